@@ -1,0 +1,1 @@
+"""The variational dynamic factor model: data in, posterior and predictions out."""

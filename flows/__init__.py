@@ -1,0 +1,1 @@
+"""The pipeline. Private, apart from the `nowcast` command and the flows' entry points."""

@@ -1,0 +1,19 @@
+"""The two failures that the command line reports as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """The user's project, data or arguments are at fault (exit 2). Name the place and remedy."""
+
+
+class PipelineError(Exception):
+    """Something foreseen went wrong that is not the input's fault (exit 1)."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence to append that offers the nearest known word, or nothing if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""

@@ -1,0 +1,16 @@
+"""What the checks have to say about the data: the rows of the `data_issues` view."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`series` is None where a whole source is meant. An error means that data was held back."""
+
+    series: str | None
+    vintage: date
+    severity: Literal["info", "warning", "error"]
+    kind: str
+    message: str

@@ -1,0 +1,1 @@
+"""The DuckDB store. Private: only its SQL views are a public interface."""
