@@ -1,0 +1,115 @@
+"""A fit as compact bytes. Stored fits must keep opening, so this format may only be added to.
+
+The bytes hold all of q. Of the data they hold the mask, which with q(theta) and the weights
+gives q(F)'s precision, and the few values that predictions read directly.
+"""
+
+import io
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._ascent import Estimate
+from ._data import Calendar, Data
+from ._noise import Persistence
+from ._parameters import Loadings, Transition
+from ._solution import Solution, pose
+from ._start import neutral_weights
+from ._volatility import Volatility
+from ._weights import Tails
+
+_FORMAT = 1
+_LEARNT: dict[type, tuple[str, ...]] = {
+    Persistence: ("linear", "quadratic"),
+    Tails: ("weight",),
+    Volatility: ("energy",),
+}
+
+
+def pack(solution: Solution, extras: dict[str, Any]) -> bytes:
+    data, estimate = solution.data, solution.estimate
+    loadings = estimate.loadings
+    header = {
+        "format": _FORMAT,
+        "settings": {
+            # JSON would turn a series' name into text if it were a key.
+            name: {"items": list(value.items())} if isinstance(value, dict) else value
+            for name, value in solution.model.settings().items()
+        },
+        "columns": data.columns,
+        "calendar": [data.calendar.first, data.calendar.style],
+        "log_det": loadings.log_det,
+        "extras": extras,
+    }
+    lower = np.tril_indices(solution.layout.width)
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        "source": data.source,
+        "mask": data.mask,
+        "values": np.where(_read_directly(solution), data.values, 0.0),
+        "centre": data.centre,
+        "scale": data.scale,
+        "loading_mean": loadings.mean,
+        "loading_cov": loadings.cov[:, *lower],
+        "noise_dof": loadings.dof,
+        "noise_scale": loadings.scale,
+        "transition_mean": estimate.transition.mean,
+        "transition_cov": estimate.transition.cov,
+        "path_mean": solution.path.mean,
+    }
+    for name, part in estimate.weights.parts.items():
+        arrays |= {f"{name}_{item}": getattr(part, item) for item in _LEARNT[type(part)]}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> tuple[Solution, dict[str, Any]]:
+    from ._model import DFM  # The model makes fits, and so imports this module.
+
+    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes())
+    if header["format"] > _FORMAT:
+        raise ValueError(
+            "This fit was saved by a newer version of dfm-nowcast. Upgrade to read it."
+        )
+    settings: dict[str, Any] = {
+        name: dict(value["items"]) if isinstance(value, dict) else value
+        for name, value in header["settings"].items()
+    }
+    model = DFM(**settings)
+    data = Data(
+        **{name: arrays[name] for name in ("values", "mask", "centre", "scale", "source")},
+        columns=tuple(header["columns"]),
+        calendar=Calendar(*header["calendar"]),
+    )
+    problem = pose(model, data)
+    n, width = problem.layout.free.shape
+    cov, lower = np.zeros((n, width, width)), np.tril_indices(width)
+    cov[:, *lower] = cov[:, *lower[::-1]] = arrays["loading_cov"]
+    weights = neutral_weights(model, problem.layout, data.mask)
+    for name, part in weights.parts.items():
+        learnt = {item: arrays[f"{name}_{item}"] for item in _LEARNT[type(part)]}
+        weights = replace(weights, **{name: replace(part, **learnt)})  # type: ignore[arg-type]
+    estimate = Estimate(
+        Loadings(
+            arrays["loading_mean"],
+            cov,
+            arrays["noise_dof"],
+            arrays["noise_scale"],
+            header["log_det"],
+        ),
+        Transition(arrays["transition_mean"], arrays["transition_cov"]),
+        weights,
+    )
+    path = replace(problem.infer_factors(estimate)[0], mean=arrays["path_mean"])
+    return Solution(model, data, problem, estimate, path), header["extras"]
+
+
+def _read_directly(solution: Solution) -> Array:
+    needed: Array = np.arange(solution.data.months) == solution.last[:, None]
+    return needed

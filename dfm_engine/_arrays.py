@@ -1,0 +1,45 @@
+"""The array type, and the small dense linear algebra that every update shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def transposed(stack: Array) -> Array:
+    return np.swapaxes(stack, -1, -2)
+
+
+def log_det(matrix: Array) -> float:
+    return float(np.linalg.slogdet(matrix)[1])
+
+
+def symmetric_root(stack: Array) -> Array:
+    """The symmetric square root, which unlike Cholesky's allows rows of zeros."""
+    values, vectors = np.linalg.eigh(stack)
+    root: Array = (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ transposed(vectors)
+    return root
+
+
+def previous(cells: Array) -> Array:
+    """Each month holds the month before it along the last axis, and the first holds zero."""
+    shifted = np.zeros_like(cells)
+    shifted[..., 1:] = cells[..., :-1]
+    return shifted
+
+
+def following(cells: Array) -> Array:
+    """Each month holds the month after it along the last axis, and the last holds zero."""
+    shifted = np.zeros_like(cells)
+    shifted[..., :-1] = cells[..., 1:]
+    return shifted
+
+
+def resized(cells: Array, months: int, fill: float = 0) -> Array:
+    """The last axis cut or padded to a number of months."""
+    result = np.full((*cells.shape[:-1], months), fill, dtype=cells.dtype)
+    shared = min(months, cells.shape[-1])
+    result[..., :shared] = cells[..., :shared]
+    return result

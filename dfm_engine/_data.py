@@ -1,0 +1,210 @@
+"""From a user's frame to standardised values and their availability mask."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._aggregation import AGGREGATIONS, MONTHLY
+from ._arrays import Array
+
+_NORMAL_QUARTILE_RANGE = 1.349
+_WINSOR_LIMIT = 5.0
+
+
+class DataWarning(UserWarning):
+    """A series was left out of a fit."""
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Turns positions into labels of the kind that the user's frame had."""
+
+    first: int  # months since January 1970
+    style: str  # period, start, end or number
+
+    def labels(self, positions: Array) -> pd.Index:
+        ordinals = self.first + np.asarray(positions, dtype=np.int64)
+        if self.style == "number":
+            return pd.Index(ordinals, name="period")
+        periods = pd.PeriodIndex.from_ordinals(ordinals, freq="M", name="period")
+        if self.style == "period":
+            return periods
+        return periods.to_timestamp(how=self.style).normalize()
+
+    def position(self, label: Any) -> int:
+        ordinal = label if self.style == "number" else pd.Period(label).asfreq("M", "end").ordinal
+        return int(ordinal) - self.first
+
+
+@dataclass(frozen=True)
+class Data:
+    """The modelled series, those with one aggregation side by side.
+
+    values: (series, months), standardised, and zero where missing.
+    mask: (series, months), true where observed. The last month has an observation.
+    columns: every column of the frame; `source[i]` is the one that series i came from.
+    centre, scale: (series,), so that the input is `centre + scale * values`.
+    """
+
+    values: Array
+    mask: Array
+    centre: Array
+    scale: Array
+    columns: tuple[Hashable, ...]
+    source: Array
+    calendar: Calendar
+
+    @property
+    def months(self) -> int:
+        return int(self.mask.shape[1])
+
+    @property
+    def names(self) -> list[Hashable]:
+        return [self.columns[column] for column in self.source]
+
+    def row(self, name: Hashable) -> int:
+        names = self.names
+        if name not in names:
+            reason = "was left out of the fit" if name in self.columns else "is not in the data"
+            raise ValueError(f'Series "{name}" {reason}.')
+        return names.index(name)
+
+
+def last_observed(mask: Array) -> Array:
+    """Each series' last month with a value, or -1."""
+    return np.where(mask.any(axis=1), mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1), -1)
+
+
+def prepare(
+    frame: pd.DataFrame, aggregation: Mapping[Any, str], standardize: bool, robust: bool
+) -> Data:
+    raw, calendar = _monthly_grid(frame)
+    columns = tuple(frame.columns.tolist())
+    kinds = [aggregation.get(name, MONTHLY) for name in columns]
+    usable = _usable(raw, columns)
+    source = np.array(sorted(usable, key=kinds.__getitem__))
+    raw = raw[source]
+    mask = ~np.isnan(raw)
+    months = int(np.flatnonzero(mask.any(axis=0))[-1]) + 1
+    raw, mask = raw[:, :months], np.ascontiguousarray(mask[:, :months])
+    _check_stamps(mask, [columns[column] for column in source], aggregation, calendar)
+    centre, scale = np.zeros(len(raw)), np.ones(len(raw))
+    if standardize:
+        centre, scale = _centre_and_scale(_winsorised(raw) if robust else raw, mask)
+    values = np.where(mask, (raw - centre[:, None]) / scale[:, None], 0.0)
+    return Data(values, mask, centre, scale, columns, source, calendar)
+
+
+def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tuple[Array, Array]:
+    """Another data set's values and mask, with the series, first month and scaling of a fit."""
+    raw, calendar = _monthly_grid(frame.reindex(columns=like.names))
+    offset = calendar.first - like.calendar.first
+    raw = np.pad(raw[:, max(-offset, 0) :], ((0, 0), (max(offset, 0), 0)), constant_values=np.nan)
+    mask = ~np.isnan(raw)
+    if not mask.any():
+        raise ValueError("The data set has no value for the series and months that were fitted.")
+    _check_stamps(mask, like.names, aggregation, like.calendar)
+    return np.where(mask, (raw - like.centre[:, None]) / like.scale[:, None], 0.0), mask
+
+
+def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError("Give a pandas DataFrame with a row for each month.")
+    if frame.empty:
+        raise ValueError("The frame is empty. Give a row for each month and a column per series.")
+    if not frame.columns.is_unique:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f'Series "{name}" is in the frame twice. Keep one of the columns.')
+    ordinals, style = _month_ordinals(frame.index)
+    calendar = Calendar(int(ordinals.min()), style)
+    positions = ordinals - calendar.first
+    counts = np.bincount(positions)
+    if counts.max() > 1:
+        month = calendar.labels(np.flatnonzero(counts > 1))[0]
+        raise ValueError(f"The frame has several rows for the month {month}. Give one a month.")
+    raw = np.full((frame.shape[1], len(counts)), np.nan)
+    raw[:, positions] = _numbers(frame).T
+    if np.isinf(raw).any():
+        row, position = np.argwhere(np.isinf(raw))[0]
+        raise ValueError(
+            f'Series "{frame.columns[row]}" is infinite in {calendar.labels(position[None])[0]}. '
+            "Use NaN for a missing value."
+        )
+    return raw, calendar
+
+
+def _numbers(frame: pd.DataFrame) -> Array:
+    dated = {dtype for dtype in set(frame.dtypes) if dtype.kind in "Mm"}
+    try:
+        if not dated:
+            return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan))
+    except (TypeError, ValueError):
+        pass
+    name = next(name for name in frame if not pd.api.types.is_numeric_dtype(frame[name]))
+    raise ValueError(f'Column "{name}" is not numeric. Put dates in the index, and NaN in gaps.')
+
+
+def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
+    if pd.api.types.is_integer_dtype(index):
+        return index.to_numpy(dtype=np.int64), "number"
+    if index.hasnans:
+        raise ValueError("The frame's index has a missing date. Drop that row.")
+    if isinstance(index, pd.DatetimeIndex):
+        style = "end" if index.is_month_end.all() else "start"
+        return index.tz_localize(None).to_numpy().astype("datetime64[M]").astype(np.int64), style
+    try:
+        periods = index if isinstance(index, pd.PeriodIndex) else pd.PeriodIndex(index, freq="M")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The frame's index must hold months: {error}") from None
+    return periods.asfreq("M", "end").asi8, "period"
+
+
+def _usable(raw: Array, columns: Sequence[Hashable]) -> list[int]:
+    highest, lowest = np.fmax.reduce(raw, axis=1), np.fmin.reduce(raw, axis=1)
+    # The differences of a straight line are constant only up to rounding.
+    varies = highest - lowest > 1e-12 * np.maximum(np.abs(highest), np.abs(lowest))
+    for column in np.flatnonzero(~varies).tolist():
+        count = int(np.isfinite(raw[column]).sum())
+        reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
+        warnings.warn(
+            f'Series "{columns[column]}" {reason}, so it is left out of the fit.',
+            DataWarning,
+            stacklevel=5,
+        )
+    if not varies.any():
+        raise ValueError("No series has two different values, so there is nothing to fit.")
+    return [int(column) for column in np.flatnonzero(varies)]
+
+
+def _check_stamps(
+    mask: Array, names: Sequence[Hashable], aggregation: Mapping[Any, str], calendar: Calendar
+) -> None:
+    for row, name in enumerate(names):
+        if name in aggregation:
+            observed = np.flatnonzero(mask[row])
+            months = AGGREGATIONS[aggregation[name]].months
+            misplaced = observed[(calendar.first + observed + 1) % months != 0]
+            if misplaced.size:
+                raise ValueError(
+                    f'Series "{name}" is {aggregation[name]} but has a value in '
+                    f"{calendar.labels(misplaced)[0]}. Put each value in its period's last month."
+                )
+
+
+def _centre_and_scale(raw: Array, mask: Array) -> tuple[Array, Array]:
+    counts = mask.sum(axis=1)
+    centre = np.where(mask, raw, 0.0).sum(axis=1) / counts
+    deviations = np.where(mask, raw - centre[:, None], 0.0)
+    return centre, np.sqrt(np.einsum("it,it->i", deviations, deviations) / (counts - 1))
+
+
+def _winsorised(raw: Array) -> Array:
+    """Values pulled in towards the median, so that one extreme month cannot set the scale."""
+    low, median, high = np.nanquantile(raw, [0.25, 0.5, 0.75], axis=1, keepdims=True)
+    reach = np.where(high > low, _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.inf)
+    clipped: Array = np.clip(raw, median - reach, median + reach)
+    return clipped

@@ -1,0 +1,142 @@
+"""q(F): a Gaussian over the whole factor path, with a banded precision."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _banded
+from ._arrays import Array, previous, transposed
+from ._layout import SINGLE_TAP, Layout
+from ._noise import NoisePrecision
+from ._parameters import Loadings, Regressions, Transition
+from ._prior import Prior
+
+
+@dataclass(frozen=True)
+class FactorPath:
+    """N(mean, (L L')^-1), with L in the banded form `root`."""
+
+    mean: Array
+    root: Array
+
+    def solve(self, right: Array) -> Array:
+        """The covariance times a vector."""
+        return _banded.solve_upper(self.root, _banded.solve_lower(self.root, right))
+
+    def draw(self, normals: Array) -> Array:
+        drawn: Array = self.mean + _banded.solve_upper(self.root, normals)
+        return drawn
+
+
+@dataclass(frozen=True)
+class GroupMoments:
+    """For a group's regressors z: E[z_t], and flattened E[z_t z_t'] and E[z_t z_t-1']."""
+
+    mean: Array
+    square: Array
+    product: Array | None
+
+
+@dataclass(frozen=True)
+class Moments:
+    """All that the other updates need of q(F).
+
+    dynamics: (months, k, k), the second moments of (f_t, F_t-1).
+    initial: the second moments of the pre-sample.
+    """
+
+    groups: tuple[GroupMoments, ...]
+    dynamics: Array
+    initial: Array
+
+    def dynamics_gram(self, shocks: Array) -> Array:
+        months, size, _ = self.dynamics.shape
+        gram: Array = shocks @ self.dynamics.reshape(months, -1)
+        return gram.reshape(size, size)
+
+
+def update_factors(
+    layout: Layout,
+    prior: Prior,
+    loadings: Loadings,
+    transition: Transition,
+    noise: NoisePrecision,
+    shocks: Array,
+) -> tuple[FactorPath, float]:
+    """q(F), and its part of the ELBO: (h' P^-1 h - ln det P - sum_i y_i' Q_i y_i / tau2_i) / 2."""
+    r, first, months = layout.factors, layout.presample, len(shocks)
+    band = layout.empty_band(months)
+    _band_corner(band, first * r)[:] = prior.initial_precision
+    _banded.add_blocks(
+        band, SINGLE_TAP, r, first, 0, shocks[:, None, None] * transition.information
+    )
+    for group in layout.groups:
+        links = [noise.link] if group.persistent and noise.link is not None else []
+        for gap, cells in enumerate([noise.diagonal, *links]):
+            blocks = cells[group.rows].T @ loadings.information[group.rows]
+            blocks = blocks.reshape(months, layout.width, layout.width)
+            _banded.add_blocks(band, group.taps, r, first, gap, blocks)
+    root = _banded.cholesky(band)
+    whitened = _banded.solve_lower(root, layout.onto_path(loadings.pull, noise.weighted))
+    fit = whitened @ whitened - noise.energy @ (1 / loadings.scale)
+    bound = 0.5 * fit - np.log(root[:, 0]).sum()
+    return FactorPath(_banded.solve_upper(root, whitened), root), float(bound)
+
+
+def path_moments(layout: Layout, mean: Array, cov_band: Array, wanted: list[Array]) -> Moments:
+    """`wanted[g]` marks the months in which group g has an observation."""
+    r, first = layout.factors, layout.presample
+    months = len(mean) // r - first
+    groups = []
+    for group, used in zip(layout.groups, wanted, strict=True):
+        windows = layout.windows(mean, group.taps, layout.width)
+        square = _banded.read_blocks(cov_band, group.taps, r, first, 0, windows, used)
+        product = None
+        if group.persistent:
+            product = _banded.read_blocks(cov_band, group.taps, r, first, 1, windows, used)
+            product = product.reshape(months, -1)
+        groups.append(GroupMoments(windows, square.reshape(months, -1), product))
+    windows = layout.windows(mean, SINGLE_TAP, r * (layout.factor_lags + 1))
+    every = np.ones(months, dtype=bool)
+    dynamics = _banded.read_blocks(cov_band, SINGLE_TAP, r, first, 0, windows, every)
+    start = mean[: first * r]
+    initial = _band_corner(cov_band, first * r) + start[:, None] * start
+    return Moments(tuple(groups), dynamics, initial)
+
+
+def regression_sums(
+    layout: Layout, moments: Moments, noise: NoisePrecision, count: Array
+) -> Regressions:
+    n, width = layout.free.shape
+    gram, cross = np.empty((n, width, width)), np.empty((n, width))
+    for group, part in zip(layout.groups, moments.groups, strict=True):
+        rows = group.rows
+        gram[rows] = (noise.diagonal[rows] @ part.square).reshape(-1, width, width)
+        cross[rows] = noise.weighted[rows] @ part.mean
+        if part.product is not None and noise.link is not None:
+            lagged = (noise.link[rows] @ part.product).reshape(-1, width, width)
+            gram[rows] += lagged + transposed(lagged)
+    return Regressions(gram, cross, noise.energy, count)
+
+
+def error_moments(
+    layout: Layout, moments: Moments, loadings: Loadings, values: Array
+) -> tuple[Array, Array]:
+    """E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2] of each observed cell's noise."""
+    squares, products = np.empty_like(values), np.zeros_like(values)
+    for group, part in zip(layout.groups, moments.groups, strict=True):
+        rows = group.rows
+        y, information = values[rows], loadings.information[rows]
+        pulled = loadings.pull[rows] @ part.mean.T
+        error = y / loadings.scale[rows, None] - pulled
+        squares[rows] = y * (error - pulled) + information @ part.square.T
+        if part.product is not None:
+            products[rows] = previous(y) * error - y * previous(pulled)
+            products[rows] += information @ part.product.T
+    return squares, products
+
+
+def _band_corner(band: Array, size: int) -> Array:
+    """A view of the matrix's leading square."""
+    width, item = band.shape[1], band.itemsize
+    return np.ndarray((size, size), float, band, width // 2 * item, ((width - 1) * item, item))

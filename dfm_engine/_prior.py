@@ -1,0 +1,108 @@
+"""The prior, as the precisions that the updates use."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._arrays import Array, log_det
+from ._layout import Layout
+
+if TYPE_CHECKING:
+    from ._model import DFM
+
+
+@dataclass(frozen=True)
+class Prior:
+    """loadings_i | sigma2_i ~ N(0, sigma2_i V), sigma2_i ~ scaled inverse chi2(nu_i, tau2_i),
+    Phi ~ MN(0, I, W) and the pre-sample factors ~ N(0, Sigma_F0).
+
+    loading_precision: (series, width, width), the inverse of V's free part, zero elsewhere.
+    initial_precision: over the pre-sample in the path's order, oldest month first.
+    log_normaliser: the terms of the ELBO that hold only the determinants of V, W and Sigma_F0.
+    spherical: whether an orthogonal rotation of the factors leaves the prior as it is.
+    """
+
+    loading_precision: Array
+    noise_dof: Array
+    noise_scale: Array
+    transition_precision: Array
+    initial_precision: Array
+    log_normaliser: float
+    spherical: bool
+
+
+def build_prior(model: "DFM", layout: Layout, names: Sequence[Hashable]) -> Prior:
+    r = layout.factors
+    loading_cov = loading_prior_cov(model)
+    transition_cov = _minnesota(
+        model.transition_shrinkage, model.transition_lag_decay, layout.factor_lags, r
+    )
+    if model.transition_prior_cov is not None:
+        transition_cov = np.array(model.transition_prior_cov)
+    initial_cov = _initial_cov(model, layout)
+    loading_precision, loading_log_det = _restricted_precisions(loading_cov, layout.free)
+    return Prior(
+        loading_precision=loading_precision,
+        noise_dof=by_series(model.noise_prior_dof, names),
+        noise_scale=by_series(model.noise_prior_scale, names),
+        transition_precision=np.linalg.inv(transition_cov),
+        initial_precision=np.linalg.inv(initial_cov),
+        log_normaliser=-0.5
+        * (loading_log_det + r * log_det(transition_cov) + log_det(initial_cov)),
+        spherical=all(_is_spherical(cov, r) for cov in (loading_cov, transition_cov, initial_cov)),
+    )
+
+
+def loading_prior_cov(model: "DFM") -> Array:
+    if model.loading_prior_cov is not None:
+        return np.array(model.loading_prior_cov)
+    return _minnesota(
+        model.loading_shrinkage, model.loading_lag_decay, model.loading_lags + 1, model.factors
+    )
+
+
+def by_series(setting: float | Mapping[Any, float], names: Sequence[Hashable]) -> Array:
+    if isinstance(setting, Mapping):
+        return np.array([setting.get(name, 1.0) for name in names], dtype=float)
+    return np.full(len(names), float(setting))
+
+
+def _minnesota(shrinkage: float, decay: float, lags: int, r: int) -> Array:
+    return np.diag(np.repeat(1 / (shrinkage * np.arange(1.0, lags + 1) ** decay), r))
+
+
+def _initial_cov(model: "DFM", layout: Layout) -> Array:
+    r, size = layout.factors, layout.path_size(0)
+    cov = np.eye(size)
+    if model.initial_cov is None:
+        return cov
+    given = len(np.array(model.initial_cov))
+    allowed = sorted({r * layout.factor_lags, r * max(layout.factor_lags, layout.loading_lags + 1)})
+    if given not in (*allowed, size):
+        raise ValueError(
+            f"initial_cov is {given} by {given}. Make it {allowed[0]} by {allowed[0]}: "
+            "a row for each factor and factor lag, newest month first."
+        )
+    cov[:given, :given] = model.initial_cov
+    oldest_first = np.arange(size).reshape(-1, r)[::-1].ravel()
+    return cov[np.ix_(oldest_first, oldest_first)]
+
+
+def _restricted_precisions(cov: Array, free: Array) -> tuple[Array, float]:
+    precision = np.zeros((len(free), *cov.shape))
+    total_log_det = 0.0
+    pending = np.ones(len(free), dtype=bool)
+    while pending.any():
+        pattern = free[pending.argmax()]
+        alike = (free == pattern).all(axis=1)
+        kept = cov[pattern][:, pattern]
+        precision[np.ix_(alike, pattern, pattern)] = np.linalg.inv(kept)
+        total_log_det += alike.sum() * log_det(kept)
+        pending &= ~alike
+    return precision, total_log_det
+
+
+def _is_spherical(cov: Array, r: int) -> bool:
+    return bool(np.array_equal(cov, np.diag(np.repeat(np.diag(cov)[::r], r))))
