@@ -5,7 +5,7 @@ Only those are drawn, by stratified sampling. Each quantity and month has its ow
 so that a forecast depends neither on the horizon nor on which other series are asked for.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
@@ -19,17 +19,18 @@ from ._weights import Tails
 DRAWS = 2048
 _STRATA = (np.arange(DRAWS) + 0.5) / DRAWS
 _NODES = np.linspace(-3.6, 3.6, 49)
-_STREAMS = (
-    "transition",
-    "loadings",
-    "noise",
-    "persistence",
-    "noise_tails",
-    "shock_tails",
-    "noise_volatility",
-    "shock_volatility",
-    "equation",
-)
+_MONTHLY_STREAMS = ("noise_volatility", "shock_volatility", "noise_tails", "shock_tails")
+_STREAMS = ("transition", "loadings", "noise", "persistence", "equation", *_MONTHLY_STREAMS)
+_SOBOL_MONTHS = 12
+
+
+@lru_cache(maxsize=4)
+def _sobol_points(seed: int) -> Array:
+    """(months, streams, draws). Rare large variances need draws that are even in pairs too."""
+    from scipy.stats import qmc  # Slow to import, and the paper's model does without.
+
+    points = qmc.Sobol(_SOBOL_MONTHS * len(_MONTHLY_STREAMS), rng=seed).random(DRAWS)
+    return np.asarray(_STRATA[(points.T * DRAWS).astype(int)]).reshape(_SOBOL_MONTHS, -1, DRAWS)
 
 
 def inverse_gamma(dof: float, scores: Array) -> Array:
@@ -47,6 +48,9 @@ class Future:
         self._state = solution.layout.factors * solution.layout.factor_lags
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
+        if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
+            points = _sobol_points(self.solution.model.seed)
+            return np.asarray(points[month, _MONTHLY_STREAMS.index(stream)])
         key = [self.solution.model.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
         return np.random.default_rng(key).permutation(_STRATA)
 
