@@ -9,7 +9,8 @@ Array = NDArray[Any]
 
 
 def transposed(stack: Array) -> Array:
-    return np.swapaxes(stack, -1, -2)
+    """A copy, since products of many small matrices are far slower on a strided view."""
+    return np.ascontiguousarray(np.swapaxes(stack, -1, -2))
 
 
 def log_det(matrix: Array) -> float:

@@ -19,16 +19,20 @@ from ._solution import Solution
 if TYPE_CHECKING:
     from ._model import DFM
 
-_LONGEST_HORIZON = 120
+_LONGEST_HORIZON = 480
 
 
 class Fit:
     """The result of `DFM.fit` or `Fit.from_bytes`. Its frames are labelled like the input."""
 
-    def __init__(self, solution: Solution, trace: Array, converged: bool) -> None:
+    def __init__(
+        self, solution: Solution, trace: Array, converged: bool, explained: Array | None = None
+    ) -> None:
         self._solution = solution
         self.elbo_trace = trace
         self.converged = converged
+        # A restored fit no longer has the data that this comes from.
+        self._restored_explained = explained
 
     def __repr__(self) -> str:
         series, months = self._solution.data.mask.shape
@@ -75,6 +79,12 @@ class Fit:
         table = pd.DataFrame({"centre": data.centre, "scale": data.scale}, index=data.names)
         return table.iloc[np.argsort(data.source)].rename_axis("series")
 
+    @property
+    def variance_explained(self) -> pd.Series:
+        """Each fitted series' share of variance that its common component accounts for."""
+        data = self._solution.data
+        return pd.Series(self._explained, data.names).iloc[np.argsort(data.source)]
+
     @single_threaded
     def intervals(
         self, of: Literal["factors", "loadings", "transitions", "noise"], level: float = 0.95
@@ -108,14 +118,26 @@ class Fit:
 
     def to_bytes(self) -> bytes:
         """The whole variational posterior, compressed. It holds no code."""
-        extras = {"trace": self.elbo_trace.tolist(), "converged": self.converged}
+        extras = {
+            "trace": self.elbo_trace.tolist(),
+            "converged": self.converged,
+            "explained": self._explained.tolist(),
+        }
         return _archive.pack(self._solution, extras)
 
     @classmethod
     @single_threaded
     def from_bytes(cls, packed: bytes) -> "Fit":
         solution, extras = _archive.unpack(packed)
-        return cls(solution, np.array(extras["trace"]), extras["converged"])
+        return cls(
+            solution, np.array(extras["trace"]), extras["converged"], np.array(extras["explained"])
+        )
+
+    @cached_property
+    def _explained(self) -> Array:
+        if self._restored_explained is not None:
+            return self._restored_explained
+        return _posterior.variance_explained(self._solution)
 
     @cached_property
     def _turn(self) -> Array:

@@ -5,13 +5,13 @@ Only those are drawn, by stratified sampling. Each quantity and month has its ow
 so that a forecast depends neither on the horizon nor on which other series are asked for.
 """
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from . import _banded
-from ._arrays import Array, resized, transposed
+from ._arrays import Array, transposed
 from ._solution import Solution
 from ._volatility import Volatility
 from ._weights import Tails
@@ -45,7 +45,10 @@ class Future:
         self.solution = solution
         self.sample = solution.data.months
         self.months = max(months, self.sample)
-        self._state = solution.layout.factors * solution.layout.factor_lags
+        self.noise_variance = cache(self._noise_variance)
+        r, lags = solution.layout.factors, solution.layout.factor_lags
+        # Where a path holds the state that the VAR runs on from: its last months, newest first.
+        self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
@@ -70,7 +73,7 @@ class Future:
             return np.full(DRAWS, 1 / volatility.precision[month])
         return np.asarray(self._noise_levels[month - self.sample])
 
-    def noise_variance(self, month: int) -> Array:
+    def _noise_variance(self, month: int) -> Array:
         """(draws,): `noise_level` with the fat tails of a single error."""
         tails = self.solution.estimate.weights.noise_tails
         return self.noise_level(month) * self._tails(tails, "noise_tails", month - self.sample)
@@ -83,70 +86,96 @@ class Future:
             return persistence.powers(self.months - 1)
         return np.broadcast_to(np.eye(1, self.months), (len(self.solution.last), self.months))
 
-    @cached_property
-    def mean_response(self) -> Array:
-        """(future values, state): how the path's expectation follows from its last months."""
-        return np.asarray(self._response[:, :, : self._state].mean(axis=1))
-
     def extend(self, path: Array, months: int) -> Array:
         """A path of any length, carried on by its expectation to `months`."""
         missing = self.solution.layout.path_size(months) - len(path)
-        return np.concatenate([path, self.mean_response[:missing] @ path[-self._state :]])
+        return np.concatenate([path, self._mean_response[:missing] @ path[self._state]])
 
     def fold(self, functional: Array, size: int) -> Array:
         """The transpose of `extend`, back to a path of a size."""
         folded, ahead = functional[:size].copy(), functional[size:]
-        folded[-self._state :] += ahead @ self.mean_response[: len(ahead)]
+        folded[self._state] += ahead @ self._mean_response[: len(ahead)]
         return folded
 
     def moments(self, functionals: Array) -> tuple[Array, Array]:
         """The mean (draws, k) and covariance (draws, k, k) of k linear functions of the path."""
-        path = self.solution.path
-        past, ahead = functionals[:, : len(path.mean)], functionals[:, len(path.mean) :]
-        # The path is its mean plus L'^-1 times white noise, whose end alone moves the future.
+        path, r, k = self.solution.path, self.solution.layout.factors, len(functionals)
+        past = functionals[:, : len(path.mean)]
+        ahead = functionals[:, len(path.mean) :].reshape(k, -1, r)
+        # The path is its mean plus L'^-1 times white noise.
         whitened = np.array([_banded.solve_lower(path.root, row.copy()) for row in past])
-        mean = np.broadcast_to(past @ path.mean, (DRAWS, len(past)))
-        used = np.flatnonzero(ahead.any(axis=0))
+        mean, cov = past @ path.mean, whitened @ whitened.T
+        used = np.flatnonzero(ahead.any(axis=(0, 2)))
         if not used.size:
-            return mean, np.broadcast_to(whitened @ whitened.T, (DRAWS, len(past), len(past)))
-        span, state = slice(used[0], used[-1] + 1), self._state
-        future_mean, future_root = self._distribution
-        root = np.tensordot(ahead[:, span], future_root[span], axes=1).transpose(1, 0, 2)
-        root[:, :, :state] += whitened[:, -state:]
-        cov = root @ transposed(root) + whitened[:, :-state] @ whitened[:, :-state].T
-        return mean + (ahead[:, span] @ future_mean[span]).T, cov
+            return np.broadcast_to(mean, (DRAWS, k)), np.broadcast_to(cov, (DRAWS, k, k))
+        # Work back through the months used, to their shocks and the state before them.
+        on_state = np.zeros((DRAWS, k, len(self._state)))
+        for month in range(used[-1], used[0] - 1, -1):
+            on_shock = on_state[:, :, :r] + ahead[:, month]
+            cov = cov + self.shock_variances[month, :, None, None] * _square(on_shock)
+            older, on_state = on_state[:, :, r:], on_shock @ self.transitions
+            on_state[:, :, :-r] += older
+        on_sample = on_state @ self._responses[used[0]]
+        cross = (on_sample.reshape(DRAWS * k, -1) @ (self._state_root @ whitened.T)).reshape(
+            cov.shape
+        )
+        cov += (
+            cross + transposed(cross) + on_state @ self._state_covs[used[0]] @ transposed(on_state)
+        )
+        return mean + on_sample @ path.mean[self._state], cov
 
     @cached_property
-    def _response(self) -> Array:
-        """(future values, draws, state + future shocks): the path's response to each."""
-        transition = self.solution.estimate.transition
-        r, state, ahead = len(transition.mean), self._state, self.months - self.sample
-        deviations = self.normals("transition", r * state).reshape(DRAWS, r, state)
-        drawn = transition.mean + deviations @ np.linalg.cholesky(transition.cov).T
-        oldest_first = drawn.reshape(DRAWS, r, -1, r)[:, :, ::-1].reshape(DRAWS, r, state)
-        size = state + ahead * r
-        response = np.zeros((size, DRAWS, size))
-        response[np.arange(size), :, np.arange(size)] = 1.0
-        for now in range(state, size, r):
-            recent = response[now - state : now, :, :now].transpose(1, 0, 2)
-            response[now : now + r, :, :now] = (oldest_first @ recent).transpose(1, 0, 2)
-        return response[state:]
+    def transitions(self) -> Array:
+        """(draws, factors, state): draws of Phi."""
+        q = self.solution.estimate.transition
+        deviations = self.normals("transition", q.mean.size).reshape(DRAWS, *q.mean.shape)
+        return np.asarray(q.mean + deviations @ np.linalg.cholesky(q.cov).T)
 
     @cached_property
-    def _distribution(self) -> tuple[Array, Array]:
-        """The future's mean, and its response to independent standard normals."""
-        path, weights, state = self.solution.path, self.solution.estimate.weights, self._state
+    def shock_variances(self) -> Array:
+        """(months ahead, draws)"""
+        weights = self.solution.estimate.weights
         variances = self._levels(weights.shock_volatility, "shock_volatility")
         for month, variance in enumerate(variances):
             variance *= self._tails(weights.shock_tails, "shock_tails", month)
-        corner = np.zeros((state, state))
-        for j, column in enumerate(path.root[-state:]):
-            corner[j, j:] = resized(column, state - j)
-        root = np.empty_like(self._response)
-        root[:, :, :state] = self._response[:, :, :state] @ np.linalg.inv(corner)
-        spread = np.repeat(np.sqrt(variances), self.solution.layout.factors, axis=0).T
-        np.multiply(self._response[:, :, state:], spread, out=root[:, :, state:])
-        return self._response[:, :, :state] @ path.mean[-state:], root
+        return variances
+
+    def _advance(self, stack: Array) -> Array:
+        """Each draw's companion matrix times its matrix in a stack."""
+        r = self.solution.layout.factors
+        return np.concatenate([self.transitions @ stack, stack[:, :-r]], axis=1)
+
+    @cached_property
+    def _responses(self) -> list[Array]:
+        """For h = 0, 1, ...: how the state h months on depends on the sample's last state."""
+        size = len(self._state)
+        responses = [np.broadcast_to(np.eye(size), (DRAWS, size, size))]
+        for _ in range(self.sample, self.months):
+            responses.append(self._advance(responses[-1]))
+        return responses
+
+    @cached_property
+    def _mean_response(self) -> Array:
+        r = self.solution.layout.factors
+        return np.concatenate([response[:, :r].mean(axis=0) for response in self._responses])[r:]
+
+    @cached_property
+    def _state_root(self) -> Array:
+        """(state, path): the last state's rows of L'^-1."""
+        path = self.solution.path
+        units = np.zeros((len(self._state), len(path.mean)))
+        units[np.arange(len(units)), self._state] = 1.0
+        return np.array([_banded.solve_lower(path.root, unit) for unit in units])
+
+    @cached_property
+    def _state_covs(self) -> list[Array]:
+        """For h = 0, 1, ...: the covariance of the state h months on."""
+        shocked = np.arange(self.solution.layout.factors)
+        covs = [np.tile(self._state_root @ self._state_root.T, (DRAWS, 1, 1))]
+        for variance in self.shock_variances[:-1]:
+            covs.append(self._advance(transposed(self._advance(covs[-1]))))
+            covs[-1][:, shocked, shocked] += variance[:, None]
+        return covs
 
     @cached_property
     def _noise_levels(self) -> Array:
@@ -161,3 +190,7 @@ class Future:
 
     def _tails(self, tails: Tails | None, stream: str, month: int) -> Array | float:
         return inverse_gamma(tails.dof, ndtri(self.uniforms(stream, month))) if tails else 1.0
+
+
+def _square(stack: Array) -> Array:
+    return np.asarray(stack @ transposed(stack))

@@ -108,7 +108,7 @@ def lay_out(model: "DFM", names: Sequence[Hashable]) -> Layout:
             raise ValueError(f'identify: series "{name}" has no usable data. Choose another.')
     identifying = tuple(names.index(name) for name in model.identify)
     return Layout(
-        model.factors, model.loading_lags, model.lag_count, tuple(groups), free, identifying
+        model.factors, model.loading_lags, model._lag_count, tuple(groups), free, identifying
     )
 
 

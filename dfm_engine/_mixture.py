@@ -34,6 +34,9 @@ class Mixture:
         offsets = np.ascontiguousarray(means - means.mean(axis=1, keepdims=True))
         return cls(forecast, offsets, np.ascontiguousarray(variances))
 
+    def select(self, cells: Array) -> "Mixture":
+        return Mixture(self.forecast[cells], self.offsets[cells], self.variances[cells])
+
     def summary(self) -> Array:
         """(cells, len(SUMMARY))"""
         summary = _summarise(self.offsets, self.variances, _PROBABILITIES, ndtri(_PROBABILITIES))

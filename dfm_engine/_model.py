@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 
 _MOST_FACTORS = 50
 _MOST_LAGS = 36
+_SETTINGS_WITH_SERIES = (
+    "aggregation",
+    "noise_prior_dof",
+    "noise_prior_scale",
+    "identify",
+    "series_blocks",
+)
 
 
 class ConvergenceWarning(UserWarning):
@@ -67,16 +74,22 @@ class DFM:
         self._check_options()
 
     @property
-    def lag_count(self) -> int:
+    def _lag_count(self) -> int:
         return self.factor_lags or self.loading_lags + 1
 
     @property
-    def robust(self) -> bool:
+    def _robust(self) -> bool:
         return bool(self.noise_tail_dof or self.shock_tail_dof or self.volatility)
 
     def settings(self) -> dict[str, Any]:
         """Every argument, resolved: `DFM(**model.settings()) == model`."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def named_series(self) -> dict[Hashable, str]:
+        """Each series that a setting names, and that setting. The frame must hold them all."""
+        values = {setting: getattr(self, setting) for setting in _SETTINGS_WITH_SERIES}
+        listing = {key: value for key, value in values.items() if not isinstance(value, float)}
+        return {name: setting for setting, names in listing.items() for name in names}
 
     @single_threaded
     def fit(
@@ -92,7 +105,7 @@ class DFM:
         """
         check.number_above("tolerance", tolerance, 0)
         check.whole_number("max_iterations", max_iterations, 1)
-        data = prepare(frame, self.aggregation, standardize, self.robust)
+        data = prepare(frame, self.aggregation, standardize, self._robust)
         self._check_names(data)
         problem = pose(self, data)
         ascent = search(self, problem, tolerance, max_iterations)
@@ -139,7 +152,7 @@ class DFM:
                 self._set(name, check.number_above, 0)
         for name, size in (
             ("loading_prior_cov", self.factors * (self.loading_lags + 1)),
-            ("transition_prior_cov", self.factors * self.lag_count),
+            ("transition_prior_cov", self.factors * self._lag_count),
             ("initial_cov", None),
         ):
             if getattr(self, name) is not None:
@@ -175,17 +188,9 @@ class DFM:
 
     def _check_names(self, data: Data) -> None:
         columns = set(data.columns)
-        for setting in (
-            "aggregation",
-            "noise_prior_dof",
-            "noise_prior_scale",
-            "identify",
-            "series_blocks",
-        ):
-            value = getattr(self, setting)
-            for name in () if isinstance(value, float) else value:
-                if name not in columns:
-                    check.choice(f"{setting}, series", name, data.columns)
+        for name, setting in self.named_series().items():
+            if name not in columns:
+                check.choice(f"{setting}, series", name, data.columns)
         for name in data.names if self.blocks else ():
             if not self.series_blocks.get(name):
                 raise ValueError(f'Series "{name}" is in no block. Give it one in series_blocks.')

@@ -120,6 +120,13 @@ def noise_table(solution: Solution, level: float) -> pd.DataFrame:
     )
 
 
+def variance_explained(solution: Solution) -> Array:
+    data = solution.data
+    common = solution.layout.common(solution.estimate.loadings.mean, solution.path.mean)
+    unexplained = np.var(data.values - common, axis=1, where=data.mask)
+    return np.asarray(np.maximum(1 - unexplained / np.var(data.values, axis=1, where=data.mask), 0))
+
+
 def _normal_table(keys: dict[str, Any], mean: Array, sd: Array, level: float) -> pd.DataFrame:
     mean, sd = mean.ravel(), sd.ravel()
     reach = ndtri(0.5 + level / 2) * sd

@@ -86,7 +86,7 @@ def _from_scores(model: "DFM", problem: Problem, scores: Array) -> Estimate:
     path = np.concatenate([np.zeros(layout.path_size(0)), scores.ravel()])
     moments = problem.moments(path, layout.empty_band(problem.months))
     weights = neutral_weights(model, layout, problem.mask)
-    if model.robust:
+    if model._robust:
         # An extreme month would otherwise own the regressions that are meant to expose it.
         clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)
         calm = problem.moments(path.clip(-_CLIP, _CLIP), layout.empty_band(problem.months))
@@ -99,7 +99,7 @@ def _principal_components(
 ) -> Array:
     """(months, factors): components of each block's series in turn, the widest block first."""
     layout, freedom = problem.layout, problem.freedom
-    calm = filled.clip(-_CLIP, _CLIP) if model.robust else filled
+    calm = filled.clip(-_CLIP, _CLIP) if model._robust else filled
     scores = np.zeros((problem.months, layout.factors))
     loads = layout.free[:, : layout.factors].copy()
     families = [freedom.families[k] for k in np.argsort(np.negative(freedom.counts), stable=True)]
@@ -115,7 +115,7 @@ def _principal_components(
         if len(families) > 1:
             calm = calm.copy()
             calm[rows] -= directions @ found.T
-        if model.robust:
+        if model._robust:
             # A month that is extreme in most series at once is a factor's doing, so restore it.
             size = np.median(np.abs(filled[rows]), axis=0)
             scores[:, family] *= np.maximum(size / _CLIP, 1.0)[:, None]

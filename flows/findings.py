@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+Severity = Literal["info", "warning", "error"]
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -11,6 +13,6 @@ class Finding:
 
     series: str | None
     vintage: date
-    severity: Literal["info", "warning", "error"]
+    severity: Severity
     kind: str
     message: str

@@ -1,0 +1,29 @@
+"""The `nowcast` command. Commands import what they need when they run, so that it starts fast."""
+
+import logging
+import os
+import sys
+
+from flows.cli.app import app
+from flows.errors import InputError, PipelineError
+from flows.report.wording import printable
+from storage.errors import QueryError, StoreError
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    handler = logging.StreamHandler()
+    for package in ("dfm_engine", "flows", "storage"):
+        logger = logging.getLogger(package)
+        logger.setLevel(logging.INFO)
+        logger.handlers = [handler]
+        logger.propagate = False
+    try:
+        app()
+    except (InputError, QueryError, PipelineError, StoreError, OSError) as error:
+        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(0)
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError | QueryError) else 1)

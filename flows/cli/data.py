@@ -1,0 +1,123 @@
+"""The commands that take data in."""
+
+import re
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli import options as o
+from flows.cli.output import print_frame, remark
+from flows.errors import InputError, PipelineError
+
+_SETTING = typer.Option(
+    "--set",
+    metavar="KEY=VALUE",
+    help="A file source's setting, such as decimal=, or value_column=Amount. May be repeated.",
+)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new project's folder.")],
+    more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="Data files, and perhaps a series table."),
+    ] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="SERIES", help="A series to nowcast.")
+    ] = None,
+    settings: Annotated[list[str] | None, _SETTING] = None,
+) -> None:
+    """Write a project, with a series table proposed from your files."""
+    from flows.project.scaffold import scaffold
+
+    if more and not files:
+        raise InputError(f"Put --from before the files, as in --from {more[0]}.")
+    print(scaffold(folder, [*(files or ()), *(more or ())], target or (), _read_options(settings)))
+
+
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    vintage: o.Vintage = None,
+    settings: Annotated[list[str] | None, _SETTING] = None,
+    style: o.Format = "csv",
+) -> None:
+    """Print what a file is understood to hold."""
+    from flows.sources.batch import Context
+    from flows.sources.files.reader import read_file
+
+    batch = read_file(file, str(file), _read_options(settings), Context(date.today(), vintage))
+    rows, notes = batch.rows, list(batch.notes)
+    if batch.snapshot:
+        rows = rows.dropna(subset="value")
+    for row in rows[rows.duplicated(list(rows.columns[:-1]))].head(5).itertuples():
+        notes.append(f'"{row.series}" has duplicate values that disagree for {row.period.date()}.')
+    if empty := sorted({*batch.rows["series"], *batch.empty_series} - set(rows["series"])):
+        notes.append(f"These series are empty: {', '.join(empty)}.")
+    remark(*(f"Warning: {note}" for note in notes))
+    print_frame(rows, style, digits=9)
+
+
+def check(project: o.Folder = o.HERE) -> None:
+    """Validate the project and its sources, and write nothing."""
+    from flows.project.project import load_project
+    from flows.steps import ingest as step
+
+    loaded = load_project(project)
+    found = step.check(loaded)
+    remark(*(f"{item.severity.capitalize()}: {item.message}" for item in found.findings))
+    if found.outages:
+        raise PipelineError("A service did not answer, so the check is not complete.")
+    if errors := sum(item.severity == "error" for item in found.findings):
+        raise InputError(f"An ingest would hold data back, for the {errors} reason(s) above.")
+    print(
+        f"{loaded.name} is sound: {len(loaded.series)} series, {len(loaded.recipes)} model(s), "
+        f"and {found.changes:,} observations to ingest."
+    )
+
+
+def ingest(
+    project: o.Folder = o.HERE,
+    vintage: o.Vintage = None,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SERIES[@DATE]", help="Store data that the checks held back."),
+    ] = None,
+    direct: Annotated[
+        bool, typer.Option("--direct", help="Changes nothing: no Prefect is used.")
+    ] = False,
+) -> None:
+    """Store new and revised observations."""
+    from flows.ingest.intake import Acceptance
+    from flows.project.project import load_project
+    from flows.report.summary import describe_findings
+    from flows.steps import ingest as step
+    from flows.steps.publish import publish
+
+    accepted = []
+    for text in accept or ():
+        found = re.fullmatch(r"(.+)@(\d{4}-\d\d-\d\d)", text)
+        accepted.append(Acceptance(found[1], o.last_day(found[2])) if found else Acceptance(text))
+    loaded = load_project(project)
+    ingested = step.ingest(loaded, vintage, accepted)
+    publish(loaded)
+    remark(*describe_findings(ingested.findings))
+    print(f"Database: {loaded.location.published}")
+    if ingested.outages:
+        raise PipelineError(ingested.outages[0])
+
+
+def _read_options(settings: list[str] | None) -> Any:
+    from flows.project.sources import ReadOptions
+
+    table: dict[str, Any] = {}
+    for setting in settings or ():
+        key, is_pair, value = setting.partition("=")
+        if not is_pair:
+            raise InputError(f"--set {setting}: write it as KEY=VALUE, like date_order=dmy.")
+        key = key.strip().replace("-", "_")
+        is_list = key in ("missing", "series_column")
+        table[key] = [*table.get(key, ()), *filter(None, [value])] if is_list else value
+    return ReadOptions.parse(table, "--set")

@@ -1,0 +1,64 @@
+"""Options that several commands share, and how their text is read."""
+
+import calendar
+import re
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+HERE = Path()
+
+
+def _span(text: str) -> tuple[date, date]:
+    """The first and last day of a day, month, quarter or year."""
+    found = re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?|-?[Qq]([1-4]))?", text.strip())
+    try:
+        if found:
+            year, month, day, quarter = (int(part) if part else None for part in found.groups())
+            first, last = (3 * quarter - 2, 3 * quarter) if quarter else (1, 12)
+            first, last = (first, last) if month is None else (month, month)
+            days = (1, calendar.monthrange(year or 0, last)[1]) if day is None else (day, day)
+            return date(year or 0, first, days[0]), date(year or 0, last, days[1])
+    except ValueError:
+        pass
+    raise typer.BadParameter(
+        f'"{text}" is not a date. Write it like 2024-03-31, 2024-03 or 2024Q1.'
+    )
+
+
+def first_day(text: str) -> date:
+    return _span(text)[0]
+
+
+def last_day(text: str) -> date:
+    return _span(text)[1]
+
+
+def day_list(text: str | None) -> list[date]:
+    return [last_day(part) for part in text.split(",")] if text is not None else []
+
+
+def day_option(*names: str, help: str, first: bool = False) -> Any:
+    return typer.Option(*names, parser=first_day if first else last_day, metavar="DATE", help=help)
+
+
+Folder = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
+Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+Force = Annotated[bool, typer.Option("--force", help="Store a new run even if nothing changed.")]
+Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; default: the first.")]
+Vintage = Annotated[date | None, day_option(help="When data without a vintage became known.")]
+AsOf = Annotated[date | None, day_option(help="Use only what was known on this date.")]
+Start = Annotated[date | None, day_option("--from", help="The first as-of date.", first=True)]
+End = Annotated[date | None, day_option("--to", help="The last as-of date.")]
+Every = Annotated[
+    Literal["release", "day", "week", "month"], typer.Option(help="Which dates in the span to run.")
+]
+Dates = Annotated[str | None, typer.Option(metavar="D,D,...", help="Run just these dates.")]
+Workers = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Local processes to use.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
+Pseudo = Annotated[
+    bool, typer.Option("--pseudo", help="Pseudo real time: today's data, cut by release lags.")
+]

@@ -1,0 +1,42 @@
+"""Prefect's settings for a command. They are read when it is imported, so this comes first."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flows.errors import PipelineError
+
+_DEFAULTS = {
+    # Nothing calls out unless the user configured a server.
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    # A user's own profile turns the embedded server off.
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+}
+# The command reports a failure itself, in one message. The server still gets the whole log.
+_QUIET = {
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+}
+
+
+@contextmanager
+def prefect_ready(quiet: bool = True) -> Iterator[None]:
+    for name, value in (_DEFAULTS | _QUIET if quiet else _DEFAULTS).items():
+        os.environ.setdefault(name, value)
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
+
+    if address := get_current_settings().api.url:
+        with get_client(sync_client=True) as client:
+            problem = client.api_healthcheck()
+        if isinstance(problem, httpx.HTTPError | OSError):
+            raise PipelineError(
+                f"Prefect's server at {address} does not answer ({problem}). Start it, unset "
+                "PREFECT_API_URL, or add --direct."
+            )
+    yield

@@ -1,0 +1,100 @@
+"""The commands that make runs."""
+
+import shlex
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli import options as o
+from flows.cli.output import remark
+from flows.cli.prefect_setup import prefect_ready
+from flows.errors import InputError
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(
+        "demo"
+    ),
+    direct: o.Direct = False,
+) -> None:
+    """Write the example project and run it on two real US vintages."""
+    from flows.example import DATES, write_example
+
+    write_example(folder)
+    for as_of in DATES:
+        run(folder, as_of, False, direct)
+        print()
+    remark(f'Try: nowcast sql --project {shlex.quote(str(folder))} "FROM latest_forecasts LIMIT 5"')
+
+
+def run(
+    project: o.Folder = o.HERE,
+    as_of: o.AsOf = None,
+    force: o.Force = False,
+    direct: o.Direct = False,
+) -> None:
+    """Ingest, fit, store and publish today's nowcast."""
+    from flows.project.project import load_project
+    from flows.steps.daily import refuse_future, run_daily
+    from flows.steps.orchestrator import Orchestrator
+
+    loaded = load_project(project)
+    day: date = as_of or loaded.today()
+    refuse_future(loaded, day)
+    if direct:
+        print(run_daily(loaded, day, force, Orchestrator()))
+        return
+    with prefect_ready():
+        from flows.daily import daily
+
+        print(daily(str(loaded.location.root), day, force))
+
+
+def backfill(
+    project: o.Folder = o.HERE,
+    start: o.Start = None,
+    end: o.End = None,
+    every: o.Every = "release",
+    dates: o.Dates = None,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    pseudo: o.Pseudo = False,
+    force: o.Force = False,
+    direct: o.Direct = False,
+) -> None:
+    """Ingest, then run past dates, each on what was known then."""
+    from flows.project.project import load_project
+    from flows.report.summary import describe_findings
+    from flows.steps.backfill import run_backfill
+    from flows.steps.dates import Span
+    from flows.steps.orchestrator import Orchestrator
+
+    loaded, days = load_project(project), o.day_list(dates)
+    span, location = Span(start, end, every, days, pseudo), loaded.location
+    if direct:
+        runners = Orchestrator().runner(workers, scheduler, location.seasonal_cache)
+        done = run_backfill(loaded, span, force, runners, Orchestrator())
+    else:
+        with prefect_ready():
+            from flows.backfill import backfill as flow
+
+            done = flow(
+                str(location.root), start, end, every, days, workers, scheduler, pseudo, force
+            )
+    remark(*describe_findings(done.findings))
+    print(f"{done}\nDatabase: {location.published}")
+
+
+def serve(project: o.Folder = o.HERE) -> None:
+    """Run the project's schedule until stopped."""
+    from flows.project.project import load_project
+
+    loaded = load_project(project)
+    if not loaded.schedule.cron:
+        raise InputError('nowcast.toml has no schedule. Add [schedule] with cron = "30 7 * * *".')
+    with prefect_ready(quiet=False):
+        from flows import serving
+
+        serving.serve(loaded)

@@ -1,0 +1,28 @@
+"""The daily flow: ingest, build the panel, fit, store and publish."""
+
+from datetime import date
+
+from prefect import flow, runtime
+from prefect.artifacts import create_markdown_artifact
+
+from flows.orchestration import PrefectOrchestrator, project_label
+from flows.project.project import load_project
+from flows.report.summary import Summary
+from flows.steps.daily import run_daily
+
+
+def _run_name() -> str:
+    parameters = runtime.flow_run.parameters
+    slot = f"{runtime.flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}"
+    return f"{project_label(parameters['project'])} as of {parameters.get('as_of') or slot}"
+
+
+@flow(name="nowcast-daily", flow_run_name=_run_name, persist_result=False)
+def daily(project: str, as_of: date | None = None, force: bool = False) -> Summary:
+    """Nowcast from a project's folder. `as_of` defaults to the run's slot, in its time zone."""
+    loaded = load_project(project)
+    # The slot and not the clock, so that a run which starts late is still its own day's.
+    as_of = as_of or loaded.local_date(runtime.flow_run.scheduled_start_time)
+    summary = run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run())
+    create_markdown_artifact(summary.markdown(), key="nowcast", description=f"As of {as_of}")
+    return summary

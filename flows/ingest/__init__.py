@@ -1,0 +1,1 @@
+"""From the sources to the store: what is new, and whether it can be trusted."""

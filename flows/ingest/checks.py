@@ -1,0 +1,146 @@
+"""Whether a series' new vintage looks like a faulty download.
+
+Each check sees only the series as it was accepted before and as it is offered now, so a verdict
+never depends on later data.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from flows.periods import MONTHS_IN, Array, period_label
+
+_SHIFTS = (1, -1, 2, -2, 3, -3, 4, -4, 12, -12)
+_FEW = 6
+# Rebasing a price index or a volume has changed levels threefold, but never eightfold.
+_UNIT_RATIO = 8.0
+_STEADY_STEP = 0.3
+
+
+@dataclass(frozen=True)
+class Concern:
+    kind: str
+    text: str
+    holds: bool = True
+
+
+@dataclass(frozen=True)
+class Revision:
+    """`before` and `after` lie on `periods`, with NaN where there is no value."""
+
+    frequency: str
+    periods: Array
+    vintage: date
+    before: Array
+    after: Array
+
+    def label(self, position: int | np.integer) -> str:
+        return period_label(self.periods[position], self.frequency)
+
+    @property
+    def changed(self) -> Array:
+        """Where a value is new or different."""
+        different: Array = ~np.isnan(self.after) & (self.after != self.before)
+        return different
+
+
+def concerns(revision: Revision) -> Iterator[Concern]:
+    """Most telling first."""
+    for check in (_lost, _shifted, _rescaled, _jumped, _spliced):
+        if concern := check(revision):
+            yield concern
+
+
+def _lost(revision: Revision) -> Concern | None:
+    had = ~np.isnan(revision.before)
+    lost = np.flatnonzero(had & np.isnan(revision.after))
+    if not lost.size:
+        return None
+    if np.isnan(revision.after).all():
+        return Concern("emptied", f"is empty, and had {had.sum()} values")
+    span = f"{revision.label(lost[0])} to {revision.label(lost[-1])}"
+    text = f"lost {len(lost)} of its {had.sum()} values, from {span}"
+    if 2 * len(lost) > had.sum() >= _FEW:
+        return Concern("lost_history", f'{text}. If files only add to it, set mode = "update"')
+    return Concern("lost_history", text, holds=False) if len(lost) > 1 else None
+
+
+def _shifted(revision: Revision) -> Concern | None:
+    before, after = revision.before, revision.after
+    overlap = ~np.isnan(before) & ~np.isnan(after)
+    revised = int((overlap & revision.changed).sum())
+    if revised < _FEW:
+        return None
+    for shift in _SHIFTS:
+        explained = overlap & revision.changed & (after == np.roll(before, shift))
+        if explained.sum() > 0.7 * revised and len(np.unique(after[explained])) >= _FEW - 1:
+            direction = "later" if shift > 0 else "earlier"
+            return Concern(
+                "shifted", f"has its old values shifted {abs(shift)} period(s) {direction}"
+            )
+    return None
+
+
+def _ratios(revision: Revision) -> Array:
+    """Log ratios of revised values to old ones, NaN elsewhere."""
+    with np.errstate(all="ignore"):
+        ratios = np.log(revision.after / revision.before)
+    return np.where(np.isfinite(ratios) & revision.changed, ratios, np.nan)
+
+
+def _rescaled(revision: Revision) -> Concern | None:
+    ratios = _ratios(revision)
+    ratios = ratios[~np.isnan(ratios)]
+    if len(ratios) < 3:
+        return None
+    typical = np.median(ratios)
+    if abs(typical) < np.log(_UNIT_RATIO) or np.median(np.abs(ratios - typical)) > 0.2:
+        return None
+    return Concern("units", f"is {np.exp(typical):.4g} times what it was: a change of units?")
+
+
+def _steps(values: Array) -> tuple[Array, Array, float] | None:
+    """For a steady, positive series: the positions and sizes of its log steps, and a large one."""
+    at = np.flatnonzero(~np.isnan(values))
+    if len(at) < 2 * _FEW or values[at].min() <= 0:
+        return None
+    steps = np.diff(np.log(values[at]))
+    large = np.sort(np.abs(steps))[int(0.95 * len(steps)) - 1]
+    return (at, steps, max(large, 0.005)) if large < _STEADY_STEP else None
+
+
+def _jumped(revision: Revision) -> Concern | None:
+    """A crash can move a series tenfold, but hardly by an exact power of ten."""
+    if (found := _steps(revision.after)) is None:
+        return None
+    at, steps, large = found
+    powers = np.abs(np.round(steps / np.log(10)))
+    miss = np.abs(np.abs(steps) - powers * np.log(10))
+    exact = miss < np.minimum(3 * large, np.where(powers == 1, 0.1, 0.3))
+    fresh = revision.changed[at[1:]] | revision.changed[at[:-1]]
+    with np.errstate(all="ignore"):
+        fresh &= ~(np.abs(np.diff(np.log(revision.before[at])) - steps) < 1)
+    for step in np.flatnonzero(fresh & ((powers >= 3) | ((powers >= 1) & exact)))[:1]:
+        when = revision.label(at[step + 1])
+        return Concern(
+            "units", f"jumps {np.exp(steps[step]):.4g} times in {when}: a change of units?"
+        )
+    return None
+
+
+def _spliced(revision: Revision) -> Concern | None:
+    """Recent values on a new base, beside older ones that still have the old."""
+    ratios = _ratios(revision)
+    revised = np.flatnonzero(~np.isnan(ratios))
+    if len(revised) < 3 or (found := _steps(revision.before)) is None:
+        return None
+    at, _, large = found
+    seam, ratio = revised[0], ratios[revised[0]]
+    is_tail = at[0] < seam and len(revised) == (at >= seam).sum()
+    uniform = np.ptp(ratios[revised]) < 0.2 * abs(ratio)
+    if revision.frequency in MONTHS_IN and is_tail and uniform and abs(ratio) > 5 * large:
+        text = f"is rebased by {np.exp(ratio):.4g} from {revision.label(seam)} on, but not before"
+        return Concern("units", text)
+    return None

@@ -1,0 +1,99 @@
+"""One series, from its observations to the values that the model sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from flows.errors import InputError
+from flows.panel import seasonal
+from flows.panel.known import Observed
+from flows.panel.monthly import to_monthly
+from flows.panel.transforms import TRANSFORMS, Unit
+from flows.periods import (
+    FREQUENCY_WORDS,
+    HIGHEST_FIRST,
+    MONTHS_IN,
+    Array,
+    first_day,
+    month_number,
+    period_label,
+)
+from flows.project.series import Series
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` are transformed, with none missing, and `months` number their periods' first months.
+
+    `levels` is the series before any adjustment, with NaN for a skipped period.
+    """
+
+    unit: Unit
+    months: Array
+    values: Array
+    levels: Array
+    seasonal_method: str
+
+    @property
+    def step(self) -> int:
+        return MONTHS_IN[self.unit.frequency]
+
+    @property
+    def periods(self) -> Array:
+        return first_day(self.months)
+
+
+def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:
+    """The series table's, else the highest."""
+    if not available:
+        return None
+    if item.frequency and item.frequency not in available:
+        found = " and ".join(FREQUENCY_WORDS[frequency] for frequency in available)
+        raise InputError(
+            f'"{item.series}" is listed as {FREQUENCY_WORDS[item.frequency]}, but its data is '
+            f"{found}. Mend its frequency in the series table, or leave that empty."
+        )
+    return item.frequency or next(code for code in HIGHEST_FIRST if code in available)
+
+
+def build_column(
+    item: Series, observed: Observed | None, start: date | None, cache: Path | None
+) -> Column:
+    if observed and observed.frequency not in MONTHS_IN:
+        observed = to_monthly(observed, item.aggregate)
+    frequency = observed.frequency if observed else item.frequency
+    unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
+    if observed is None or not len(observed.values):
+        return Column(unit, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0), item.seasonal)
+    step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
+    months = np.arange(stamped[0], stamped[-1] + 1, step)
+    # Every period gets a place, so that no difference is taken across a gap.
+    levels = np.full(len(months), np.nan)
+    levels[(stamped - stamped[0]) // step] = observed.values
+    adjusted, method = levels, str(item.seasonal)
+    if item.seasonal == "adjust":
+        first = int(months[0] + 1970 * 12) // step
+        adjusted, method = seasonal.adjust(levels, first, unit.per_year, cache)
+    transform = TRANSFORMS[item.transform]
+    in_sample = months + step > (month_number(start) if start else months[0])
+    with np.errstate(all="ignore"):
+        values = transform.apply(adjusted, unit.per_year)
+    if transform.takes_logs:
+        _refuse(unit, months, in_sample & (adjusted <= 0), "is zero or negative", "no logarithm")
+    elif item.transform.startswith("pct"):
+        divisors = in_sample & (adjusted == 0) & (months < months[-1])
+        _refuse(unit, months, divisors, "is zero", "no growth rate")
+    kept = in_sample & np.isfinite(values)
+    return Column(unit, months[kept], values[kept], levels, method)
+
+
+def _refuse(unit: Unit, months: Array, faulty: Array, fault: str, lack: str) -> None:
+    if faulty.any():
+        period = period_label(first_day(months[faulty.argmax()]), unit.frequency)
+        raise InputError(
+            f'"{unit.series.series}" {fault} in {period}, so it has {lack}. Correct the value, '
+            f'or change the transform "{unit.series.transform}" to one such as "diff".'
+        )

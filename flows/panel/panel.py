@@ -1,0 +1,95 @@
+"""The monthly panel as of a date."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.findings import Finding
+from flows.panel.column import Column, build_column, choose_frequency
+from flows.panel.known import Known
+from flows.panel.seasonal import is_plainly_seasonal
+from flows.periods import first_day, period_end, period_label, to_date
+from flows.project.recipe import Recipe
+
+# Days after a period's end by which a statistic is nearly always out.
+_USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
+_GRACE = 31
+_FALLBACKS = {
+    "x13_airline": "with X-13's airline model, as its automatic choice failed",
+    "stl": "with STL, as X-13 could not do it",
+    "unadjusted": "not at all, as it is annual or has under two years of data",
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    as_of: date
+    columns: Mapping[str, Column]
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Months by series, with each value in its period's last month."""
+        stamped = [column.months + column.step - 1 for column in self.columns.values()]
+        # A constant series is left out of the fit, so it must not lengthen the sample either.
+        varies = [len(set(column.values.round(12))) > 1 for column in self.columns.values()]
+        first = min(months[0] for months, counts in zip(stamped, varies, strict=True) if counts)
+        last = max(months[-1] for months in stamped if len(months))
+        cells = np.full((last + 1 - first, len(stamped)), np.nan)
+        for at, (months, column) in enumerate(zip(stamped, self.columns.values(), strict=True)):
+            cells[months[months >= first] - first, at] = column.values[months >= first]
+        index = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq="M")
+        return pd.DataFrame(cells, index, list(self.columns))
+
+    @property
+    def aggregation(self) -> dict[str, str]:
+        kinds = {name: column.unit.aggregation for name, column in self.columns.items()}
+        return {name: kind for name, kind in kinds.items() if kind != "monthly"}
+
+    def findings(self) -> Iterator[Finding]:
+        for name, column in self.columns.items():
+            for kind, text in _remarks(column, self.as_of):
+                yield Finding(name, self.as_of, "warning", kind, f'"{name}" {text}')
+
+
+def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Panel:
+    """`cache` only saves time: it keeps seasonal adjustments by their content."""
+    columns = {}
+    for item in recipe.series:
+        available = known.series.get(item.series, {})
+        frequency = choose_frequency(item, available)
+        observed = available[frequency] if frequency else None
+        columns[item.series] = build_column(item, observed, recipe.start, cache)
+    for target in recipe.targets:
+        if len(set(columns[target].values.round(12))) < 2:
+            remedy = "It needs two different values after its transform."
+            if target not in known.series and not known.is_pseudo:
+                remedy = (
+                    "Choose a later date. Data without vintages is known only from the day it was "
+                    "ingested: date it with `ingest --vintage`, or use `backfill --pseudo`."
+                )
+            raise InputError(
+                f'The target "{target}" has too little data as of {known.as_of}. {remedy}'
+            )
+    return Panel(known.as_of, columns)
+
+
+def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
+    item, frequency = column.unit.series, column.unit.frequency
+    if not len(column.months):
+        return
+    lag = _USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
+    awaited = period_end(first_day(column.months[-1] + column.step), frequency)
+    if (as_of - to_date(awaited)).days > lag:
+        last = period_label(column.periods[-1], frequency)
+        yield "stale", f"is stale: its last value is for {last}. Check its source."
+    if column.seasonal_method in _FALLBACKS:
+        yield "seasonal_fallback", f"was seasonally adjusted {_FALLBACKS[column.seasonal_method]}."
+    needs_it = item.seasonal != "adjust" and item.transform != "yoy"
+    if needs_it and is_plainly_seasonal(column.levels, column.unit.per_year):
+        yield "seasonal", f'is plainly seasonal but marked "{item.seasonal}". Mark it "adjust".'

@@ -1,0 +1,1 @@
+"""nowcast.toml and the series table, validated once into frozen objects."""

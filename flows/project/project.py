@@ -1,0 +1,174 @@
+"""A whole project, read from its folder."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, StrictInt, field_validator
+
+from flows.errors import InputError, did_you_mean
+from flows.project.location import PROJECT_FILE, Location
+from flows.project.recipe import Recipe, parse_model
+from flows.project.schema import Settings
+from flows.project.series import Series
+from flows.project.series_table import read_series_table
+from flows.project.sources import Names, Source, parse_source
+from flows.text import decode
+
+BENCHMARKS = ("historical_mean", "autoregression")
+
+
+class Schedule(Settings):
+    cron: str | None = None
+    timezone: str | None = None
+
+    @property
+    def zone(self) -> str | None:
+        """A schedule without a time zone is in UTC. A project without either is in local time."""
+        return self.timezone or (self.cron and "UTC")
+
+    @field_validator("cron")
+    @classmethod
+    def _is_cron(cls, cron: str) -> str:
+        try:
+            if len(cron.split()) != 5:
+                raise CronSimError("Not five fields")
+            CronSim(cron, datetime.now())
+        except CronSimError as error:
+            raise ValueError(f'cron "{cron}": {error}. 07:30 daily is "30 7 * * *".') from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            hint = did_you_mean(zone, available_timezones()) or ' Write it like "Europe/Oslo".'
+            raise ValueError(f'timezone "{zone}" is unknown.{hint}') from None
+        return zone
+
+
+class _ProjectFile(Settings):
+    name: str = ""
+    targets: Names
+    start: date | None = None
+    horizon: StrictInt = Field(default=6, ge=0, le=60)
+    series: Any
+    sources: tuple[Any, ...] = Field(min_length=1)
+    models: dict[str, Any] = Field(default_factory=dict)
+    schedule: Any = Field(default_factory=dict)
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _month(cls, start: Any) -> date:
+        found = re.fullmatch(r"(\d{4})(?:-(0[1-9]|1[0-2])(?:-\d\d)?)?", str(start))
+        if not found:
+            raise ValueError(f'start is {start!r}. Write a month like "1985-02".')
+        return date(int(found[1]), int(found[2] or 1), 1)
+
+
+@dataclass(frozen=True)
+class Project:
+    """`recipes` has one entry for each model, the headline model first."""
+
+    location: Location
+    name: str
+    targets: tuple[str, ...]
+    start: date | None
+    series: tuple[Series, ...]
+    sources: tuple[Source, ...]
+    model_tables: Mapping[str, Mapping[str, Any]]
+    recipes: Mapping[str, Recipe]
+    schedule: Schedule
+    series_file: Path | None
+
+    @cached_property
+    def listed(self) -> dict[str, Series]:
+        return {item.series: item for item in self.series}
+
+    def local_date(self, moment: datetime) -> date:
+        zone = ZoneInfo(self.schedule.zone) if self.schedule.zone else None
+        return moment.astimezone(zone).date()
+
+    def today(self) -> date:
+        return self.local_date(datetime.now().astimezone())
+
+    def model_name(self, asked: str | None) -> str:
+        if asked is not None and asked not in self.recipes:
+            raise InputError(f'No model is called "{asked}". There are: {", ".join(self.recipes)}.')
+        return asked or next(iter(self.recipes))
+
+
+def load_project(folder: Path | str) -> Project:
+    location = Location.of(folder)
+    file = _ProjectFile.parse(_read_toml(location.project_file), PROJECT_FILE)
+    series = _read_series(file.series, location.root)
+    targets = tuple(dict.fromkeys(file.targets))
+    listed = [item.series for item in series]
+    if not targets:
+        raise InputError(f'{PROJECT_FILE}: targets is empty. Name one, as in ["{listed[0]}"].')
+    for target in targets:
+        if target not in listed:
+            raise InputError(
+                f'{PROJECT_FILE}: the target "{target}" is not in the series table.'
+                + did_you_mean(target, listed)
+            )
+    tables = file.models or {"default": {"preset": "recommended"}}
+    recipes = {}
+    for name, table in tables.items():
+        place = f"{PROJECT_FILE}, [models.{name}]"
+        if name in BENCHMARKS or not name:
+            raise InputError(f"{place}: that name is not free for a model. Choose another.")
+        model, options = parse_model(table, series, targets, place)
+        recipes[name] = Recipe(model, options, series, targets, file.start, file.horizon)
+    sources = tuple(
+        parse_source(table, f"{PROJECT_FILE}, source {number}")
+        for number, table in enumerate(file.sources, 1)
+    )
+    schedule = Schedule.parse(file.schedule, f"{PROJECT_FILE}, [schedule]")
+    name = file.name or location.root.name
+    series_file = location.root / file.series if isinstance(file.series, str) else None
+    return Project(
+        location, name, targets, file.start, series, sources, tables, recipes, schedule, series_file
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(
+            f"{path} does not exist. Name a project's folder with --project, "
+            "or make one with `nowcast init` or `nowcast demo`."
+        )
+    text = re.sub(r"\r\n?", "\n", decode(path.read_bytes(), PROJECT_FILE))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if re.search("[\u2018\u2019\u201c\u201d\u00a0]", text):
+            hint = " The file has curly quotes or no-break spaces: use plain ones."
+        elif "\\" in text:
+            hint = " Write paths with forward slashes."
+        raise InputError(f"{PROJECT_FILE}: {error}.{hint}") from None
+
+
+def _read_series(given: Any, root: Path) -> tuple[Series, ...]:
+    if isinstance(given, str):
+        series = read_series_table(root / given, given)
+    elif isinstance(given, dict) and all(isinstance(table, dict) for table in given.values()):
+        series = tuple(
+            Series.parse({**table, "series": key}, f"{PROJECT_FILE}, [series.{key}]")
+            for key, table in given.items()
+        )
+    else:
+        raise InputError(f"{PROJECT_FILE}: series must be a file's name, or [series.NAME] tables.")
+    if not series:
+        raise InputError(f"{PROJECT_FILE}: the series table is empty. List the series to model.")
+    return series

@@ -1,0 +1,114 @@
+"""All that decides a run apart from its data."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from dfm_engine import DFM
+from flows.errors import InputError, did_you_mean
+from flows.project.schema import reject_unknown
+from flows.project.series import Series
+
+_FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
+# The series table and the project supply these.
+_DERIVED = ("series_blocks",)
+MODEL_KEYS = (
+    *(item.name for item in fields(DFM) if item.name not in _DERIVED),
+    *_FIT_DEFAULTS,
+    "preset",
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: DFM
+    fit_options: Mapping[str, Any]
+    series: tuple[Series, ...]
+    targets: tuple[str, ...]
+    start: date | None
+    horizon: int
+
+    @cached_property
+    def settings(self) -> str:
+        """As stored with a run. Labels are left out, since changing one needs no new run."""
+        described = {
+            **self.model.settings(),
+            **self.fit_options,
+            "targets": self.targets,
+            "start": self.start and self.start.isoformat(),
+            "horizon": self.horizon,
+            "series": [
+                item.model_dump(exclude={"name", "group"}, exclude_defaults=True)
+                for item in self.series
+            ],
+        }
+        return json.dumps(described, ensure_ascii=False)
+
+    @classmethod
+    def from_settings(cls, settings: str) -> "Recipe":
+        stored = json.loads(settings)
+        return cls(
+            DFM(**{item.name: stored[item.name] for item in fields(DFM) if item.name in stored}),
+            {key: stored[key] for key in _FIT_DEFAULTS},
+            tuple(Series(**item) for item in stored["series"]),
+            tuple(stored["targets"]),
+            stored["start"] and date.fromisoformat(stored["start"]),
+            stored["horizon"],
+        )
+
+    def model_for(self, aggregation: Mapping[str, str]) -> DFM:
+        """The model with the aggregation that the panel found, unless the user chose another."""
+        return replace(self.model, aggregation={**aggregation, **self.model.aggregation})
+
+
+def parse_model(
+    table: Any, series: Sequence[Series], targets: Sequence[str], place: str
+) -> tuple[DFM, dict[str, Any]]:
+    """A `[models.NAME]` table as the model and the arguments of its `fit`."""
+    if not isinstance(table, dict):
+        raise InputError(f"{place}: expected a table such as [models.paper], not {table!r}.")
+    reject_unknown(table, MODEL_KEYS, place)
+    arguments = dict(table)
+    options = {key: arguments.pop(key, default) for key, default in _FIT_DEFAULTS.items()}
+    for key, value in options.items():
+        expected = type(_FIT_DEFAULTS[key])
+        if type(value) is not expected or (expected is not bool and not 0 < value < 1e9):
+            raise InputError(
+                f"{place}: {key} is {value!r}. Give a value like {_FIT_DEFAULTS[key]}."
+            )
+    preset = arguments.pop("preset", "paper")
+    if preset not in ("paper", "recommended"):
+        raise InputError(f'{place}: preset "{preset}" is unknown. Choose "recommended" or "paper".')
+    arguments |= _blocks(arguments.pop("blocks", False), series, place)
+    try:
+        model = DFM(**arguments)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    listed = [item.series for item in series]
+    for name, key in model.named_series().items():
+        if name not in listed:
+            hint = did_you_mean(str(name), listed)
+            raise InputError(f'{place}: {key} names "{name}", which is not a listed series.{hint}')
+    return model, options
+
+
+def _blocks(asked: Any, series: Sequence[Series], place: str) -> dict[str, Any]:
+    if asked is False:
+        return {}
+    known = list(dict.fromkeys(block for item in series for block in item.blocks))
+    counts = dict.fromkeys(known, 1) if asked is True else asked
+    if not isinstance(counts, dict):
+        raise InputError(f"{place}: blocks must be true, or a table like {{ global = 2 }}.")
+    for block in counts:
+        if block not in known:
+            raise InputError(f'{place}: no series is in "{block}".{did_you_mean(block, known)}')
+    members = {item.series: [block for block in item.blocks if block in counts] for item in series}
+    for name, blocks in members.items():
+        if not blocks:
+            raise InputError(
+                f'{place}: "{name}" is in none of the blocks. Give it one in the series table.'
+            )
+    return {"blocks": counts, "series_blocks": members}

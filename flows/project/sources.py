@@ -1,0 +1,82 @@
+"""The `[[sources]]` tables."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from flows.errors import InputError, did_you_mean
+from flows.project.schema import Settings
+
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+]
+
+
+class ReadOptions(Settings):
+    """What settles a file that is ambiguous. Nothing here is needed for most files."""
+
+    encoding: str | None = None
+    separator: str | None = Field(default=None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: Names | None = None
+    sheet: str | None = None
+    header_row: int | None = Field(default=None, ge=1)
+    series_column: Names = ()
+    period_column: str | None = None
+    value_column: str | None = None
+    vintage_column: str | None = None
+    mode: Literal["snapshot", "update"] | None = None
+
+
+class FileSource(ReadOptions):
+    kind: Literal["file"] = "file"
+    path: str = Field(min_length=1)
+
+
+class Service(Settings):
+    """`names` maps the service's codes to the project's series."""
+
+    names: dict[str, str] = Field(default_factory=dict)
+    timeout: float = Field(default=60, gt=0)
+    retries: int = Field(default=5, ge=0, le=20)
+    retry_seconds: float = Field(default=2, ge=0)
+
+
+class FredSource(Service):
+    kind: Literal["fred"]
+    series: Names = ()
+    url: str = "https://api.stlouisfed.org/fred"
+    key_variable: str = Field(default="FRED_API_KEY", pattern=r"^[A-Z_][A-Z0-9_]*$")
+
+
+class SdmxSource(Service):
+    kind: Literal["sdmx"]
+    provider: Literal["ecb", "eurostat"]
+    flow: str
+    key: str
+    url: str | None = None
+
+
+class PxWebSource(Service):
+    kind: Literal["pxweb"]
+    table: str
+    select: dict[str, Names] = Field(default_factory=dict)
+    url: str = "https://statistikdatabasen.scb.se/api/v2"
+
+
+Source = FileSource | FredSource | SdmxSource | PxWebSource
+_KINDS: dict[str, type[Source]] = {
+    "file": FileSource,
+    "fred": FredSource,
+    "sdmx": SdmxSource,
+    "pxweb": PxWebSource,
+}
+
+
+def parse_source(table: Any, place: str) -> Source:
+    kind = table.get("kind", "file") if isinstance(table, dict) else "file"
+    if not isinstance(kind, str) or kind not in _KINDS:
+        hint = did_you_mean(str(kind), _KINDS) or f" Choose from {', '.join(_KINDS)}."
+        raise InputError(f'{place}: kind "{kind}" is unknown.{hint}')
+    return _KINDS[kind].parse(table, place)

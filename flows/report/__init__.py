@@ -1,0 +1,1 @@
+"""The published tables, put for people to read."""

@@ -1,0 +1,1 @@
+"""From a fit to forecasts, news and scores in published units."""

@@ -1,0 +1,146 @@
+"""The one function from settings and the data known on a date to a run's results."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from dfm_engine import ConvergenceWarning, DataWarning, Fit
+from flows.errors import InputError
+from flows.findings import Finding
+from flows.panel.known import Known
+from flows.panel.panel import Panel, build_panel
+from flows.project.recipe import Recipe
+from flows.results.benchmarks import benchmark_forecasts
+from flows.results.forecasts import last_month, published
+from flows.results.parameters import parameter_tables
+
+
+@dataclass(frozen=True)
+class Job:
+    model: str
+    recipe: Recipe
+    known: Known
+
+
+@dataclass
+class Result:
+    """`row` is the run's entry in the log. A failed run has an error there, and no tables."""
+
+    row: dict[str, Any]
+    settings: str
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    bad_input: bool = False
+
+    @property
+    def failure(self) -> str | None:
+        row = self.row
+        return row.get("error") and f'Model "{row["model"]}" as of {row["as_of"]}: {row["error"]}'
+
+
+class Panels:
+    """Builds each panel once for the models and dates that share it. Use one for one project."""
+
+    def __init__(self, seasonal_cache: Path | None) -> None:
+        self._seasonal_cache = seasonal_cache
+        self._built: dict[tuple[date, str], Panel] = {}
+
+    def of(self, recipe: Recipe, known: Known) -> Panel:
+        key = known.as_of, known.digest
+        if key not in self._built:
+            self._built[key] = build_panel(recipe, known, self._seasonal_cache)
+        return self._built[key]
+
+
+def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
+    with warnings.catch_warnings():
+        # Both are reported as findings and in `runs` instead.
+        warnings.simplefilter("ignore", DataWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return recipe.model_for(panel.aggregation).fit(panel.frame, **recipe.fit_options)
+
+
+def compute(job: Job, panels: Panels) -> Result:
+    """It reads nothing and starts from nothing earlier, so any process gets the same answer."""
+    known, started = job.known, time.perf_counter()
+    row = {
+        "model": job.model,
+        "as_of": known.as_of,
+        "is_pseudo": known.is_pseudo,
+        "data_hash": known.digest,
+        "data_date": known.data_date,
+        "ingest_id": known.ingest_id,
+        "started_at": datetime.now(UTC).replace(tzinfo=None),
+        "code_version": _code_version(),
+        "status": "succeeded",
+    }
+    result = Result(row, job.recipe.settings)
+    try:
+        _fill(result, job, panels)
+    except Exception as error:  # Whatever it is, the run is recorded and the other dates go on.
+        result.bad_input = isinstance(error, InputError)
+        reason = str(error) if result.bad_input else f"{type(error).__name__}: {error}"
+        row |= {"status": "failed", "error": reason}
+    row["seconds"] = time.perf_counter() - started
+    return result
+
+
+def compute_chunk(jobs: Iterable[Job], seasonal_cache: Path | None) -> list[Result]:
+    panels = Panels(seasonal_cache)
+    return [compute(job, panels) for job in jobs]
+
+
+def _fill(result: Result, job: Job, panels: Panels) -> None:
+    recipe, panel = job.recipe, panels.of(job.recipe, job.known)
+    fit = fit_panel(recipe, panel)
+    predictions = fit.predict(until=last_month(panel, recipe.horizon))
+    if predictions.isna().any(axis=None):
+        raise FloatingPointError("A forecast is not a number. Look for values of extreme size.")
+    of_targets = predictions[predictions["series"].isin(recipe.targets)]
+    tables = {
+        "run_forecasts": published(predictions, panel),
+        "run_benchmarks": benchmark_forecasts(of_targets, panel),
+        **parameter_tables(fit, panel),
+    }
+    mask = fit.mask.to_numpy()
+    result.row |= {
+        "elbo": fit.elbo,
+        "iterations": fit.iterations,
+        "converged": fit.converged,
+        "n_series": int(mask.any(axis=0).sum()),
+        "n_periods": len(mask),
+        "n_observations": int(mask.sum()),
+    }
+    result.findings = [*panel.findings(), *_fit_findings(job, fit, panel)]
+    result.tables = {name: to_arrow(table) for name, table in tables.items()}
+
+
+def to_arrow(table: pd.DataFrame) -> pa.Table:
+    return pa.table({name: pa.array(column, from_pandas=True) for name, column in table.items()})
+
+
+def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:
+    findings = []
+    for name in sorted(panel.columns.keys() - set(fit.scaling.index)):
+        count = len(panel.columns[name].values)
+        reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
+        message = f'"{name}" {reason} after its transform, so it is left out of the model.'
+        findings.append(Finding(name, panel.as_of, "warning", "left_out", message))
+    if not fit.converged:
+        message = f'Model "{job.model}" did not converge. Raise its max_iterations.'
+        findings.append(Finding(None, panel.as_of, "warning", "not_converged", message))
+    return findings
+
+
+@cache
+def _code_version() -> str:
+    return version("dfm-nowcast")

@@ -1,0 +1,43 @@
+"""What one file or one request delivers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+COLUMNS = ["series", "frequency", "period", "vintage", "value"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a reader is told from outside.
+
+    vintage: the date that the user gave for data which carries none.
+    frequencies: those listed in the series table or already stored, for series too short to tell.
+    """
+
+    today: date
+    vintage: date | None = None
+    frequencies: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`rows` has the `COLUMNS`.
+
+    In a snapshot, a series' rows for a vintage are all that was known of it then, and a row
+    without a value only says that the series was there. Otherwise rows are changes, and one
+    without a value withdraws it.
+
+    notes: what the reader decided or left out, which the user should know.
+    transforms: those that the file itself recommends.
+    empty_series: those that the source has, but with nothing to say this time.
+    """
+
+    origin: str
+    rows: pd.DataFrame
+    snapshot: bool
+    notes: tuple[str, ...] = ()
+    transforms: Mapping[str, str] = field(default_factory=dict)
+    empty_series: tuple[str, ...] = ()

@@ -1,0 +1,203 @@
+"""Any supported file as a rectangle of cells."""
+
+import csv
+import gzip
+import io
+import re
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flows.errors import InputError, did_you_mean
+from flows.periods import Array
+from flows.project.sources import ReadOptions
+from flows.text import decode
+
+MOST_BYTES = 256 * 2**20
+MOST_CELLS = 30_000_000
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells are trimmed text, numbers or dates. `lines` has each row's number in the file."""
+
+    place: str
+    cells: Array
+    lines: Sequence[int]
+    separator: str | None = None
+    turned: bool = False
+
+    def where(self, row: int, column: int | None = None) -> str:
+        if self.turned:
+            line = "" if column is None else f", row {self.lines[column]}"
+            return f"{self.place}{line}, column {row + 1}"
+        within = "" if column is None else f", column {column + 1}"
+        return f"{self.place}, row {self.lines[row]}{within}"
+
+    def transposed(self) -> "Grid":
+        return replace(self, cells=self.cells.T, turned=not self.turned)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def read_bytes(path: Path, place: str) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{place}: there is no such file. Check the path.")
+        _check_size(path.stat().st_size, place)
+        raw = path.read_bytes()
+        if raw.startswith(b"\x1f\x8b"):
+            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MOST_BYTES + 1)
+            _check_size(len(raw), place)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{place}: cannot be read ({error}). Download or save it again.") from None
+    return raw
+
+
+def read_grids(path: Path, place: str, options: ReadOptions) -> list[Grid]:
+    return parse_grids(read_bytes(path, place), place, options)
+
+
+def parse_grids(raw: bytes, place: str, options: ReadOptions) -> list[Grid]:
+    """One grid for each sheet that is not empty. The content decides the format, not the name."""
+    if raw.startswith(_WORKBOOK_MARKS):
+        grids = _workbook(raw, place, options.sheet)
+    elif raw.startswith(b"PAR1"):
+        grids = [_parquet(raw, place)]
+    else:
+        grids = [_delimited(decode(raw, place, options.encoding), place, options.separator)]
+    grids = [grid for grid in grids if (grid.cells != "").any()]
+    if not grids:
+        raise InputError(f"{place}: the file is empty. Download or save it again.")
+    return grids
+
+
+def _check_size(size: int, place: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{place}: over {MOST_BYTES // 2**20} MB unpacked. Split the file.")
+
+
+def _check_cells(count: int, place: str) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"{place}: over {MOST_CELLS:,} cells. Split it, or delete unused cells.")
+
+
+def _rectangle(rows: Sequence[Sequence[Any]], place: str) -> Array:
+    width = max(map(len, rows), default=0)
+    _check_cells(len(rows) * width, place)
+    cells = np.full((len(rows), width), "", dtype=object)
+    for number, row in enumerate(rows):
+        cells[number, : len(row)] = row
+    return cells
+
+
+def _typed(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).strip()
+    if cell is None or cell != cell:
+        return ""
+    return str(cell).lower() if isinstance(cell, bool | list | dict | bytes) else cell
+
+
+def _delimited(text: str, place: str, separator: str | None) -> Grid:
+    if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
+        raise InputError(f"{place}: this is a web page or XML, not a table. Download it as CSV.")
+    declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
+    if declared:
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or _find_separator(text)
+    _check_cells(text.count(separator) + text.count("\n"), place)
+    for strict in (True, False):
+        stream = io.StringIO(text, newline="")
+        reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
+        rows, lines = [], [1]
+        try:
+            for row in reader:
+                rows.append([cell.strip() for cell in row])
+                lines.append(reader.line_num + 1)
+            break
+        except csv.Error as error:
+            # Text after a closing quote is harmless. A quote left open would swallow rows.
+            if "expected after" not in str(error) or reader.line_num > lines[-1]:
+                raise InputError(
+                    f"{place}, row {lines[-1]}: a quotation mark is not closed. Close or remove it."
+                ) from None
+    return Grid(place, _rectangle(rows, place), lines[:-1], separator)
+
+
+def _find_separator(text: str) -> str:
+    lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    most = max(counts.values())
+    # Commas come last, since decimal commas are on every line too.
+    return next(mark for mark, count in counts.items() if count > 0.6 * most or mark == ",")
+
+
+def _workbook(raw: bytes, place: str, sheet: str | None) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if raw.startswith(_WORKBOOK_MARKS[0]):
+            _check_archive(raw, place)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = book.sheet_names
+        if sheet is not None and sheet not in names:
+            hint = did_you_mean(sheet, names) or f" It has {', '.join(names)}."
+            raise InputError(f'{place}: there is no sheet "{sheet}".{hint}')
+        grids = []
+        for name in [sheet] if sheet else names:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            cells = _rectangle([list(map(_typed, row)) for row in rows], place)
+            within = f'{place}, sheet "{name}"' if len(names) > 1 else place
+            grids.append(Grid(within, cells, range(1, len(rows) + 1)))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+        raise InputError(
+            f"{place}: not a workbook that can be read ({error}). Unpack it, or save it again."
+        ) from None
+    return grids
+
+
+def _check_archive(raw: bytes, place: str) -> None:
+    """One far-off cell makes the reader allocate the whole rectangle, so look before it does."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()), place)
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                filled = re.findall(rb'c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(name))
+                columns = (_column_number(letters) for letters in {cell[0] for cell in filled})
+                rows = (int(cell[1]) for cell in filled)
+                _check_cells(max(columns, default=0) * max(rows, default=0), place)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _parquet(raw: bytes, place: str) -> Grid:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(io.BytesIO(raw))
+        _check_cells(file.metadata.num_rows * file.metadata.num_columns, place)
+        frame = file.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{place}: damaged Parquet ({error}). Save it again.") from None
+    if frame.index.name or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(
+            names=frame.index.name or ("date" if frame.index.nlevels == 1 else None)
+        )
+    frame = frame.astype(object).where(frame.notna(), None)
+    rows = [list(map(_typed, row)) for row in [frame.columns, *frame.to_numpy()]]
+    return Grid(place, _rectangle(rows, place), range(len(rows)))

@@ -1,0 +1,151 @@
+"""The long layout: a row for each value. SDMX-CSV is one of these."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.periods import FREQUENCY_WORDS, Array, frequency_code
+from flows.project.sources import ReadOptions
+from flows.sources.files import headers
+from flows.sources.files.grid import Grid, cell_text
+from flows.sources.files.numbers import is_missing
+from flows.sources.files.table import (
+    Body,
+    Table,
+    convert_serials,
+    data_rows,
+    dated,
+    header_rows,
+    named_column,
+)
+from flows.sources.frequency import OPEN_KINDS
+from flows.text import unguard_formula
+
+_SDMX_PREFIX = ("dataflow", "structure", "structure_id", "structure_name", "action", "last_update")
+_DELETIONS = ("d", "delete")
+
+
+def read_long(grid: Grid, options: ReadOptions) -> Table | None:
+    """None if the grid has another layout."""
+    is_sdmx = headers.word(grid.cells[0, 0]).partition("[")[0] in ("dataflow", "structure")
+    if is_sdmx:  # Cells may be "code: label".
+        without_labels = np.frompyfunc(lambda cell: cell_text(cell).partition(": ")[0], 1, 1)
+        grid = replace(grid, cells=without_labels(grid.cells))
+    value_words = (headers.word(options.value_column),) if options.value_column else headers.VALUE
+    candidates = header_rows(grid, options)
+    for row in candidates:
+        header = [headers.word(cell).partition("[")[0] for cell in grid.cells[row]]
+        value = headers.find(header, value_words)
+        named = headers.find(header, headers.SERIES + headers.VINTAGE) is not None
+        told = options.value_column or options.series_column or options.vintage_column
+        if value is not None and (named or told or is_sdmx or "time_period" in header):
+            return _read(grid, options, row, header, value, is_sdmx)
+    if options.value_column or options.series_column:
+        named_column(grid, candidates[0], options.value_column or "value")
+    return None
+
+
+def _read(
+    grid: Grid, options: ReadOptions, row: int, header: list[str], value: int, is_sdmx: bool
+) -> Table:
+    def column(asked: str | None, words: tuple[str, ...]) -> int | None:
+        return named_column(grid, row, asked) if asked else headers.find(header, words)
+
+    vintage = column(options.vintage_column, headers.VINTAGE)
+    end = headers.find(header, headers.VINTAGE_END)
+    period = column(options.period_column, headers.PERIOD)
+    if period is None:
+        # In SDMX the dimensions come before the value, and attributes that hold dates after it.
+        attributes = range(value, len(header)) if is_sdmx else ()
+        period = _period_by_content(grid, row, {value, vintage, end, *attributes})
+    for dates in (period, vintage):
+        if dates is not None:
+            convert_serials(grid, dates, row + 1)
+    body = Body(grid, options, data_rows(grid, period, [value], row + 1))
+    body.reject_unheaded([at for at, name in enumerate(header) if not name and at > value])
+    keys = [named_column(grid, row, name) for name in options.series_column]
+    keys = keys or _series_columns(header, period, is_sdmx)
+    stamps, kinds = body.stamps(period)
+    rows = pd.DataFrame({"series": _names(body, keys), "stamp": stamps})
+    rows["kind"] = _stated_kinds(body, kinds, headers.find(header, headers.FREQUENCY))
+    rows["value"] = body.numbers([value])[:, 0]
+    deleted = np.zeros(len(rows), dtype=bool)
+    if "action" in header:
+        actions = grid.cells[body.rows, header.index("action")]
+        deleted = np.array([headers.word(cell) in _DELETIONS for cell in actions])
+        rows.loc[deleted, "value"] = np.nan
+    if vintage is None:
+        return Table(rows)
+    if end is not None:
+        grid.cells[body.rows[deleted], vintage] = grid.cells[body.rows[deleted], end]
+    rows["vintage"] = body.vintages(vintage)
+    rows = _last_of_each_day(rows, grid.cells[body.rows, vintage])
+    if end is not None and "action" not in header:
+        rows = _with_expiries(rows, body, end, inclusive=header[end] == "realtime_end")
+    return Table(rows, changes=True)
+
+
+def _period_by_content(grid: Grid, row: int, taken: set[int | None]) -> int:
+    sample = grid.cells[row + 1 : row + 51]
+    found = [
+        column
+        for column in range(grid.cells.shape[1])
+        if column not in taken and 2 * dated(sample[:, column]).sum() > len(sample)
+    ]
+    if len({tuple(sample[:, column]) for column in found}) != 1:
+        raise InputError(f"{grid.where(row)}: which column is the period? Set `period_column`.")
+    return found[0]
+
+
+def _series_columns(header: list[str], period: int, is_sdmx: bool) -> list[int]:
+    named = headers.find(header, ("series_key", "key") if is_sdmx else headers.SERIES)
+    if named is not None:
+        return [named]
+    return [at for at in range(period) if header[at] not in _SDMX_PREFIX] if is_sdmx else []
+
+
+def _names(body: Body, keys: list[int]) -> list[str]:
+    cells = body.grid.cells[body.rows][:, keys]
+    names = [unguard_formula(".".join(map(cell_text, row))) for row in cells]
+    if keys and "" in names:
+        place = body.grid.where(body.rows[names.index("")], keys[0])
+        raise InputError(f"{place}: the series' name is missing. Give one in every row.")
+    return names
+
+
+def _stated_kinds(body: Body, kinds: Array, column: int | None) -> Array:
+    if column is None:
+        return kinds
+    codes, words = pd.factorize(body.grid.cells[body.rows, column])
+    stated = np.array([frequency_code(cell_text(word)) for word in words], dtype=object)[codes]
+    return np.where(
+        np.isin(stated, list(FREQUENCY_WORDS)) & np.isin(kinds, OPEN_KINDS), stated, kinds
+    )
+
+
+def _last_of_each_day(rows: pd.DataFrame, written: Array) -> pd.DataFrame:
+    """Where vintages carry a time of day, a correction later that day wins."""
+    moments = pd.Series([cell_text(cell) for cell in written], dtype=str)
+    if not moments.str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:").all():
+        return rows
+    order = pd.Series(pd.factorize(moments, sort=True)[0])
+    latest = order.groupby([rows[key] for key in ("series", "stamp", "kind", "vintage")])
+    return rows[order == latest.transform("max")]
+
+
+def _with_expiries(rows: pd.DataFrame, body: Body, column: int, inclusive: bool) -> pd.DataFrame:
+    """A value that stops being valid with no successor is withdrawn."""
+    cells = body.grid.cells[body.rows[rows.index], column]
+    closed = np.array([not (is_missing(c) or "9999" in cell_text(c)) for c in cells], dtype=bool)
+    if not closed.any():
+        return rows
+    ends = replace(body, rows=body.rows[rows.index][closed]).vintages(column)
+    gone = rows[closed].assign(vintage=ends + np.timedelta64(int(inclusive), "D"), value=np.nan)
+    if inclusive and closed.all():
+        # FRED cuts the last validity off at the day asked for, which is no withdrawal.
+        gone = gone[ends < ends.max()]
+    keys = ["series", "stamp", "kind", "vintage"]
+    replaced = pd.MultiIndex.from_frame(gone[keys]).isin(pd.MultiIndex.from_frame(rows[keys]))
+    return pd.concat([rows, gone[~replaced]], ignore_index=True)

@@ -1,0 +1,121 @@
+"""Cells as numbers: decimal marks, thousands, flags and marks for missing values."""
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.periods import Array
+from flows.project.sources import ReadOptions
+from flows.sources.files.grid import cell_text
+
+_MISSING = re.compile(
+    r"|\.+|\u2026|[-\u2013\u2014]+|:\s*[a-z@]{0,3}|/|\[?[xcz]\]?|#?n[/.]?[adv]\.?|#n/a n/a"
+    r"|nan|null|none|<na>|\\n|missing|#saknas!",
+    re.IGNORECASE,
+)
+# Not "bn", "k" or "m": those change the number.
+_FLAG = re.compile(r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)|\s+(?!bn)[bdefprsuEPR]{1,3}|[pr])$")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
+_WITH_MARK = {
+    mark: re.compile(
+        rf"[+-]?(?=\D?\d)([0-9]*|[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+)"
+        rf"(\{mark}[0-9]*)?([eE][+-]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -999.99)
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
+
+
+def is_number(cell: Any) -> bool:
+    return any(reading is not None for reading in _readings(cell))
+
+
+def _readings(cell: Any) -> tuple[float | None, float | None]:
+    """The cell's value if the decimal mark is a point, and if it is a comma."""
+    if not isinstance(cell, str):
+        value = float(cell) if isinstance(cell, Number) else None  # type: ignore[arg-type]
+        return value, value
+    if _PLAIN.fullmatch(cell):
+        return float(cell), None if "." in cell else float(cell)
+    text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell)).lstrip("'")
+    text = re.sub("^[\u2212\u2013]", "-", text)
+    point = float(text.replace(",", "")) if _WITH_MARK["."].fullmatch(text) else None
+    swapped = text.replace(".", "").replace(",", ".")
+    return point, float(swapped) if _WITH_MARK[","].fullmatch(text) else None
+
+
+def parse_numbers(
+    cells: Array, options: ReadOptions, separator: str | None, where: Callable[[int], str]
+) -> Array:
+    """Flat cells as floats, NaN where missing. One decimal mark holds for all of them."""
+    codes, distinct = pd.factorize(cells)
+    marks = set(options.missing or ())
+
+    def located(index: int) -> str:
+        return f'{where(int(np.argmax(codes == index)))}: "{distinct[index]}"'
+
+    readings = np.full((len(distinct), 2), np.nan)
+    for index, cell in enumerate(distinct):
+        if marks and cell_text(cell) in marks:
+            continue
+        point, comma = _readings(cell)
+        value = comma if point is None else point
+        if value is not None and math.isfinite(value):
+            readings[index] = (
+                np.nan if point is None else point,
+                np.nan if comma is None else comma,
+            )
+        elif not is_missing(cell):
+            raise InputError(
+                f"{located(index)} is not a number. Correct it, or if it marks a missing value, "
+                f'set `missing = ["{cell}"]`.'
+            )
+    mark = options.decimal or _decimal_mark(readings, separator, located)
+    values = readings[:, ".,".index(mark)]
+    for index in np.flatnonzero(np.isnan(values) & ~np.isnan(readings).all(axis=1))[:1]:
+        raise InputError(
+            f'{located(int(index))} does not fit the decimal mark "{mark}" of the other numbers. '
+            "Correct it, or set `decimal`."
+        )
+    return np.asarray(values[codes])
+
+
+def _decimal_mark(readings: Array, separator: str | None, located: Callable[[int], str]) -> str:
+    point, comma = readings.T
+    only_point, only_comma = (np.isnan(readings[:, ::-1]) & ~np.isnan(readings)).sum(axis=0)
+    if only_point or only_comma:
+        return "." if only_point >= only_comma else ","
+    # What is left reads as 1.234 or as 1234. A point is decimal unless semicolons say otherwise.
+    doubtful = np.abs(point) > np.abs(comma)
+    if separator == ";":
+        doubtful |= np.abs(point) < np.abs(comma)
+    if doubtful.any():
+        index = int(doubtful.argmax())
+        raise InputError(
+            f"{located(index)} may be {point[index]:g} or {comma[index]:g}. "
+            'Set `decimal = "."` or `decimal = ","`.'
+        )
+    return "."
+
+
+def reject_sentinels(rows: pd.DataFrame, place: str) -> None:
+    """A code such as -999 far below a series' real values is most likely a missing value."""
+    coded = rows["value"].isin(_SENTINELS)
+    for series, code in rows.loc[coded, ["series", "value"]].drop_duplicates().to_numpy():
+        others = rows.loc[(rows["series"] == series) & ~coded, "value"]
+        if others.min() > code / 4:
+            raise InputError(
+                f'{place}: "{series}" holds {code:g}, which looks like a code for a missing value. '
+                f'If it is, set `missing = ["{code:g}"]`. If it is real, set `missing = []`.'
+            )

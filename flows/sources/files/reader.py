@@ -1,0 +1,106 @@
+"""A data file as a batch of observations."""
+
+import codecs
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.periods import period_label
+from flows.project.series_table import is_series_table
+from flows.project.sources import ReadOptions
+from flows.sources.batch import Batch, Context
+from flows.sources.files.grid import Grid, parse_grids, read_bytes
+from flows.sources.files.headers import split_date
+from flows.sources.files.long import read_long
+from flows.sources.files.numbers import reject_sentinels
+from flows.sources.files.table import NoTableError, Table
+from flows.sources.files.wide import read_wide
+from flows.sources.frequency import with_periods
+from flows.sources.replies import read_json
+
+_KEY = ["series", "frequency", "period", "vintage"]
+
+
+class SeriesTableError(NoTableError):
+    pass
+
+
+def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
+    table = read_table(read_bytes(path, place), place, options)
+    stem = Path(path.name.removesuffix(".gz")).stem
+    name, named_date = split_date(stem)
+    newest = table.rows.loc[table.rows["value"].notna(), "stamp"].max()
+    if named_date and pd.Timestamp(named_date) < newest and _has_later_period(table, named_date):
+        if "vintage" not in table.rows and not context.vintage:
+            table.notes.append(f"{named_date} in the name is older than the data: no vintage.")
+        name, named_date = stem, None
+    table.rows["series"] = table.rows["series"].replace("", name or stem)
+    return to_batch(table, place, options, context, context.vintage or named_date)
+
+
+def _has_later_period(table: Table, day: date) -> bool:
+    """A survey for this month may be stamped on the month's last day, and that is not later."""
+    rows = with_periods(table.rows.assign(vintage=0), {})
+    return bool(rows.loc[rows["value"].notna(), "period"].max() > pd.Timestamp(day))
+
+
+def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
+    if raw.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
+        return read_json(raw, place)
+    tables, skipped = [], []
+    for grid in parse_grids(raw, place, options):
+        try:
+            tables.append(_read_grid(grid, options))
+        except NoTableError as error:
+            skipped.append(error)
+    if not tables:
+        raise skipped[0]
+    if len({("vintage" in table.rows, table.changes) for table in tables}) > 1:
+        raise InputError(
+            f"{place}: only some of the sheets have vintages. Choose one with `sheet`."
+        )
+    return Table(
+        pd.concat([table.rows for table in tables], ignore_index=True),
+        tables[0].changes,
+        [note for table in tables for note in table.notes],
+        {name: code for table in tables for name, code in table.transforms.items()},
+    )
+
+
+def _read_grid(grid: Grid, options: ReadOptions) -> Table:
+    if is_series_table(grid):
+        raise SeriesTableError(
+            f"{grid.place}: this is a series table, not data. Give it as `series`."
+        )
+    return read_long(grid, options) or read_wide(grid, options)
+
+
+def to_batch(
+    table: Table, place: str, options: ReadOptions, context: Context, vintage: date | None = None
+) -> Batch:
+    rows = table.rows
+    if "vintage" not in rows:
+        rows = rows.assign(vintage=np.datetime64(vintage or context.today))
+    if options.missing is None:
+        reject_sentinels(rows, place)
+    snapshot = options.mode == "snapshot" or not (table.changes or options.mode == "update")
+    if snapshot or not table.changes:
+        # An empty cell withdraws nothing here. One is kept where it is all that a series has.
+        empty = rows["value"].isna()
+        whole = empty.groupby([rows["series"], rows["vintage"]]).transform("all")
+        rows = rows[~empty | (snapshot & whole & ~rows.duplicated(["series", "vintage"]))]
+    rows = with_periods(rows.reset_index(drop=True), context.frequencies).drop_duplicates()
+    repeated = rows[rows.duplicated(_KEY)]
+    if len(repeated) > max(len(rows) // 4, 3):
+        first = repeated.iloc[0]
+        raise InputError(
+            f'{place}: "{first.series}" has several values for '
+            f"{period_label(first.period, first.frequency)}, and so for many periods. Name the "
+            "columns with `series_column`, `period_column`, `value_column` or `vintage_column`."
+        )
+    rows = rows.sort_values(_KEY, ignore_index=True)
+    empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))
+    return Batch(place, rows, snapshot, tuple(table.notes), table.transforms, empty_series)

@@ -1,0 +1,42 @@
+"""SDMX services that answer in CSV: the ECB, with its history of revisions, and Eurostat."""
+
+from dataclasses import replace
+from urllib.parse import quote
+
+from flows.errors import InputError
+from flows.project.sources import ReadOptions, SdmxSource
+from flows.sources.batch import Batch, Context
+from flows.sources.files.reader import read_table, to_batch
+from flows.sources.http import Client, RateLimit
+from flows.sources.replies import rename
+
+# Neither publishes a limit, so this is only good manners.
+_LIMIT = RateLimit(10, 5)
+_PROVIDERS = {
+    "ecb": (
+        "https://data-api.ecb.europa.eu/service",
+        {"format": "csvdata", "includeHistory": "true"},
+    ),
+    "eurostat": (
+        "https://ec.europa.eu/eurostat/api/dissemination/sdmx/2.1",
+        {"format": "SDMX-CSV"},
+    ),
+}
+
+
+def origin(source: SdmxSource) -> str:
+    return f"{source.provider} {source.flow}/{source.key}"
+
+
+def download(source: SdmxSource, context: Context) -> Batch:
+    place, (address, query) = origin(source), _PROVIDERS[source.provider]
+    client = Client(source.url or address, source, _LIMIT)
+    path = f"data/{quote(source.flow, safe=',')}/{quote(source.key, safe='+')}"
+    reply = client.request(place, path, query)
+    if reply.status != 200:
+        raise client.refusal(place, reply, "Check the source's flow and key.")
+    if not reply.body.strip():
+        raise InputError(f"{place}: the service has no data for that key. Check it.")
+    options = ReadOptions(decimal=".", missing=())
+    table = rename(read_table(reply.body, place, options), source)
+    return to_batch(table, place, options, replace(context, vintage=None))

@@ -1,0 +1,86 @@
+"""A run for each of many past dates."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from flows.errors import PipelineError
+from flows.findings import Finding
+from flows.project.project import Project
+from flows.results.run import Result
+from flows.steps.dates import Span, resolve_dates
+from flows.steps.ingest import ingest
+from flows.steps.orchestrator import Orchestrator
+from flows.steps.publish import publish
+from flows.steps.runners import Runner
+from flows.steps.runs import plan_runs, store_runs
+
+log = logging.getLogger(__name__)
+
+_LARGEST_CHUNK = 12
+_PROGRESS_SECONDS = 2.0
+_FAILURES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Backfilled:
+    dates: Sequence[date]
+    stored: int
+    skipped: int
+    findings: list[Finding]
+
+    def __str__(self) -> str:
+        return (
+            f"{len(self.dates)} dates from {self.dates[0]} to {self.dates[-1]}: "
+            f"{self.stored} runs stored, {self.skipped} skipped as stored already."
+        )
+
+
+def run_backfill(
+    project: Project,
+    span: Span,
+    force: bool,
+    runners: AbstractContextManager[Runner],
+    orchestrator: Orchestrator,
+) -> Backfilled:
+    step, failures, attempted = orchestrator.step, list[str](), 0
+    with runners as runner:
+        ingested = step("ingest", lambda: ingest(project))
+        try:
+            dates = step("choose the dates", lambda: resolve_dates(project, span))
+            for days, results in compute_dates(project, dates, span.pseudo, force, runner):
+                if results:
+                    store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
+                    step(f"store {days[0]} to {days[-1]}", store)
+                attempted += len(results)
+                failures += [result.failure for result in results if result.failure]
+        finally:  # What was stored before an interruption is worth seeing too.
+            step("publish", lambda: publish(project))
+    skipped = len(dates) * len(project.recipes) - attempted
+    done = Backfilled(dates, attempted - len(failures), skipped, ingested.findings)
+    if failures:
+        shown = "\n".join(failures[:_FAILURES_SHOWN])
+        raise PipelineError(f"{len(failures)} runs failed; `runs` has them all.\n{shown}\n{done}")
+    return done
+
+
+def compute_dates(
+    project: Project, dates: Sequence[date], pseudo: bool, force: bool, runner: Runner
+) -> Iterator[tuple[Sequence[date], list[Result]]]:
+    """Each chunk of dates with its results, while showing progress."""
+    runs_at_once = min(_LARGEST_CHUNK, len(dates) * len(project.recipes) // runner.in_flight)
+    size = max(runs_at_once // len(project.recipes), 1)
+    chunks = [dates[start : start + size] for start in range(0, len(dates), size)]
+    planned = (plan_runs(project, days, pseudo, force) for days in chunks)
+    started = shown = time.monotonic()
+    for number, (days, results) in enumerate(zip(chunks, runner.map(planned), strict=True), 1):
+        yield days, results
+        now, done = time.monotonic(), min(number * size, len(dates))
+        if now - shown > _PROGRESS_SECONDS or done == len(dates):
+            left = (now - started) * (len(dates) - done) / done
+            log.info("%d/%d dates, up to %s; about %.0f s left.", done, len(dates), days[-1], left)
+            shown = now

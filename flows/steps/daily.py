@@ -1,0 +1,44 @@
+"""The daily run."""
+
+import logging
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import partial
+
+from flows.errors import InputError, PipelineError
+from flows.project.project import Project
+from flows.report.summary import Summary, summarise
+from flows.results.run import Panels, compute
+from flows.steps.ingest import ingest
+from flows.steps.orchestrator import Orchestrator
+from flows.steps.publish import publish
+from flows.steps.runs import plan_runs, store_runs
+
+log = logging.getLogger(__name__)
+
+
+def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestrator) -> Summary:
+    refuse_future(project, as_of)
+    step, panels = orchestrator.step, Panels(project.location.seasonal_cache)
+    ingested = step("ingest", lambda: ingest(project, carry_on=True))
+    jobs = step("read the data as of the date", lambda: plan_runs(project, [as_of], False, force))
+    for job in jobs[:1]:
+        with suppress(InputError):  # Each model's run meets it again, and records it.
+            step("build the panel", partial(panels.of, job.recipe, job.known))
+    results = [step(f"fit {job.model}", partial(compute, job, panels)) for job in jobs]
+    step("store", lambda: store_runs(project, results, orchestrator.flow_run_id, force))
+    step("publish", lambda: publish(project))
+    if not jobs:
+        log.info("The data and settings for %s are unchanged, so its run stands.", as_of)
+    if failed := [result for result in results if result.failure]:
+        if failed[0].bad_input:
+            raise InputError(failed[0].row["error"])
+        raise PipelineError("\n".join(str(result.failure) for result in failed))
+    return summarise(project.location, as_of, ingested.findings)
+
+
+def refuse_future(project: Project, as_of: date) -> None:
+    """Such a run would stay the newest, and hide every real one until then."""
+    # It is tomorrow already in some time zones.
+    if as_of > project.today() + timedelta(1):
+        raise InputError(f"The as-of date {as_of} is in the future. Give today or an earlier date.")

@@ -1,0 +1,120 @@
+"""Store what is new in the sources."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+
+import pyarrow as pa
+
+from flows.errors import InputError, PipelineError, did_you_mean
+from flows.findings import Finding
+from flows.ingest.gather import Gathered, Memory, gather
+from flows.ingest.intake import Acceptance, Intake, examine, recall
+from flows.panel.known import DEFAULT_RELEASE_LAG
+from flows.project.project import Project
+from storage import writes
+from storage.store import Store, open_for_checking, open_store
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """`outages` are the services that did not answer."""
+
+    changes: int
+    findings: list[Finding]
+    outages: list[str]
+
+
+def ingest(
+    project: Project,
+    vintage: date | None = None,
+    accepted: Sequence[Acceptance] = (),
+    carry_on: bool = False,
+) -> Ingested:
+    """All in one transaction. With `carry_on`, a bad input is a finding if the rest can serve."""
+    folder = project.location.store
+    memory = Memory({}, {}, {})
+    if folder.exists():
+        with open_store(folder) as store:
+            memory = recall(store)
+    for acceptance in accepted:
+        if acceptance.series not in memory.newest:
+            hint = did_you_mean(acceptance.series, memory.newest)
+            raise InputError(f'--accept: no series "{acceptance.series}" is stored.{hint}')
+    # Fetching can be slow, so the lock is not held meanwhile.
+    gathered = gather(project, memory, vintage, {acceptance.series for acceptance in accepted})
+    _stop_on_failures(project, memory, gathered, carry_on)
+    with open_store(folder) as store:
+        intake = examine(project, store, recall(store), gathered, accepted)
+        _save(store, gathered, intake)
+        _describe_project(store, project)
+    log.info("Ingested %s new or revised observations.", f"{intake.changes:,}")
+    return _summary(gathered, intake)
+
+
+def check(project: Project) -> Ingested:
+    """What `ingest` would do."""
+    with open_for_checking(project.location.published) as reader:
+        memory = recall(reader)
+        gathered = gather(project, memory, None, set())
+        _stop_on_failures(project, memory, gathered, carry_on=False)
+        return _summary(gathered, examine(project, reader, memory, gathered, ()))
+
+
+def _summary(gathered: Gathered, intake: Intake) -> Ingested:
+    outages = [
+        str(error) for error in gathered.failures.values() if isinstance(error, PipelineError)
+    ]
+    return Ingested(intake.changes, intake.findings, outages)
+
+
+def _stop_on_failures(project: Project, memory: Memory, gathered: Gathered, carry_on: bool) -> None:
+    nothing_else = not gathered.present or (not memory.newest and len(project.sources) == 1)
+    for error in gathered.failures.values():
+        if isinstance(error, InputError) and (nothing_else or not carry_on):
+            raise error
+
+
+def _save(store: Store, gathered: Gathered, intake: Intake) -> None:
+    def rows(part: str, *names: str) -> pa.Table:
+        found = [
+            (*key, *(entry if isinstance(entry, tuple) else [entry]))
+            for key, result in intake.series.items()
+            for entry in getattr(result, part)
+        ]
+        return pa.table(
+            dict(zip(("series", "frequency", *names), zip(*found, strict=True), strict=False))
+        )
+
+    change = ("period", "vintage", "value")
+    writes.save_observations(store, rows("added", *change), rows("replaced", *change))
+    store.insert("snapshot_log", rows("new_snapshots", "vintage"))
+    if (settled := rows("settled", "vintage")).num_rows:
+        store.execute("settle_findings", settled)
+    writes.save_inputs(store, [asdict(item) for item in gathered.fresh], gathered.departed)
+    writes.save_findings(store, [asdict(finding) for finding in intake.findings])
+
+
+def _describe_project(store: Store, project: Project) -> None:
+    """So that the published database can be read without the project's files."""
+    frequencies = recall(store).frequencies
+    series = [
+        {
+            "series": item.series,
+            "name": item.name or item.series,
+            "series_group": item.group or "Other",
+            "target_rank": project.targets.index(name) if name in project.targets else None,
+            "release_lag_days": DEFAULT_RELEASE_LAG[item.frequency or frequencies.get(name, "M")]
+            if item.release_lag_days is None
+            else item.release_lag_days,
+            "definition": f"{item.model_dump_json(exclude={'name', 'group'})} from {project.start}",
+        }
+        for name, item in project.listed.items()
+    ]
+    store.replace("project_series", pa.Table.from_pylist(series))
+    store.replace("project_info", pa.table({"name": [project.name]}))
+    models = {"model": list(project.recipes), "model_rank": range(len(project.recipes))}
+    store.replace("project_models", pa.table(models))

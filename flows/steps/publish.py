@@ -1,0 +1,53 @@
+"""Bring what is derived from runs up to date, and give the analysts a new copy."""
+
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from flows.errors import InputError
+from flows.ingest.intake import group_changes
+from flows.panel.column import choose_frequency
+from flows.project.project import Project
+from flows.results.outcomes import History, outcomes
+from storage import store as storage
+from storage.store import Store, open_store
+from storage.writes import with_constants
+
+_DAWN = date(1600, 1, 1)
+
+
+def publish(project: Project) -> None:
+    with open_store(project.location.store) as store:
+        _update_outcomes(store, project)
+    storage.publish(project.location.store, project.location.published)
+
+
+def _update_outcomes(store: Store, project: Project) -> None:
+    due = [row for row in store.records("outcomes_due") if row["series"] in project.listed]
+    if not due:
+        return
+    names, since = [row["series"] for row in due], min(row["since"] or _DAWN for row in due)
+    histories: dict[str, dict[str, History]] = {name: {} for name in names}
+    for (name, frequency), changes in group_changes(
+        store.frame("history", series=names, since=since)
+    ):
+        histories[name][frequency] = History(frequency, changes)
+    earlier: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
+    for row in store.records("outcomes", series=names, since=since):
+        earlier[row["series"]].append(row)
+    rows = []
+    for entry in due:
+        item, available = project.listed[entry["series"]], histories[entry["series"]]
+        try:
+            chosen = choose_frequency(item, available)
+        except InputError:
+            continue  # The next run says why.
+        if chosen:
+            cache = project.location.seasonal_cache
+            history, after = available[chosen], entry["after_period"]
+            rows += outcomes(item, history, after, earlier[item.series], project.start, cache)
+    progress = pa.Table.from_pylist(due).drop_columns("since")
+    store.execute("forget_outcomes", progress)
+    store.insert("outcome_log", pa.Table.from_pylist(rows))
+    store.insert("outcome_progress", with_constants(progress, ingest_id=store.value("last_ingest")))

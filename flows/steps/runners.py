@@ -1,0 +1,118 @@
+"""Where chunks of runs are computed: here, in local processes, or on a Dask cluster.
+
+Workers get their data with the job and send the results back. They never open the store.
+"""
+
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flows.errors import InputError, PipelineError
+from flows.results.run import Job, Result, compute_chunk
+
+_CONNECT_SECONDS = 15
+_WORKER_WAIT_SECONDS = 120
+
+Pending = Callable[[], list[Result]]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """`submit` starts a chunk and returns the call that waits for it."""
+
+    submit: Callable[[list[Job]], Pending]
+    in_flight: int
+
+    def map(self, chunks: Iterable[list[Job]]) -> Iterator[list[Result]]:
+        """In order, with few chunks under way, so that memory does not grow with their number."""
+        pending: deque[Pending] = deque()
+        for jobs in chunks:
+            pending.append(self.submit(jobs) if jobs else list)
+            if len(pending) >= self.in_flight:
+                yield pending.popleft()()
+        while pending:
+            yield pending.popleft()()
+
+
+@contextmanager
+def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
+    if workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more.")
+    if workers == 1:
+        yield Runner(lambda jobs: partial(compute_chunk, jobs, seasonal_cache), 1)
+        return
+    # Forking would copy DuckDB's and Prefect's threads in an unknown state.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield Runner(
+            lambda jobs: pool.submit(compute_chunk, jobs, seasonal_cache).result, 2 * workers
+        )
+    except BrokenExecutor:
+        raise PipelineError(
+            "A worker process died, perhaps for lack of memory. Run the command again to resume."
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent: Any = multiprocessing.parent_process()
+
+    def exit_with_parent() -> None:
+        multiprocessing.connection.wait([parent.sentinel])
+        os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@contextmanager
+def needs_dask() -> Iterator[None]:
+    try:
+        yield
+    except ImportError:
+        raise InputError('--scheduler needs the "dask" extra: pip install ".[dask]".') from None
+
+
+@contextmanager
+def dask_runner(
+    address: str, client_type: Any = None, work: Any = compute_chunk
+) -> Iterator[Runner]:
+    with needs_dask():
+        from distributed import Client, KilledWorker
+    try:
+        client = (client_type or Client)(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PipelineError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+            yield Runner(
+                lambda jobs: client.submit(work, Parcel(jobs), None, pure=False).result,
+                2 * max(sum(client.nthreads().values()), 2),
+            )
+        except (KilledWorker, TimeoutError, CancelledError) as error:
+            raise PipelineError(
+                f"The Dask cluster at {address} failed ({error!r}). Run it again to resume."
+            ) from None
+
+
+class Parcel:
+    """Jobs in a wrapping that Prefect and Dask do not search through for futures."""
+
+    def __init__(self, jobs: list[Job]) -> None:
+        self._jobs = jobs
+
+    def __iter__(self) -> Iterator[Job]:
+        return iter(self._jobs)

@@ -1,0 +1,152 @@
+-- Each statement is known by the name above it.
+
+-- name: last_ingest
+SELECT coalesce(max(ingest_id), 0) AS ingest_id FROM ingest_log;
+
+-- name: stored_series
+SELECT series, frequency, max(vintage) AS vintage
+FROM (
+    SELECT series, frequency, vintage FROM observations
+    UNION ALL SELECT series, frequency, vintage FROM snapshot_log
+)
+GROUP BY ALL;
+
+-- name: known
+SELECT series, frequency, period, value FROM (
+    SELECT * FROM observation_log
+    WHERE vintage <= $as_of AND added_by <= $ingest_id
+        AND (replaced_by IS NULL OR replaced_by > $ingest_id)
+        AND series IN (SELECT unnest($series))
+    QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
+)
+WHERE value IS NOT NULL
+ORDER BY series, frequency, period;
+
+-- name: history
+-- Every change from a date on, after the state on its eve as if that were one vintage.
+WITH chosen AS (SELECT * FROM observations WHERE series IN (SELECT unnest($series)))
+SELECT series, frequency, period, CAST($since AS DATE) - 1 AS vintage, value
+FROM chosen WHERE chosen.vintage < $since
+QUALIFY row_number() OVER (
+    PARTITION BY series, frequency, period ORDER BY chosen.vintage DESC
+) = 1
+UNION ALL
+SELECT * FROM chosen WHERE vintage >= $since
+ORDER BY series, frequency, vintage, period;
+
+-- name: snapshots
+SELECT * FROM snapshot_log WHERE vintage >= $since;
+
+-- name: vintages
+SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series)) ORDER BY 1;
+
+-- name: inputs
+SELECT * FROM input_log;
+
+-- name: replace_observations
+UPDATE observation_log AS stored SET replaced_by = $ingest_id
+FROM incoming
+WHERE stored.replaced_by IS NULL AND stored.series = incoming.series
+    AND stored.frequency = incoming.frequency AND stored.period = incoming.period
+    AND stored.vintage = incoming.vintage;
+
+-- name: forget_inputs
+DELETE FROM input_log WHERE origin IN (SELECT unnest($origins));
+
+-- name: add_findings
+INSERT INTO finding_log SELECT * FROM incoming EXCEPT SELECT * FROM finding_log;
+
+-- name: settle_findings
+UPDATE finding_log AS finding
+SET severity = 'info', message = 'Since accepted or corrected: ' || message
+FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
+WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
+
+-- name: standing_findings
+-- Those of a date, and each series' newest data if it is still held back then.
+WITH accepted AS (
+    SELECT series, max(vintage) AS newest
+    FROM (
+        SELECT series, vintage FROM observations UNION ALL SELECT series, vintage FROM snapshot_log
+    )
+    WHERE vintage <= $as_of GROUP BY ALL
+)
+SELECT finding_log.* FROM finding_log LEFT JOIN accepted USING (series)
+WHERE (series IS NULL OR series IN (SELECT series FROM project_series))
+    AND (vintage = $as_of OR (severity = 'error' AND vintage BETWEEN newest AND $as_of))
+ORDER BY list_position(['error', 'warning', 'info'], severity), series, vintage DESC, message;
+
+-- name: current_runs
+SELECT * FROM run_log WHERE is_current ORDER BY model, is_pseudo, as_of;
+
+-- name: count_same_runs
+SELECT count(*) FROM run_log
+WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo
+    AND data_hash = $data_hash AND settings_hash = $settings_hash;
+
+-- name: listed_series
+SELECT * FROM project_series;
+
+-- name: next_run_id
+SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM run_log;
+
+-- name: retire_run
+UPDATE run_log SET is_current = false
+WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo;
+
+-- name: add_settings
+INSERT INTO settings_log SELECT $settings_hash, $settings
+WHERE $settings_hash NOT IN (SELECT settings_hash FROM settings_log);
+
+-- name: fit
+SELECT fit, settings FROM run_fits JOIN runs USING (run_id) WHERE run_fits.run_id = $run_id;
+
+-- name: outcomes_due
+-- Series whose outcomes are out of date, and from which vintage; NULL asks for all of them anew.
+WITH forecast AS (
+    SELECT series, min(last_period) AS after_period FROM run_availability GROUP BY ALL
+), state AS (
+    SELECT
+        series, listed.definition, forecast.after_period, done.ingest_id,
+        coalesce(
+            listed.definition = done.definition AND forecast.after_period >= done.after_period, false
+        ) AS continues
+    FROM project_series AS listed
+    JOIN forecast USING (series)
+    LEFT JOIN outcome_progress AS done USING (series)
+    WHERE forecast.after_period IS NOT NULL
+), changed AS (
+    SELECT series, min(vintage) AS since FROM observation_log JOIN state USING (series)
+    WHERE greatest(added_by, replaced_by) > ingest_id GROUP BY ALL
+)
+SELECT series, definition, after_period, CASE WHEN continues THEN since END AS since
+FROM state LEFT JOIN changed USING (series)
+WHERE since IS NOT NULL OR NOT continues;
+
+-- name: outcomes
+SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series)) AND released_on < $since;
+
+-- name: forget_outcomes
+DELETE FROM outcome_log WHERE series IN (SELECT series FROM incoming);
+DELETE FROM outcome_progress WHERE series IN (SELECT series FROM incoming);
+
+-- name: headlines
+-- Each target's nowcast and the backcasts just before it, or else its first forecast.
+SELECT f.*, listed.name
+FROM forecasts AS f
+JOIN project_series AS listed USING (series)
+JOIN project_models USING (model)
+WHERE as_of = $as_of AND NOT is_pseudo AND target_rank IS NOT NULL AND horizon >= -2
+QUALIFY horizon <= greatest(min(horizon) OVER (PARTITION BY model, series), 0)
+ORDER BY model_rank, target_rank, period;
+
+-- name: scores
+SELECT
+    series, period, as_of, is_pseudo, unit, model, benchmark, days_to_release, error, crps,
+    forecast - error BETWEEN lower_50 AND upper_50 AS coverage_50,
+    forecast - error BETWEEN lower_75 AND upper_75 AS coverage_75,
+    forecast - error BETWEEN lower_90 AND upper_90 AS coverage_90,
+    forecast - error BETWEEN lower_95 AND upper_95 AS coverage_95
+FROM _scores($against_latest)
+WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
+ORDER BY series, period, as_of, run_id;

@@ -1,0 +1,72 @@
+"""Reading a database. This needs DuckDB alone, so that commands which only read start fast."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from storage.errors import QueryError, StoreError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+OFFLINE = {"autoinstall_known_extensions": False}
+
+
+@cache
+def statement(name: str) -> str:
+    text = files("storage").joinpath("queries.sql").read_text(encoding="utf-8")
+    parts = re.split(r"^-- name: (\w+)\n", text, flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))[name]
+
+
+class Reader:
+    """Runs the statements in queries.sql by name."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._duckdb = connection
+
+    def table(self, name: str, **parameters: Any) -> "pa.Table":
+        return self._duckdb.execute(statement(name), parameters).to_arrow_table()
+
+    def frame(self, name: str, **parameters: Any) -> "pd.DataFrame":
+        return self.table(name, **parameters).to_pandas(date_as_object=False)
+
+    def records(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
+        result = self._duckdb.execute(statement(name), parameters)
+        columns = [column[0] for column in result.description]
+        return [dict(zip(columns, row, strict=True)) for row in result.fetchall()]
+
+    def value(self, name: str, **parameters: Any) -> Any:
+        return self._duckdb.execute(statement(name), parameters).fetchall()[0][0]
+
+    def ask(self, sql: str) -> tuple[list[str], list[tuple[Any, ...]]]:
+        """The columns and rows of a user's own query."""
+        try:
+            result = self._duckdb.execute(sql)
+            if result is None:
+                raise QueryError("The query is empty.")
+            return [column[0] for column in result.description or ()], result.fetchall()
+        except duckdb.Error as error:
+            raise QueryError(str(error)) from None
+
+
+@contextmanager
+def open_published(path: Path) -> Iterator[Reader]:
+    # Attaching reads the file that is there now. Connecting to it would share the instance of any
+    # older copy that this process still holds open.
+    with duckdb.connect(config=dict(OFFLINE)) as connection:
+        quoted = str(path).replace("'", "''")
+        try:
+            connection.execute(f"ATTACH '{quoted}' AS nowcast (READ_ONLY); USE nowcast")
+        except duckdb.Error as error:
+            raise StoreError(
+                f"{path} cannot be read ({error}). `nowcast ingest` publishes it again."
+            ) from None
+        yield Reader(connection)

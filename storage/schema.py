@@ -1,0 +1,78 @@
+"""Numbered migrations, and the views over the tables that they make."""
+
+import hashlib
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+import duckdb
+
+from storage.errors import StoreError
+
+
+def _resource(*parts: str) -> str:
+    return files("storage").joinpath(*parts).read_text(encoding="utf-8")
+
+
+@cache
+def migrations() -> tuple[str, ...]:
+    """Migration k takes a store from version k - 1 to version k. A released one never changes."""
+    names = sorted(item.name for item in files("storage").joinpath("migrations").iterdir())
+    return tuple(_resource("migrations", name) for name in names if name.endswith(".sql"))
+
+
+@cache
+def _views_hash() -> str:
+    return hashlib.sha256(
+        (_resource("views.sql") + _resource("comments.toml")).encode()
+    ).hexdigest()
+
+
+def is_current(connection: duckdb.DuckDBPyConnection, place: str) -> bool:
+    """Whether there is nothing to upgrade. A store from a newer release is refused."""
+    return _stored_version(connection, place) == (len(migrations()), _views_hash())
+
+
+def _stored_version(connection: duckdb.DuckDBPyConnection, place: str) -> tuple[int, str]:
+    try:
+        query = "SELECT version, views_hash FROM schema_version"
+        version, views_hash = connection.execute(query).fetchall()[0]
+    except duckdb.CatalogException:
+        raise StoreError(f"{place} is not a dfm-nowcast store. Move it away.") from None
+    if version > len(migrations()):
+        raise StoreError(
+            f"{place} has schema version {version}, from a newer dfm-nowcast; this one knows "
+            f"{len(migrations())}. Upgrade dfm-nowcast. The store was not changed."
+        )
+    return version, views_hash
+
+
+def create(connection: duckdb.DuckDBPyConnection) -> None:
+    connection.execute("CREATE TABLE schema_version AS SELECT 0 AS version, '' AS views_hash")
+    upgrade(connection, "a new store")
+
+
+def upgrade(connection: duckdb.DuckDBPyConnection, place: str) -> None:
+    """All in one transaction, so a failure leaves the old version whole."""
+    version, _ = _stored_version(connection, place)
+    connection.begin()
+    for migration in migrations()[version:]:
+        connection.execute(migration)
+    connection.execute(_resource("views.sql"))
+    _comment(connection)
+    connection.execute(
+        "UPDATE schema_version SET version = ?, views_hash = ?", [len(migrations()), _views_hash()]
+    )
+    connection.commit()
+
+
+def _comment(connection: duckdb.DuckDBPyConnection) -> None:
+    comments = tomllib.loads(_resource("comments.toml"))
+    notes = {"MACRO TABLE observations_as_of": "The observations as they were known on a date."}
+    for view, text in comments["views"].items():
+        notes[f"VIEW {view}"] = text
+        meanings = comments["columns"] | comments.get(view, {})
+        for column, *_ in connection.execute(f"DESCRIBE {view}").fetchall():
+            notes[f'COLUMN {view}."{column}"'] = meanings[column]
+    quoted = {subject: text.replace("'", "''") for subject, text in notes.items()}
+    connection.execute(";".join(f"COMMENT ON {key} IS '{text}'" for key, text in quoted.items()))
