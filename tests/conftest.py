@@ -25,3 +25,10 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared")
     return folder
+
+
+@pytest.fixture
+def project(tmp_path):
+    from tests.projects import Folder
+
+    return Folder(tmp_path / "project")

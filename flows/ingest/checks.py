@@ -138,7 +138,7 @@ def _spliced(revision: Revision) -> Concern | None:
         return None
     at, _, large = found
     seam, ratio = revised[0], ratios[revised[0]]
-    is_tail = at[0] < seam and len(revised) == (at >= seam).sum()
+    is_tail = not np.isnan(revision.after[:seam]).all() and len(revised) == (at >= seam).sum()
     uniform = np.ptp(ratios[revised]) < 0.2 * abs(ratio)
     if revision.frequency in MONTHS_IN and is_tail and uniform and abs(ratio) > 5 * large:
         text = f"is rebased by {np.exp(ratio):.4g} from {revision.label(seam)} on, but not before"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,30 +77,40 @@ def _find_periods(grid: Grid, options: ReadOptions) -> tuple[Grid, int, int]:
     below = rows[0] + 1 if options.header_row else 0
     down = _most_dated(grid.cells[below : below + 5 * TITLE_ROWS, :_LABEL_COLUMNS])
     across = _most_dated(grid.cells[:TITLE_ROWS].T)
-    if down is not None and (across is None or down[1] or not across[1]):
-        return grid, down[0], below
+    if down is not None and (across is None or _rank(down) >= _rank(across)):
+        return grid, down.column, below
     if across is None:
         raise NoTableError(
             f"{grid.place}: no column or row holds dates. Write them like 2021-06-30 or 2021Q2, "
             "or set `separator`."
         )
-    above = np.arange(len(grid.cells)) < across[0]
+    above = np.arange(len(grid.cells)) < across.column
     turned = replace(grid, cells=np.where(above[:, None], "", grid.cells)).transposed()
-    return turned, across[0], 0
+    return turned, across.column, 0
 
 
-def _most_dated(cells: Array) -> tuple[int, bool] | None:
-    """The first column that is mostly dates, and whether they are more than bare numbers."""
-    found = []
+class _Dated(NamedTuple):
+    """A column of dates. `written` is false if they could as well be numbers, as 2021 can."""
+
+    written: bool
+    several: bool
+    column: int
+
+
+def _rank(found: _Dated) -> tuple[bool, bool]:
+    return found.several, found.written
+
+
+def _most_dated(cells: Array) -> _Dated | None:
+    found = {}
     for column, values in enumerate(cells.T):
-        is_dated, filled = dated(values), (values != "").sum()
-        if is_dated.any() and (2 * is_dated.sum() >= filled or is_dated.sum() >= 3):
-            written = not all(map(is_number, values[is_dated]))
-            if written or is_dated.sum() >= 0.9 * sum(map(is_number, values)):
-                found.append((column, written, int(is_dated.sum())))
-    most = max((count for _, _, count in found), default=0)
-    plausible = [(column, written) for column, written, count in found if 2 * count > most]
-    return min(plausible, key=lambda item: not item[1], default=None)
+        at = np.flatnonzero(dated(values))
+        if at.size and 2 * len(at) > (values[at[0] : at[-1] + 1] != "").sum():
+            written = not all(map(is_number, values[at]))
+            if written or len(at) >= 0.9 * sum(map(is_number, values)):
+                found[_Dated(written, len(at) > 1, column)] = len(at)
+    plausible = [item for item, count in found.items() if 2 * count > max(found.values())]
+    return max(plausible, key=lambda item: item.written, default=None)
 
 
 def _join_year_and_month(grid: Grid, row: int, header: list[str]) -> tuple[Grid, int, int] | None:
