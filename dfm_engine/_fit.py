@@ -9,8 +9,10 @@ import pandas as pd
 from . import _archive, _posterior
 from . import _checks as check
 from ._arrays import Array
+from ._draws import Draws, draw
 from ._future import Future
-from ._mixture import SUMMARY
+from ._layout import SINGLE_TAP
+from ._mixture import SUMMARY, Mixture
 from ._orientation import orientation
 from ._predictive import cell_mixtures
 from ._runtime import single_threaded
@@ -115,6 +117,31 @@ class Fit:
         for cells, mixture in cell_mixtures(future, rows, months):
             summary[cells] = mixture.summary()
         return self._forecast_table(rows, months, summary)
+
+    @single_threaded
+    def predict_factors(self, horizon: int = 6) -> pd.DataFrame:
+        """The factors in the `horizon` months past the last data."""
+        solution, layout = self._solution, self._solution.layout
+        months = np.arange(solution.data.months, self._end(horizon, None) + 1)
+        future, summary = (
+            Future(solution, solution.data.months + horizon),
+            np.zeros((0, len(SUMMARY))),
+        )
+        for month in months.tolist():
+            selector = layout.selector(SINGLE_TAP, layout.factors, month, future.months)
+            mean, cov = future.moments(self._turn @ selector)
+            mixture = Mixture.around(mean.mean(axis=0), mean.T, np.diagonal(cov, 0, 1, 2).T)
+            summary = np.concatenate([summary, mixture.summary()])
+        table = pd.DataFrame(summary, columns=SUMMARY)
+        table.insert(0, "period", solution.data.calendar.labels(months.repeat(layout.factors)))
+        table.insert(0, "factor", _posterior.factor_names(solution) * horizon)
+        return table
+
+    @single_threaded
+    def draw(self, count: int = 1000, horizon: int = 6, seed: int = 0) -> Draws:
+        """Independent joint draws of the parameters, the factors and the predicted values."""
+        count, end = check.whole_number("count", count, 1), self._end(horizon, None)
+        return draw(self._solution, self._turn, count, end, seed)
 
     def to_bytes(self) -> bytes:
         """The whole variational posterior, compressed. It holds no code."""

@@ -1,7 +1,8 @@
 """The model's settings, and the way from a frame to a fit."""
 
+import itertools
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +15,14 @@ from ._fit import Fit
 from ._runtime import single_threaded
 from ._solution import Solution, pose
 from ._start import search
+from ._validation import Validation, validate
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MOST_FACTORS = 50
 _MOST_LAGS = 36
+_BEYOND_THE_PAPER = ("ar_noise", "noise_tail_dof", "shock_tail_dof", "volatility")
 _SETTINGS_WITH_SERIES = (
     "aggregation",
     "noise_prior_dof",
@@ -118,6 +121,41 @@ class DFM:
             )
         solution = Solution(self, data, problem, ascent.state.estimate, ascent.state.path)
         return Fit(solution, ascent.trace, ascent.converged)
+
+    def select(self, frame: pd.DataFrame, **grid: Sequence[Any]) -> pd.DataFrame:
+        """Rank every combination of some settings by its ELBO, the best first.
+
+        `DFM().select(frame, factors=[1, 2, 3])` has the columns `factors`, `elbo` and `model`.
+        """
+        base = self.settings()
+        if self.factor_lags == self.loading_lags + 1:
+            base["factor_lags"] = None  # It goes on following the loadings' lags.
+        rows = []
+        for values in itertools.product(*(check.names(*item) for item in grid.items())):
+            chosen = dict(zip(grid, values, strict=True))
+            model = DFM(**base | chosen)
+            rows.append(chosen | {"elbo": model.fit(frame).elbo, "model": model})
+        return pd.DataFrame(rows).sort_values("elbo", ascending=False, ignore_index=True)
+
+    @single_threaded
+    def validate(
+        self,
+        frame: pd.DataFrame,
+        draws: int = 20_000,
+        *,
+        progress: Callable[[int], None] = lambda done: None,
+        **fit_options: Any,
+    ) -> Validation:
+        """Compare with Gibbs sampling. `progress` is told the number of draws made so far.
+
+        Factors without an identifying series are given one. The sampler is for the paper's model,
+        so both methods go without the options beyond it, and the result lists those.
+        """
+        check.whole_number("draws", draws, 100)
+        lacking = {name: getattr(DFM, name) for name in _BEYOND_THE_PAPER}
+        return validate(
+            self, lacking, lambda model: model.fit(frame, **fit_options)._solution, draws, progress
+        )
 
     def _set(self, name: str, checker: Any, *limits: Any) -> None:
         object.__setattr__(self, name, checker(name, getattr(self, name), *limits))

@@ -60,17 +60,21 @@ def factor_means(solution: Solution, turn: Array) -> Array:
     return means
 
 
-def factor_table(solution: Solution, turn: Array, level: float) -> pd.DataFrame:
+def factor_sds(solution: Solution, turn: Array) -> Array:
     layout, months = solution.layout, solution.data.months
     r, band = layout.factors, _banded.covariance_band(solution.path.root)
     every, centred = np.ones(months, dtype=bool), np.zeros((months, r))
     cov = _banded.read_blocks(band, SINGLE_TAP, r, layout.presample, 0, centred, every)
+    return np.asarray(np.sqrt(np.einsum("ja,tab,jb->tj", turn, cov, turn)))
+
+
+def factor_table(solution: Solution, turn: Array, level: float) -> pd.DataFrame:
+    r, months = solution.layout.factors, solution.data.months
     keys = {
         "period": solution.data.calendar.labels(np.repeat(np.arange(months), r)),
         "factor": factor_names(solution) * months,
     }
-    sd = np.sqrt(np.einsum("ja,tab,jb->tj", turn, cov, turn))
-    return _normal_table(keys, factor_means(solution, turn), sd, level)
+    return _normal_table(keys, factor_means(solution, turn), factor_sds(solution, turn), level)
 
 
 def transition_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:

@@ -31,11 +31,23 @@ def decode(raw: bytes, place: str, encoding: str | None = None) -> str:
             raise InputError(f'{place}: the encoding "{candidate}" is unknown.') from None
         if "\0" in text.rstrip("\0"):
             raise InputError(f"{place}: this is not a text file. Save it as CSV or xlsx.")
+        if len(candidates) > 1 and candidate == "cp1252":
+            _refuse_other_scripts(text, place)
         # One spelling for each accented letter, so that names match between files.
         return unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
     raise InputError(
         f"{place}: this is not {' or '.join(candidates)} text. Save it as UTF-8, or set `encoding`."
     )
+
+
+def _refuse_other_scripts(text: str, place: str) -> None:
+    """Any bytes decode as Western European, but another code page or damaged UTF-8 shows."""
+    if found := re.search("[\u00c0-\u00ff]{4}|[\u00a1-\u00ff]{5}|\u00c3[\u00a1-\u00bf]", text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f'{place}, line {line}: the encoding is unclear, as it would read "{found[0]}". '
+            "Save the file as UTF-8, or set `encoding`."
+        )
 
 
 def guard_formula(text: str) -> str:

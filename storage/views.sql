@@ -85,6 +85,10 @@ SELECT
     seasonal_method
 FROM run_availability;
 
+CREATE OR REPLACE VIEW validation AS SELECT * FROM validation_log;
+
+CREATE OR REPLACE VIEW selection AS SELECT * FROM selection_log;
+
 -- Scores. Between the stored bounds a forecast's quantiles are taken as linear in the normal score
 -- z, which is exact for a normal forecast. The bounds lie at these z, and at their negatives:
 -- 0.674490, 1.150349, 1.644854 and 1.959964.

@@ -12,7 +12,9 @@ from storage.errors import QueryError, StoreError
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        # A pipe or file gets UTF-8 whatever the locale, so that no name is spoilt on the way.
+        encoding = stream.encoding if stream.isatty() else "utf-8"
+        stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     handler = logging.StreamHandler()
     for package in ("dfm_engine", "flows", "storage"):
         logger = logging.getLogger(package)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, data, running
+from flows.cli import analysis, data, modelling, running
 
 app = typer.Typer(
     help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
@@ -44,6 +44,8 @@ for command in (
     running.backfill,
     running.serve,
     analysis.evaluate,
+    modelling.select,
+    modelling.validate,
     analysis.sql,
 ):
     app.command()(command)

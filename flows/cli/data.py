@@ -85,9 +85,7 @@ def ingest(
         list[str] | None,
         typer.Option(metavar="SERIES[@DATE]", help="Store data that the checks held back."),
     ] = None,
-    direct: Annotated[
-        bool, typer.Option("--direct", help="Changes nothing: no Prefect is used.")
-    ] = False,
+    direct: o.NoPrefect = False,
 ) -> None:
     """Store new and revised observations."""
     from flows.ingest.intake import Acceptance

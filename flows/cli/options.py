@@ -47,6 +47,7 @@ def day_option(*names: str, help: str, first: bool = False) -> Any:
 Folder = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+NoPrefect = Annotated[bool, typer.Option("--direct", help="No effect: this never uses Prefect.")]
 Force = Annotated[bool, typer.Option("--force", help="Store a new run even if nothing changed.")]
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; default: the first.")]
 Vintage = Annotated[date | None, day_option(help="When data without a vintage became known.")]

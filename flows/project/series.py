@@ -1,5 +1,6 @@
 """One row of the series table."""
 
+from contextlib import suppress
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -41,6 +42,13 @@ class Series(Settings):
             return frequency_code(value)
         synonyms: dict[Any, Any] = {"seasonal": _PAPER_SEASONAL, "annualize": _SPREADSHEET_TRUTH}
         return synonyms.get(info.field_name, {}).get(value.lower(), value.lower())
+
+    @field_validator("release_lag_days", mode="before")
+    @classmethod
+    def _any_notation(cls, value: Any) -> Any:
+        with suppress(ValueError):
+            return float(value.replace(",", ".")) if isinstance(value, str) else value
+        return value
 
     @field_validator("blocks", mode="before")
     @classmethod

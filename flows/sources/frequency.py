@@ -24,6 +24,8 @@ def with_periods(rows: pd.DataFrame, hints: Mapping[str, str]) -> pd.DataFrame:
         frequency = kind
         if kind == "open":
             filled = at[~np.isnan(values[at])]
+            if len(np.unique(stamps[filled])) < 2:
+                filled = at  # Withdrawals, too, show which periods a series has.
             frequency = _infer(stamps[filled], vintages[filled], values[filled], hints.get(series))
         frequencies[at], periods[at] = frequency, period_start(stamps[at], frequency)
     return rows.assign(frequency=frequencies, period=periods)[COLUMNS]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
@@ -11,7 +11,7 @@ from functools import partial
 from flows.errors import PipelineError
 from flows.findings import Finding
 from flows.project.project import Project
-from flows.results.run import Result
+from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
@@ -52,7 +52,8 @@ def run_backfill(
         ingested = step("ingest", lambda: ingest(project))
         try:
             dates = step("choose the dates", lambda: resolve_dates(project, span))
-            for days, results in compute_dates(project, dates, span.pseudo, force, runner):
+            plan = partial(plan_runs, project, pseudo=span.pseudo, force=force)
+            for days, results in in_chunks(dates, len(project.recipes), plan, runner):
                 if results:
                     store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
                     step(f"store {days[0]} to {days[-1]}", store)
@@ -68,14 +69,14 @@ def run_backfill(
     return done
 
 
-def compute_dates(
-    project: Project, dates: Sequence[date], pseudo: bool, force: bool, runner: Runner
+def in_chunks(
+    dates: Sequence[date], models: int, plan: Callable[[Sequence[date]], list[Job]], runner: Runner
 ) -> Iterator[tuple[Sequence[date], list[Result]]]:
     """Each chunk of dates with its results, while showing progress."""
-    runs_at_once = min(_LARGEST_CHUNK, len(dates) * len(project.recipes) // runner.in_flight)
-    size = max(runs_at_once // len(project.recipes), 1)
+    runs_at_once = min(_LARGEST_CHUNK, len(dates) * models // runner.in_flight)
+    size = max(runs_at_once // models, 1)
     chunks = [dates[start : start + size] for start in range(0, len(dates), size)]
-    planned = (plan_runs(project, days, pseudo, force) for days in chunks)
+    planned = map(plan, chunks)
     started = shown = time.monotonic()
     for number, (days, results) in enumerate(zip(chunks, runner.map(planned), strict=True), 1):
         yield days, results

@@ -1,15 +1,23 @@
 """Decide which runs are needed, and store their results."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import date
-from functools import cache
 
 from flows.panel.known import Known, load_known
 from flows.project.project import Project
 from flows.results.run import Job, Result
 from storage import writes
+from storage.reader import Reader
 from storage.store import open_store
+
+
+def known_on(
+    reader: Reader, project: Project, dates: Sequence[date], pseudo: bool
+) -> Iterator[Known]:
+    today = load_known(reader, project.series, project.today()) if pseudo else None
+    for day in dates:
+        yield today.cut(day, project.series) if today else load_known(reader, project.series, day)
 
 
 def plan_runs(project: Project, dates: Sequence[date], pseudo: bool, force: bool) -> list[Job]:
@@ -20,13 +28,8 @@ def plan_runs(project: Project, dates: Sequence[date], pseudo: bool, force: bool
             for run in store.records("current_runs")
             if run["is_pseudo"] == pseudo
         }
-        stored_on = cache(lambda day: load_known(store, project.series, day))
-
-        def known_on(day: date) -> Known:
-            return stored_on(project.today()).cut(day, project.series) if pseudo else stored_on(day)
-
         jobs = []
-        for known in map(known_on, dates):
+        for known in known_on(store, project, dates, pseudo):
             for model, recipe in project.recipes.items():
                 run = current.get((model, known.as_of), {})
                 wanted = known.digest, writes.text_hash(recipe.settings)

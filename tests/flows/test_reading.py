@@ -170,6 +170,8 @@ LONG = "amount,t,sector\n" + "".join(f"{k},2021-0{k % 2 + 1},s{k // 2}\n" for k 
         ("t,x\n2021-05,-999\n2021-06,4\n", "code for a missing value", ["missing=-999"], 4),
         ("t,x\n2021-05,soon\n2021-06,4\n", 'row 2, column 2: "soon"', ["missing=soon"], 4),
         ("t,x,x\nu,a,b\n2021-05,1,2\n", '"x" heads two columns', ["header_row=2"], "a"),
+        ("t,Выпуск\n2021-05,1\n".encode("cp1251"), "line 1", ["encoding=cp1251"], "Выпуск"),
+        ("t,kö\n2021-05,1\n".encode() + b"\xe9", "line 1", ["encoding=latin-1"], 1),
         (LONG, "several values", ["value_column=amount", "series_column=sector"], "s0"),
     ],
 )
@@ -292,3 +294,8 @@ def test_real_downloads(shared, file, series, period, vintage, value):
     rows = rows[rows["series"] == series] if series else rows
     rows = rows[rows["period"] == f"{period}-01"] if period else rows[rows["value"] == value]
     assert list(rows["value"]) == pytest.approx([value], abs=1e-6)
+
+
+def test_a_frequency_that_one_date_cannot_tell_is_not_guessed_silently(tmp_path):
+    (tmp_path / "a.csv").write_text("date,x\n2021-04-01,1\n")
+    assert "taken as monthly" in nowcast("read", tmp_path / "a.csv").err

@@ -18,7 +18,7 @@ from flows.sources.files.long import read_long
 from flows.sources.files.numbers import reject_sentinels
 from flows.sources.files.table import NoTableError, Table
 from flows.sources.files.wide import read_wide
-from flows.sources.frequency import with_periods
+from flows.sources.frequency import OPEN_KINDS, with_periods
 from flows.sources.replies import read_json
 
 _KEY = ["series", "frequency", "period", "vintage"]
@@ -92,6 +92,7 @@ def to_batch(
         empty = rows["value"].isna()
         whole = empty.groupby([rows["series"], rows["vintage"]]).transform("all")
         rows = rows[~empty | (snapshot & whole & ~rows.duplicated(["series", "vintage"]))]
+    table.notes += _unsure_frequencies(rows, context)
     rows = with_periods(rows.reset_index(drop=True), context.frequencies).drop_duplicates()
     repeated = rows[rows.duplicated(_KEY)]
     if len(repeated) > max(len(rows) // 4, 3):
@@ -104,3 +105,12 @@ def to_batch(
     rows = rows.sort_values(_KEY, ignore_index=True)
     empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))
     return Batch(place, rows, snapshot, tuple(table.notes), table.transforms, empty_series)
+
+
+def _unsure_frequencies(rows: pd.DataFrame, context: Context) -> list[str]:
+    open_rows = rows[rows["kind"].isin(OPEN_KINDS)].groupby("series")
+    alone = (open_rows["stamp"].nunique() == 1) & (open_rows["value"].count() > 0)
+    return [
+        f'"{series}" has one date, so it is taken as monthly. The series table can say otherwise.'
+        for series in alone.index[alone].difference(list(context.frequencies))
+    ]

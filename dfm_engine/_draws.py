@@ -1,0 +1,49 @@
+"""Joint draws, as users see them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import Array
+from ._expansion import for_each_lag
+from ._simulation import draw_from_q, simulate_ahead
+from ._solution import Solution
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draw d of every field belongs together. Parameters are on the standardised scale.
+
+    loadings: (draws, series, k) and noise_variance: (draws, series), as in `Posterior`, with NaN
+    for a series that was left out. transition: (draws, factors, factors * factor_lags).
+    factors: (draws, months, factors), over the sample and on to the last predicted month.
+    predictions: a row for each row of `predict` and a column for each draw, in the input's units.
+    """
+
+    loadings: Array
+    noise_variance: Array
+    transition: Array
+    factors: Array
+    predictions: pd.DataFrame
+
+
+def draw(solution: Solution, turn: Array, count: int, end: int, seed: int) -> Draws:
+    data, layout, random = solution.data, solution.layout, np.random.default_rng(seed)
+    rows, months = solution.open_cells(end)
+    span = range(int(solution.last.min()), max(months.max(initial=0) + 1, data.months))
+    sample = draw_from_q(solution, count, random)
+    path, _, values = simulate_ahead(solution, sample, span, random)
+    predicted = values[:, rows, months - span.start] * data.scale[rows] + data.centre[rows]
+    labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]
+    loadings = np.full((count, len(data.columns), layout.width), np.nan)
+    noise = np.full(loadings.shape[:2], np.nan)
+    loadings[:, data.source] = sample.loadings @ for_each_lag(turn.T, layout.width)
+    noise[:, data.source] = sample.noise
+    return Draws(
+        loadings,
+        noise,
+        turn @ sample.transition @ for_each_lag(turn.T, sample.transition.shape[2]),
+        path[:, layout.presample :] @ turn.T,
+        pd.DataFrame(predicted.T, pd.MultiIndex.from_arrays(labels, names=["series", "period"])),
+    )

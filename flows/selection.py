@@ -1,0 +1,32 @@
+"""The flow that ranks model settings."""
+
+from datetime import date
+
+from prefect import flow
+
+from flows.orchestration import PrefectOrchestrator
+from flows.project.project import load_project
+from flows.steps.dates import Every, Span
+from flows.steps.selection import Criterion, Search, Selection, run_selection
+
+
+@flow(name="nowcast-select", flow_run_name="select by {criterion}", persist_result=False)
+def select(
+    project: str,
+    grid: dict[str, list[int | float]] | None = None,
+    criterion: Criterion = "elbo",
+    model: str | None = None,
+    start: date | None = None,
+    end: date | None = None,
+    every: Every = "month",
+    workers: int = 1,
+    scheduler: str | None = None,
+    pseudo: bool = False,
+) -> Selection:
+    """Rank the settings in `grid`, such as {"factors": [1, 2, 3]}, as `nowcast select` does."""
+    loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
+    search = Search(
+        loaded.model_name(model), grid or {}, criterion, Span(start, end, every, (), pseudo)
+    )
+    runners = orchestrator.runner(workers, scheduler, loaded.location.seasonal_cache)
+    return run_selection(loaded, search, runners, orchestrator)

@@ -1,0 +1,188 @@
+"""Rank settings of a model, by the ELBO or by their forecasts over a training span."""
+
+import itertools
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from flows.errors import InputError, PipelineError
+from flows.panel.column import Column
+from flows.panel.known import Known
+from flows.panel.panel import build_panel
+from flows.periods import Array, to_date
+from flows.project.project import Project
+from flows.project.recipe import Recipe, parse_model
+from flows.project.scaffold import toml_value
+from flows.results.run import Job, Result, to_arrow
+from flows.steps.backfill import in_chunks
+from flows.steps.dates import Span, resolve_dates
+from flows.steps.ingest import ingest
+from flows.steps.orchestrator import Orchestrator
+from flows.steps.publish import publish
+from flows.steps.runners import Runner
+from flows.steps.runs import known_on
+from storage.store import open_store
+
+log = logging.getLogger(__name__)
+
+Criterion = Literal["elbo", "rmse", "crps"]
+GRID = ("factors", "loading_lags", "factor_lags", "loading_shrinkage", "transition_shrinkage")
+_USUAL_FACTORS = (1, 2, 3, 4, 5)
+_MOST_CANDIDATES = 1000
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`table` is best first. `winner` is a `[models.NAME]` table."""
+
+    table: pd.DataFrame
+    winner: Mapping[str, Any]
+
+    def toml(self) -> str:
+        lines = (f"{key} = {toml_value(value)}" for key, value in self.winner.items())
+        return "\n".join(["[models.selected]", *lines])
+
+
+@dataclass(frozen=True)
+class Search:
+    """`grid` lists values for some of `GRID`. All else is as in the project's `model`."""
+
+    model: str
+    grid: Mapping[str, Sequence[float]]
+    criterion: Criterion
+    span: Span
+
+    def candidates(self, project: Project) -> list[tuple[dict[str, Any], Recipe]]:
+        base, grid = project.model_tables[self.model], {k: v for k, v in self.grid.items() if v}
+        if not grid:
+            grid = (
+                {"loading_lags": (0, 1, 2)} if base.get("blocks") else {"factors": _USUAL_FACTORS}
+            )
+        if np.prod([len(values) for values in grid.values()]) > _MOST_CANDIDATES:
+            raise InputError(f"That is over {_MOST_CANDIDATES} candidates. List fewer values.")
+        found = []
+        for values in dict.fromkeys(itertools.product(*grid.values())):
+            table = {**base, **dict(zip(grid, values, strict=True))}
+            model, _ = parse_model(table, project.series, project.targets, "select")
+            found.append((table, replace(project.recipes[self.model], model=model, horizon=0)))
+        return found
+
+
+def run_selection(
+    project: Project,
+    search: Search,
+    runners: AbstractContextManager[Runner],
+    orchestrator: Orchestrator,
+) -> Selection:
+    step, (tables, recipes) = orchestrator.step, zip(*search.candidates(project), strict=True)
+    with runners as runner:
+        step("ingest", lambda: ingest(project))
+        if search.criterion == "elbo":
+            dates = [min(search.span.end or date.max, project.today())]
+            scores, count = _by_elbo(project, search, recipes, dates[0], runner), 0
+        else:
+            dates = resolve_dates(project, search.span)
+            scores, count = _by_loss(project, search, recipes, dates, runner)
+    if np.isnan(scores).all():
+        raise PipelineError("Every candidate failed, as the messages above say.")
+    settings = pd.DataFrame([{key: getattr(r.model, key) for key in GRID} for r in recipes])
+    ranked = settings.assign(criterion=search.criterion, score=scores, n_forecasts=count)
+    ranked = ranked.sort_values("score", ascending=search.criterion != "elbo", kind="stable")
+    ranked.insert(0, "rank", range(1, len(ranked) + 1))
+    step("store", partial(_store, project, ranked.assign(model=search.model, as_of=dates[-1])))
+    step("publish", lambda: publish(project))
+    return Selection(ranked.reset_index(drop=True), tables[ranked.index[0]])
+
+
+def _store(project: Project, ranked: pd.DataFrame) -> None:
+    with open_store(project.location.store) as store:
+        store.replace("selection_log", to_arrow(ranked))
+
+
+def _known(project: Project, dates: Sequence[date], pseudo: bool) -> list[Known]:
+    with open_store(project.location.store) as store:
+        return list(known_on(store, project, dates, pseudo))
+
+
+def _succeeded(result: Result) -> bool:
+    if result.failure:
+        log.warning("Warning: %s", result.failure)
+    return not result.failure
+
+
+def _by_elbo(
+    project: Project, search: Search, recipes: Sequence[Recipe], as_of: date, runner: Runner
+) -> Array:
+    [known] = _known(project, [as_of], search.span.pseudo)
+    panel = build_panel(recipes[0], known, project.location.seasonal_cache)
+    # Nothing is forecast, so there is no need to reach past the data.
+    known = replace(known, as_of=min(known.as_of, panel.frame.index[-1].start_time.date()))
+    chunks = ([Job(f"candidate {at}", recipe, known)] for at, recipe in enumerate(recipes, 1))
+    elbos = [
+        result.row["elbo"] if _succeeded(result) else np.nan for [result] in runner.map(chunks)
+    ]
+    return np.array(elbos)
+
+
+def _by_loss(
+    project: Project,
+    search: Search,
+    recipes: Sequence[Recipe],
+    dates: Sequence[date],
+    runner: Runner,
+) -> tuple[Array, int]:
+    """Of the first target's nowcasts and backcasts, against the first value seen in the span."""
+    target, names = project.targets[0], [f"candidate {at + 1}" for at in range(len(recipes))]
+    outcomes: dict[date, float] = {}
+    forecasts: dict[str, list[pd.DataFrame] | None] = {name: [] for name in names}
+    alone = replace(recipes[0], series=(project.listed[target],), targets=(target,))
+
+    def plan(days: Sequence[date]) -> list[Job]:
+        knowns = _known(project, days, search.span.pseudo)
+        for known in knowns:
+            column = build_panel(alone, known, project.location.seasonal_cache).columns[target]
+            outcomes.update(_published(column) | outcomes)
+        return [
+            Job(*named, known) for known in knowns for named in zip(names, recipes, strict=True)
+        ]
+
+    for _, results in in_chunks(dates, len(recipes), plan, runner):
+        for result in results:
+            own = forecasts[result.row["model"]]
+            if not _succeeded(result):
+                forecasts[result.row["model"]] = None  # It cannot be scored on the same dates.
+            elif own is not None:
+                table = result.tables["run_forecasts"].to_pandas()
+                own.append(table.loc[(table["series"] == target) & (table["horizon"] <= 0)])
+    losses: list[Any] = [
+        _losses(pd.concat(own), outcomes, search.criterion) if own else []
+        for own in forecasts.values()
+    ]
+    if not (count := max(map(len, losses))) and any(forecasts.values()):
+        raise InputError(
+            f'No forecast of "{target}" in that span has an outcome by its end. Widen it.'
+        )
+    means = np.array([np.mean(loss) if len(loss) else np.nan for loss in losses])
+    return (np.sqrt(means) if search.criterion == "rmse" else means), count
+
+
+def _published(column: Column) -> dict[date, float]:
+    return dict(zip(column.periods.tolist(), column.unit.publish(column.values), strict=True))
+
+
+def _losses(forecasts: pd.DataFrame, outcomes: Mapping[date, float], criterion: Criterion) -> Array:
+    actual = np.array([outcomes.get(to_date(period), np.nan) for period in forecasts["period"]])
+    error, sd = actual - forecasts["forecast"].to_numpy(), forecasts["sd"].to_numpy()
+    z = error / sd
+    normal_crps = sd * (
+        z * (2 * ndtr(z) - 1) + np.exp(-(z**2) / 2) * np.sqrt(2 / np.pi) - np.pi**-0.5
+    )
+    return np.extract(~np.isnan(actual), error**2 if criterion == "rmse" else normal_crps)
