@@ -6,17 +6,17 @@ gives q(F)'s precision, and the few values that predictions read directly.
 
 import io
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array
 from ._ascent import Estimate
-from ._data import Calendar, Data
+from ._data import Calendar, Data, last_observed
 from ._noise import Persistence
 from ._parameters import Loadings, Transition
-from ._solution import Solution, pose
+from ._solution import Equation, Solution, pose
 from ._start import neutral_weights
 from ._volatility import Volatility
 from ._weights import Tails
@@ -42,6 +42,7 @@ def pack(solution: Solution, extras: dict[str, Any]) -> bytes:
         "columns": data.columns,
         "calendar": [data.calendar.first, data.calendar.style],
         "log_det": loadings.log_det,
+        "equations": list(solution.equations),
         "extras": extras,
     }
     lower = np.tril_indices(solution.layout.width)
@@ -62,6 +63,8 @@ def pack(solution: Solution, extras: dict[str, Any]) -> bytes:
     }
     for name, part in estimate.weights.parts.items():
         arrays |= {f"{name}_{item}": getattr(part, item) for item in _LEARNT[type(part)]}
+    for row, equation in solution.equations.items():
+        arrays |= {f"equation_{row}_{name}": value for name, value in vars(equation).items()}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
@@ -107,9 +110,23 @@ def unpack(packed: bytes) -> tuple[Solution, dict[str, Any]]:
         weights,
     )
     path = replace(problem.infer_factors(estimate)[0], mean=arrays["path_mean"])
-    return Solution(model, data, problem, estimate, path), header["extras"]
+    equations = {
+        row: Equation(*(arrays[f"equation_{row}_{item.name}"][()] for item in fields(Equation)))
+        for row in header["equations"]
+    }
+    return Solution(model, data, problem, estimate, path, equations), header["extras"]
 
 
 def _read_directly(solution: Solution) -> Array:
-    needed: Array = np.arange(solution.data.months) == solution.last[:, None]
+    """The months that an equation's open periods reach back to, and each last value before them."""
+    reaches = (
+        solution.last[row] - len(solution.layout.group_of(row).taps) for row in solution.equations
+    )
+    first, months = (
+        max(min(reaches, default=solution.data.months), 1),
+        np.arange(solution.data.months),
+    )
+    needed: Array = (months >= first) | (
+        months == last_observed(solution.data.mask[:, :first])[:, None]
+    )
     return needed

@@ -48,6 +48,7 @@ class Data:
     mask: (series, months), true where observed. The last month has an observation.
     columns: every column of the frame; `source[i]` is the one that series i came from.
     centre, scale: (series,), so that the input is `centre + scale * values`.
+    raw: the input itself, with NaN where missing. A restored fit has none.
     """
 
     values: Array
@@ -57,6 +58,7 @@ class Data:
     columns: tuple[Hashable, ...]
     source: Array
     calendar: Calendar
+    raw: Array | None = None
 
     @property
     def months(self) -> int:
@@ -65,6 +67,12 @@ class Data:
     @property
     def names(self) -> list[Hashable]:
         return [self.columns[column] for column in self.source]
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        if self.raw is None:
+            raise ValueError("A restored fit does not hold its data. Give the data as a frame.")
+        return pd.DataFrame(self.raw.T, self.calendar.labels(np.arange(self.months)), self.names)
 
     def row(self, name: Hashable) -> int:
         names = self.names
@@ -94,9 +102,9 @@ def prepare(
     _check_stamps(mask, [columns[column] for column in source], aggregation, calendar)
     centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     if standardize:
-        centre, scale = _centre_and_scale(_winsorised(raw) if robust else raw, mask)
+        centre, scale = _centre_and_scale(winsorised(raw) if robust else raw, mask)
     values = np.where(mask, (raw - centre[:, None]) / scale[:, None], 0.0)
-    return Data(values, mask, centre, scale, columns, source, calendar)
+    return Data(values, mask, centre, scale, columns, source, calendar, raw)
 
 
 def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tuple[Array, Array]:
@@ -202,7 +210,7 @@ def _centre_and_scale(raw: Array, mask: Array) -> tuple[Array, Array]:
     return centre, np.sqrt(np.einsum("it,it->i", deviations, deviations) / (counts - 1))
 
 
-def _winsorised(raw: Array) -> Array:
+def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
     low, median, high = np.nanquantile(raw, [0.25, 0.5, 0.75], axis=1, keepdims=True)
     reach = np.where(high > low, _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.inf)

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ._arrays import Array
+from ._equation import error_level
 from ._expansion import for_each_lag
+from ._regression import TAIL_DOF
 from ._simulation import draw_from_q, simulate_ahead
 from ._solution import Solution
 
@@ -31,10 +33,28 @@ class Draws:
 def draw(solution: Solution, turn: Array, count: int, end: int, seed: int) -> Draws:
     data, layout, random = solution.data, solution.layout, np.random.default_rng(seed)
     rows, months = solution.open_cells(end)
-    span = range(int(solution.last.min()), max(months.max(initial=0) + 1, data.months))
+    reach = max(len(layout.group_of(row).taps) for row in range(len(data.mask)))
+    span = range(
+        max(int(solution.last.min()) - reach, 0), max(months.max(initial=0) + 1, data.months)
+    )
     sample = draw_from_q(solution, count, random)
-    path, _, values = simulate_ahead(solution, sample, span, random)
-    predicted = values[:, rows, months - span.start] * data.scale[rows] + data.centre[rows]
+    path, values, innovations, levels = simulate_ahead(solution, sample, span, random)
+    predicted = values[:, rows, months - span.start]
+    for cell, (row, at) in enumerate(zip(rows.tolist(), months - span.start, strict=True)):
+        if equation := solution.equations.get(row):
+            group, back = layout.group_of(row), at - np.arange(len(layout.group_of(row).taps))
+            x = values[:, :, back] @ group.taps
+            # The predictors' noise is drawn as independent, so its effect is scaled as it was seen.
+            surplus = (equation.dependence**0.5 - 1) * (innovations[:, :, back] @ group.taps)
+            level = error_level(levels[:, back[: group.months]].mean(axis=1))
+            predicted[:, cell] = (
+                equation.intercept
+                + (x + surplus) @ equation.coefficients
+                + (1 - equation.weight) * (values[:, row, at] - innovations[:, row, at])
+                + np.sqrt(x**2 @ equation.coefficient_variances) * random.standard_normal(count)
+                + np.sqrt(equation.error_scale * level) * random.standard_t(TAIL_DOF, count)
+            )
+    predicted = predicted * data.scale[rows] + data.centre[rows]
     labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]
     loadings = np.full((count, len(data.columns), layout.width), np.nan)
     noise = np.full(loadings.shape[:2], np.nan)

@@ -1,5 +1,6 @@
 """A fitted model, with labelled results."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,13 +10,16 @@ import pandas as pd
 from . import _archive, _posterior
 from . import _checks as check
 from ._arrays import Array
+from ._data import align
 from ._draws import Draws, draw
+from ._forecasts import summaries
 from ._future import Future
 from ._layout import SINGLE_TAP
 from ._mixture import SUMMARY, Mixture
+from ._news_table import news_table
 from ._orientation import orientation
-from ._predictive import cell_mixtures
 from ._runtime import single_threaded
+from ._scenario import assumed_cells, conditional_summaries
 from ._solution import Solution
 
 if TYPE_CHECKING:
@@ -35,6 +39,7 @@ class Fit:
         self.converged = converged
         # A restored fit no longer has the data that this comes from.
         self._restored_explained = explained
+        self._latest_future: Future | None = None
 
     def __repr__(self) -> str:
         series, months = self._solution.data.mask.shape
@@ -82,6 +87,37 @@ class Fit:
         return table.iloc[np.argsort(data.source)].rename_axis("series")
 
     @property
+    def weights(self) -> pd.DataFrame:
+        """Each value's Student-t weight: near 1 if ordinary, near 0 if taken as an outlier."""
+        tails, mask = self._solution.estimate.weights.noise_tails, self._solution.data.mask
+        return self._wide(np.where(mask, tails.weight if tails else 1.0, np.nan), np.nan)
+
+    @property
+    def volatility(self) -> pd.DataFrame:
+        """Each month's `noise_sd` and `shock_sd` over the usual, and its `shock_weight`."""
+        weights, ones = self._solution.estimate.weights, np.ones(len(self._months))
+        chains = {"noise_sd": weights.noise_volatility, "shock_sd": weights.shock_volatility}
+        columns = {name: chain.precision**-0.5 if chain else ones for name, chain in chains.items()}
+        columns["shock_weight"] = weights.shock_tails.weight if weights.shock_tails else ones
+        return pd.DataFrame(columns, self._months)
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """Each target equation's `share` in the forecast, and its standardised coefficients."""
+        names = self._solution.data.names
+        rows = [
+            (
+                names[row],
+                float(equation.weight),
+                names[at],
+                equation.coefficients[at] / equation.weight,
+            )
+            for row, equation in self._solution.equations.items()
+            for at in np.flatnonzero(equation.coefficients)
+        ]
+        return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])
+
+    @property
     def variance_explained(self) -> pd.Series:
         """Each fitted series' share of variance that its common component accounts for."""
         data = self._solution.data
@@ -112,11 +148,55 @@ class Fit:
         """
         end = self._end(horizon, until)
         rows, months = self._solution.open_cells(end)
-        future = Future(self._solution, months.max(initial=0) + 1)
-        summary = np.empty((len(rows), len(SUMMARY)))
-        for cells, mixture in cell_mixtures(future, rows, months):
-            summary[cells] = mixture.summary()
-        return self._forecast_table(rows, months, summary)
+        future = self._future(months.max(initial=0) + 1)
+        return self._forecast_table(rows, months, summaries(future, rows, months))
+
+    @single_threaded
+    def news(
+        self,
+        before: "Fit | pd.DataFrame",
+        after: pd.DataFrame | None = None,
+        *,
+        series: Sequence[Hashable] = (),
+        horizon: int = 6,
+        until: Any = None,
+    ) -> pd.DataFrame:
+        """Why the forecasts moved from the data `before` to this fit's data, or to `after`.
+
+        A row is a release, or one series' revisions, under this fit's parameters. If `before` is
+        a fit, a row for re-estimation makes the impacts sum to the change from its forecasts.
+        """
+        solution, end = self._solution, self._end(horizon, until)
+        earlier = None
+        if isinstance(before, Fit):
+            earlier = before.predict(until=solution.data.calendar.labels(np.array([end]))[0])
+            before = before._solution.data.frame
+        old, new = (
+            align(frame, solution.data, self.model.aggregation)
+            for frame in (before, solution.data.frame if after is None else after)
+        )
+        return news_table(solution, self._future, old, new, self._rows(series), end, earlier)
+
+    @single_threaded
+    def scenario(
+        self,
+        assumed: Mapping[Any, Mapping[Any, float]] | pd.DataFrame,
+        *,
+        series: Sequence[Hashable] = (),
+        horizon: int = 6,
+        until: Any = None,
+    ) -> pd.DataFrame:
+        """As `predict`, given future values such as `{"sales": {"2024-05": -1.5}}`."""
+        cells = assumed_cells(self._solution, assumed)
+        latest = max(month for _, month in cells)
+        self._end(0, self._solution.data.calendar.labels(np.array([latest]))[0])
+        rows, months = self._solution.open_cells(
+            self._end(horizon, until), chosen=self._rows(series)
+        )
+        future = self._future(max(months.max(initial=0), latest) + 1)
+        return self._forecast_table(
+            rows, months, conditional_summaries(future, cells, rows, months)
+        )
 
     @single_threaded
     def predict_factors(self, horizon: int = 6) -> pd.DataFrame:
@@ -124,7 +204,7 @@ class Fit:
         solution, layout = self._solution, self._solution.layout
         months = np.arange(solution.data.months, self._end(horizon, None) + 1)
         future, summary = (
-            Future(solution, solution.data.months + horizon),
+            self._future(solution.data.months + horizon),
             np.zeros((0, len(SUMMARY))),
         )
         for month in months.tolist():
@@ -174,6 +254,17 @@ class Fit:
     def _months(self) -> pd.Index:
         data = self._solution.data
         return data.calendar.labels(np.arange(data.months))
+
+    def _future(self, months: int) -> Future:
+        """Predictions and their news share one."""
+        if self._latest_future is None or self._latest_future.months < months:
+            self._latest_future = Future(self._solution, months)
+        return self._latest_future
+
+    def _rows(self, series: Sequence[Hashable]) -> list[int]:
+        """The named series, else the targets, else all."""
+        named = [self._solution.data.row(name) for name in check.names("series", series)]
+        return named or self._solution.target_rows
 
     def _wide(self, cells: Array, fill: float) -> pd.DataFrame:
         data = self._solution.data

@@ -49,6 +49,8 @@ class Future:
         r, lags = solution.layout.factors, solution.layout.factor_lags
         # Where a path holds the state that the VAR runs on from: its last months, newest first.
         self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
+        self._responses = [np.broadcast_to(np.eye(r * lags), (DRAWS, r * lags, r * lags))]
+        self._mean_responses: list[Array] = []
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
@@ -89,12 +91,12 @@ class Future:
     def extend(self, path: Array, months: int) -> Array:
         """A path of any length, carried on by its expectation to `months`."""
         missing = self.solution.layout.path_size(months) - len(path)
-        return np.concatenate([path, self._mean_response[:missing] @ path[self._state]])
+        return np.concatenate([path, self._mean_response(missing) @ path[self._state]])
 
     def fold(self, functional: Array, size: int) -> Array:
         """The transpose of `extend`, back to a path of a size."""
         folded, ahead = functional[:size].copy(), functional[size:]
-        folded[self._state] += ahead @ self._mean_response[: len(ahead)]
+        folded[self._state] += ahead @ self._mean_response(len(ahead))
         return folded
 
     def moments(self, functionals: Array) -> tuple[Array, Array]:
@@ -115,7 +117,7 @@ class Future:
             cov = cov + self.shock_variances[month, :, None, None] * _square(on_shock)
             older, on_state = on_state[:, :, r:], on_shock @ self.transitions
             on_state[:, :, :-r] += older
-        on_sample = on_state @ self._responses[used[0]]
+        on_sample = on_state @ self._response(used[0])
         cross = (on_sample.reshape(DRAWS * k, -1) @ (self._state_root @ whitened.T)).reshape(
             cov.shape
         )
@@ -145,19 +147,18 @@ class Future:
         r = self.solution.layout.factors
         return np.concatenate([self.transitions @ stack, stack[:, :-r]], axis=1)
 
-    @cached_property
-    def _responses(self) -> list[Array]:
-        """For h = 0, 1, ...: how the state h months on depends on the sample's last state."""
-        size = len(self._state)
-        responses = [np.broadcast_to(np.eye(size), (DRAWS, size, size))]
-        for _ in range(self.sample, self.months):
-            responses.append(self._advance(responses[-1]))
-        return responses
+    def _response(self, ahead: int) -> Array:
+        """(draws, state, state): how the state some months on depends on the last one."""
+        while len(self._responses) <= ahead:
+            self._responses.append(self._advance(self._responses[-1]))
+        return self._responses[ahead]
 
-    @cached_property
-    def _mean_response(self) -> Array:
-        r = self.solution.layout.factors
-        return np.concatenate([response[:, :r].mean(axis=0) for response in self._responses])[r:]
+    def _mean_response(self, size: int) -> Array:
+        """(size, state): the expectation of a path's next values, given its last state."""
+        r, means = self.solution.layout.factors, self._mean_responses
+        while len(means) * r < size:
+            means.append(self._response(len(means) + 1)[:, :r].mean(axis=0))
+        return np.reshape(means, (-1, len(self._state)))[:size]
 
     @cached_property
     def _state_root(self) -> Array:

@@ -3,14 +3,15 @@
 import itertools
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from . import _checks as check
-from ._aggregation import AGGREGATIONS
+from ._aggregation import AGGREGATIONS, MONTHLY
 from ._data import Data, prepare
+from ._equation import fit_equations
 from ._fit import Fit
 from ._runtime import single_threaded
 from ._solution import Solution, pose
@@ -22,13 +23,32 @@ if TYPE_CHECKING:
 
 _MOST_FACTORS = 50
 _MOST_LAGS = 36
-_BEYOND_THE_PAPER = ("ar_noise", "noise_tail_dof", "shock_tail_dof", "volatility")
+_BEYOND_THE_PAPER: dict[str, Any] = {
+    "ar_noise": False,
+    "noise_tail_dof": 0.0,
+    "shock_tail_dof": 0.0,
+    "volatility": False,
+    "target_equation": False,
+    "predictors": (),
+    "moving_mean": False,
+}
+_RECOMMENDED: dict[str, Any] = {
+    "factors": 2,
+    "ar_noise": True,
+    "noise_tail_dof": 8.0,
+    "shock_tail_dof": 8.0,
+    "volatility": True,
+    "target_equation": True,
+    "moving_mean": True,
+}
 _SETTINGS_WITH_SERIES = (
     "aggregation",
     "noise_prior_dof",
     "noise_prior_scale",
     "identify",
     "series_blocks",
+    "targets",
+    "predictors",
 )
 
 
@@ -69,6 +89,19 @@ class DFM:
     noise_tail_dof: float = field(default=0.0, kw_only=True)
     shock_tail_dof: float = field(default=0.0, kw_only=True)
     volatility: bool = field(default=False, kw_only=True)
+
+    targets: Sequence[Hashable] = field(default=(), kw_only=True)
+    target_equation: bool = field(default=False, kw_only=True)
+    predictors: Sequence[Hashable] = field(default=(), kw_only=True)
+    moving_mean: bool = field(default=False, kw_only=True)
+
+    @classmethod
+    def recommended(cls, **settings: Any) -> "DFM":
+        """The settings that forecast best in real time, with any of them overridden."""
+        preset = dict(_RECOMMENDED)
+        if settings.get("blocks"):
+            del preset["factors"]
+        return cls(**preset | settings)
 
     def __post_init__(self) -> None:
         self._check_size()
@@ -120,7 +153,9 @@ class DFM:
                 stacklevel=3,
             )
         solution = Solution(self, data, problem, ascent.state.estimate, ascent.state.path)
-        return Fit(solution, ascent.trace, ascent.converged)
+        return Fit(
+            replace(solution, equations=fit_equations(solution)), ascent.trace, ascent.converged
+        )
 
     def select(self, frame: pd.DataFrame, **grid: Sequence[Any]) -> pd.DataFrame:
         """Rank every combination of some settings by its ELBO, the best first.
@@ -152,9 +187,12 @@ class DFM:
         so both methods go without the options beyond it, and the result lists those.
         """
         check.whole_number("draws", draws, 100)
-        lacking = {name: getattr(DFM, name) for name in _BEYOND_THE_PAPER}
         return validate(
-            self, lacking, lambda model: model.fit(frame, **fit_options)._solution, draws, progress
+            self,
+            _BEYOND_THE_PAPER,
+            lambda model: model.fit(frame, **fit_options)._solution,
+            draws,
+            progress,
         )
 
     def _set(self, name: str, checker: Any, *limits: Any) -> None:
@@ -218,8 +256,15 @@ class DFM:
         self._set("seed", check.whole_number, 0)
 
     def _check_options(self) -> None:
-        for name in ("ar_noise", "volatility"):
+        for name in ("ar_noise", "volatility", "target_equation", "moving_mean"):
             self._set(name, check.flag)
+        for name in ("targets", "predictors"):
+            self._set(name, check.names)
+        if self.predictors and not self.target_equation:
+            raise ValueError("predictors are for the target equation. Set target_equation too.")
+        for series in self.predictors:
+            if (kind := self.aggregation.get(series, MONTHLY)) != MONTHLY:
+                raise ValueError(f'predictors: "{series}" is {kind}. Only monthly series can be.')
         for name in ("noise_tail_dof", "shock_tail_dof"):
             if getattr(self, name) != 0:
                 self._set(name, check.number_above, 2)

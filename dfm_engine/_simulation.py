@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Array, symmetric_root, transposed
+from ._arrays import Array, resized, symmetric_root, transposed
 from ._gibbs import Sample
 from ._layout import Layout
 from ._solution import Solution
@@ -57,8 +57,8 @@ def common_components(layout: Layout, loadings: Array, path: Array, months: rang
 
 def simulate_ahead(
     solution: Solution, sample: Sample, months: range, random: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Paths to the end of `months`, and in those the series' common components and values.
+) -> tuple[Array, Array, Array, Array]:
+    """Paths to the end of `months`; and in those, values, drawn innovations and noise levels.
 
     An observed value stays as it is. `months` must begin by each series' last observation.
     """
@@ -78,15 +78,21 @@ def simulate_ahead(
     past = (
         1 / weights.noise_volatility.precision if weights.noise_volatility else np.ones(data.months)
     )
-    levels = [*past, *_levels(weights.noise_volatility, ahead, count, random)[:, :, None]]
-    values, error = np.empty_like(common), np.zeros((count, n))
+    future = _levels(weights.noise_volatility, ahead, count, random).T
+    levels = np.column_stack([np.tile(past[months.start :], (count, 1)), future])
+    values, innovations, error = np.empty_like(common), np.empty_like(common), np.zeros((count, n))
+    observed, known = resized(data.mask, months.stop), resized(data.values, months.stop)
     for at, month in enumerate(months):
-        variance = sample.noise * levels[month] * _mixing(weights.noise_tails, (count, n), random)
-        error = rho * error + np.sqrt(variance) * random.standard_normal((count, n))
-        if month < data.months:
-            error = np.where(data.mask[:, month], data.values[:, month] - common[:, :, at], error)
+        variance = (
+            sample.noise * levels[:, at, None] * _mixing(weights.noise_tails, (count, n), random)
+        )
+        drawn = np.sqrt(variance) * random.standard_normal((count, n)) * ~observed[:, month]
+        error = np.where(
+            observed[:, month], known[:, month] - common[:, :, at], rho * error + drawn
+        )
+        innovations[:, :, at] = drawn
         values[:, :, at] = common[:, :, at] + error
-    return path, common, values
+    return path, values, innovations, levels
 
 
 def _levels(

@@ -1,6 +1,7 @@
 """A fitted model as the engine sees it: standardised, unlabelled and unrotated."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -24,12 +25,31 @@ def pose(model: "DFM", data: Data) -> Problem:
 
 
 @dataclass(frozen=True)
+class Equation:
+    """A target's forecast is `intercept + coefficients @ x + (1 - weight) * its completed value`.
+
+    x holds every series, completed and aggregated to the target's period.
+    weight: the regression's share in the combination, which `coefficients` already include.
+    error_scale: the squared scale of the combination's own Student-t error.
+    dependence: the variance of the predictors' noise in the forecast, over that if independent.
+    """
+
+    weight: float
+    coefficients: Array
+    intercept: float
+    coefficient_variances: Array
+    error_scale: float
+    dependence: float
+
+
+@dataclass(frozen=True)
 class Solution:
     model: "DFM"
     data: Data
     problem: Problem
     estimate: Estimate
     path: FactorPath
+    equations: Mapping[int, Equation] = field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:
@@ -45,13 +65,23 @@ class Solution:
         persistence = self.estimate.weights.persistence
         return persistence.mean if persistence else np.zeros(len(self.last))
 
-    def open_cells(self, end: int) -> tuple[Array, Array]:
+    @property
+    def target_rows(self) -> list[int]:
+        """The model's targets, or else the series that are slower than monthly."""
+        names = self.data.names
+        if self.model.targets:
+            return [names.index(name) for name in self.model.targets if name in names]
+        return [row for row in range(len(names)) if self.layout.group_of(row).months > 1]
+
+    def open_cells(
+        self, end: int, last: Array | None = None, chosen: list[int] | None = None
+    ) -> tuple[Array, Array]:
         """Series and month of each period after a series' last value that has begun by `end`."""
         rows, months = [], []
-        first = self.data.calendar.first
-        for row in np.argsort(self.data.source):
+        first, last = self.data.calendar.first, self.last if last is None else last
+        for row in chosen or np.argsort(self.data.source):
             step = self.layout.group_of(row).months
             stop = end + (-(first + end + 1)) % step
-            months.append(np.arange(self.last[row] + step, stop + 1, step))
+            months.append(np.arange(last[row] + step, stop + 1, step))
             rows.append(np.full(len(months[-1]), row))
         return np.concatenate(rows), np.concatenate(months)

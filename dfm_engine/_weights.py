@@ -78,28 +78,29 @@ class Weights:
             weights *= resized(self.shock_volatility.precision, months, 1.0)
         return weights
 
+    @property
+    def _extrapolated(self) -> dict[str, Persistence | Tails]:
+        """Volatility is too costly to smooth a second time in a sweep."""
+        return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}
+
     def coordinates(self) -> list[Array]:
-        """Numbers that fix these weights and that are valid whatever their values."""
+        """Numbers to extrapolate, which give valid weights whatever their values."""
         arrays = []
-        for part in self.parts.values():
+        for part in self._extrapolated.values():
             if isinstance(part, Persistence):
                 arrays.append(np.stack([part.linear, part.quadratic]) / _AR_COORDINATE_SCALE)
-            elif isinstance(part, Tails):
-                arrays.append(np.log(part.weight) * _WEIGHT_COORDINATE_SCALE)
             else:
-                arrays.append(np.log(np.maximum(part.energy, 1e-100)) * _WEIGHT_COORDINATE_SCALE)
+                arrays.append(np.log(part.weight) * _WEIGHT_COORDINATE_SCALE)
         return arrays
 
     def at(self, coordinates: list[Array]) -> "Weights":
         moved: dict[str, object] = {}
-        for (name, part), array in zip(self.parts.items(), coordinates, strict=True):
+        for (name, part), array in zip(self._extrapolated.items(), coordinates, strict=True):
             if isinstance(part, Persistence):
                 linear, quadratic = array * _AR_COORDINATE_SCALE
                 moved[name] = replace(part, linear=linear, quadratic=quadratic)
-            elif isinstance(part, Tails):
-                moved[name] = replace(part, weight=np.exp(array / _WEIGHT_COORDINATE_SCALE))
             else:
-                moved[name] = replace(part, energy=np.exp(array / _WEIGHT_COORDINATE_SCALE))
+                moved[name] = replace(part, weight=np.exp(array / _WEIGHT_COORDINATE_SCALE))
         return replace(self, **moved)  # type: ignore[arg-type]
 
 

@@ -76,8 +76,26 @@ WHERE (series IS NULL OR series IN (SELECT series FROM project_series))
     AND (vintage = $as_of OR (severity = 'error' AND vintage BETWEEN newest AND $as_of))
 ORDER BY list_position(['error', 'warning', 'info'], severity), series, vintage DESC, message;
 
--- name: current_runs
-SELECT * FROM run_log WHERE is_current ORDER BY model, is_pseudo, as_of;
+-- name: runs_around
+-- A model's current runs in a span, and the one before it.
+SELECT * FROM run_log
+WHERE is_current AND model = $model AND is_pseudo = $is_pseudo AND as_of <= $last
+QUALIFY as_of >= $first OR as_of = max(as_of) FILTER (as_of < $first) OVER ();
+
+-- name: run
+SELECT * FROM run_log WHERE run_id = $run_id;
+
+-- name: news_due
+SELECT run_id, previous_run_id
+FROM _successions AS actual LEFT JOIN run_news_links AS linked USING (run_id)
+WHERE linked.run_id IS NULL
+    OR linked.previous_as_of IS DISTINCT FROM actual.previous_as_of
+    OR linked.previous_data_hash IS DISTINCT FROM actual.previous_data_hash;
+
+-- name: forget_news
+DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);
+DELETE FROM run_news_levels WHERE run_id IN (SELECT run_id FROM incoming);
+DELETE FROM run_news_links WHERE run_id IN (SELECT run_id FROM incoming);
 
 -- name: count_same_runs
 SELECT count(*) FROM run_log
@@ -129,24 +147,3 @@ SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series)) AND released_
 -- name: forget_outcomes
 DELETE FROM outcome_log WHERE series IN (SELECT series FROM incoming);
 DELETE FROM outcome_progress WHERE series IN (SELECT series FROM incoming);
-
--- name: headlines
--- Each target's nowcast and the backcasts just before it, or else its first forecast.
-SELECT f.*, listed.name
-FROM forecasts AS f
-JOIN project_series AS listed USING (series)
-JOIN project_models USING (model)
-WHERE as_of = $as_of AND NOT is_pseudo AND target_rank IS NOT NULL AND horizon >= -2
-QUALIFY horizon <= greatest(min(horizon) OVER (PARTITION BY model, series), 0)
-ORDER BY model_rank, target_rank, period;
-
--- name: scores
-SELECT
-    series, period, as_of, is_pseudo, unit, model, benchmark, days_to_release, error, crps,
-    forecast - error BETWEEN lower_50 AND upper_50 AS coverage_50,
-    forecast - error BETWEEN lower_75 AND upper_75 AS coverage_75,
-    forecast - error BETWEEN lower_90 AND upper_90 AS coverage_90,
-    forecast - error BETWEEN lower_95 AND upper_95 AS coverage_95
-FROM _scores($against_latest)
-WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
-ORDER BY series, period, as_of, run_id;

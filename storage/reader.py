@@ -16,18 +16,19 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
+_FILES = ("queries.sql", "reports.sql")
 OFFLINE = {"autoinstall_known_extensions": False}
 
 
 @cache
 def statement(name: str) -> str:
-    text = files("storage").joinpath("queries.sql").read_text(encoding="utf-8")
+    text = "".join(files("storage").joinpath(file).read_text(encoding="utf-8") for file in _FILES)
     parts = re.split(r"^-- name: (\w+)\n", text, flags=re.MULTILINE)
     return dict(zip(parts[1::2], parts[2::2], strict=True))[name]
 
 
 class Reader:
-    """Runs the statements in queries.sql by name."""
+    """Runs the statements in the .sql files by name."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._duckdb = connection

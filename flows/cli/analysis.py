@@ -1,6 +1,8 @@
 """The commands that only read the published database."""
 
+import re
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -76,3 +78,58 @@ def evaluate(
     if scores["is_pseudo"].any():
         remark("These runs are in pseudo real time: they saw revised data.")
     print_frame(evaluation.evaluate(scores[chosen], [int(d) for d in days.split(",")]), style)
+
+
+def scenario(
+    project: o.Folder = o.HERE,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SERIES@PERIOD=VALUE", help="In published units. May be repeated."),
+    ] = None,
+    file: Annotated[
+        Path | None,
+        typer.Option("--file", metavar="FILE", help="Assumed values, laid out as data."),
+    ] = None,
+    as_of: o.StoredDate = None,
+    model: o.Model = None,
+    style: o.Format = "table",
+) -> None:
+    """Forecast the targets given assumed values, beside the baseline. Nothing is stored."""
+    from flows.report.stored import find_run
+    from flows.results.scenario import Assumption, StoredRun, assumptions_in, run_scenario
+    from storage.reader import open_published
+
+    assumptions = []
+    for text in assume or ():
+        found = re.fullmatch(r"(.+)[@:]([^@=]+)=\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)", text)
+        if not found:
+            raise InputError(f'--assume "{text}": write it like PAYEMS@2024-05=150.5.')
+        days = o.first_day(found[2]), o.last_day(found[2])
+        assumptions.append(Assumption(found[1], *days, float(found[3])))
+    if not assumptions and not file:
+        raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
+    with open_published(Location.of(project).existing_published()) as reader:
+        run = find_run(reader, as_of, model)
+        stored = StoredRun.load(reader, run["run_id"], run["as_of"])
+    assumptions += assumptions_in(file, stored) if file else []
+    table = run_scenario(stored, assumptions)
+    remark(f'Model "{run["model"]}" as of {run["as_of"]}, assuming:')
+    remark(*(f"  {stored.describe(assumption)}" for assumption in assumptions))
+    shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
+    print_frame(shown, style, digits=3)
+
+
+def report(
+    project: o.Folder = o.HERE,
+    as_of: o.StoredDate = None,
+    model: o.Model = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report.html in the project.")
+    ] = None,
+) -> None:
+    """Write the HTML report, from the published database alone."""
+    from flows.report.report import write_report
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--output {output}: give a name that ends in .html.")
+    print(write_report(Location.of(project), as_of, model, output))

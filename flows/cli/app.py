@@ -46,6 +46,8 @@ for command in (
     analysis.evaluate,
     modelling.select,
     modelling.validate,
+    analysis.scenario,
+    analysis.report,
     analysis.sql,
 ):
     app.command()(command)

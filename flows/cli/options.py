@@ -52,6 +52,9 @@ Force = Annotated[bool, typer.Option("--force", help="Store a new run even if no
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; default: the first.")]
 Vintage = Annotated[date | None, day_option(help="When data without a vintage became known.")]
 AsOf = Annotated[date | None, day_option(help="Use only what was known on this date.")]
+StoredDate = Annotated[
+    date | None, day_option("--as-of", help="A stored date; default: the newest.")
+]
 Start = Annotated[date | None, day_option("--from", help="The first as-of date.", first=True)]
 End = Annotated[date | None, day_option("--to", help="The last as-of date.")]
 Every = Annotated[

@@ -150,6 +150,7 @@ class _Files:
             location.project_file,
             location.published,
             location.report,
+            location.root / "validation.html",
             self._project.series_file,
         }
         return {

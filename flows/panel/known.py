@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -73,12 +74,18 @@ def load_known(
     rows = reader.table("known", series=names, as_of=as_of, ingest_id=ingest_id)
     periods, values = rows["period"].to_numpy(), rows["value"].to_numpy()
     series: dict[str, dict[str, Observed]] = {}
-    for (name, frequency), span in spans(rows).items():
+    for (name, frequency), span in _spans(rows).items():
         series.setdefault(name, {})[frequency] = Observed(frequency, periods[span], values[span])
     return Known(as_of, series, as_of, ingest_id)
 
 
-def spans(rows: pa.Table) -> dict[tuple[str, str], slice]:
+def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) -> Known:
+    """What a stored run saw, even if more has since been ingested for its date."""
+    known = load_known(reader, listed, run["data_date"], run["ingest_id"])
+    return known.cut(run["as_of"], listed) if run["is_pseudo"] else known
+
+
+def _spans(rows: pa.Table) -> dict[tuple[str, str], slice]:
     """Where each series and frequency lies in rows that are sorted by them."""
     found, start = {}, 0
     counts = rows.group_by(["series", "frequency"], use_threads=False).aggregate(

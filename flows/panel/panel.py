@@ -79,6 +79,20 @@ def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Pane
     return Panel(known.as_of, columns)
 
 
+class Panels:
+    """Builds each panel once for the models and dates that share it. Use one for one project."""
+
+    def __init__(self, seasonal_cache: Path | None) -> None:
+        self._seasonal_cache = seasonal_cache
+        self._built: dict[tuple[date, str], Panel] = {}
+
+    def of(self, recipe: Recipe, known: Known) -> Panel:
+        key = known.as_of, known.digest
+        if key not in self._built:
+            self._built[key] = build_panel(recipe, known, self._seasonal_cache)
+        return self._built[key]
+
+
 def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
     item, frequency = column.unit.series, column.unit.frequency
     if not len(column.months):

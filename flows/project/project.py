@@ -128,7 +128,7 @@ def load_project(folder: Path | str) -> Project:
         if name in BENCHMARKS or not name:
             raise InputError(f"{place}: that name is not free for a model. Choose another.")
         model, options = parse_model(table, series, targets, place)
-        recipes[name] = Recipe(model, options, series, targets, file.start, file.horizon)
+        recipes[name] = Recipe(model, options, series, file.start, file.horizon)
     sources = tuple(
         parse_source(table, f"{PROJECT_FILE}, source {number}")
         for number, table in enumerate(file.sources, 1)

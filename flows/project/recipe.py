@@ -14,7 +14,7 @@ from flows.project.series import Series
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.
-_DERIVED = ("series_blocks",)
+_DERIVED = ("series_blocks", "targets")
 MODEL_KEYS = (
     *(item.name for item in fields(DFM) if item.name not in _DERIVED),
     *_FIT_DEFAULTS,
@@ -27,9 +27,12 @@ class Recipe:
     model: DFM
     fit_options: Mapping[str, Any]
     series: tuple[Series, ...]
-    targets: tuple[str, ...]
     start: date | None
     horizon: int
+
+    @property
+    def targets(self) -> list[str]:
+        return [str(name) for name in self.model.targets]
 
     @cached_property
     def settings(self) -> str:
@@ -37,7 +40,6 @@ class Recipe:
         described = {
             **self.model.settings(),
             **self.fit_options,
-            "targets": self.targets,
             "start": self.start and self.start.isoformat(),
             "horizon": self.horizon,
             "series": [
@@ -54,7 +56,6 @@ class Recipe:
             DFM(**{item.name: stored[item.name] for item in fields(DFM) if item.name in stored}),
             {key: stored[key] for key in _FIT_DEFAULTS},
             tuple(Series(**item) for item in stored["series"]),
-            tuple(stored["targets"]),
             stored["start"] and date.fromisoformat(stored["start"]),
             stored["horizon"],
         )
@@ -84,7 +85,7 @@ def parse_model(
         raise InputError(f'{place}: preset "{preset}" is unknown. Choose "recommended" or "paper".')
     arguments |= _blocks(arguments.pop("blocks", False), series, place)
     try:
-        model = DFM(**arguments)
+        model = (DFM if preset == "paper" else DFM.recommended)(**arguments, targets=targets)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     listed = [item.series for item in series]

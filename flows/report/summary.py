@@ -1,7 +1,7 @@
 """What a run says when it ends, in the terminal and in Prefect."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -11,10 +11,18 @@ from typing import Any
 
 from flows.findings import Finding
 from flows.project.location import Location
-from flows.report.wording import forecast_decimals, interval, label, number, printable
+from flows.report.wording import (
+    change_in_words,
+    forecast_decimals,
+    interval,
+    label,
+    number,
+    printable,
+)
 from storage.reader import open_published
 
 _ISSUES_SHOWN = 8
+_MOVERS_SHOWN = 3
 _SEVERITIES = ("error", "warning", "info")
 
 
@@ -23,13 +31,14 @@ class Summary:
     location: Location
     as_of: date
     forecasts: Sequence[dict[str, Any]]
+    news: Sequence[dict[str, Any]]
     findings: Sequence[Finding]
 
     def __str__(self) -> str:
         lines = list(describe_findings(self.findings))
         for heading, details in self._sections():
             lines += [heading, *(f"  {detail}" for detail in details)]
-        lines.append(f"Database: {self.location.published}")
+        lines += [f"Database: {self.location.published}", f"Report: {self.location.report}"]
         return printable("\n".join(lines))
 
     def markdown(self) -> str:
@@ -44,14 +53,35 @@ class Summary:
         for _, group in groupby(self.forecasts, itemgetter("model", "series")):
             rows = list(group)
             heading = f"{label(rows[0])} as of {self.as_of}, model {rows[0]['model']}"
-            yield f"{heading}, {rows[0]['unit']}:", [_line(row) for row in rows]
+            yield f"{heading}, {rows[0]['unit']}:", [self._line(row) for row in rows]
+
+    def _line(self, row: dict[str, Any]) -> str:
+        decimals, key = forecast_decimals(row), (row["run_id"], row["series"], row["period"])
+        text = f"{row['period_label']} {row['kind']}: {number(row['forecast'], decimals)}"
+        text += f" (90% interval {interval(row)})"
+        impacts: dict[str, float] = defaultdict(float)
+        for part in self.news:
+            if (part["run_id"], part["target"], part["target_period"]) == key:
+                name, since = (
+                    part["name"] or part["series"] or "re-estimation",
+                    part["previous_as_of"],
+                )
+                impacts[name + " revised" * (part["component"] == "revision")] += part["impact"]
+        if not impacts:
+            return text
+        largest = sorted(impacts.items(), key=lambda item: -abs(item[1]))[:_MOVERS_SHOWN]
+        movers = [
+            f"{k} {number(v, decimals + 1, True)}" for k, v in largest if round(v, decimals + 1)
+        ]
+        text += f", {change_in_words(sum(impacts.values()), decimals + 1, since)}."
+        return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")
 
 
 def summarise(location: Location, as_of: date, of_ingest: Iterable[Finding]) -> Summary:
     with open_published(location.published) as reader:
-        forecasts = reader.records("headlines", as_of=as_of)
+        forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
         standing = [Finding(**row) for row in reader.records("standing_findings", as_of=as_of)]
-    return Summary(location, as_of, forecasts, list(dict.fromkeys([*standing, *of_ingest])))
+    return Summary(location, as_of, forecasts, news, list(dict.fromkeys([*standing, *of_ingest])))
 
 
 def describe_findings(findings: Sequence[Finding]) -> Iterator[str]:
@@ -66,11 +96,6 @@ def describe_findings(findings: Sequence[Finding]) -> Iterator[str]:
         yield f"{finding.severity.capitalize()}: {finding.message}"
     if len(ordered) > _ISSUES_SHOWN:
         yield f"And {len(ordered) - _ISSUES_SHOWN} more, in the view data_issues."
-
-
-def _line(row: dict[str, Any]) -> str:
-    value = number(row["forecast"], forecast_decimals(row))
-    return f"{row['period_label']} {row['kind']}: {value} (90% interval {interval(row)})"
 
 
 def _escaped(text: str) -> str:

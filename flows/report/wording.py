@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 
@@ -34,4 +35,16 @@ def interval(row: Mapping[str, Any]) -> str:
 def label(row: Mapping[str, Any]) -> str:
     return str(
         row["series"] if row["name"] == row["series"] else f"{row['name']} ({row['series']})"
+    )
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def change_in_words(change: float, decimals: int, since: date) -> str:
+    if round(change, decimals) == 0:
+        return f"unchanged since {long_date(since)}"
+    return (
+        f"{'up' if change > 0 else 'down'} {number(abs(change), decimals)} since {long_date(since)}"
     )

@@ -12,7 +12,8 @@ from flows.periods import Array
 from storage.reader import Reader
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
-_COVERAGES = [f"coverage_{level}" for level in (50, 75, 90, 95)]
+_LEVELS = (50, 75, 90, 95)
+_COVERAGES = [f"coverage_{level}" for level in _LEVELS]
 _BENCHMARKS = {"historical_mean": "mean", "autoregression": "ar"}
 _LAST_WINDOW = 30
 COLUMNS = [
@@ -35,7 +36,12 @@ def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.Dat
     The row for d days takes each period's last forecast that was made at least d days before its
     release, and less than the next number of days before. `scores` is sorted by as-of date.
     """
-    scores = scores.assign(model=scores["benchmark"].fillna(scores["model"]))
+    outcome = scores["forecast"] - scores["error"]
+    covered = {
+        f"coverage_{k}": outcome.between(scores[f"lower_{k}"], scores[f"upper_{k}"])
+        for k in _LEVELS
+    }
+    scores = scores.assign(model=scores["benchmark"].fillna(scores["model"]), **covered)
     # Each model's run brings the same benchmarks.
     scores = scores.drop_duplicates(["series", "model", "period", "as_of"], keep="last")
     edges = [*sorted(set(days)), max(days) + _LAST_WINDOW]

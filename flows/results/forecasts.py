@@ -1,40 +1,49 @@
 """Predictions on the model's scale as rows in published units."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from flows.panel.panel import Panel
-from flows.periods import first_day, month_number
+from flows.panel.transforms import Unit
+from flows.periods import Array, first_day, month_number
 
 LEVELS = (50, 75, 90, 95)
 BOUNDS = [f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")]
+_SUMMARY = ["forecast", "sd", *BOUNDS]
 
 
 def last_month(panel: Panel, horizon: int) -> pd.Period:
     return pd.Period(panel.as_of, "M") + horizon
 
 
-def published(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """`predictions` is as the engine gives it: each period is its own last month."""
-    values = predictions[["forecast", "sd", *BOUNDS]].to_numpy(copy=True)
-    ends = pd.PeriodIndex(predictions["period"], freq="M").asi8
-    steps = np.ones(len(values), dtype=np.int64)
-    frequencies, units = np.empty((2, len(values)), dtype=object)
+def period_starts(series: pd.Series, last_months: pd.Series, panel: Panel) -> Array:
+    """The engine labels a period by its last month, and the store by its first day."""
+    steps = np.array([panel.columns[name].step for name in series.tolist()], dtype=np.int64)
+    months = pd.PeriodIndex(last_months, freq="M")
+    return np.where(months.isna(), np.datetime64("NaT"), first_day(months.asi8 + 1 - steps))
+
+
+def publish_summary(predictions: pd.DataFrame, units: Mapping[str, Unit]) -> dict[str, Array]:
+    """The mean and bounds are mapped, and the sd is scaled by the map's slope at the mean."""
+    values = predictions[_SUMMARY].to_numpy(copy=True)
     for series, at in predictions.groupby("series", sort=False).indices.items():
-        column = panel.columns[series]
-        sd = values[at, 1] * column.unit.slope(values[at, 0])
-        values[at] = column.unit.publish(values[at])
+        sd = values[at, 1] * units[series].slope(values[at, 0])
+        values[at] = units[series].publish(values[at])
         values[at, 1] = sd
-        steps[at], frequencies[at], units[at] = (
-            column.step,
-            column.unit.frequency,
-            column.unit.label,
-        )
+    return dict(zip(_SUMMARY, values.T, strict=True))
+
+
+def published(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    names, units = predictions["series"].tolist(), {k: c.unit for k, c in panel.columns.items()}
+    periods = period_starts(predictions["series"], predictions["period"], panel)
+    steps = np.array([panel.columns[name].step for name in names], dtype=np.int64)
     keys = {
-        "series": predictions["series"].to_numpy(),
-        "frequency": frequencies,
-        "period": first_day(ends + 1 - steps),
-        "horizon": ends // steps - month_number(panel.as_of) // steps,
-        "unit": units,
+        "series": names,
+        "frequency": [units[name].frequency for name in names],
+        "period": periods,
+        "horizon": month_number(periods) // steps - month_number(panel.as_of) // steps,
+        "unit": [units[name].label for name in names],
     }
-    return pd.DataFrame(keys | dict(zip(["forecast", "sd", *BOUNDS], values.T, strict=True)))
+    return pd.DataFrame(keys | publish_summary(predictions, units))

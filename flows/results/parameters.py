@@ -6,6 +6,10 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.panel.panel import Panel
 from flows.periods import first_day
+from flows.results.forecasts import period_starts
+
+# The weights above this stay in the stored fit alone, as they are many and say little.
+_OUTLIER_WEIGHT = 0.5
 
 
 def parameter_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
@@ -25,8 +29,26 @@ def parameter_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
         "run_transitions": fit.intervals("transitions").drop(columns=bounds),
         "run_noise": noise,
         "run_availability": _availability(fit, panel),
+        **_option_tables(fit, panel),
         "run_fits": pd.DataFrame({"fit": [fit.to_bytes()]}),
     }
+
+
+def _option_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
+    model, tables = fit.model, {}
+    if model.noise_tail_dof:
+        weights = fit.weights
+        months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
+        series = weights.columns[columns]
+        periods = period_starts(series, weights.index[months], panel)
+        found = {"series": series, "period": periods, "weight": weights.to_numpy()[months, columns]}
+        tables["run_outliers"] = pd.DataFrame(found)
+    if model.volatility or model.shock_tail_dof:
+        volatility = fit.volatility
+        tables["run_volatility"] = volatility.assign(period=first_day(volatility.index.asi8))
+    if model.target_equation:
+        tables["run_equations"] = fit.equations
+    return tables
 
 
 def _availability(fit: Fit, panel: Panel) -> pd.DataFrame:

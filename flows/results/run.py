@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +17,11 @@ from dfm_engine import ConvergenceWarning, DataWarning, Fit
 from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.known import Known
-from flows.panel.panel import Panel, build_panel
+from flows.panel.panel import Panel, Panels
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.forecasts import last_month, published
+from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
 
 
@@ -29,6 +30,7 @@ class Job:
     model: str
     recipe: Recipe
     known: Known
+    previous: Previous | None = None
 
 
 @dataclass
@@ -45,20 +47,6 @@ class Result:
     def failure(self) -> str | None:
         row = self.row
         return row.get("error") and f'Model "{row["model"]}" as of {row["as_of"]}: {row["error"]}'
-
-
-class Panels:
-    """Builds each panel once for the models and dates that share it. Use one for one project."""
-
-    def __init__(self, seasonal_cache: Path | None) -> None:
-        self._seasonal_cache = seasonal_cache
-        self._built: dict[tuple[date, str], Panel] = {}
-
-    def of(self, recipe: Recipe, known: Known) -> Panel:
-        key = known.as_of, known.digest
-        if key not in self._built:
-            self._built[key] = build_panel(recipe, known, self._seasonal_cache)
-        return self._built[key]
 
 
 def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
@@ -110,6 +98,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "run_forecasts": published(predictions, panel),
         "run_benchmarks": benchmark_forecasts(of_targets, panel),
         **parameter_tables(fit, panel),
+        **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
     mask = fit.mask.to_numpy()
     result.row |= {

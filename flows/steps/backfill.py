@@ -11,6 +11,7 @@ from functools import partial
 from flows.errors import PipelineError
 from flows.findings import Finding
 from flows.project.project import Project
+from flows.report.report import write_report
 from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
@@ -52,7 +53,7 @@ def run_backfill(
         ingested = step("ingest", lambda: ingest(project))
         try:
             dates = step("choose the dates", lambda: resolve_dates(project, span))
-            plan = partial(plan_runs, project, pseudo=span.pseudo, force=force)
+            plan = partial(plan_runs, project, pseudo=span.pseudo, force=force, planned=dates)
             for days, results in in_chunks(dates, len(project.recipes), plan, runner):
                 if results:
                     store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
@@ -61,6 +62,8 @@ def run_backfill(
                 failures += [result.failure for result in results if result.failure]
         finally:  # What was stored before an interruption is worth seeing too.
             step("publish", lambda: publish(project))
+    if attempted > len(failures):
+        step("report", lambda: write_report(project.location))
     skipped = len(dates) * len(project.recipes) - attempted
     done = Backfilled(dates, attempted - len(failures), skipped, ingested.findings)
     if failures:

@@ -6,9 +6,11 @@ from datetime import date, timedelta
 from functools import partial
 
 from flows.errors import InputError, PipelineError
+from flows.panel.panel import Panels
 from flows.project.project import Project
+from flows.report.report import write_report
 from flows.report.summary import Summary, summarise
-from flows.results.run import Panels, compute
+from flows.results.run import compute
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
@@ -34,6 +36,7 @@ def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestr
         if failed[0].bad_input:
             raise InputError(failed[0].row["error"])
         raise PipelineError("\n".join(str(result.failure) for result in failed))
+    step("report", lambda: write_report(project.location))
     return summarise(project.location, as_of, ingested.findings)
 
 

@@ -5,11 +5,18 @@ from typing import Any
 
 import pyarrow as pa
 
+from dfm_engine import Fit
 from flows.errors import InputError
 from flows.ingest.intake import group_changes
 from flows.panel.column import choose_frequency
+from flows.panel.known import seen_by
+from flows.panel.panel import Panels
 from flows.project.project import Project
+from flows.project.recipe import Recipe
+from flows.results.forecasts import last_month
+from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
+from flows.results.run import to_arrow
 from storage import store as storage
 from storage.store import Store, open_store
 from storage.writes import with_constants
@@ -20,6 +27,7 @@ _DAWN = date(1600, 1, 1)
 def publish(project: Project) -> None:
     with open_store(project.location.store) as store:
         _update_outcomes(store, project)
+        _update_news(store, project)
     storage.publish(project.location.store, project.location.published)
 
 
@@ -51,3 +59,20 @@ def _update_outcomes(store: Store, project: Project) -> None:
     store.execute("forget_outcomes", progress)
     store.insert("outcome_log", pa.Table.from_pylist(rows))
     store.insert("outcome_progress", with_constants(progress, ingest_id=store.value("last_ingest")))
+
+
+def _update_news(store: Store, project: Project) -> None:
+    """Explain a run anew when the date before it has been filled in, or run on other data."""
+    for due in store.records("news_due"):
+        [run], [stored] = (store.records(name, run_id=due["run_id"]) for name in ("run", "fit"))
+        recipe, fit = Recipe.from_settings(stored["settings"]), Fit.from_bytes(stored["fit"])
+        panels, previous = Panels(project.location.seasonal_cache), None
+        for before in store.records("run", run_id=due["previous_run_id"]):
+            previous = Previous(seen_by(store, before, recipe.series), before["data_hash"])
+        panel = panels.of(recipe, seen_by(store, run, recipe.series))
+        predictions = fit.predict(until=last_month(panel, recipe.horizon))
+        of_targets = predictions[predictions["series"].isin(recipe.targets)]
+        store.execute("forget_news", pa.table({"run_id": [run["run_id"]]}))
+        for name, table in news_tables(fit, of_targets, recipe, panel, previous, panels).items():
+            store.insert(name, with_constants(to_arrow(table), run_id=run["run_id"]))
+        store.commit()

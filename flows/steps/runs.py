@@ -1,40 +1,58 @@
 """Decide which runs are needed, and store their results."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from datetime import date
+from functools import cache
 
-from flows.panel.known import Known, load_known
+from flows.panel.known import Known, load_known, seen_by
 from flows.project.project import Project
+from flows.results.news import Previous
 from flows.results.run import Job, Result
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store
 
 
-def known_on(
-    reader: Reader, project: Project, dates: Sequence[date], pseudo: bool
-) -> Iterator[Known]:
+def knowledge(reader: Reader, project: Project, pseudo: bool) -> Callable[[date], Known]:
+    """What is known on a date, by today's store."""
     today = load_known(reader, project.series, project.today()) if pseudo else None
-    for day in dates:
-        yield today.cut(day, project.series) if today else load_known(reader, project.series, day)
+    return cache(
+        lambda day: (
+            today.cut(day, project.series) if today else load_known(reader, project.series, day)
+        )
+    )
 
 
-def plan_runs(project: Project, dates: Sequence[date], pseudo: bool, force: bool) -> list[Job]:
-    """A job for each date and model, unless its current run had the same data and settings."""
+def plan_runs(
+    project: Project, dates: Sequence[date], pseudo: bool, force: bool, planned: Sequence[date] = ()
+) -> list[Job]:
+    """A job for each date and model, unless its current run had the same data and settings.
+
+    `planned` are all the dates of a backfill, some of which may not be stored yet.
+    """
     with open_store(project.location.store) as store:
-        current = {
-            (run["model"], run["as_of"]): run
-            for run in store.records("current_runs")
-            if run["is_pseudo"] == pseudo
-        }
-        jobs = []
-        for known in known_on(store, project, dates, pseudo):
-            for model, recipe in project.recipes.items():
-                run = current.get((model, known.as_of), {})
-                wanted = known.digest, writes.text_hash(recipe.settings)
-                if force or (run.get("data_hash"), run.get("settings_hash")) != wanted:
-                    jobs.append(Job(model, recipe, known))
+        known_on, jobs, coming = knowledge(store, project, pseudo), [], set(planned)
+        for model, recipe in project.recipes.items():
+            runs = store.records(
+                "runs_around", model=model, is_pseudo=pseudo, first=dates[0], last=dates[-1]
+            )
+            current = {run["as_of"]: run for run in runs}
+            days, settings_hash = sorted({*current, *coming}), writes.text_hash(recipe.settings)
+            for known in map(known_on, dates):
+                run = current.get(known.as_of, {})
+                stored = run.get("data_hash"), run.get("settings_hash")
+                if stored == (known.digest, settings_hash) and not force:
+                    continue
+                previous = None
+                if at := bisect_left(days, known.as_of):
+                    if (day := days[at - 1]) in coming:
+                        previous = Previous(known_on(day), known_on(day).digest)
+                    else:
+                        seen = seen_by(store, current[day], project.series)
+                        previous = Previous(seen, current[day]["data_hash"])
+                jobs.append(Job(model, recipe, known, previous))
         return jobs
 
 

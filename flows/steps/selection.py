@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from dfm_engine import DFM
 from flows.errors import InputError, PipelineError
 from flows.panel.column import Column
 from flows.panel.known import Known
@@ -28,7 +29,7 @@ from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
 from flows.steps.runners import Runner
-from flows.steps.runs import known_on
+from flows.steps.runs import knowledge
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -109,7 +110,7 @@ def _store(project: Project, ranked: pd.DataFrame) -> None:
 
 def _known(project: Project, dates: Sequence[date], pseudo: bool) -> list[Known]:
     with open_store(project.location.store) as store:
-        return list(known_on(store, project, dates, pseudo))
+        return list(map(knowledge(store, project, pseudo), dates))
 
 
 def _succeeded(result: Result) -> bool:
@@ -143,7 +144,7 @@ def _by_loss(
     target, names = project.targets[0], [f"candidate {at + 1}" for at in range(len(recipes))]
     outcomes: dict[date, float] = {}
     forecasts: dict[str, list[pd.DataFrame] | None] = {name: [] for name in names}
-    alone = replace(recipes[0], series=(project.listed[target],), targets=(target,))
+    alone = replace(recipes[0], series=(project.listed[target],), model=DFM(targets=[target]))
 
     def plan(days: Sequence[date]) -> list[Job]:
         knowns = _known(project, days, search.span.pseudo)

@@ -37,9 +37,8 @@ def draw_volatility(random, volatility, months):
     if volatility is None:
         return np.ones((months, 1)), 0.0
     levels, moves = _volatility._LOG_VARIANCE, _volatility._TRANSITION
-    future = np.exp(
-        -0.5 * (np.outer(volatility.count, levels) + np.outer(volatility.energy, np.exp(-levels)))
-    )
+    count = volatility.count + volatility._smoothed.tilt
+    future = np.exp(-0.5 * (np.outer(count, levels) + np.outer(volatility.energy, np.exp(-levels))))
     for t in range(months - 2, -1, -1):
         future[t] *= moves @ (future[t + 1] / future[t + 1].sum())
     prior, ratio, variances = np.tile(_volatility._STATIONARY, (DRAWS, 1)), 0.0, []

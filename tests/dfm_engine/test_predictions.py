@@ -14,7 +14,7 @@ def simulated_levels(random, volatility, sample, total):
     if volatility is None:
         return np.ones((total, 1))
     levels = list(np.repeat(1 / volatility.precision[:, None], DRAWS, axis=1)[-6:])
-    level = random.choice(len(_volatility._STATIONARY), DRAWS, p=volatility._smoothed[0][-1])
+    level = random.choice(len(_volatility._STATIONARY), DRAWS, p=volatility._smoothed.belief[-1])
     for _ in range(sample, total):
         steps = _volatility._TRANSITION.cumsum(axis=1)[level, :-1]
         level = (random.random(DRAWS)[:, None] > steps).sum(axis=1)

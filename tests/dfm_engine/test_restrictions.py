@@ -78,7 +78,9 @@ def test_restarts_keep_the_best_and_sometimes_find_a_better_one():
     gains = []
     for seed in range(6):
         frame, _ = simulate(10, 80, 3, seed=seed)
-        once, often = (DFM(2, 1, identify=["m0", "m1"], restarts=n).fit(frame) for n in (0, 6))
+        tilted = 0.05 * np.eye(3) + [[0.4, 0.3, 0], [0.3, 0.4, 0], [0, 0, 0]]
+        priors = {"loading_prior_cov": tilted, "transition_prior_cov": tilted[::-1, ::-1] / 20}
+        once, often = (DFM(3, restarts=n, **priors).fit(frame) for n in (0, 6))
         gains.append(often.elbo - once.elbo)
     assert min(gains) >= 0
     assert max(gains) > 1
@@ -113,4 +115,5 @@ def test_draws_agree_with_the_intervals_and_the_predictions(options):
 def test_the_share_of_variance_explained_is_near_the_truth():
     frame, path = two_groups()
     frame["half"] = path[:, 0] + np.random.default_rng(1).normal(0, path[:, 0].std(), 400)
-    assert DFM(3).fit(frame).variance_explained["half"] == pytest.approx(0.5, abs=0.06)
+    truth = np.corrcoef(frame["half"], path[:, 0])[0, 1] ** 2
+    assert DFM(3).fit(frame).variance_explained["half"] == pytest.approx(truth, abs=0.03)

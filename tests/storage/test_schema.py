@@ -71,7 +71,7 @@ def test_a_failing_migration_leaves_the_store_as_it_was(project, monkeypatch):
         broken.setattr(schema, "migrations", lambda: failing)
         project.run(expect=1)
     with open_store(project.root / "store") as store:
-        assert len(store.records("current_runs")) == 1
+        assert len(store.records("run", run_id=1)) == 1
 
 
 @pytest.mark.parametrize("ending", ["c.close()", "os._exit(0)"])

@@ -1,0 +1,142 @@
+"""The target equation, the moving mean, and their combination with the factor model's forecast."""
+
+import numpy as np
+
+from ._aggregation import MONTHLY
+from ._arrays import Array, previous
+from ._data import winsorised
+from ._future import Future
+from ._noise import linked
+from ._readout import Completion, own_completion
+from ._regression import TAIL_DOF, Block, Regression, regress
+from ._solution import Equation, Solution
+
+_FEWEST_PERIODS = 8
+# With fewer periods than this, the equation's record earns it only part of its weight.
+_FULL_RECORD = 40
+_RECORD_HALF_LIFE = 120
+_DRIFT_WAVES = 8
+
+
+def fit_equations(solution: Solution) -> dict[int, Equation]:
+    model = solution.model
+    if not (model.target_equation or model.moving_mean):
+        return {}
+    completion = own_completion(Future(solution, 0))
+    found = {row: _fit(completion, row) for row in solution.target_rows}
+    return {row: equation for row, equation in found.items() if equation}
+
+
+def error_level(noise_level: Array) -> Array:
+    """Half of a target's own error variance follows the panel's, over the months of its period."""
+    return np.asarray((1 + noise_level) / 2)
+
+
+def _fit(completion: Completion, row: int) -> Equation | None:
+    solution = completion.future.solution
+    model, data, group = solution.model, solution.data, solution.layout.group_of(row)
+    months = np.flatnonzero(data.mask[row])
+    months = months[months >= len(group.taps) - 1]
+    if len(months) < _FEWEST_PERIODS:
+        return None
+    y, precisions = data.values[row, months], 1 / _error_levels(solution, months, group.months)
+    spread = _spread(y[None])[0]
+    own = completion.common[row] + solution.ar_mean[row] * previous(completion.noise[row])
+    drift = [Block(_waves(months))] if model.moving_mean else []
+    errors, leverage, intercept = (y - own[months]) / spread, np.zeros(len(y)), 0.0
+    if drift:
+        shifted = regress(drift, errors, precisions)
+        errors, intercept = shifted.left_out, _last_level(shifted, drift)
+    # Recent periods count most in the record, and one wild period cannot decide it.
+    recency = 0.5 ** ((months[-1] - months) / _RECORD_HALF_LIFE)
+    coefficients, uncertainty, weight = np.zeros(len(data.mask)), np.zeros(len(data.mask)), 0.0
+    if (rows := _predictor_rows(solution, row)).size:
+        x = sum(tap * completion.completed[rows][:, months - k] for k, tap in enumerate(group.taps))
+        scales = _spread(np.asarray(x))
+        # Singling out predictors takes periods to learn from: with few, all are shrunk alike.
+        columns = Block((x / scales[:, None]).T, dof=1 + 10 * (len(rows) / len(y)) ** 2)
+        equation = regress([columns, *drift], y / spread, precisions)
+        weight = _best_weight(errors, equation.left_out, recency * precisions)
+        errors, leverage = errors + weight * (equation.left_out - errors), equation.leverage
+        intercept += weight * (_last_level(equation, drift) - intercept)
+        slopes = slice(1, 1 + len(rows))
+        coefficients[rows] = weight * spread * equation.coefficients[slopes] / scales
+        # The coefficients' variances alone, scaled so that on average they give the fitted values'.
+        variances = equation.variances[slopes]
+        variances = variances * np.median(
+            equation.fitted_variance / np.maximum(columns.columns**2 @ variances, 1e-300)
+        )
+        uncertainty[rows] = variances * (weight * spread / scales) ** 2
+    squares = errors**2 * precisions * (1 - weight**2 * leverage)
+    return Equation(
+        weight=weight,
+        coefficients=coefficients,
+        intercept=spread * intercept,
+        coefficient_variances=uncertainty,
+        error_scale=spread**2 * _student_scale(squares, recency),
+        dependence=_dependence(completion, coefficients),
+    )
+
+
+def _predictor_rows(solution: Solution, target: int) -> Array:
+    model, names = solution.model, solution.data.names
+    chosen = set(model.predictors or names) if model.target_equation else set()
+    rows = [
+        row
+        for row, name in enumerate(names)
+        if name in chosen and row != target and model.aggregation.get(name, MONTHLY) == MONTHLY
+    ]
+    return np.array(rows, dtype=int)
+
+
+def _error_levels(solution: Solution, months: Array, step: int) -> Array:
+    volatility = solution.estimate.weights.noise_volatility
+    if volatility is None:
+        return np.ones(len(months))
+    return error_level(np.mean([1 / volatility.precision[months - k] for k in range(step)], axis=0))
+
+
+def _spread(rows: Array) -> Array:
+    return np.asarray(np.maximum(winsorised(rows).std(axis=1), 1e-6 * np.abs(rows).max() + 1e-300))
+
+
+def _waves(months: Array) -> Array:
+    """A random walk's slowest components: half-cosines over the sample, each smaller in turn."""
+    share, waves = (months - months[0]) / np.ptp(months), np.arange(1, _DRIFT_WAVES + 1)
+    return np.asarray(np.cos(np.pi * np.outer(share, waves)) / waves)
+
+
+def _last_level(regression: Regression, drift: list[Block]) -> float:
+    """The intercept at the sample's end, where a random walk is expected to stay."""
+    moved = drift[0].columns[-1] @ regression.coefficients[-_DRIFT_WAVES:] if drift else 0.0
+    return float(regression.coefficients[0] + moved)
+
+
+def _student_scale(squares: Array, weights: Array) -> float:
+    scale = float(np.median(squares)) + 1e-12
+    for _ in range(20):
+        scale = np.average(squares * (TAIL_DOF + 1) / (TAIL_DOF + squares / scale), weights=weights)
+        scale += 1e-12
+    return scale
+
+
+def _best_weight(factor_errors: Array, equation_errors: Array, weights: Array) -> float:
+    """The equation's share that would have given the smallest errors."""
+    gap, weight = factor_errors - equation_errors, 0.5
+    for _ in range(5):
+        squares = (factor_errors - weight * gap) ** 2
+        calm = weights * np.minimum(
+            (TAIL_DOF + 1) / (TAIL_DOF + squares / _student_scale(squares, weights)), 1
+        )
+        weight = float(np.clip(calm * factor_errors @ gap / max(calm @ gap**2, 1e-300), 0, 1))
+    return weight * min(len(gap) / _FULL_RECORD, 1.0)
+
+
+def _dependence(completion: Completion, coefficients: Array) -> float:
+    """How much more the predictors' noise moves the target than if it were independent."""
+    solution = completion.future.solution
+    mask, noise = solution.data.mask, completion.noise
+    innovations = (noise - solution.ar_mean[:, None] * previous(noise) * linked(mask)) * mask
+    effects = coefficients[:, None] * innovations * np.sqrt(solution.estimate.weights.cells(mask))
+    independent = (effects**2).sum()
+    return float((effects.sum(axis=0) ** 2).sum() / independent) if independent else 1.0

@@ -1,0 +1,75 @@
+"""A run's news against the run before it, as rows for the store."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dfm_engine import Fit
+from flows.errors import InputError
+from flows.panel.known import Known
+from flows.panel.panel import Panel, Panels
+from flows.project.recipe import Recipe
+from flows.results.forecasts import last_month, period_starts
+
+
+@dataclass(frozen=True)
+class Previous:
+    """The data that the run of the previous as-of date saw, and that run's hash of it."""
+
+    known: Known
+    data_hash: str
+
+
+def news_tables(
+    fit: Fit,
+    predictions: pd.DataFrame,
+    recipe: Recipe,
+    panel: Panel,
+    previous: Previous | None,
+    panels: Panels,
+) -> dict[str, pd.DataFrame]:
+    """`predictions` are the fit's, for the targets."""
+    units = [panel.columns[target].unit for target in predictions["series"]]
+    pairs = list(zip(units, predictions["forecast"].to_numpy(), strict=True))
+    levels = {
+        "target": predictions["series"].to_numpy(),
+        "target_period": period_starts(predictions["series"], predictions["period"], panel),
+        "level": predictions["forecast"].to_numpy(),
+        "unit": [f"{unit.series.transform} {unit.series.annualize}" for unit in units],
+        "forecast": [float(unit.publish(level)) for unit, level in pairs],
+        "slope": [float(unit.slope(level)) for unit, level in pairs],
+    }
+    link = {
+        "previous_as_of": [previous and previous.known.as_of],
+        "previous_data_hash": [previous and previous.data_hash],
+    }
+    tables = {"run_news_levels": pd.DataFrame(levels), "run_news_links": pd.DataFrame(link)}
+    if previous:
+        # If today's settings cannot be applied to the old data, all of the change is re-estimation.
+        with suppress(InputError):
+            tables["run_news"] = _parts(fit, recipe, panels.of(recipe, previous.known), panel)
+    return tables
+
+
+def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> pd.DataFrame:
+    comparable = [
+        name for name, column in new.columns.items() if column.unit == old.columns[name].unit
+    ]
+    news = fit.news(old.frame[comparable], new.frame, until=last_month(new, recipe.horizon))
+    expected, actual, weight = news[["expected", "actual", "weight"]].to_numpy(copy=True).T
+    for series, at in news.groupby("series").indices.items():
+        unit, before, after = new.columns[series].unit, expected[at], actual[at]
+        expected[at], actual[at] = unit.publish(before), unit.publish(after)
+        # So that the weight multiplies the surprise in the series' published unit.
+        with np.errstate(all="ignore"):
+            secant = (actual[at] - expected[at]) / (after - before)
+            weight[at] /= np.where(np.abs(after - before) > 1e-9, secant, unit.slope(after))
+    return news.assign(
+        target_period=period_starts(news["target"], news["target_period"], new),
+        period=period_starts(news["series"], news["period"], new),
+        expected=expected,
+        actual=actual,
+        weight=weight,
+    )

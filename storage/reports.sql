@@ -1,0 +1,84 @@
+-- What the summary, the report and the scores read. Each statement is known by the name above it.
+
+-- name: headlines
+-- Each target's nowcast and the backcasts just before it, or else its first forecast.
+SELECT f.*, listed.name
+FROM forecasts AS f
+JOIN project_series AS listed USING (series)
+JOIN project_models USING (model)
+WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND NOT is_pseudo)
+    AND target_rank IS NOT NULL AND horizon >= -2
+QUALIFY horizon <= greatest(min(horizon) OVER (PARTITION BY model, series), 0)
+ORDER BY model_rank, target_rank, period;
+
+-- name: scores
+SELECT
+    series, period, as_of, is_pseudo, unit, model, benchmark, days_to_release, forecast, error, crps,
+    lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95
+FROM _scores($against_latest)
+WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
+ORDER BY series, period, as_of, run_id;
+
+-- name: movers
+SELECT news.*, name FROM news LEFT JOIN project_series USING (series)
+WHERE as_of = $as_of AND NOT is_pseudo;
+
+-- name: project_name
+SELECT name FROM project_info;
+
+-- name: stored_models
+SELECT DISTINCT model FROM run_log WHERE is_current;
+
+-- name: nearest_run
+SELECT run_log.*, settings
+FROM run_log JOIN settings_log USING (settings_hash) LEFT JOIN project_models USING (model)
+WHERE is_current AND model = coalesce($model, model)
+ORDER BY abs(as_of - CAST($as_of AS DATE)), model_rank NULLS LAST, is_pseudo, as_of DESC
+LIMIT 1;
+
+-- name: run_forecasts
+SELECT f.*, coalesce(name, series) AS name FROM forecasts AS f LEFT JOIN project_series USING (series)
+WHERE run_id = $run_id AND series = $series ORDER BY period;
+
+-- name: forecast_path
+SELECT as_of, forecast, lower_90, upper_90 FROM forecasts
+WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series AND period = $period
+    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of
+ORDER BY as_of;
+
+-- name: news_path
+WITH units AS (
+    SELECT series, frequency, unit FROM run_availability
+    WHERE run_id = (
+        SELECT run_id FROM run_log
+        WHERE is_current AND model = $model AND is_pseudo = $is_pseudo AND as_of = $as_of
+    )
+)
+SELECT news.*, coalesce(name, series) AS name, series_group, frequency, unit
+FROM news LEFT JOIN project_series USING (series) LEFT JOIN units USING (series)
+WHERE model = $model AND is_pseudo = $is_pseudo AND target = $series AND target_period = $period
+    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of;
+
+-- name: track_record
+SELECT
+    series, period, period_label, as_of, model, benchmark, days_to_release, forecast, first_release,
+    error, crps, lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95
+FROM _scores(false)
+WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series
+    AND days_to_release >= 0 AND release_date <= $as_of
+ORDER BY period, as_of;
+
+-- name: availability
+SELECT a.*, coalesce(name, series) AS name, coalesce(series_group, 'Other') AS series_group
+FROM availability AS a LEFT JOIN project_series USING (series)
+WHERE run_id = $run_id ORDER BY last_period DESC, name;
+
+-- name: factors
+SELECT * FROM factors WHERE run_id = $run_id ORDER BY period, factor;
+
+-- name: loadings
+SELECT l.*, coalesce(name, series) AS name FROM loadings AS l LEFT JOIN project_series USING (series)
+WHERE run_id = $run_id AND lag = 0;
+
+-- name: elbo_trace
+SELECT * FROM elbo_trace WHERE run_id = $run_id ORDER BY iteration;
