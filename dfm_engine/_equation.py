@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import _banded
 from ._aggregation import MONTHLY
 from ._arrays import Array, previous
 from ._data import winsorised
@@ -16,6 +17,7 @@ _FEWEST_PERIODS = 8
 _FULL_RECORD = 40
 _RECORD_HALF_LIFE = 120
 _DRIFT_WAVES = 8
+_MOST_LEVERAGE = 0.99
 
 
 def fit_equations(solution: Solution) -> dict[int, Equation]:
@@ -43,7 +45,8 @@ def _fit(completion: Completion, row: int) -> Equation | None:
     spread = _spread(y[None])[0]
     own = completion.common[row] + solution.ar_mean[row] * previous(completion.noise[row])
     drift = [Block(_waves(months))] if model.moving_mean else []
-    errors, leverage, intercept = (y - own[months]) / spread, np.zeros(len(y)), 0.0
+    own_leverage, leverage, intercept = _own_leverage(solution, row)[months], np.zeros(len(y)), 0.0
+    errors = (y - own[months]) / spread / (1 - own_leverage)
     if drift:
         shifted = regress(drift, errors, precisions)
         errors, intercept = shifted.left_out, _last_level(shifted, drift)
@@ -60,22 +63,38 @@ def _fit(completion: Completion, row: int) -> Equation | None:
         errors, leverage = errors + weight * (equation.left_out - errors), equation.leverage
         intercept += weight * (_last_level(equation, drift) - intercept)
         slopes = slice(1, 1 + len(rows))
-        coefficients[rows] = weight * spread * equation.coefficients[slopes] / scales
+        coefficients[rows] = spread * equation.coefficients[slopes] / scales
         # The coefficients' variances alone, scaled so that on average they give the fitted values'.
         variances = equation.variances[slopes]
         variances = variances * np.median(
             equation.fitted_variance / np.maximum(columns.columns**2 @ variances, 1e-300)
         )
         uncertainty[rows] = variances * (weight * spread / scales) ** 2
-    squares = errors**2 * precisions * (1 - weight**2 * leverage)
+    squares = errors**2 * precisions * (1 - weight**2 * leverage - (1 - weight) ** 2 * own_leverage)
     return Equation(
         weight=weight,
-        coefficients=coefficients,
+        slopes=coefficients,
         intercept=spread * intercept,
         coefficient_variances=uncertainty,
         error_scale=spread**2 * _student_scale(squares, recency),
         dependence=_dependence(completion, coefficients),
     )
+
+
+def _own_leverage(solution: Solution, row: int) -> Array:
+    """How far each value pulls its own fit through the factors, which flatters the factor model."""
+    layout, data, estimate = solution.layout, solution.data, solution.estimate
+    group, loadings, rho = layout.group_of(row), estimate.loadings, solution.ar_mean[row]
+    taps = np.convolve(group.taps, [1, -rho]) if group.persistent else group.taps
+    band, centred = (
+        _banded.covariance_band(solution.path.root),
+        np.zeros((data.months, layout.width)),
+    )
+    cov = _banded.read_blocks(
+        band, taps, layout.factors, layout.presample, 0, centred, data.mask[row]
+    )
+    pull = cov @ loadings.mean[row] @ loadings.pull[row] * estimate.weights.cells(data.mask)[row]
+    return np.asarray(np.minimum(pull, _MOST_LEVERAGE))
 
 
 def _predictor_rows(solution: Solution, target: int) -> Array:

@@ -110,10 +110,10 @@ class Fit:
                 names[row],
                 float(equation.weight),
                 names[at],
-                equation.coefficients[at] / equation.weight,
+                equation.slopes[at],
             )
             for row, equation in self._solution.equations.items()
-            for at in np.flatnonzero(equation.coefficients)
+            for at in np.flatnonzero(equation.slopes)
         ]
         return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])
 

@@ -29,17 +29,21 @@ class Equation:
     """A target's forecast is `intercept + coefficients @ x + (1 - weight) * its completed value`.
 
     x holds every series, completed and aggregated to the target's period.
-    weight: the regression's share in the combination, which `coefficients` already include.
+    weight: the regression's share in the combination. slopes: its coefficients before that.
     error_scale: the squared scale of the combination's own Student-t error.
     dependence: the variance of the predictors' noise in the forecast, over that if independent.
     """
 
     weight: float
-    coefficients: Array
+    slopes: Array
     intercept: float
     coefficient_variances: Array
     error_scale: float
     dependence: float
+
+    @property
+    def coefficients(self) -> Array:
+        return self.weight * self.slopes
 
 
 @dataclass(frozen=True)

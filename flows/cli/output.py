@@ -74,9 +74,7 @@ def _print_aligned(columns: Sequence[str], rows: list[list[Any]], digits: int) -
 def _for_people(cell: Any, largest: float, digits: int) -> str:
     if not isinstance(cell, float):
         return "" if cell is None else printable(" ".join(str(cell).splitlines()))
-    # One number of decimals for the column, unless that would hide a small value.
+    # One number of decimals for the column, unless it mixes sizes so that a value would vanish.
     decimals = max(digits - len(str(int(largest))), 0)
-    hidden = 0 < abs(cell) < 10.0 ** (1 - decimals) and (
-        decimals < 2 or abs(cell) < 10.0**-decimals
-    )
-    return f"{cell:.{min(digits, 3)}g}" if hidden or largest > 1e15 else f"{cell:.{decimals}f}"
+    is_lost = 0 < abs(cell) < 10.0 ** (1 - decimals) and not 0.001 < largest < 100
+    return f"{cell:.3g}" if is_lost or largest > 1e15 else f"{cell:z.{decimals}f}"

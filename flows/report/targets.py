@@ -130,7 +130,7 @@ class Target:
     def _record(self) -> dict[str, Any] | None:
         """Only outcomes that were out by the report's date, and forecasts made just before them."""
         scores = self.reader.frame("track_record", **self._chain)
-        last = scores[scores["days_to_release"] < 30].drop_duplicates(
+        last = scores[scores["days_to_release"] < 90].drop_duplicates(
             ["benchmark", "period"], keep="last"
         )
         ours = last[last["benchmark"].isna()]

@@ -1,0 +1,122 @@
+import pandas as pd
+import pytest
+
+from tests.projects import DATES, HEAD, Folder, vintage
+
+MODELS = '[models.best]\npreset = "recommended"\n[models.paper]\n'
+TWO_TARGETS = HEAD.replace('["gdp"]', '["gdp", "sales"]')
+NEWS = "SELECT * EXCLUDE (run_id, previous_run_id) FROM news ORDER BY ALL"
+
+
+def assert_news_sums_to_every_change(project):
+    forecasts = project.query("FROM forecasts WHERE series IN ('gdp', 'sales') ORDER BY as_of")
+    keys = ["model", "is_pseudo", "series", "period"]
+    forecasts["change"] = forecasts.groupby(keys)["forecast"].diff()
+    changes = forecasts.dropna(subset="change").set_index(["run_id", "series", "period"])["change"]
+    summed = (
+        project.query("FROM news").groupby(["run_id", "target", "target_period"])["impact"].sum()
+    )
+    assert set(summed.index) == set(changes.index)
+    assert len(changes)
+    assert (summed.rename_axis(changes.index.names) - changes).abs().max() < 1e-10
+
+
+def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
+    backfilled, shuffled = (Folder(tmp_path / name, MODELS, head=TWO_TARGETS) for name in "ab")
+    backfilled.do("backfill")
+    for at in (4, 0, 2, 1, 3):
+        said = shuffled.run(DATES[at]).out
+    for project in (backfilled, shuffled):
+        assert_news_sums_to_every_change(project)
+    pd.testing.assert_frame_equal(shuffled.query(NEWS), backfilled.query(NEWS), atol=1e-10)
+    assert "since 20 December 2019. Largest movers:" in said
+    releases = backfilled.query("FROM news WHERE component = 'release'")
+    surprise = releases["weight"] * (releases["actual"] - releases["expected"])
+    assert surprise.corr(releases["impact"]) > 0.99
+    row = releases[(releases["series"] == "jobs") & (releases["as_of"] == DATES[1])].iloc[0]
+    assert (row["period"], row["actual"]) == (
+        pd.Timestamp("2019-10-01"),
+        pytest.approx(vintage(DATES[1])["jobs"].diff()["2019-10"]),
+    )
+    assert set(backfilled.query("FROM news WHERE component = 'revision'")["series"]) == {"output"}
+    shares = backfilled.query("SELECT component, avg(abs(impact)) FROM news GROUP BY 1 ORDER BY 1")
+    assert shares.iloc[0, 1] < shares.iloc[1, 1]
+
+
+def test_news_stays_right_when_an_earlier_date_is_run_again(tmp_path):
+    project = Folder(tmp_path, head=TWO_TARGETS)
+    project.do("backfill")
+    project.add(DATES[1], vintage(DATES[1]).assign(mood=lambda frame: frame["mood"] + 0.5))
+    project.run(DATES[1])
+    assert_news_sums_to_every_change(project)
+    revised = project.query(
+        "SELECT DISTINCT as_of::TEXT AS day FROM news WHERE series = 'mood' AND period IS NULL"
+    )
+    assert sorted(revised["day"]) == DATES[1:3]
+    project.edit("series.csv", "log_diff,true", "diff,")
+    project.run(DATES[3])
+    project.do("backfill", "--pseudo", "--dates", "2015-01-10,2015-02-10")
+    assert_news_sums_to_every_change(project)
+
+
+def test_a_release_that_came_after_the_days_run_is_the_next_days_news(tmp_path):
+    project = Folder(tmp_path, dates=[])
+    morning = vintage(DATES[0])
+    morning.loc["2019-09", "jobs"] = None
+    project.add(DATES[0], morning)
+    project.run(DATES[0])
+    project.add(DATES[0])
+    project.run("2019-10-21")
+    assert set(project.query("FROM news WHERE component <> 'reestimation'")["series"]) == {"jobs"}
+
+
+def test_outliers_volatility_and_the_equation_are_there_for_analysts(tmp_path):
+    project, frame = Folder(tmp_path, "", dates=[]), vintage(DATES[0])
+    frame.loc["2015-06", "mood"] += 60
+    project.add(DATES[0], frame)
+    project.run(DATES[0])
+    assert project.value("SELECT model FROM runs") == "default"
+    worst = project.query("FROM outliers ORDER BY weight").iloc[0]
+    assert (worst["series"], worst["period"]) == ("mood", pd.Timestamp("2015-06-01"))
+    assert project.value("SELECT count(*) FROM volatility") == project.value(
+        "SELECT n_periods FROM runs"
+    )
+    assert set(project.query("FROM target_equations")["series"]) == {
+        "output",
+        "sales",
+        "jobs",
+        "mood",
+    }
+
+
+@pytest.mark.parametrize("model", ["best", "paper"])
+def test_a_scenario_of_the_models_own_forecasts_only_narrows_the_interval(tmp_path, model):
+    project = Folder(tmp_path, MODELS)
+    project.run()
+    before = (project.root / "nowcast.duckdb").read_bytes()
+    own = "SELECT series, period, forecast AS value FROM forecasts"
+    own += f" WHERE model = '{model}' AND series <> 'gdp'"
+    project.query(own).to_csv(tmp_path / "assumed.csv", index=False)
+    arguments = ["--model", model, "--file", tmp_path / "assumed.csv", "--format", "csv"]
+    table = project.do("scenario", *arguments).table()
+    stored = project.forecasts(f"model = '{model}' AND series = 'gdp'")
+    assert list(table["baseline"]) == pytest.approx(list(stored["forecast"]))
+    assert (table["change"].abs() < 0.02 * table["baseline_sd"]).all()
+    assert (table["scenario_sd"] < 0.9 * table["baseline_sd"]).all()
+    assert (project.root / "nowcast.duckdb").read_bytes() == before
+
+
+def test_scenario_flags_are_in_published_units_and_mistakes_are_named(project):
+    project.run()
+    assumed = ["--assume", "gdp@2020Q2=-8.5", "--assume", "output@2020-02=-3"]
+    table = project.do("scenario", *assumed, "--format", "csv").table()
+    assert table["change"][0] < -0.5
+    assert list(table.loc[1, ["scenario", "scenario_sd"]]) == pytest.approx([-8.5, 0])
+    for text, message in (
+        ("outptu@2020-03=1", 'Did you mean "output"'),
+        ("output@2019-03=1", "Assume a later period"),
+        ("output@2020Q2=1", "is monthly"),
+        ("output@2020-03=-150", "cannot be -150"),
+        ("output=1", "write it like"),
+    ):
+        assert message in project.do("scenario", "--assume", text, expect=2).err

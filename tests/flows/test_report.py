@@ -1,0 +1,91 @@
+import shutil
+
+import pytest
+
+from tests.projects import DATES, Folder, nowcast
+
+MARKUP = "<img src=x onerror=alert(1)><b>&amp;</script>'"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program)
+        yield launched
+        launched.close()
+
+
+def opened(browser, path, width=900):
+    """The page, once it is known to draw every chart with no error and no request."""
+    page, problems = browser.new_page(viewport={"width": width, "height": 900}), []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", problems.append)
+    page.on("dialog", problems.append)
+    page.on(
+        "request", lambda request: request.url != path.as_uri() and problems.append(request.url)
+    )
+    page.goto(path.as_uri())
+    charts = page.locator(".chart")
+    assert charts.count() >= 4
+    for chart in charts.all():
+        chart.locator(".trace path").first.wait_for(state="attached")
+    assert not problems
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    return page
+
+
+@pytest.mark.parametrize("width", [900, 360])
+def test_the_report_draws_offline_and_shows_markup_as_text(browser, project, width):
+    project.edit("series.csv", "Real GDP,Output", f"{MARKUP},<i>Group")
+    project.edit("series.csv", "Jobs,Labour", "<b>Jobs</b>,<i>Group")
+    project.do("backfill")
+    page = opened(browser, project.root / "report.html", width)
+    forecast = project.value(
+        "SELECT forecast FROM latest_forecasts WHERE series = 'gdp' AND horizon = 0"
+    )
+    assert f"of {MARKUP} for 2020Q1 is {forecast:.1f}" in page.locator(".lead").first.inner_text()
+    text = page.locator("main").text_content()
+    for heading in (
+        "News since 20 January 2020",
+        "outlook",
+        "track record",
+        "Data issues",
+        "Convergence",
+    ):
+        assert heading in text
+    assert "<i>Group" in page.locator(".legendtext").all_text_contents()
+    assert "<b>Jobs</b>" in page.locator(".ytick text").all_text_contents()
+    assert page.locator("img").count() == 0
+
+
+def test_one_run_makes_a_report_and_a_validation_page_that_draw(browser, project):
+    assert str(project.root / "report.html") in project.run().out
+    assert "first forecast of 2020Q1" in opened(browser, project.root / "report.html").content()
+    project.do("validate", "--draws", 200)
+    assert (
+        "Gibbs"
+        in opened(browser, project.root / "validation.html")
+        .locator(".legendtext")
+        .all_text_contents()
+    )
+
+
+def test_any_stored_date_is_reported_from_the_published_file_alone(tmp_path):
+    project = Folder(tmp_path / "project")
+    project.do("backfill")
+    (alone := tmp_path / "alone").mkdir()
+    shutil.copy(project.root / "nowcast.duckdb", alone)
+    nowcast("report", "--project", alone, "--as-of", DATES[3])
+    html = (alone / "report.html").read_text()
+    assert "As of 20 January 2020" in html
+    assert "backcast of Real GDP for 2019Q4" in html
+    assert "track record" not in html  # 2019Q4 had not come out yet.
+    assert f"nearest is {DATES[3]}" in project.do("report", "--as-of", "2020-01-25", expect=2).err
+    assert "No run of a model" in project.do("report", "--model", "other", expect=2).err
