@@ -8,7 +8,6 @@ import pandas as pd
 from ._arrays import Array
 from ._equation import error_level
 from ._expansion import for_each_lag
-from ._regression import TAIL_DOF
 from ._simulation import draw_from_q, simulate_ahead
 from ._solution import Solution
 
@@ -52,7 +51,8 @@ def draw(solution: Solution, turn: Array, count: int, end: int, seed: int) -> Dr
                 + (x + surplus) @ equation.coefficients
                 + (1 - equation.weight) * (values[:, row, at] - innovations[:, row, at])
                 + np.sqrt(x**2 @ equation.coefficient_variances) * random.standard_normal(count)
-                + np.sqrt(equation.error_scale * level) * random.standard_t(TAIL_DOF, count)
+                + np.sqrt(equation.error_scale * level)
+                * random.standard_t(equation.error_dof, count)
             )
     predicted = predicted * data.scale[rows] + data.centre[rows]
     labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]

@@ -1,5 +1,7 @@
 """The target equation, the moving mean, and their combination with the factor model's forecast."""
 
+from math import lgamma
+
 import numpy as np
 
 from . import _banded
@@ -16,6 +18,10 @@ _FEWEST_PERIODS = 8
 # With fewer periods than this, the equation's record earns it only part of its weight.
 _FULL_RECORD = 40
 _RECORD_HALF_LIFE = 120
+# The size of its errors changes faster than which method is better. In months, and in periods.
+_ERROR_HALF_LIFE = 24
+_SHORTEST_HALF_LIFE = 8
+_ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 _DRIFT_WAVES = 8
 _MOST_LEVERAGE = 0.99
 
@@ -71,12 +77,15 @@ def _fit(completion: Completion, row: int) -> Equation | None:
         )
         uncertainty[rows] = variances * (weight * spread / scales) ** 2
     squares = errors**2 * precisions * (1 - weight**2 * leverage - (1 - weight) ** 2 * own_leverage)
+    half_life = max(_ERROR_HALF_LIFE, _SHORTEST_HALF_LIFE * group.months)
+    dof, scale = _error_distribution(squares, 0.5 ** ((months[-1] - months) / half_life))
     return Equation(
         weight=weight,
         slopes=coefficients,
         intercept=spread * intercept,
         coefficient_variances=uncertainty,
-        error_scale=spread**2 * _student_scale(squares, recency),
+        error_dof=dof,
+        error_scale=spread**2 * scale,
         dependence=_dependence(completion, coefficients),
     )
 
@@ -131,10 +140,21 @@ def _last_level(regression: Regression, drift: list[Block]) -> float:
     return float(regression.coefficients[0] + moved)
 
 
-def _student_scale(squares: Array, weights: Array) -> float:
+def _error_distribution(squares: Array, weights: Array) -> tuple[float, float]:
+    """The degrees of freedom and squared scale of the likeliest Student-t for the errors."""
+
+    def likelihood(dof: float, scale: float) -> float:
+        constant = lgamma((dof + 1) / 2) - lgamma(dof / 2) - np.log(dof * scale) / 2
+        return float(weights @ (constant - (dof + 1) / 2 * np.log1p(squares / dof / scale)))
+
+    fitted = [(dof, _student_scale(squares, weights, dof)) for dof in _ERROR_DOFS]
+    return max(fitted, key=lambda pair: likelihood(*pair))
+
+
+def _student_scale(squares: Array, weights: Array, dof: float = TAIL_DOF) -> float:
     scale = float(np.median(squares)) + 1e-12
     for _ in range(20):
-        scale = np.average(squares * (TAIL_DOF + 1) / (TAIL_DOF + squares / scale), weights=weights)
+        scale = weights @ (squares * (dof + 1) / (dof + squares / scale)) / weights.sum()
         scale += 1e-12
     return scale
 

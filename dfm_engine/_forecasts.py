@@ -11,7 +11,6 @@ from ._future import DRAWS, Future, inverse_gamma
 from ._mixture import SUMMARY, Mixture
 from ._predictive import cell_mixtures
 from ._readout import Completion, Readout, own_completion, readout
-from ._regression import TAIL_DOF
 
 
 def summaries(future: Future, rows: Array, months: Array) -> Array:
@@ -58,7 +57,7 @@ def own_variance(completion: Completion, of: Readout, row: int, month: int) -> A
         group = layout.group_of(row)
         x = completion.completed[:, month - np.arange(len(group.taps))] @ group.taps
         level = np.mean([future.noise_level(month - k) for k in range(group.months)], axis=0)
-        tails = inverse_gamma(TAIL_DOF, ndtri(future.uniforms("equation")))
+        tails = inverse_gamma(equation.error_dof, ndtri(future.uniforms("equation")))
         variance += equation.coefficient_variances @ x**2
         variance += equation.error_scale * error_level(level) * tails
     return variance

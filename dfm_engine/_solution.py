@@ -30,7 +30,7 @@ class Equation:
 
     x holds every series, completed and aggregated to the target's period.
     weight: the regression's share in the combination. slopes: its coefficients before that.
-    error_scale: the squared scale of the combination's own Student-t error.
+    error_dof, error_scale: the degrees of freedom and squared scale of the Student-t error.
     dependence: the variance of the predictors' noise in the forecast, over that if independent.
     """
 
@@ -38,6 +38,7 @@ class Equation:
     slopes: Array
     intercept: float
     coefficient_variances: Array
+    error_dof: float
     error_scale: float
     dependence: float
 

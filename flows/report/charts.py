@@ -82,7 +82,7 @@ def figure(
             "hovermode": "x unified",
             "xaxis": axis(x_title, 48, layout.pop("xaxis", {})),
             "yaxis": axis(
-                y_title, height // 11, {"hoverformat": ",.3~f", **layout.pop("yaxis", {})}
+                y_title, min(height // 11, 24), {"hoverformat": ",.3~f", **layout.pop("yaxis", {})}
             ),
             **layout,
         },

@@ -73,7 +73,7 @@ def _largest_loadings(loadings: pd.DataFrame) -> Figure:
         "ticktext": [plain(name, 26) for name in shown["name"]],
         "zeroline": False,
     }
-    title = "Loading, in the series' sds"
+    title = "Standardised loading"
     return figure([bars], title, "", 70 + 19 * len(shown), yaxis=names, hovermode="closest")
 
 

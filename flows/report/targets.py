@@ -241,7 +241,7 @@ def _release_rows(news: pd.DataFrame, decimals: int) -> dict[str, Any] | None:
     releases = news[news["component"] == "release"].sort_values("impact", key=abs, ascending=False)
     rows = []
     for row in releases.head(_RELEASES_SHOWN).itertuples():
-        shown = decimals_for(max(abs(row.actual - row.expected), abs(row.expected) / 50))
+        shown = decimals_for(max(abs(row.actual - row.expected), abs(row.expected) / 50) / 3)
         figures = (
             number(row.expected, shown),
             number(row.actual, shown),
@@ -265,9 +265,8 @@ def _release_rows(news: pd.DataFrame, decimals: int) -> dict[str, Any] | None:
 
 def _score_rows(scores: pd.DataFrame, model: str) -> list[tuple[Any, ...]]:
     table = evaluate(scores, (0, 30, 60, 90)).set_index(["days_before", "model"])
-    rows = []
+    rows, decimals = [], decimals_for(table["rmse"].min()) + 1
     for days, own in table.xs(model, level="model").drop(index="all").iterrows():
-        decimals = decimals_for(own["rmse"]) + 1
         errors = [table["rmse"].get((days, name)) for name in (model, *_RIVALS)]
         shown = ["" if error is None else number(error, decimals) for error in errors]
         rows.append((days, int(own["n"]), *shown, f"{own['coverage_90']:.0f}%"))

@@ -15,7 +15,7 @@ def decimals_for(spread: float) -> int:
 def number(value: float, decimals: int, signed: bool = False) -> str:
     if abs(value) >= 1e15:
         return f"{value:.2e}"
-    return f"{value:{'+' if signed else ''}z,.{decimals}f}"
+    return f"{value:{'+' if signed and round(value, decimals) else ''}z,.{decimals}f}"
 
 
 def printable(text: str) -> str:
