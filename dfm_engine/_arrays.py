@@ -1,4 +1,4 @@
-"""The array type, and the small dense linear algebra that every update shares."""
+"""The array type, and operations on stacks of matrices and along the months."""
 
 from typing import Any
 
@@ -11,10 +11,6 @@ Array = NDArray[Any]
 def transposed(stack: Array) -> Array:
     """A copy, since products of many small matrices are far slower on a strided view."""
     return np.ascontiguousarray(np.swapaxes(stack, -1, -2))
-
-
-def log_det(matrix: Array) -> float:
-    return float(np.linalg.slogdet(matrix)[1])
 
 
 def symmetric_root(stack: Array) -> Array:

@@ -1,6 +1,7 @@
 """The paper's Algorithm 1, with two shortcuts that are taken only if the ELBO does not fall."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from . import _banded
 from ._anderson import Anderson
 from ._arrays import Array
-from ._expansion import Freedom, best_map, find_freedom, for_each_lag, map_loadings
+from ._expansion import Freedom, best_map, find_freedom, map_gram, map_loadings
 from ._factors import (
     FactorPath,
     Moments,
@@ -47,7 +48,9 @@ class Estimate:
         """Covariances stay as they are, so the result is a valid distribution."""
         mean, log_scale, transition, *weights = coordinates
         return Estimate(
-            replace(self.loadings, mean=mean, scale=np.exp(log_scale)),
+            Loadings(
+                mean, self.loadings.cov, self.loadings.dof, np.exp(log_scale), self.loadings.log_det
+            ),
             Transition(transition, self.transition.cov),
             self.weights.at(weights),
         )
@@ -92,14 +95,22 @@ class Problem:
         return Weights().noise(self.values, self.mask)
 
     @cached_property
+    def _even_shocks(self) -> Array:
+        return np.ones(self.months)
+
+    @cached_property
     def _observed_months(self) -> list[Array]:
-        return [np.asarray(self.mask[group.rows].any(axis=0)) for group in self.layout.groups]
+        observed = [np.asarray(self.mask[group.rows].any(axis=0)) for group in self.layout.groups]
+        return [*observed, np.ones(self.months, dtype=bool)]
 
     def noise(self, weights: Weights) -> NoisePrecision:
         return weights.noise(self.values, self.mask) if weights.changes_noise else self._white_noise
 
+    def shocks(self, weights: Weights) -> Array:
+        return weights.shocks(self.months) if weights.changes_shocks else self._even_shocks
+
     def infer_factors(self, estimate: Estimate) -> tuple[FactorPath, float]:
-        noise, shocks = self.noise(estimate.weights), estimate.weights.shocks(self.months)
+        noise, shocks = self.noise(estimate.weights), self.shocks(estimate.weights)
         return update_factors(
             self.layout, self.prior, estimate.loadings, estimate.transition, noise, shocks
         )
@@ -115,7 +126,7 @@ class Problem:
     def regress(self, moments: Moments, weights: Weights) -> Estimate:
         sums = regression_sums(self.layout, moments, self.noise(weights), self.count)
         loadings, _ = update_loadings(sums, self.prior, self.layout.free)
-        gram = moments.dynamics_gram(weights.shocks(self.months))
+        gram = moments.dynamics_gram(self.shocks(weights))
         return Estimate(loadings, update_transition(gram, self.prior), weights)
 
     def reweight(self, moments: Moments, estimate: Estimate) -> Weights:
@@ -123,13 +134,13 @@ class Problem:
         if weights.changes_noise:
             errors = error_moments(self.layout, moments, estimate.loadings, self.values)
             weights = reweight_noise(weights, self.mask, *errors)
-        if weights.shock_tails or weights.shock_volatility:
+        if weights.changes_shocks:
             dynamics = moments.dynamics.reshape(self.months, -1)
             weights = reweight_shocks(weights, dynamics @ estimate.transition.information.ravel())
         return weights
 
     def expand(self, moments: Moments, estimate: Estimate) -> Estimate:
-        gram = moments.dynamics_gram(estimate.weights.shocks(self.months))
+        gram = moments.dynamics_gram(self.shocks(estimate.weights))
         matrix = best_map(
             self.freedom,
             self.prior,
@@ -139,10 +150,9 @@ class Problem:
             moments.initial,
             self.months + self.layout.presample,
         )
-        lagged = for_each_lag(matrix, len(gram))
         return Estimate(
             map_loadings(estimate.loadings, matrix, self.freedom, self.layout.free),
-            update_transition(lagged @ gram @ lagged.T, self.prior),
+            update_transition(map_gram(gram, matrix), self.prior),
             estimate.weights,
         )
 
@@ -191,7 +201,7 @@ def _shortcut(
 
 
 def _checked(state: State) -> State:
-    if not np.isfinite(state.elbo):
+    if not math.isfinite(state.elbo):
         raise FloatingPointError(
             "The ELBO is not finite. Look for values of extreme size, and standardise the data."
         )

@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ._arrays import Array
 
 _NORMAL_QUARTILE_RANGE = 1.349
 _WINSOR_LIMIT = 5.0
+_MONTH = pd.PeriodDtype("M")
 
 
 class DataWarning(UserWarning):
@@ -64,9 +67,9 @@ class Data:
     def months(self) -> int:
         return int(self.mask.shape[1])
 
-    @property
+    @cached_property
     def names(self) -> list[Hashable]:
-        return [self.columns[column] for column in self.source]
+        return [self.columns[column] for column in self.source.tolist()]
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -99,7 +102,7 @@ def prepare(
     mask = ~np.isnan(raw)
     months = int(np.flatnonzero(mask.any(axis=0))[-1]) + 1
     raw, mask = raw[:, :months], np.ascontiguousarray(mask[:, :months])
-    _check_stamps(mask, [columns[column] for column in source], aggregation, calendar)
+    _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
     centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     if standardize:
         centre, scale = _centre_and_scale(winsorised(raw) if robust else raw, mask)
@@ -146,12 +149,11 @@ def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
 
 
 def _numbers(frame: pd.DataFrame) -> Array:
-    dated = {dtype for dtype in set(frame.dtypes) if dtype.kind in "Mm"}
-    try:
-        if not dated:
+    if (values := frame.to_numpy()).dtype.kind in "fiub":
+        return np.asarray(values, dtype=float)
+    with suppress(TypeError, ValueError):
+        if not any(dtype.kind in "Mm" for dtype in frame.dtypes):
             return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan))
-    except (TypeError, ValueError):
-        pass
     name = next(name for name in frame if not pd.api.types.is_numeric_dtype(frame[name]))
     raise ValueError(f'Column "{name}" is not numeric. Put dates in the index, and NaN in gaps.')
 
@@ -168,7 +170,7 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
         periods = index if isinstance(index, pd.PeriodIndex) else pd.PeriodIndex(index, freq="M")
     except (TypeError, ValueError) as error:
         raise ValueError(f"The frame's index must hold months: {error}") from None
-    return periods.asfreq("M", "end").asi8, "period"
+    return (periods if periods.dtype == _MONTH else periods.asfreq("M", "end")).asi8, "period"
 
 
 def _usable(raw: Array, columns: Sequence[Hashable]) -> list[int]:
@@ -185,7 +187,7 @@ def _usable(raw: Array, columns: Sequence[Hashable]) -> list[int]:
         )
     if not varies.any():
         raise ValueError("No series has two different values, so there is nothing to fit.")
-    return [int(column) for column in np.flatnonzero(varies)]
+    return list(np.flatnonzero(varies).tolist())
 
 
 def _check_stamps(

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ._arrays import Array
 from ._equation import error_level
-from ._expansion import for_each_lag
 from ._simulation import draw_from_q, simulate_ahead
 from ._solution import Solution
 
@@ -58,12 +57,17 @@ def draw(solution: Solution, turn: Array, count: int, end: int, seed: int) -> Dr
     labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]
     loadings = np.full((count, len(data.columns), layout.width), np.nan)
     noise = np.full(loadings.shape[:2], np.nan)
-    loadings[:, data.source] = sample.loadings @ for_each_lag(turn.T, layout.width)
+    loadings[:, data.source] = _turned(sample.loadings, turn)
     noise[:, data.source] = sample.noise
     return Draws(
         loadings,
         noise,
-        turn @ sample.transition @ for_each_lag(turn.T, sample.transition.shape[2]),
+        turn @ _turned(sample.transition, turn),
         path[:, layout.presample :] @ turn.T,
         pd.DataFrame(predicted.T, pd.MultiIndex.from_arrays(labels, names=["series", "period"])),
     )
+
+
+def _turned(coefficients: Array, turn: Array) -> Array:
+    """Coefficients on lagged factors, as they are on the factors that users see."""
+    return np.reshape(coefficients.reshape(-1, len(turn)) @ turn.T, coefficients.shape)

@@ -5,14 +5,17 @@ move far while the other stands still. Up to a constant, and to first order in P
 the ELBO after the map is `k ln det G - tr(G U) - tr(G^-1 C)`, with G = R'R.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, log_det, symmetric_root
+from ._arrays import Array, symmetric_root
+from ._dense import add_lag_blocks, around_each_lag, invert, times_each_lag
 from ._layout import Layout
-from ._parameters import Loadings, Transition
+from ._parameters import Loadings, Transition, transition_form
 from ._prior import Prior
+from ._runtime import kernel
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Freedom:
 
 def find_freedom(layout: Layout) -> Freedom:
     free = layout.free.reshape(-1, layout.factors).astype(float)
+    if layout.free.all():
+        return Freedom((np.arange(layout.factors),), (len(free),), ())
     within = free.T @ (1 - free) == 0
     same = within & within.T
     families = tuple(np.flatnonzero(same[j]) for j in range(len(same)) if same[j].argmax() == j)
@@ -48,20 +53,17 @@ def best_map(
     initial: Array,
     path_months: int,
 ) -> Array:
-    r, past = transition.mean.shape
-    difference = np.concatenate([np.eye(r), -transition.mean], axis=1)
-    shrunk = transition.mean @ prior.transition_precision @ transition.mean.T
-    u = difference @ dynamics_gram @ difference.T + shrunk
-    u += _sum_over_lags(prior.initial_precision @ initial, r)
-    width = loadings.mean.shape[1]
-    information = loadings.information.reshape(-1, width)
-    c = _sum_over_lags(prior.loading_precision.reshape(-1, width).T @ information, r)
-    c += _sum_over_lags(prior.transition_precision @ transition.information[r:, r:], r)
+    (r, past), width = transition.mean.shape, loadings.mean.shape[1]
+    u, c = _var_terms(transition.mean, transition.cov, prior.transition_precision, dynamics_gram)
+    add_lag_blocks(u, prior.initial_precision, initial)
+    add_lag_blocks(
+        c, prior.loading_precision.reshape(-1, width), loadings.information.reshape(-1, width)
+    )
     ks = [path_months - past - count for count in freedom.counts]
-    sizes = [len(family) for family in freedom.families]
     if r == 1 or not prior.spherical:
-        k, spread, pull = np.dot(ks, sizes), u.trace(), c.trace()
-        return np.eye(r) * float(np.sqrt(_positive_root(k, spread * pull) / spread))
+        k = sum(k * len(family) for k, family in zip(ks, freedom.families, strict=True))
+        spread, pull = sum(u.diagonal()), sum(c.diagonal())
+        return np.eye(r) * float((_positive_root(k, spread * pull) / spread) ** 0.5)
     whole = np.eye(r)
     for j, m in freedom.shears:
         step, back = np.eye(r), np.eye(r)
@@ -76,42 +78,47 @@ def best_map(
     return whole
 
 
-def for_each_lag(matrix: Array, size: int) -> Array:
-    """The block diagonal matrix of a size that applies `matrix` to each lag."""
-    r = len(matrix)
-    blocks = np.zeros((size, size))
-    for start in range(0, size, r):
-        blocks[start : start + r, start : start + r] = matrix
-    return blocks
+@kernel
+def _var_terms(mean: Array, cov: Array, precision: Array, gram: Array) -> tuple[Array, Array]:
+    """What the VAR's residuals and Phi's prior add to U and to C."""
+    r, past = mean.shape
+    u, c = np.zeros((r, r)), np.zeros((r, r))
+    for a in range(r):
+        for b in range(r):
+            u[a, b] = gram[a, b]
+            for j in range(past):
+                u[a, b] -= mean[a, j] * gram[r + j, b] + mean[b, j] * gram[r + j, a]
+                for k in range(past):
+                    u[a, b] += mean[a, j] * (gram[r + j, r + k] + precision[j, k]) * mean[b, k]
+    add_lag_blocks(c, precision, transition_form(mean, cov)[r:, r:].copy())
+    return u, c
 
 
 def map_loadings(loadings: Loadings, matrix: Array, freedom: Freedom, free: Array) -> Loadings:
     """The loadings on `matrix @ f` that give the same common component."""
-    n, width = loadings.mean.shape
-    back = for_each_lag(np.linalg.inv(matrix), width)
-    half = (loadings.cov.reshape(-1, width) @ back).reshape(n, width, width)
-    cov = (half.transpose(0, 2, 1).reshape(-1, width) @ back).reshape(n, width, width)
-    mean = loadings.mean @ back
-    if len(freedom.families) > 1:  # Inverting leaves rounding errors where zeros belong.
+    back, log_det = invert(matrix)
+    mean, cov = times_each_lag(loadings.mean, back), around_each_lag(loadings.cov, back)
+    volume = freedom.counts[0] * log_det
+    if len(freedom.families) > 1:
+        # Inverting leaves rounding errors where zeros belong.
         mean, cov = mean * free, cov * (free[:, :, None] & free[:, None, :])
-    volume = sum(
-        count * log_det(matrix[family][:, family])
-        for family, count in zip(freedom.families, freedom.counts, strict=True)
-    )
-    return replace(loadings, mean=mean, cov=cov, log_det=loadings.log_det - 2 * volume)
+        volumes = [invert(matrix[np.ix_(family, family)])[1] for family in freedom.families]
+        volume = np.dot(freedom.counts, volumes)
+    return Loadings(mean, cov, loadings.dof, loadings.scale, loadings.log_det - 2 * volume)
+
+
+def map_gram(gram: Array, matrix: Array) -> Array:
+    """Second moments of lagged factors, after the map."""
+    mapped: Array = around_each_lag(gram[None], matrix.T.copy())[0]
+    return mapped
 
 
 def map_transition(transition: Transition, orthogonal: Array) -> Transition:
-    lagged = for_each_lag(orthogonal, len(transition.cov))
-    return Transition(orthogonal @ transition.mean @ lagged.T, lagged @ transition.cov @ lagged.T)
+    mean = times_each_lag(orthogonal @ transition.mean, orthogonal.T.copy())
+    return Transition(mean, map_gram(transition.cov, orthogonal))
 
 
-def _sum_over_lags(matrix: Array, r: int) -> Array:
-    lags = len(matrix) // r
-    return np.asarray(matrix.reshape(lags, r, lags, r).trace(axis1=0, axis2=2))
-
-
-def _positive_root(k: float, c: Array) -> Array:
+def _positive_root(k: float, c: Any) -> Array:
     """The positive x with x^2 - k x = c."""
-    root: Array = (k + np.sqrt(k * k + 4 * c)) / 2
+    root: Array = (k + (k * k + 4 * c) ** 0.5) / 2
     return root

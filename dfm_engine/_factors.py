@@ -10,6 +10,7 @@ from ._layout import SINGLE_TAP, Layout
 from ._noise import NoisePrecision
 from ._parameters import Loadings, Regressions, Transition
 from ._prior import Prior
+from ._runtime import kernel
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,26 @@ def update_factors(
             _banded.add_blocks(band, group.taps, r, first, gap, blocks)
     root = _banded.cholesky(band)
     whitened = _banded.solve_lower(root, layout.onto_path(loadings.pull, noise.weighted))
-    fit = whitened @ whitened - noise.energy @ (1 / loadings.scale)
-    bound = 0.5 * fit - np.log(root[:, 0]).sum()
-    return FactorPath(_banded.solve_upper(root, whitened), root), float(bound)
+    bound = _path_bound(whitened, root, noise.energy, loadings.scale)
+    return FactorPath(_banded.solve_upper(root, whitened), root), bound
+
+
+@kernel
+def _path_bound(whitened: Array, root: Array, energy: Array, scale: Array) -> float:
+    total = 0.0
+    for j in range(len(root)):
+        total += 0.5 * whitened[j] ** 2 - np.log(root[j, 0])
+    for i in range(len(scale)):
+        total -= 0.5 * energy[i] / scale[i]
+    return total
 
 
 def path_moments(layout: Layout, mean: Array, cov_band: Array, wanted: list[Array]) -> Moments:
-    """`wanted[g]` marks the months in which group g has an observation."""
+    """`wanted[g]` marks the months in which group g has an observation, and `wanted[-1]` all."""
     r, first = layout.factors, layout.presample
     months = len(mean) // r - first
     groups = []
-    for group, used in zip(layout.groups, wanted, strict=True):
+    for group, used in zip(layout.groups, wanted, strict=False):
         windows = layout.windows(mean, group.taps, layout.width)
         square = _banded.read_blocks(cov_band, group.taps, r, first, 0, windows, used)
         product = None
@@ -97,8 +107,7 @@ def path_moments(layout: Layout, mean: Array, cov_band: Array, wanted: list[Arra
             product = product.reshape(months, -1)
         groups.append(GroupMoments(windows, square.reshape(months, -1), product))
     windows = layout.windows(mean, SINGLE_TAP, r * (layout.factor_lags + 1))
-    every = np.ones(months, dtype=bool)
-    dynamics = _banded.read_blocks(cov_band, SINGLE_TAP, r, first, 0, windows, every)
+    dynamics = _banded.read_blocks(cov_band, SINGLE_TAP, r, first, 0, windows, wanted[-1])
     start = mean[: first * r]
     initial = _band_corner(cov_band, first * r) + start[:, None] * start
     return Moments(tuple(groups), dynamics, initial)

@@ -1,12 +1,13 @@
 """q(theta): the conjugate regressions for loadings, noise and the factors' VAR."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from ._arrays import Array, log_det
+from ._arrays import Array
+from ._dense import invert
 from ._prior import Prior
 from ._runtime import kernel
 
@@ -17,6 +18,8 @@ class Loadings:
 
     mean: (series, width). cov: (series, width, width), zero for a restricted loading.
     dof, scale: (series,). log_det: the sum of ln det cov_i over the free loadings.
+    pull: E[loadings / sigma2].
+    information: E[loadings loadings' / sigma2], flattened: what one value says of the factors.
     """
 
     mean: Array
@@ -24,18 +27,25 @@ class Loadings:
     dof: Array
     scale: Array
     log_det: float
+    pull: Array = field(init=False)
+    information: Array = field(init=False)
 
-    @cached_property
-    def pull(self) -> Array:
-        """E[loadings / sigma2]."""
-        pull: Array = self.mean / self.scale[:, None]
-        return pull
+    def __post_init__(self) -> None:
+        pull, information = _expectations(self.mean, self.cov, self.scale)
+        object.__setattr__(self, "pull", pull)
+        object.__setattr__(self, "information", information)
 
-    @cached_property
-    def information(self) -> Array:
-        """E[loadings loadings' / sigma2], flattened: what one observation says of the factors."""
-        outer: Array = self.cov + self.pull[:, :, None] * self.mean[:, None, :]
-        return outer.reshape(len(outer), -1)
+
+@kernel
+def _expectations(mean: Array, cov: Array, scale: Array) -> tuple[Array, Array]:
+    n, width = mean.shape
+    pull, information = np.empty((n, width)), np.empty((n, width * width))
+    for i in range(n):
+        for a in range(width):
+            pull[i, a] = mean[i, a] / scale[i]
+            for b in range(width):
+                information[i, a * width + b] = cov[i, a, b] + pull[i, a] * mean[i, b]
+    return pull, information
 
 
 @dataclass(frozen=True)
@@ -45,14 +55,25 @@ class Transition:
     mean: Array
     cov: Array
 
-    @cached_property
+    @property
     def information(self) -> Array:
         """The matrix of the quadratic form in (f_t, F_t-1) that is E|f_t - Phi F_t-1|^2."""
-        r = len(self.mean)
-        difference = np.concatenate([np.eye(r), -self.mean], axis=1)
-        form: Array = difference.T @ difference
-        form[r:, r:] += r * self.cov
-        return form
+        return transition_form(self.mean, self.cov)
+
+
+@kernel
+def transition_form(mean: Array, cov: Array) -> Array:
+    """D'D with D = [I, -mean], plus r cov on the past."""
+    r, past = mean.shape
+    form = np.eye(r + past)
+    for j in range(past):
+        for a in range(r):
+            form[a, r + j] = form[r + j, a] = -mean[a, j]
+        for k in range(past):
+            form[r + j, r + k] = r * cov[j, k]
+            for a in range(r):
+                form[r + j, r + k] += mean[a, j] * mean[a, k]
+    return form
 
 
 @dataclass(frozen=True)
@@ -110,15 +131,15 @@ def update_loadings(sums: Regressions, prior: Prior, free: Array) -> tuple[Loadi
     """q(loadings, sigma2), and a square root of each covariance for drawing from it."""
     mean, cov, root, total = solve_ridge(sums.gram + prior.loading_precision, sums.cross, free)
     dof = prior.noise_dof + sums.count
-    unexplained = np.maximum(sums.energy - np.einsum("ia,ia->i", mean, sums.cross), 0.0)
-    scale = (prior.noise_dof * prior.noise_scale + unexplained) / dof
+    unexplained = np.maximum(sums.energy - np.vecdot(mean, sums.cross), 0.0)
+    scale = (prior.noise_energy + unexplained) / dof
     return Loadings(mean, cov, dof, scale, total), root
 
 
 def update_transition(gram: Array, prior: Prior) -> Transition:
     """q(Phi): a ridge regression of the factors on their past, from the sums of (f_t, F_t-1)."""
     r = len(gram) - len(prior.transition_precision)
-    cov = np.linalg.inv(gram[r:, r:] + prior.transition_precision)
+    cov, _ = invert(gram[r:, r:] + prior.transition_precision)
     return Transition(mean=gram[:r, r:] @ cov, cov=cov)
 
 
@@ -126,17 +147,30 @@ def constant_bound(prior: Prior, count: Array, free: Array) -> float:
     """The terms of the ELBO that no update changes."""
     before, after = prior.noise_dof / 2, (prior.noise_dof + count) / 2
     noise = gammaln(after) - after * np.log(after) + after
-    noise += before * np.log(before * prior.noise_scale) - gammaln(before)
+    noise += before * np.log(prior.noise_energy / 2) - gammaln(before)
     likelihood = -0.5 * count.sum() * np.log(2 * np.pi)
     return float(noise.sum() + likelihood + 0.5 * free.sum() + prior.log_normaliser)
 
 
 def parameter_bound(loadings: Loadings, transition: Transition, prior: Prior) -> float:
     """-KL(q(theta) || p(theta)) - 1/2 sum_i T_i E[ln sigma2_i], less `constant_bound`."""
-    noise = loadings.dof @ np.log(loadings.scale)
-    noise += prior.noise_dof @ (prior.noise_scale / loadings.scale)
-    loading = np.vdot(prior.loading_precision, loadings.information) - loadings.log_det
-    r = len(transition.mean)
-    dynamics = float(np.vdot(prior.transition_precision, transition.information[r:, r:]))
-    dynamics -= transition.mean.size + r * log_det(transition.cov)
-    return float(-0.5 * (noise + loading + dynamics))
+    return _parameter_bound(
+        (loadings.dof, loadings.scale, prior.noise_energy),
+        np.vdot(prior.loading_precision, loadings.information) - loadings.log_det,
+        (transition.mean, transition.cov, prior.transition_precision),
+    )
+
+
+@kernel
+def _parameter_bound(
+    noise: tuple[Array, ...], of_loadings: Any, dynamics: tuple[Array, ...]
+) -> float:
+    (dof, scale, energy), (mean, cov, precision) = noise, dynamics
+    (r, past), form = mean.shape, transition_form(mean, cov)
+    total = of_loadings - r * past - r * invert(cov)[1]
+    for i in range(len(dof)):
+        total += dof[i] * np.log(scale[i]) + energy[i] / scale[i]
+    for j in range(past):
+        for k in range(past):
+            total += precision[j, k] * form[r + j, r + k]
+    return float(-0.5 * total)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import Array, log_det
+from ._arrays import Array
+from ._dense import invert
 from ._layout import Layout
+from ._runtime import kernel
 
 if TYPE_CHECKING:
     from ._model import DFM
@@ -19,6 +21,7 @@ class Prior:
     Phi ~ MN(0, I, W) and the pre-sample factors ~ N(0, Sigma_F0).
 
     loading_precision: (series, width, width), the inverse of V's free part, zero elsewhere.
+    noise_energy: nu_i tau2_i, the prior's sum of squares.
     initial_precision: over the pre-sample in the path's order, oldest month first.
     log_normaliser: the terms of the ELBO that hold only the determinants of V, W and Sigma_F0.
     spherical: whether an orthogonal rotation of the factors leaves the prior as it is.
@@ -26,7 +29,7 @@ class Prior:
 
     loading_precision: Array
     noise_dof: Array
-    noise_scale: Array
+    noise_energy: Array
     transition_precision: Array
     initial_precision: Array
     log_normaliser: float
@@ -43,15 +46,19 @@ def build_prior(model: "DFM", layout: Layout, names: Sequence[Hashable]) -> Prio
         transition_cov = np.array(model.transition_prior_cov)
     initial_cov = _initial_cov(model, layout)
     loading_precision, loading_log_det = _restricted_precisions(loading_cov, layout.free)
+    transition_precision, transition_log_det = invert(transition_cov)
+    initial_precision, initial_log_det = invert(initial_cov)
+    given = (model.loading_prior_cov, model.transition_prior_cov, model.initial_cov)
+    covs = zip(given, (loading_cov, transition_cov, initial_cov), strict=True)
+    noise_dof = by_series(model.noise_prior_dof, names)
     return Prior(
         loading_precision=loading_precision,
-        noise_dof=by_series(model.noise_prior_dof, names),
-        noise_scale=by_series(model.noise_prior_scale, names),
-        transition_precision=np.linalg.inv(transition_cov),
-        initial_precision=np.linalg.inv(initial_cov),
-        log_normaliser=-0.5
-        * (loading_log_det + r * log_det(transition_cov) + log_det(initial_cov)),
-        spherical=all(_is_spherical(cov, r) for cov in (loading_cov, transition_cov, initial_cov)),
+        noise_dof=noise_dof,
+        noise_energy=noise_dof * by_series(model.noise_prior_scale, names),
+        transition_precision=transition_precision,
+        initial_precision=initial_precision,
+        log_normaliser=-0.5 * (loading_log_det + r * transition_log_det + initial_log_det),
+        spherical=all(setting is None or _is_spherical(cov, r) for setting, cov in covs),
     )
 
 
@@ -70,7 +77,7 @@ def by_series(setting: float | Mapping[Any, float], names: Sequence[Hashable]) -
 
 
 def _minnesota(shrinkage: float, decay: float, lags: int, r: int) -> Array:
-    return np.diag(np.repeat(1 / (shrinkage * np.arange(1.0, lags + 1) ** decay), r))
+    return np.diag([1 / (shrinkage * (at // r + 1) ** decay) for at in range(r * lags)])
 
 
 def _initial_cov(model: "DFM", layout: Layout) -> Array:
@@ -87,20 +94,25 @@ def _initial_cov(model: "DFM", layout: Layout) -> Array:
         )
     cov[:given, :given] = model.initial_cov
     oldest_first = np.arange(size).reshape(-1, r)[::-1].ravel()
-    return cov[np.ix_(oldest_first, oldest_first)]
+    return np.ascontiguousarray(cov[np.ix_(oldest_first, oldest_first)])
 
 
+@kernel
 def _restricted_precisions(cov: Array, free: Array) -> tuple[Array, float]:
-    precision = np.zeros((len(free), *cov.shape))
-    total_log_det = 0.0
-    pending = np.ones(len(free), dtype=bool)
-    while pending.any():
-        pattern = free[pending.argmax()]
-        alike = (free == pattern).all(axis=1)
-        kept = cov[pattern][:, pattern]
-        precision[np.ix_(alike, pattern, pattern)] = np.linalg.inv(kept)
-        total_log_det += alike.sum() * log_det(kept)
-        pending &= ~alike
+    # A restricted loading is given a variance of one, alone, which leaves the rest as it is.
+    n, width = free.shape
+    precision, total_log_det = np.zeros((n, width, width)), 0.0
+    for i in range(n):
+        kept = np.eye(width)
+        for a in range(width):
+            for b in range(width):
+                if free[i, a] and free[i, b]:
+                    kept[a, b] = cov[a, b]
+        inverse, log_det = invert(kept)
+        total_log_det += log_det
+        for a in range(width):
+            for b in range(width):
+                precision[i, a, b] = inverse[a, b] * free[i, a]
     return precision, total_log_det
 
 

@@ -32,7 +32,7 @@ def search(model: "DFM", problem: Problem, tolerance: float, max_iterations: int
     def climb(scores: Array) -> Ascent:
         ascent = ascend(problem, _from_scores(model, problem, scores), tolerance, max_iterations)
         signs = _identifying_signs(layout, ascent.state.estimate.loadings.mean)
-        if (signs < 0).any():
+        if min(signs) < 0:
             start = _from_scores(model, problem, _scores_of(ascent, layout) * signs)
             ascent = ascend(problem, start, tolerance, max_iterations)
         return ascent

@@ -1,6 +1,7 @@
 """The options beyond the paper. Each only changes the weights on errors, and adds to the ELBO."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import lgamma, log
 
 import numpy as np
@@ -45,13 +46,17 @@ class Weights:
     noise_volatility: Volatility | None = None
     shock_volatility: Volatility | None = None
 
-    @property
+    @cached_property
     def parts(self) -> dict[str, Persistence | Tails | Volatility]:
-        return {name: part for name, part in vars(self).items() if part is not None}
+        return {name: part for name in self.__dataclass_fields__ if (part := getattr(self, name))}
 
     @property
     def changes_noise(self) -> bool:
         return bool(self.persistence or self.noise_tails or self.noise_volatility)
+
+    @property
+    def changes_shocks(self) -> bool:
+        return bool(self.shock_tails or self.shock_volatility)
 
     @property
     def bound(self) -> float:
@@ -101,7 +106,7 @@ class Weights:
                 moved[name] = replace(part, linear=linear, quadratic=quadratic)
             else:
                 moved[name] = replace(part, weight=np.exp(array / _WEIGHT_COORDINATE_SCALE))
-        return replace(self, **moved)  # type: ignore[arg-type]
+        return replace(self, **moved) if moved else self  # type: ignore[arg-type]
 
 
 # These bring the coordinates to the size of the loadings, beside which they are extrapolated.
