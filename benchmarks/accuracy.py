@@ -3,15 +3,13 @@
 With `options`, it adds the preset's options one at a time, on the dates that are scored.
 """
 
-import os
 import sys
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.data import real_data, write_us_weekly
-from benchmarks.measure import NEWS_GAP, nowcast, query
+from benchmarks.measure import nowcast, query, workspace
 
 MODELS = '[models.recommended]\npreset = "recommended"\n[models.paper]\nfactors = 2\n'
 OPTIONS = {
@@ -26,6 +24,17 @@ SELECT avg(ratio) AS mean_ratio, count(*) FILTER (ratio < 1) AS better, count(*)
     SELECT avg(crps) FILTER (model = 'recommended') / avg(crps) FILTER (model = 'paper') AS ratio
     FROM forecast_errors WHERE frequency = 'M' {} GROUP BY series
 )
+"""
+NEWS_GAP = """
+SELECT model, count(*) AS changes, max(abs(change - coalesce(impact, 1e9))) AS largest_gap
+FROM (
+    SELECT model, run_id, series AS target, period AS target_period,
+        forecast - lag(forecast) OVER (PARTITION BY model, series, period ORDER BY as_of) AS change
+    FROM forecasts WHERE series = 'GDPC1'
+) LEFT JOIN (
+    SELECT run_id, target, target_period, sum(impact) AS impact FROM news GROUP BY ALL
+) USING (run_id, target, target_period)
+WHERE change IS NOT NULL GROUP BY model
 """
 
 
@@ -79,6 +88,5 @@ def each_option(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        kept = Path(os.environ.get("NOWCAST_BENCH_KEEP", folder))
-        (each_option if sys.argv[1:] == ["options"] else every_vintage)(kept)
+    with workspace() as folder:
+        (each_option if sys.argv[1:] == ["options"] else every_vintage)(folder)

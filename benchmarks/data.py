@@ -43,7 +43,7 @@ def simulated(series: int, months: int, factors: int, lags: int = 0, seed: int =
 
 def write_us_weekly(root: Path, models: str) -> Path:
     data = real_data("us_weekly").as_posix()
-    root.mkdir(exist_ok=True)
+    root.mkdir(parents=True, exist_ok=True)
     (root / "nowcast.toml").write_text(
         f'targets = ["GDPC1"]\nstart = "1985-02"\nseries = "{data}/series.csv"\n'
         f'[[sources]]\npath = "{data}/vintages.csv.gz"\n{models}'

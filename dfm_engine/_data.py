@@ -12,6 +12,7 @@ import pandas as pd
 
 from ._aggregation import AGGREGATIONS, MONTHLY
 from ._arrays import Array
+from ._runtime import kernel
 
 _NORMAL_QUARTILE_RANGE = 1.349
 _WINSOR_LIMIT = 5.0
@@ -96,17 +97,18 @@ def prepare(
     raw, calendar = _monthly_grid(frame)
     columns = tuple(frame.columns.tolist())
     kinds = [aggregation.get(name, MONTHLY) for name in columns]
-    usable = _usable(raw, columns)
+    lowest, highest, centre, scale = _describe(raw)
+    usable = _usable(raw, lowest, highest, columns)
     source = np.array(sorted(usable, key=kinds.__getitem__))
     raw = raw[source]
     mask = ~np.isnan(raw)
     months = int(np.flatnonzero(mask.any(axis=0))[-1]) + 1
-    raw, mask = raw[:, :months], np.ascontiguousarray(mask[:, :months])
+    raw, mask = np.ascontiguousarray(raw[:, :months]), np.ascontiguousarray(mask[:, :months])
     _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
-    centre, scale = np.zeros(len(raw)), np.ones(len(raw))
-    if standardize:
-        centre, scale = _centre_and_scale(winsorised(raw) if robust else raw, mask)
-    values = np.where(mask, (raw - centre[:, None]) / scale[:, None], 0.0)
+    centre, scale = _describe(winsorised(raw))[2:] if robust else (centre[source], scale[source])
+    if not standardize:
+        centre, scale = np.zeros(len(raw)), np.ones(len(raw))
+    values = _standardised(raw, centre, scale)
     return Data(values, mask, centre, scale, columns, source, calendar, raw)
 
 
@@ -119,7 +121,7 @@ def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tu
     if not mask.any():
         raise ValueError("The data set has no value for the series and months that were fitted.")
     _check_stamps(mask, like.names, aggregation, like.calendar)
-    return np.where(mask, (raw - like.centre[:, None]) / like.scale[:, None], 0.0), mask
+    return _standardised(np.ascontiguousarray(raw), like.centre, like.scale), mask
 
 
 def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
@@ -173,8 +175,7 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
     return (periods if periods.dtype == _MONTH else periods.asfreq("M", "end")).asi8, "period"
 
 
-def _usable(raw: Array, columns: Sequence[Hashable]) -> list[int]:
-    highest, lowest = np.fmax.reduce(raw, axis=1), np.fmin.reduce(raw, axis=1)
+def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable]) -> list[int]:
     # The differences of a straight line are constant only up to rounding.
     varies = highest - lowest > 1e-12 * np.maximum(np.abs(highest), np.abs(lowest))
     for column in np.flatnonzero(~varies).tolist():
@@ -205,11 +206,33 @@ def _check_stamps(
                 )
 
 
-def _centre_and_scale(raw: Array, mask: Array) -> tuple[Array, Array]:
-    counts = mask.sum(axis=1)
-    centre = np.where(mask, raw, 0.0).sum(axis=1) / counts
-    deviations = np.where(mask, raw - centre[:, None], 0.0)
-    return centre, np.sqrt(np.einsum("it,it->i", deviations, deviations) / (counts - 1))
+@kernel
+def _describe(raw: Array) -> Array:
+    """(4, series): the lowest and highest value, the mean and the sd, all without the gaps."""
+    described = np.empty((4, len(raw)))
+    for i in range(len(raw)):
+        lowest, highest, total, squares, count = np.inf, -np.inf, 0.0, 0.0, 0.0
+        for value in raw[i]:
+            if value == value:
+                lowest, highest = min(lowest, value), max(highest, value)
+                total, count = total + value, count + 1
+        mean = total / count
+        for value in raw[i]:
+            if value == value:
+                squares += (value - mean) ** 2
+        described[0, i], described[1, i], described[2, i] = lowest, highest, mean
+        described[3, i] = np.sqrt(squares / (count - 1))
+    return described
+
+
+@kernel
+def _standardised(raw: Array, centre: Array, scale: Array) -> Array:
+    values = np.zeros(raw.shape)
+    for i in range(raw.shape[0]):
+        for t in range(raw.shape[1]):
+            if raw[i, t] == raw[i, t]:
+                values[i, t] = (raw[i, t] - centre[i]) / scale[i]
+    return values
 
 
 def winsorised(raw: Array) -> Array:

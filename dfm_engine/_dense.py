@@ -65,3 +65,25 @@ def add_lag_blocks(total: Array, left: Array, right: Array) -> None:
             for a in range(r):
                 for b in range(r):
                     total[a, b] += left[i, start + a] * right[i, start + b]
+
+
+@kernel
+def orthonormal(columns: Array) -> Array:
+    """Gram-Schmidt. A column that adds no direction becomes zero."""
+    n, count = columns.shape
+    basis = columns.copy()
+    for j in range(count):
+        before = after = 0.0
+        for i in range(n):
+            before += basis[i, j] ** 2
+        for k in range(j):
+            overlap = 0.0
+            for i in range(n):
+                overlap += basis[i, k] * basis[i, j]
+            for i in range(n):
+                basis[i, j] -= overlap * basis[i, k]
+        for i in range(n):
+            after += basis[i, j] ** 2
+        for i in range(n):
+            basis[i, j] = basis[i, j] / np.sqrt(after) if after > 1e-20 * before else 0.0
+    return basis

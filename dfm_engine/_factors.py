@@ -52,7 +52,7 @@ class Moments:
 
     def dynamics_gram(self, shocks: Array) -> Array:
         months, size, _ = self.dynamics.shape
-        gram: Array = shocks @ self.dynamics.reshape(months, -1)
+        gram: Array = np.dot(shocks, self.dynamics.reshape(months, -1))
         return gram.reshape(size, size)
 
 
@@ -68,13 +68,12 @@ def update_factors(
     r, first, months = layout.factors, layout.presample, len(shocks)
     band = layout.empty_band(months)
     _band_corner(band, first * r)[:] = prior.initial_precision
-    _banded.add_blocks(
-        band, SINGLE_TAP, r, first, 0, shocks[:, None, None] * transition.information
-    )
+    dynamics = np.multiply.outer(shocks, transition.information)
+    _banded.add_blocks(band, SINGLE_TAP, r, first, 0, dynamics)
     for group in layout.groups:
         links = [noise.link] if group.persistent and noise.link is not None else []
         for gap, cells in enumerate([noise.diagonal, *links]):
-            blocks = cells[group.rows].T @ loadings.information[group.rows]
+            blocks = np.dot(cells[group.rows].T, loadings.information[group.rows])
             blocks = blocks.reshape(months, layout.width, layout.width)
             _banded.add_blocks(band, group.taps, r, first, gap, blocks)
     root = _banded.cholesky(band)
@@ -120,8 +119,8 @@ def regression_sums(
     gram, cross = np.empty((n, width, width)), np.empty((n, width))
     for group, part in zip(layout.groups, moments.groups, strict=True):
         rows = group.rows
-        gram[rows] = (noise.diagonal[rows] @ part.square).reshape(-1, width, width)
-        cross[rows] = noise.weighted[rows] @ part.mean
+        np.dot(noise.diagonal[rows], part.square, gram[rows].reshape(-1, width * width))
+        np.dot(noise.weighted[rows], part.mean, cross[rows])
         if part.product is not None and noise.link is not None:
             lagged = (noise.link[rows] @ part.product).reshape(-1, width, width)
             gram[rows] += lagged + transposed(lagged)

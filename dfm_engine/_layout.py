@@ -43,7 +43,7 @@ class Layout:
     free: Array
     identifying: tuple[int, ...]
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.factors * (self.loading_lags + 1)
 
@@ -81,7 +81,7 @@ class Layout:
         """The transpose of `common`: the g for which `g @ path == sum(cells * common)`."""
         path = np.zeros(self.path_size(cells.shape[1]))
         for group in self.groups:
-            windows = cells[group.rows].T @ loadings[group.rows]
+            windows = np.dot(cells[group.rows].T, loadings[group.rows])
             _banded.add_windows(path, group.taps, self.factors, self.presample, windows)
         return path
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._arrays import Array
 from ._ascent import Ascent, Estimate, Problem, ascend
+from ._dense import orthonormal
 from ._layout import Layout
 from ._noise import Persistence, linked
 from ._volatility import Volatility
@@ -130,9 +131,7 @@ def _leading_directions(block: Array, count: int, random: np.random.Generator) -
     if len(block):
         basis = block @ random.normal(size=(block.shape[1], count + _SUBSPACE_MARGIN))
         for _ in range(_SUBSPACE_STEPS):
-            basis = block @ (block.T @ basis)
-            basis /= max(np.abs(basis).max(), 1e-300)
-        basis = np.linalg.qr(basis)[0]
+            basis = orthonormal(block @ (block.T @ basis))
         projected = basis.T @ block
         leading = (basis @ np.linalg.eigh(projected @ projected.T)[1])[:, ::-1][:, :count]
         directions[:, : leading.shape[1]] = leading

@@ -1,1 +1,25 @@
-"""The pipeline. Private, apart from the `nowcast` command and the flows' entry points."""
+"""The pipeline. Public are the `nowcast` command, the flows' entry points and `load_fit`."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dfm_engine import Fit
+
+
+def load_fit(
+    project: str | Path, as_of: date | str | None = None, model: str | None = None
+) -> "Fit":
+    """A stored run's fit, from the published database: by default the headline model's newest."""
+    # Imported here, since every command imports this package and most need none of them.
+    from dfm_engine import Fit
+    from flows.project.location import Location
+    from flows.report.stored import find_run
+    from storage.reader import open_published
+
+    with open_published(Location.of(project).existing_published()) as reader:
+        run = find_run(
+            reader, date.fromisoformat(as_of) if isinstance(as_of, str) else as_of, model
+        )
+        return Fit.from_bytes(reader.value("fit", run_id=run["run_id"]))
