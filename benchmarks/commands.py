@@ -52,9 +52,8 @@ def main(folder: Path, runs: int) -> None:
     write_project(full)
     first = ["run", "--direct", "--as-of", TODAY, "--project"]
     with tempfile.TemporaryDirectory() as cache:
-        print(
-            f"First run, which compiles: {nowcast(*first, empty, NUMBA_CACHE_DIR=cache).seconds:.1f} s"
-        )
+        seconds = nowcast(*first, empty, NUMBA_CACHE_DIR=cache).seconds
+    print(f"First run, which compiles: {seconds:.1f} s")
     nowcast(*first, full)
     print(f"A daily run on a new store: {daily_runs(empty, frame):.2f} s")
     print(f"--help: {min(nowcast('--help').seconds for _ in range(3)):.2f} s")
@@ -65,9 +64,8 @@ def main(folder: Path, runs: int) -> None:
     print(f"A run costs {(full / 'nowcast.duckdb').stat().st_size / stored / 1000:.0f} KB")
     page = (Path(__file__).parents[1] / "docs/sql.md").read_text()
     for title, sql in re.findall(r"### (.*?)\n.*?```sql\n(.*?)```", page, re.DOTALL):
-        print(
-            f"nowcast sql, {title}: {nowcast('sql', sql, '--project', full, cwd=folder).seconds:.2f} s"
-        )
+        seconds = nowcast("sql", sql, "--project", full, cwd=folder).seconds
+        print(f"nowcast sql, {title}: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,9 @@ from dfm_engine import DFM
 TOLERANCE = 1e-7
 MOST_ITERATIONS = 5000
 # A fit is repeated for this long, and the fastest counts.
-REPEAT_SECONDS = 2.0
+REPEAT_SECONDS = 3.0
+# A fit is stopped after about this many seconds, and its time is then a lower bound.
+PATIENCE = 100
 
 
 @dataclass(frozen=True)
@@ -77,14 +79,18 @@ def nowcastbox(case: Case, iterations: int) -> int:
     return len(model.fit(case.frame, target, frequency=frequency).loglikelihood_path) - 1
 
 
-def timed(fit: Callable[[Case, int], int], case: Case) -> tuple[float, int]:
+def timed(fit: Callable[[Case, int], int], case: Case) -> tuple[float, int, bool]:
+    """Seconds, iterations, and whether it was stopped before it converged."""
     fit(case, 2)  # Compiles.
+    started = time.perf_counter()
+    fit(case, 3)
+    allowed = max(min(MOST_ITERATIONS, int(3 * PATIENCE / (time.perf_counter() - started))), 3)
     times: list[float] = []
     while sum(times) < REPEAT_SECONDS:
         started = time.perf_counter()
-        iterations = fit(case, MOST_ITERATIONS)
+        iterations = fit(case, allowed)
         times.append(time.perf_counter() - started)
-    return min(times), iterations
+    return min(times), iterations, iterations >= allowed
 
 
 def cases() -> list[Case]:
@@ -107,8 +113,9 @@ def main() -> None:
         print(case.name)
         with threadpool_limits(1):
             results = {fit.__name__: timed(fit, case) for fit in (ours, statsmodels, nowcastbox)}
-        for name, (seconds, iterations) in results.items():
-            print(f"  {name:12} {1000 * seconds:10.1f} ms {iterations:5} iterations")
+        for name, (seconds, iterations, stopped) in results.items():
+            remark = ", stopped before converging" * stopped
+            print(f"  {name:12} {1000 * seconds:10.2f} ms {iterations:5} iterations{remark}")
         ratio = min(results["statsmodels"][0], results["nowcastbox"][0]) / results["ours"][0]
         print(f"  {ratio:.0f} times the faster peer's speed; the goal is {case.goal}.", flush=True)
 

@@ -5,7 +5,7 @@ Only those are drawn, by stratified sampling. Each quantity and month has its ow
 so that a forecast depends neither on the horizon nor on which other series are asked for.
 """
 
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
@@ -45,7 +45,7 @@ class Future:
         self.solution = solution
         self.sample = solution.data.months
         self.months = max(months, self.sample)
-        self.noise_variance = cache(self._noise_variance)
+        self._noise_variances: dict[int, Array] = {}
         r, lags = solution.layout.factors, solution.layout.factor_lags
         # Where a path holds the state that the VAR runs on from: its last months, newest first.
         self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
@@ -75,10 +75,13 @@ class Future:
             return np.full(DRAWS, 1 / volatility.precision[month])
         return np.asarray(self._noise_levels[month - self.sample])
 
-    def _noise_variance(self, month: int) -> Array:
+    def noise_variance(self, month: int) -> Array:
         """(draws,): `noise_level` with the fat tails of a single error."""
-        tails = self.solution.estimate.weights.noise_tails
-        return self.noise_level(month) * self._tails(tails, "noise_tails", month - self.sample)
+        if month not in self._noise_variances:
+            tails = self.solution.estimate.weights.noise_tails
+            mixing = self._tails(tails, "noise_tails", month - self.sample)
+            self._noise_variances[month] = self.noise_level(month) * mixing
+        return self._noise_variances[month]
 
     @cached_property
     def ar_powers(self) -> Array:

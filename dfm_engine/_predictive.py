@@ -11,6 +11,7 @@ from ._arrays import Array, symmetric_root
 from ._future import DRAWS, Future, inverse_gamma
 from ._layout import Group
 from ._mixture import Mixture
+from ._runtime import kernel
 
 _SERIES_AT_ONCE = 128
 
@@ -86,6 +87,23 @@ def _mixtures(
 
 def _project(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
     """Mean and variance (series, draws) of coefficients (series, draws, k) times a normal."""
-    by_draw = coefficients.transpose(1, 0, 2)
-    variances = np.einsum("dik,dik->id", by_draw @ cov, by_draw)
-    return np.einsum("idk,dk->id", coefficients, mean), np.maximum(variances, 0.0)
+    return _quadratic_forms(
+        *(np.require(a, requirements=["C", "W"]) for a in (coefficients, mean, cov))
+    )
+
+
+@kernel
+def _quadratic_forms(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
+    n, draws, size = coefficients.shape
+    means, variances = np.empty((n, draws)), np.empty((n, draws))
+    for i in range(n):
+        for d in range(draws):
+            linear = quadratic = 0.0
+            for a in range(size):
+                row = 0.5 * cov[d, a, a] * coefficients[i, d, a]
+                for b in range(a):
+                    row += cov[d, a, b] * coefficients[i, d, b]
+                linear += coefficients[i, d, a] * mean[d, a]
+                quadratic += 2 * coefficients[i, d, a] * row
+            means[i, d], variances[i, d] = linear, max(quadratic, 0.0)
+    return means, variances

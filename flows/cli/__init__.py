@@ -1,5 +1,7 @@
 """The `nowcast` command. Commands import what they need when they run, so that it starts fast."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -15,6 +17,8 @@ def main() -> None:
         # A pipe or file gets UTF-8 whatever the locale, so that no name is spoilt on the way.
         encoding = stream.encoding if stream.isatty() else "utf-8"
         stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
+    # Importing makes very many objects and no garbage, so collecting as often as usual is waste.
+    gc.set_threshold(100_000, 50, 100)
     handler = logging.StreamHandler()
     for package in ("dfm_engine", "flows", "storage"):
         logger = logging.getLogger(package)
@@ -29,3 +33,5 @@ def main() -> None:
             sys.exit(0)
         print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError | QueryError) else 1)
+    finally:
+        atexit.register(gc.freeze)  # Nor need the interpreter walk them all again on its way out.

@@ -42,7 +42,7 @@ _PHILADELPHIA = re.compile(r"(?P<series>\D.*?)(?P<y>\d\d)(?P<period>Q[1-4]|M\d\d
 
 
 def word(cell: Any) -> str:
-    return re.sub(r"[\s-]+", "_", cell_text(cell).lower().strip(": "))
+    return "_".join(cell_text(cell).lower().strip(": ").replace("-", " ").split())
 
 
 def find(header: list[str], words: tuple[str, ...]) -> int | None:

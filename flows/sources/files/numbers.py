@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from flows.errors import InputError
 from flows.periods import Array
@@ -22,7 +24,8 @@ _MISSING = re.compile(
 # Not "bn", "k" or "m": those change the number.
 _FLAG = re.compile(r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)|\s+(?!bn)[bdefprsuEPR]{1,3}|[pr])$")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
-_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
+# Three decimals could be a group of thousands.
+_PLAIN = r"-?[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,}))?"
 _WITH_MARK = {
     mark: re.compile(
         rf"[+-]?(?=\D?\d)([0-9]*|[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+)"
@@ -46,8 +49,6 @@ def _readings(cell: Any) -> tuple[float | None, float | None]:
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, Number) else None  # type: ignore[arg-type]
         return value, value
-    if _PLAIN.fullmatch(cell):
-        return float(cell), None if "." in cell else float(cell)
     text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell)).lstrip("'")
     text = re.sub("^[\u2212\u2013]", "-", text)
     point = float(text.replace(",", "")) if _WITH_MARK["."].fullmatch(text) else None
@@ -66,7 +67,9 @@ def parse_numbers(
         return f'{where(int(np.argmax(codes == index)))}: "{distinct[index]}"'
 
     readings = np.full((len(distinct), 2), np.nan)
-    for index, cell in enumerate(distinct):
+    plain = _read_plain(distinct, readings) if not marks else np.zeros(len(distinct), dtype=bool)
+    for index in np.flatnonzero(~plain).tolist():
+        cell = distinct[index]
         if marks and cell_text(cell) in marks:
             continue
         point, comma = _readings(cell)
@@ -89,6 +92,16 @@ def parse_numbers(
             "Correct it, or set `decimal`."
         )
     return np.asarray(values[codes])
+
+
+def _read_plain(cells: Array, readings: Array) -> Array:
+    """Fill in, all at once, the readings of the text that is simply a number, and mark it."""
+    texts = pa.array([cell if isinstance(cell, str) else "" for cell in cells], pa.string())
+    plain = pc.match_substring_regex(texts, f"^{_PLAIN}$")
+    chosen, at = texts.filter(plain), np.asarray(plain)
+    readings[at] = np.asarray(chosen.cast(pa.float64()))[:, None]
+    readings[np.flatnonzero(at)[np.asarray(pc.match_substring(chosen, "."))], 1] = np.nan
+    return at
 
 
 def _decimal_mark(readings: Array, separator: str | None, located: Callable[[int], str]) -> str:
