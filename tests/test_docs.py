@@ -1,0 +1,61 @@
+"""The examples in the manual run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from dfm_engine import DFM
+from flows.project.project import load_project
+from tests.projects import nowcast
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "deployments/README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "demo"
+    nowcast("demo", folder, "--direct")
+    return folder
+
+
+@each_page
+def test_examples_run(page, demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo, "demo")
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "sh":
+            for program, command, *arguments in map(shlex.split, code.splitlines()):
+                assert program == "nowcast"
+                direct = ["--direct"] if command in ("run", "backfill", "select") else []
+                assert nowcast(command, *arguments, *direct).out
+        elif language == "sql":
+            table = nowcast("sql", code, "--project", "demo", "--format", "csv").table()
+            assert len(table) or page.parent.name == "deployments"
+        elif language == "python":
+            exec(code, {})
+        elif language == "toml":
+            head = "" if "targets" in code else 'targets = ["GDPC1"]\nseries = "series.csv"\n'
+            Path("demo/nowcast.toml").write_text(head + code)
+            assert load_project("demo").targets == ("GDPC1",)
+        else:
+            assert language == "text"
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_setting_of_the_model_is_described():
+    page = (ROOT / "docs/model.md").read_text()
+    assert [name for name in DFM().settings() if f"`{name}`" not in page] == []
