@@ -1,5 +1,6 @@
 """The target equation, the moving mean, and their combination with the factor model's forecast."""
 
+from dataclasses import dataclass
 from math import lgamma
 
 import numpy as np
@@ -40,54 +41,91 @@ def error_level(noise_level: Array) -> Array:
     return np.asarray((1 + noise_level) / 2)
 
 
+@dataclass(frozen=True)
+class _Member:
+    """One of the two forecasts that are combined, for a target of unit scale.
+
+    errors: each period's, when it is left out. leverage: the share of their variance that a
+    forecast's interval accounts for apart. slopes and variances: for every series.
+    """
+
+    errors: Array
+    leverage: Array
+    intercept: float
+    slopes: Array
+    variances: Array
+
+
 def _fit(completion: Completion, row: int) -> Equation | None:
     solution = completion.future.solution
-    model, data, group = solution.model, solution.data, solution.layout.group_of(row)
+    data, group = solution.data, solution.layout.group_of(row)
     months = np.flatnonzero(data.mask[row])
     months = months[months >= len(group.taps) - 1]
     if len(months) < _FEWEST_PERIODS:
         return None
-    y, precisions = data.values[row, months], 1 / _error_levels(solution, months, group.months)
-    spread = _spread(y[None])[0]
-    own = completion.common[row] + solution.ar_mean[row] * previous(completion.noise[row])
-    drift = [Block(_waves(months))] if model.moving_mean else []
-    own_leverage, leverage, intercept = _own_leverage(solution, row)[months], np.zeros(len(y)), 0.0
-    errors = (y - own[months]) / spread / (1 - own_leverage)
-    if drift:
-        shifted = regress(drift, errors, precisions)
-        errors, intercept = shifted.left_out, _last_level(shifted, drift)
-    # Recent periods count most in the record, and one wild period cannot decide it.
-    recency = 0.5 ** ((months[-1] - months) / _RECORD_HALF_LIFE)
-    coefficients, uncertainty, weight = np.zeros(len(data.mask)), np.zeros(len(data.mask)), 0.0
-    if (rows := _predictor_rows(solution, row)).size:
-        x = sum(tap * completion.completed[rows][:, months - k] for k, tap in enumerate(group.taps))
-        scales = _spread(np.asarray(x))
-        # Singling out predictors takes periods to learn from: with few, all are shrunk alike.
-        columns = Block((x / scales[:, None]).T, dof=1 + 10 * (len(rows) / len(y)) ** 2)
-        equation = regress([columns, *drift], y / spread, precisions)
-        weight = _best_weight(errors, equation.left_out, recency * precisions)
-        errors, leverage = errors + weight * (equation.left_out - errors), equation.leverage
-        intercept += weight * (_last_level(equation, drift) - intercept)
-        slopes = slice(1, 1 + len(rows))
-        coefficients[rows] = spread * equation.coefficients[slopes] / scales
-        # The coefficients' variances alone, scaled so that on average they give the fitted values'.
-        variances = equation.variances[slopes]
-        variances = variances * np.median(
-            equation.fitted_variance / np.maximum(columns.columns**2 @ variances, 1e-300)
+    ages, precisions = months[-1] - months, 1 / _error_levels(solution, months, group.months)
+    spread = _spread(data.values[row, months][None])[0]
+    drift = [Block(_waves(months))] if solution.model.moving_mean else []
+    factor = other = _factor_member(completion, row, months, spread, drift, precisions)
+    weight = 0.0
+    if _predictor_rows(solution, row).size:
+        other = _regression_member(completion, row, months, spread, drift, precisions)
+        weight = _best_weight(
+            factor.errors, other.errors, precisions * 0.5 ** (ages / _RECORD_HALF_LIFE)
         )
-        uncertainty[rows] = variances * (weight * spread / scales) ** 2
-    squares = errors**2 * precisions * (1 - weight**2 * leverage - (1 - weight) ** 2 * own_leverage)
+    errors = (1 - weight) * factor.errors + weight * other.errors
+    own_share = 1 - (1 - weight) ** 2 * factor.leverage - weight**2 * other.leverage
     half_life = max(_ERROR_HALF_LIFE, _SHORTEST_HALF_LIFE * group.months)
-    dof, scale = _error_distribution(squares, 0.5 ** ((months[-1] - months) / half_life))
+    dof, scale = _error_distribution(errors**2 * precisions * own_share, 0.5 ** (ages / half_life))
     return Equation(
         weight=weight,
-        slopes=coefficients,
-        intercept=spread * intercept,
-        coefficient_variances=uncertainty,
+        slopes=spread * other.slopes,
+        intercept=spread * ((1 - weight) * factor.intercept + weight * other.intercept),
+        coefficient_variances=(weight * spread) ** 2 * other.variances,
         error_dof=dof,
         error_scale=spread**2 * scale,
-        dependence=_dependence(completion, coefficients),
+        dependence=_dependence(completion, other.slopes),
     )
+
+
+def _factor_member(
+    completion: Completion,
+    row: int,
+    months: Array,
+    spread: float,
+    drift: list[Block],
+    precisions: Array,
+) -> _Member:
+    solution, noise = completion.future.solution, completion.noise[row]
+    leverage, none = _own_leverage(solution, row)[months], np.zeros(len(solution.last))
+    errors = (noise - solution.ar_mean[row] * previous(noise))[months] / spread / (1 - leverage)
+    if not drift:
+        return _Member(errors, leverage, 0.0, none, none)
+    shifted = regress(drift, errors, precisions)
+    return _Member(shifted.left_out, leverage, _last_level(shifted, drift), none, none)
+
+
+def _regression_member(
+    completion: Completion,
+    row: int,
+    months: Array,
+    spread: float,
+    drift: list[Block],
+    precisions: Array,
+) -> _Member:
+    solution = completion.future.solution
+    rows, taps = _predictor_rows(solution, row), solution.layout.group_of(row).taps
+    x = completion.completed[rows][:, months[:, None] - np.arange(len(taps))] @ taps
+    scales = _spread(x)
+    # Singling out predictors takes periods to learn from: with few, all are shrunk alike.
+    block = Block((x / scales[:, None]).T, dof=1 + 10 * (len(rows) / len(months)) ** 2)
+    fitted = regress([block, *drift], completion.values[row, months] / spread, precisions)
+    at, (slopes, variances) = slice(1, 1 + len(rows)), np.zeros((2, len(solution.last)))
+    # The coefficients' variances alone, scaled so that they typically give the fitted values'.
+    apart = np.maximum(block.columns**2 @ fitted.variances[at], 1e-300)
+    variances[rows] = fitted.variances[at] * np.median(fitted.fitted_variance / apart) / scales**2
+    slopes[rows] = fitted.coefficients[at] / scales
+    return _Member(fitted.left_out, fitted.leverage, _last_level(fitted, drift), slopes, variances)
 
 
 def _own_leverage(solution: Solution, row: int) -> Array:
@@ -160,7 +198,7 @@ def _student_scale(squares: Array, weights: Array, dof: float = TAIL_DOF) -> flo
 
 
 def _best_weight(factor_errors: Array, equation_errors: Array, weights: Array) -> float:
-    """The equation's share that would have given the smallest errors."""
+    """The equation's share that would have given the smallest errors, wild periods apart."""
     gap, weight = factor_errors - equation_errors, 0.5
     for _ in range(5):
         squares = (factor_errors - weight * gap) ** 2

@@ -74,6 +74,11 @@ def test_a_run_shows_named_tasks_and_an_artifact_and_bad_input_is_one_message(se
     assert len(failed.err.splitlines()) == 1
 
 
+def test_select_runs_as_a_flow(server, project):
+    said = nowcast_process("select", "--factors", "1,2", "--project", project.root, env=server)
+    assert "[models.selected]\nfactors = 1" in said.out
+
+
 def test_a_server_that_does_not_answer_is_named(project):
     env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
     failed = nowcast_process("run", "--project", project.root, env=env, expect=1)
