@@ -6,6 +6,7 @@ gives q(F)'s precision, and the few values that predictions read directly.
 
 import io
 import json
+import zipfile
 from dataclasses import fields, replace
 from typing import Any
 
@@ -73,6 +74,8 @@ def pack(solution: Solution, extras: dict[str, Any]) -> bytes:
 def unpack(packed: bytes) -> tuple[Solution, dict[str, Any]]:
     from ._model import DFM  # The model makes fits, and so imports this module.
 
+    if not zipfile.is_zipfile(io.BytesIO(packed)):
+        raise ValueError("These bytes are not a whole fit from `Fit.to_bytes`.")
     with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
         arrays = dict(archive)
     header = json.loads(arrays["header"].tobytes())

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +17,12 @@ from ._runtime import kernel
 
 _NORMAL_QUARTILE_RANGE = 1.349
 _WINSOR_LIMIT = 5.0
+_QUARTERS_TO_TELL = 6
 _MONTH = pd.PeriodDtype("M")
 
 
 class DataWarning(UserWarning):
-    """A series was left out of a fit."""
+    """A series was left out of a fit, or looks as if it were misdescribed."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,10 @@ class Calendar:
         return periods.to_timestamp(how=self.style).normalize()
 
     def position(self, label: Any) -> int:
-        ordinal = label if self.style == "number" else pd.Period(label).asfreq("M", "end").ordinal
-        return int(ordinal) - self.first
+        if self.style == "number":
+            return int(label) - self.first
+        period = pd.Period(label, "M" if isinstance(label, date | np.datetime64) else None)
+        return int(period.asfreq("M", "end").ordinal) - self.first
 
 
 @dataclass(frozen=True)
@@ -168,10 +172,10 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
     if isinstance(index, pd.DatetimeIndex):
         style = "end" if index.is_month_end.all() else "start"
         return index.tz_localize(None).to_numpy().astype("datetime64[M]").astype(np.int64), style
-    try:
-        periods = index if isinstance(index, pd.PeriodIndex) else pd.PeriodIndex(index, freq="M")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"The frame's index must hold months: {error}") from None
+    if not isinstance(periods := index, pd.PeriodIndex):
+        for label in index[~index.astype(str).str.match(r"\d{4}-(0[1-9]|1[0-2])")][:1]:
+            raise ValueError(f'The index has "{label}". Give dates, or months like "2021-06".')
+        periods = pd.PeriodIndex(index, freq="M")
     return (periods if periods.dtype == _MONTH else periods.asfreq("M", "end")).asi8, "period"
 
 
@@ -194,6 +198,16 @@ def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashabl
 def _check_stamps(
     mask: Array, names: Sequence[Hashable], aggregation: Mapping[Any, str], calendar: Calendar
 ) -> None:
+    third = (2 - calendar.first) % 3
+    in_third, counts = mask[:, third::3].sum(axis=1), mask.sum(axis=1)
+    for row in np.flatnonzero((in_third == counts) & (counts >= _QUARTERS_TO_TELL)).tolist():
+        if names[row] not in aggregation:
+            warnings.warn(
+                f'Series "{names[row]}" has values only at the ends of quarters, but is taken as '
+                "monthly. Name it in `aggregation`.",
+                DataWarning,
+                stacklevel=5,
+            )
     for row, name in enumerate(names):
         if name in aggregation:
             observed = np.flatnonzero(mask[row])

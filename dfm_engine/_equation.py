@@ -212,7 +212,7 @@ def _best_weight(factor_errors: Array, equation_errors: Array, weights: Array) -
 def _dependence(completion: Completion, coefficients: Array) -> float:
     """How much more the predictors' noise moves the target than if it were independent."""
     solution = completion.future.solution
-    mask, noise = solution.data.mask, completion.noise
+    mask, noise = solution.data.mask, completion.believed_noise
     innovations = (noise - solution.ar_mean[:, None] * previous(noise) * linked(mask)) * mask
     effects = coefficients[:, None] * innovations * np.sqrt(solution.estimate.weights.cells(mask))
     independent = (effects**2).sum()

@@ -130,7 +130,7 @@ class Fit:
         """`mean`, `sd`, `lower` and `upper` of each free parameter, on the standardised scale."""
         check.choice("intervals", of, ("factors", "loadings", "transitions", "noise"))
         if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
         if of == "factors":
             return _posterior.factor_table(self._solution, self._turn, level)
         if of == "loadings":

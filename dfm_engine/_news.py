@@ -89,7 +89,7 @@ class _Addition:
         # loadings to bear on the factors, and its noise takes over from an older value's.
         impacts += self._unsurprising(added, response, image)[rows, months]
         after = large.completion
-        handed_over = after.carry * before.noise.take(after.anchors) - before.noise
+        handed_over = after.carry * before.noise.take(after.anchors) - before.believed_noise
         impacts += after.onto_anchors(of.weights * handed_over)[rows, months]
         # The transitions that new months add to the grid belong to those months' values.
         if (late := months >= self.small.months).any():

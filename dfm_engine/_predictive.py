@@ -72,7 +72,8 @@ def _mixtures(
     uniforms = future.uniforms("persistence")
     rho = np.array([persistence.quantiles(row, uniforms) for row in drawn.rows])
     observed = solution.data.values[drawn.rows, anchor]
-    accumulated, carried = np.zeros((len(rho), DRAWS)), np.ones((len(rho), DRAWS))
+    credence = solution.credence[drawn.rows, anchor]
+    accumulated, carried = np.zeros((len(rho), DRAWS)), np.outer(credence, np.ones(DRAWS))
     for month in range(anchor + 1, months[-1] + 1):
         accumulated = rho * rho * accumulated + future.noise_variance(month)
         carried *= rho
@@ -80,7 +81,7 @@ def _mixtures(
         both = np.dstack([drawn.loadings, -carried[:, :, None] * drawn.loadings])
         means, variances = _project(both, mean, cov)
         now, then = mean.mean(axis=0).reshape(2, -1) @ loadings.T
-        forecast = now + future.ar_powers[drawn.rows, month - anchor] * (observed - then)
+        forecast = now + future.ar_powers[drawn.rows, month - anchor] * credence * (observed - then)
         means += carried * observed[:, None]
         yield month, Mixture.around(forecast, means, variances + drawn.noise * accumulated)
 

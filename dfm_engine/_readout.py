@@ -61,16 +61,21 @@ class Completion:
         """The share of its anchor's noise that each cell has."""
         ages = np.arange(self.mask.size).reshape(self.mask.shape) - self.anchors
         shares = np.take_along_axis(self.future.ar_powers, ages, axis=1)
-        return np.asarray(shares * self.mask.take(self.anchors))
+        credence = self.future.solution.estimate.weights.credence(self.mask.shape)
+        return np.asarray(shares * (credence * self.mask).take(self.anchors))
 
     @cached_property
-    def noise(self) -> Array:
-        """Observed, or else expected."""
+    def believed_noise(self) -> Array:
         return np.asarray(self.carry * (self.values - self.common).take(self.anchors))
 
     @cached_property
+    def noise(self) -> Array:
+        """As observed, or else as expected."""
+        return np.where(self.mask, self.values - self.common, self.believed_noise)
+
+    @cached_property
     def completed(self) -> Array:
-        return np.asarray(self.common + self.noise)
+        return np.asarray(self.common + self.believed_noise)
 
     def forecast(self, of: Readout) -> float:
         return of.constant + float(np.vdot(of.weights, self.completed))

@@ -60,7 +60,7 @@ def simulate_ahead(
 ) -> tuple[Array, Array, Array, Array]:
     """Paths to the end of `months`; and in those, values, drawn innovations and noise levels.
 
-    An observed value stays as it is. `months` must begin by each series' last observation.
+    Observed values stay, unless absurd. `months` must begin by each series' last observation.
     """
     layout, weights, data = solution.layout, solution.estimate.weights, solution.data
     count, n, ahead = len(sample.noise), len(data.mask), months.stop - data.months
@@ -82,14 +82,14 @@ def simulate_ahead(
     levels = np.column_stack([np.tile(past[months.start :], (count, 1)), future])
     values, innovations, error = np.empty_like(common), np.empty_like(common), np.zeros((count, n))
     observed, known = resized(data.mask, months.stop), resized(data.values, months.stop)
+    credence = weights.credence(observed.shape)
     for at, month in enumerate(months):
         variance = (
             sample.noise * levels[:, at, None] * _mixing(weights.noise_tails, (count, n), random)
         )
         drawn = np.sqrt(variance) * random.standard_normal((count, n)) * ~observed[:, month]
-        error = np.where(
-            observed[:, month], known[:, month] - common[:, :, at], rho * error + drawn
-        )
+        seen = credence[:, month] * (known[:, month] - common[:, :, at])
+        error = np.where(observed[:, month], seen, rho * error + drawn)
         innovations[:, :, at] = drawn
         values[:, :, at] = common[:, :, at] + error
     return path, values, innovations, levels

@@ -65,6 +65,10 @@ class Solution:
         """Each series' last observed month."""
         return last_observed(self.data.mask)
 
+    @cached_property
+    def credence(self) -> Array:
+        return self.estimate.weights.credence(self.data.mask.shape)
+
     @property
     def ar_mean(self) -> Array:
         persistence = self.estimate.weights.persistence

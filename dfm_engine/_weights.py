@@ -71,6 +71,14 @@ class Weights:
             weights *= resized(self.noise_volatility.precision, mask.shape[1], 1.0)
         return weights
 
+    def credence(self, shape: tuple[int, ...]) -> Array:
+        """The share of each value's noise that forecasts build on: all, unless it is absurd."""
+        if not self.noise_tails:
+            return np.ones(shape)
+        dof, weight = self.noise_tails.dof, resized(self.noise_tails.weight, shape[1], 1.0)
+        squares = np.maximum((dof + 1) / weight - dof, _ABSURD_ERROR**2)
+        return np.asarray((_ABSURD_ERROR**2 / squares) ** 2)
+
     def noise(self, values: Array, mask: Array) -> NoisePrecision:
         return noise_precision(values, mask, self.cells(mask), self.persistence)
 
@@ -109,6 +117,8 @@ class Weights:
         return replace(self, **moved) if moved else self  # type: ignore[arg-type]
 
 
+# In sds. Below this a surge in imports, say, is rare but real, and must still reach the target.
+_ABSURD_ERROR = 10.0
 # These bring the coordinates to the size of the loadings, beside which they are extrapolated.
 _AR_COORDINATE_SCALE = 300.0
 _WEIGHT_COORDINATE_SCALE = 0.05

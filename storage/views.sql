@@ -107,7 +107,7 @@ WITH changes AS (
     SELECT
         s.*, now.target, now.target_period, now.forecast - before.forecast AS change,
         CASE
-            WHEN now.unit = before.unit AND abs(now.level - before.level) > 1e-7 * (1 + abs(now.level))
+            WHEN abs(now.level - before.level) > 1e-7 * (1 + abs(now.level))
             THEN (now.forecast - before.forecast) / (now.level - before.level)
             ELSE now.slope
         END AS ratio
@@ -116,6 +116,7 @@ WITH changes AS (
     JOIN run_news_levels AS before
         ON before.run_id = previous_run_id
         AND before.target = now.target AND before.target_period = now.target_period
+        AND before.unit = now.unit
 )
 SELECT
     run_id, previous_run_id, model, as_of, previous_as_of, is_pseudo, is_headline,

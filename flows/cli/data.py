@@ -14,7 +14,7 @@ from flows.errors import InputError, PipelineError
 _SETTING = typer.Option(
     "--set",
     metavar="KEY=VALUE",
-    help="A file source's setting, such as decimal=, or value_column=Amount. May be repeated.",
+    help="A file source's setting, such as decimal=, or value_column=Amount. Repeat it for a list.",
 )
 
 

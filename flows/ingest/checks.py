@@ -17,6 +17,9 @@ _FEW = 6
 # Rebasing a price index or a volume has changed levels threefold, but never eightfold.
 _UNIT_RATIO = 8.0
 _STEADY_STEP = 0.3
+_HISTORY = 24
+# Multiples of a series' largest step so far. April 2020 reached about 40.
+_STRIKING_STEP, _ABSURD_STEP = 25, 150
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Revision:
 
 def concerns(revision: Revision) -> Iterator[Concern]:
     """Most telling first."""
-    for check in (_lost, _shifted, _rescaled, _jumped, _spliced):
+    for check in (_lost, _shifted, _rescaled, _jumped, _spliced, _wild, _unrelated):
         if concern := check(revision):
             yield concern
 
@@ -144,3 +147,36 @@ def _spliced(revision: Revision) -> Concern | None:
         text = f"is rebased by {np.exp(ratio):.4g} from {revision.label(seam)} on, but not before"
         return Concern("units", text)
     return None
+
+
+def _wild(revision: Revision) -> Concern | None:
+    """A step out of all proportion to those of the accepted history."""
+    old, at = revision.before[~np.isnan(revision.before)], np.flatnonzero(~np.isnan(revision.after))
+    if len(old) < _HISTORY or len(at) < 2 or np.ptp(old) == 0:
+        return None
+    new = revision.after[at]
+    # A rebasing scales every step, and is not this check's business.
+    multiples = np.abs(np.diff(new)) / np.abs(np.diff(old)).max()
+    multiples *= min(np.median(np.abs(old)) / max(np.median(np.abs(new)), 1e-300), 1) or 1
+    if min(old.min(), new.min()) > 0:
+        relative = np.abs(np.diff(np.log(new))) / np.abs(np.diff(np.log(old))).max()
+        multiples = np.maximum(multiples, relative)
+    if multiples.max() < _STRIKING_STEP:
+        return None
+    step = int(np.argmax(multiples > multiples.max() / 2))
+    text = (
+        f"goes from {new[step]:g} to {new[step + 1]:g} in {revision.label(at[step + 1])}, "
+        f"{multiples[step]:.0f} times its largest step so far"
+    )
+    return Concern("extreme", text, holds=multiples.max() > _ABSURD_STEP)
+
+
+def _unrelated(revision: Revision) -> Concern | None:
+    both = ~np.isnan(revision.before) & ~np.isnan(revision.after)
+    if (both & revision.changed).sum() < max(_HISTORY, 0.8 * both.sum()):
+        return None
+    old, new = np.diff(revision.before[both]), np.diff(revision.after[both])
+    with np.errstate(all="ignore"):
+        if not np.corrcoef(old, new)[0, 1] < 0.3:
+            return None
+    return Concern("unrelated", "no longer resembles its history: another series?", holds=False)

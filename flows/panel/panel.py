@@ -68,6 +68,8 @@ def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Pane
     for target in recipe.targets:
         if len(set(columns[target].values.round(12))) < 2:
             remedy = "It needs two different values after its transform."
+            if recipe.start:
+                remedy = f"It needs two different values from the project's start, {recipe.start}."
             if target not in known.series and not known.is_pseudo:
                 remedy = (
                     "Choose a later date. Data without vintages is known only from the day it was "

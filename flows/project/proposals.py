@@ -6,7 +6,7 @@ from flows.panel.known import Observed
 from flows.panel.monthly import to_monthly
 from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.transforms import TRANSFORMS
-from flows.periods import MONTHS_IN, Array, month_number
+from flows.periods import MONTHS_IN, Array, month_number, period_start
 from flows.project.series import Series
 
 # Monthly autocorrelation above which a series is taken to wander and not to return to a level.
@@ -16,6 +16,7 @@ _LARGEST_RATE = 30
 
 def propose(name: str, observed: Observed, transform: str | None) -> Series:
     """`transform` is the file's own advice, if it gave any."""
+    observed = _without_repeats(observed)
     monthly = observed if observed.frequency in MONTHS_IN else to_monthly(observed, "mean")
     step = MONTHS_IN[monthly.frequency]
     positions = month_number(monthly.periods) // step
@@ -36,6 +37,18 @@ def propose(name: str, observed: Observed, transform: str | None) -> Series:
         "measure": "growth" if is_rate else "level",
     }
     return Series.parse(fields, name)
+
+
+def _without_repeats(observed: Observed) -> Observed:
+    """A quarter's value that is written in each of its months makes a quarterly series."""
+    quarters, first, position = np.unique(
+        period_start(observed.periods, "Q"), return_index=True, return_inverse=True
+    )
+    values = observed.values[first]
+    repeats = (observed.values == values[position]).all() and len(np.unique(values)) > len(
+        values
+    ) / 2 > 2
+    return Observed("Q", quarters, values) if observed.frequency == "M" and repeats else observed
 
 
 def _transform(levels: Array, step: int, seasonal: bool) -> str:

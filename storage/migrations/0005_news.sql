@@ -6,7 +6,7 @@ CREATE TABLE run_news_links (
 );
 
 -- Targets' forecasts: published, and on the model's scale with the slope of the map from there.
--- `unit` is the transform and annualisation that the map is for.
+-- `unit` names that map. Forecasts under two different ones do not compare.
 CREATE TABLE run_news_levels (
     run_id INTEGER NOT NULL,
     target VARCHAR NOT NULL,

@@ -124,7 +124,18 @@ def test_a_fit_survives_being_saved(options):
 )
 def test_labels_follow_the_input(index, next_month):
     fit = DFM().fit(simulate()[0].set_axis(index))
-    assert fit.predict(1)["period"].max() == next_month
+    assert (
+        fit.predict(1)["period"].max()
+        == fit.predict(until=next_month)["period"].max()
+        == next_month
+    )
+    assert fit.scenario({"m0": {next_month: 1.0}}, series=["m0"])["forecast"][0] == pytest.approx(1)
+    assert set(fit.news(fit)["component"]) == {"reestimation"}
+
+
+def test_a_quarterly_series_that_is_not_declared_gets_a_warning():
+    with pytest.warns(DataWarning, match='"q0" has values only at the ends of quarters'):
+        DFM().fit(simulate(quarterly=1)[0])
 
 
 @pytest.mark.parametrize(
@@ -138,8 +149,10 @@ def test_labels_follow_the_input(index, next_month):
         (lambda f: f.assign(q0=f["q0"].shift(-2)), '"q0" is quarterly_growth but has a value in'),
         (lambda f: f.rename(columns={"q0": "q00"}), 'Did you mean "q00"'),
         (lambda f: f.iloc[:0], "empty"),
+        (lambda f: f.set_axis(f.index.strftime("%b-%y")), 'The index has "Jan-00"'),
     ],
 )
+@pytest.mark.filterwarnings("ignore::dfm_engine.DataWarning")
 def test_a_bad_frame_is_refused_by_name(spoil, message):
     frame, aggregation = simulate(quarterly=1)
     with pytest.raises(ValueError, match=message):

@@ -178,3 +178,20 @@ def test_the_preset_can_be_overridden_and_the_default_stays_the_papers():
     assert DFM.recommended(factors=5, volatility=False).settings()["factors"] == 5
     plain = DFM()
     assert not (plain.ar_noise or plain.noise_tail_dof or plain.volatility or plain.target_equation)
+
+
+@pytest.mark.parametrize("typo", [60, 1e5])
+def test_one_absurd_value_of_a_strong_predictor_does_not_wreck_the_preset(typo):
+    factor, loadings, noise, random = parts()
+    monthly = panel(factor, loadings, autoregression(0.5, noise))
+    frame, _ = with_gdp(monthly, monthly[0], random)
+    frame.iloc[-1, 0] = np.nan
+    model = DFM.recommended(aggregation=QUARTERLY)
+    before = model.fit(frame)
+    frame.iloc[-1, 0] = typo
+    after = model.fit(frame)
+    both = after.predict(3).merge(before.predict(3), on=["series", "period"], suffixes=("", "_was"))
+    moved = both["forecast"] - both["forecast_was"]
+    assert (moved / both["sd_was"]).abs().max() < 1
+    news = after.news(before, horizon=3).groupby("target_period")["impact"].sum()
+    assert news.to_numpy() == pytest.approx(moved[both["series"] == "gdp"].to_numpy(), abs=1e-8)

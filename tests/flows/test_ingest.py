@@ -101,6 +101,7 @@ FAULTS = {
     "units": lambda series: series * 1000,
     "units in the newest value": set_value("2020-02", lambda last: last * 1000),
     "units spliced": lambda series: series.where(series.index < "2018-01", series * 1.5),
+    "extreme": set_value("2020-02", lambda last: last / 60),
     "future": set_value("2020-09", lambda last: last),
     "not_positive": set_value("2020-02", lambda last: 0),
 }
@@ -139,9 +140,14 @@ def test_duplicates_that_disagree_are_held_and_a_mended_file_clears_them(project
 
 def test_a_real_crash_is_not_a_change_of_units(project):
     frame = vintage(NEXT)
-    frame.loc["2020-02", "output"] = frame.loc["2020-01", "output"] / 25
+    frame.loc["2020-02", "output"] = frame.loc["2020-01", "output"] / 3
     project.add(NEXT, frame)
-    project.do("check")
+    assert "times its largest step so far. It is used as it is." in project.do("check").err
+
+
+def test_a_history_that_is_replaced_by_another_gets_a_warning(project):
+    project.add(NEXT, vintage(NEXT).assign(mood=lambda frame: 100 - frame["mood"]))
+    assert '"mood" no longer resembles its history' in project.do("check").err
 
 
 def test_a_series_that_vanishes_is_flagged_and_the_run_finishes(project):

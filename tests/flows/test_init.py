@@ -67,3 +67,15 @@ def test_the_new_york_feds_specification_is_a_series_table(tmp_path, shared):
     loadings = project.query("SELECT factor FROM loadings WHERE series = 'PAYEMS' ORDER BY 1")
     assert list(loadings["factor"]) == ["global_1", "labor_1"]
     assert project.value("SELECT n_series FROM runs") == 25
+
+
+def test_a_quarters_value_in_each_of_its_months_is_proposed_as_quarterly(tmp_path):
+    frame = vintage("2020-02-20")
+    frame.assign(gdp=frame["gdp"].bfill()).to_csv(tmp_path / "2020-02-20.csv")
+    assert (
+        "gdp: Q, log_diff"
+        in nowcast("init", tmp_path / "new", "--from", tmp_path / "2020-02-20.csv").out
+    )
+    project = opened(tmp_path / "new")
+    project.run("2020-02-20")
+    assert project.value("SELECT frequency FROM forecasts WHERE series = 'gdp'") == "Q"

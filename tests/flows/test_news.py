@@ -53,10 +53,13 @@ def test_news_stays_right_when_an_earlier_date_is_run_again(tmp_path):
         "SELECT DISTINCT as_of::TEXT AS day FROM news WHERE series = 'mood' AND period IS NULL"
     )
     assert sorted(revised["day"]) == DATES[1:3]
-    project.edit("series.csv", "log_diff,true", "diff,")
+    project.edit("series.csv", "M,diff", "M,log_diff")
     project.run(DATES[3])
     project.do("backfill", "--pseudo", "--dates", "2015-01-10,2015-02-10")
     assert_news_sums_to_every_change(project)
+    project.edit("series.csv", "log_diff,true", "diff,")
+    project.run("2020-02-21")
+    assert set(project.query("FROM news WHERE as_of = '2020-02-21'")["target"]) == {"sales"}
 
 
 def test_a_release_that_came_after_the_days_run_is_the_next_days_news(tmp_path):

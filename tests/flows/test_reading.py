@@ -299,3 +299,43 @@ def test_real_downloads(shared, file, series, period, vintage, value):
 def test_a_frequency_that_one_date_cannot_tell_is_not_guessed_silently(tmp_path):
     (tmp_path / "a.csv").write_text("date,x\n2021-04-01,1\n")
     assert "taken as monthly" in nowcast("read", tmp_path / "a.csv").err
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,ip,date,gdp\n2021-01-01,1,2020-01-01,7\n2021-02-01,2,2020-04-01,8\n2021-03-01,3,,\n",
+        "Month,ip,,When,gdp\n2021M01,1,,2020Q1,7\n2021M02,2,,2020Q2,8\n2021M03,3,,,\n",
+    ],
+)
+def test_tables_side_by_side_each_keep_their_own_dates(read, content):
+    rows = read(content)
+    assert [row[:3] for row in rows[:2]] == [("gdp", "Q", "2020-01-01"), ("gdp", "Q", "2020-04-01")]
+    assert [row[4] for row in rows] == [7, 8, 1, 2, 3]
+
+
+def test_a_column_of_years_starts_a_table_only_if_it_has_years_of_its_own(read):
+    assert read("Month,ip,Year,gdp\n2021-01,1,2019,7\n2021-02,2,2020,8\n")[0][:3] == (
+        "gdp",
+        "A",
+        "2019-01-01",
+    )
+    assert ("gdp", "M", "2021-02-01", TODAY, 8) in read(
+        "Month,ip,Year,gdp\n2021-01,1,2021,7\n2021-02,2,2021,8\n"
+    )
+
+
+@pytest.mark.parametrize(("header", "second"), [("Jan,Feb,Mar,Apr", "02"), ("Q1,Q2,Q3,Q4", "04")])
+def test_a_row_for_each_year_and_a_column_for_each_part_of_it_is_one_series(read, header, second):
+    rows = read(f"Year,{header},Annual\n2020,1,2,3,4,2.5\n2021,5,6,,,\n", name="cpi.csv")
+    assert [row[4] for row in rows] == [1, 2, 3, 4, 5, 6]
+    assert (rows[-1][0], rows[-1][2]) == ("cpi", f"2021-{second}-01")
+
+
+def test_sheets_that_share_a_name_are_refused(read):
+    sheets = {
+        name: [["date", "gdp"], *([f"202{k}Q1", k + len(name)] for k in range(5))]
+        for name in ("a", "bb")
+    }
+    assert "choose a `sheet`" in read(workbook(**sheets), expect=2)
+    assert read(workbook(**sheets), "sheet=bb")[0][4] == 2

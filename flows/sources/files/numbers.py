@@ -81,8 +81,8 @@ def parse_numbers(
             )
         elif not is_missing(cell):
             raise InputError(
-                f"{located(index)} is not a number. Correct it, or if it marks a missing value, "
-                f'set `missing = ["{cell}"]`.'
+                f"{located(index)} is not a number. Write it like -1234.5"
+                + ("." if re.search(r"\d", str(cell)) else f', or set `missing = ["{cell}"]`.')
             )
     mark = options.decimal or _decimal_mark(readings, separator, located)
     values = readings[:, ".,".index(mark)]

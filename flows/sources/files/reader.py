@@ -53,7 +53,7 @@ def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
     tables, skipped = [], []
     for grid in parse_grids(raw, place, options):
         try:
-            tables.append(_read_grid(grid, options))
+            tables += _read_grid(grid, options)
         except NoTableError as error:
             skipped.append(error)
     if not tables:
@@ -70,12 +70,13 @@ def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
     )
 
 
-def _read_grid(grid: Grid, options: ReadOptions) -> Table:
+def _read_grid(grid: Grid, options: ReadOptions) -> list[Table]:
     if is_series_table(grid):
         raise SeriesTableError(
             f"{grid.place}: this is a series table, not data. Give it as `series`."
         )
-    return read_long(grid, options) or read_wide(grid, options)
+    long = read_long(grid, options)
+    return [long] if long else read_wide(grid, options)
 
 
 def to_batch(
@@ -95,12 +96,15 @@ def to_batch(
     table.notes += _unsure_frequencies(rows, context)
     rows = with_periods(rows.reset_index(drop=True), context.frequencies).drop_duplicates()
     repeated = rows[rows.duplicated(_KEY)]
-    if len(repeated) > max(len(rows) // 4, 3):
-        first = repeated.iloc[0]
+    counts = repeated["series"].value_counts()
+    many = counts[(counts > 3) & (counts > rows["series"].value_counts()[counts.index] // 4)]
+    if len(many):
+        first = repeated[repeated["series"] == many.index[0]].iloc[0]
         raise InputError(
             f'{place}: "{first.series}" has several values for '
             f"{period_label(first.period, first.frequency)}, and so for many periods. Name the "
-            "columns with `series_column`, `period_column`, `value_column` or `vintage_column`."
+            "columns with `series_column`, `period_column`, `value_column` or `vintage_column`, "
+            "or if sheets share the name, choose a `sheet` or rename it."
         )
     rows = rows.sort_values(_KEY, ignore_index=True)
     empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))

@@ -68,7 +68,12 @@ class Body:
                 if is_number(cell := self.grid.cells[row, column]):
                     raise InputError(
                         f'{self.grid.where(row, column)}: "{cell_text(cell)}" is under no header. '
-                        "Name the column, or put quotes around numbers that hold the separator."
+                        "Give each column its name in a single row"
+                        + (
+                            ", and quote numbers that hold the separator."
+                            if self.grid.separator
+                            else "."
+                        )
                     )
 
 

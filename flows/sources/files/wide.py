@@ -1,25 +1,22 @@
 """The wide layout: a row for each period, and a column for each series or vintage."""
 
 import re
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.periods import Array
+from flows.periods import Array, first_day, month_number
 from flows.project.sources import ReadOptions
 from flows.sources.files import headers
-from flows.sources.files.dates import last_days, parse_stamps, read_stamp
+from flows.sources.files.dates import Stamp, last_days, parse_stamps, read_stamp
 from flows.sources.files.grid import Grid, cell_text
 from flows.sources.files.numbers import is_missing, is_number
+from flows.sources.files.orientation import find_periods, side_by_side
 from flows.sources.files.table import (
-    TITLE_ROWS,
     Body,
     NoTableError,
     Table,
-    convert_serials,
     data_rows,
     dated,
     header_rows,
@@ -28,11 +25,18 @@ from flows.sources.files.table import (
 from flows.text import unguard_formula
 
 _FRED_MD_CODES = ("none", "diff", "diff2", "log", "log_diff", "log_diff2", "pct_change_diff")
-_LABEL_COLUMNS = 10
 
 
-def read_wide(grid: Grid, options: ReadOptions) -> Table:
-    grid, period, below = _find_periods(grid, options)
+def read_wide(grid: Grid, options: ReadOptions) -> list[Table]:
+    """One table, or several that stand side by side with dates of their own."""
+    grid, period, below = find_periods(grid, options)
+    return [
+        _read(part, options, dates, below)
+        for part, dates in side_by_side(grid, period, below, options)
+    ]
+
+
+def _read(grid: Grid, options: ReadOptions, period: int, below: int) -> Table:
     others = [column for column in range(grid.cells.shape[1]) if column != period]
     body = Body(grid, options, data_rows(grid, period, others, below))
     used = [c for c in others if (grid.cells[body.rows, c] != "").any()]
@@ -44,6 +48,8 @@ def read_wide(grid: Grid, options: ReadOptions) -> Table:
     notes: list[str] = []
     columns = _value_columns(body, names, period, [c for c in others if c != vintage], notes)
     stamps, kinds = body.stamps(period)
+    if within_year := _parts_of_year(names, columns, kinds):
+        return _calendar_table(body, stamps, within_year)
     series, vintages = _series_and_vintages(body, names, columns, header_row)
     rows = pd.DataFrame(
         {
@@ -58,74 +64,6 @@ def read_wide(grid: Grid, options: ReadOptions) -> Table:
     elif vintages is not None:
         rows["vintage"] = np.tile(vintages, len(stamps))
     return Table(rows, notes=notes, transforms=_transform_codes(body, period, columns, series))
-
-
-def _find_periods(grid: Grid, options: ReadOptions) -> tuple[Grid, int, int]:
-    """The grid with periods down a column, that column, and the first row that may hold data."""
-    rows = header_rows(grid, options)
-    words = (headers.word(options.period_column),) if options.period_column else headers.PERIOD
-    for row in rows:
-        header = [headers.word(cell) for cell in grid.cells[row]]
-        if not options.period_column and (joined := _join_year_and_month(grid, row, header)):
-            return joined
-        for column in (header.index(word) for word in words if word in header):
-            convert_serials(grid, column, row + 1)
-            if dated(grid.cells[row + 1 : row + 1 + TITLE_ROWS, column]).any():
-                return grid, column, row + 1
-    if options.period_column:
-        named_column(grid, rows[0], options.period_column)
-    below = rows[0] + 1 if options.header_row else 0
-    down = _most_dated(grid.cells[below : below + 5 * TITLE_ROWS, :_LABEL_COLUMNS])
-    across = _most_dated(grid.cells[:TITLE_ROWS].T)
-    if down is not None and (across is None or _rank(down) >= _rank(across)):
-        return grid, down.column, below
-    if across is None:
-        raise NoTableError(
-            f"{grid.place}: no column or row holds dates. Write them like 2021-06-30 or 2021Q2, "
-            "or set `separator`."
-        )
-    above = np.arange(len(grid.cells)) < across.column
-    turned = replace(grid, cells=np.where(above[:, None], "", grid.cells)).transposed()
-    return turned, across.column, 0
-
-
-class _Dated(NamedTuple):
-    """A column of dates. `written` is false if they could as well be numbers, as 2021 can."""
-
-    written: bool
-    several: bool
-    column: int
-
-
-def _rank(found: _Dated) -> tuple[bool, bool]:
-    return found.several, found.written
-
-
-def _most_dated(cells: Array) -> _Dated | None:
-    found = {}
-    for column, values in enumerate(cells.T):
-        at = np.flatnonzero(dated(values))
-        if at.size and 2 * len(at) > (values[at[0] : at[-1] + 1] != "").sum():
-            written = not all(map(is_number, values[at]))
-            if written or len(at) >= 0.9 * sum(map(is_number, values)):
-                found[_Dated(written, len(at) > 1, column)] = len(at)
-    plausible = [item for item, count in found.items() if 2 * count > max(found.values())]
-    return max(plausible, key=lambda item: item.written, default=None)
-
-
-def _join_year_and_month(grid: Grid, row: int, header: list[str]) -> tuple[Grid, int, int] | None:
-    year = headers.find(header, ("year", "år", "jahr"))
-    part = headers.find(header, ("month", "månad", "monat", "quarter", "kvartal", "quartal"))
-    if year is None or part is None or dated(grid.cells[row + 1 :, part]).any():
-        return None
-    cells, letter = grid.cells.copy(), "M" if header[part][0] == "m" else "Q"
-    current = ""
-    for at in range(row + 1, len(cells)):
-        if within := cell_text(cells[at, part]):
-            current = cell_text(cells[at, year]) or current  # Often written once a year.
-            cells[at, year] = f"{current} {letter * within.isdigit()}{within}"
-    cells[:, part] = ""
-    return replace(grid, cells=cells), year, row + 1
 
 
 def _column_names(body: Body, period: int, used: list[int]) -> tuple[list[str], int | None]:
@@ -192,6 +130,24 @@ def _is_spoilt_number(cell: object) -> bool:
     return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_stamp(cell)
 
 
+def _parts_of_year(names: list[str], columns: list[int], kinds: Array) -> dict[int, Stamp]:
+    """The columns that are months or quarters, if the rows are years."""
+    stamps = {column: read_stamp(f"1970 {names[column]}") for column in columns}
+    parts = {column: stamp for column, stamp in stamps.items() if stamp and names[column]}
+    return parts if len(parts) >= 4 and (kinds == "A").all() else {}
+
+
+def _calendar_table(body: Body, years: Array, parts: dict[int, Stamp]) -> Table:
+    offsets = month_number([stamp.day_first for stamp in parts.values()])
+    rows = {
+        "series": "",
+        "stamp": first_day(month_number(years)[:, None] + offsets).ravel(),
+        "kind": [stamp.kind for stamp in parts.values()] * len(years),
+        "value": body.numbers(list(parts)).ravel(),
+    }
+    return Table(pd.DataFrame(rows))
+
+
 def _series_and_vintages(
     body: Body, names: list[str], columns: list[int], header_row: int | None
 ) -> tuple[list[str], Array | None]:
@@ -206,7 +162,7 @@ def _series_and_vintages(
         if name in series[:at]:
             raise InputError(
                 f'{grid.where(header_row or 0, columns[at])}: "{name}" heads two columns. '
-                "Rename one, or if the names are in another row, set `header_row`."
+                "Give each column its own name in a single row, or set `header_row` to such a row."
             )
     stems, days = zip(*map(headers.split_vintage, series), strict=True)
     repeats = len(set(stems)) < len(stems)
