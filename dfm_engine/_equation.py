@@ -20,8 +20,8 @@ _FEWEST_PERIODS = 8
 _FULL_RECORD = 40
 _RECORD_HALF_LIFE = 120
 # The size of its errors changes faster than which method is better. In months, and in periods.
-_ERROR_HALF_LIFE = 24
-_SHORTEST_HALF_LIFE = 8
+_ERROR_HALF_LIFE = 18
+_SHORTEST_HALF_LIFE = 6
 _ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 _DRIFT_WAVES = 8
 _MOST_LEVERAGE = 0.99

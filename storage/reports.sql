@@ -59,6 +59,9 @@ FROM news LEFT JOIN project_series USING (series) LEFT JOIN units USING (series)
 WHERE model = $model AND is_pseudo = $is_pseudo AND target = $series AND target_period = $period
     AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of;
 
+-- name: count_outcomes
+SELECT count(*) FROM outcome_log WHERE series = $series;
+
 -- name: track_record
 SELECT
     series, period, period_label, as_of, model, benchmark, days_to_release, forecast, first_release,

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -116,16 +117,21 @@ def _connected(path: Path) -> Iterator[sqlalchemy.Connection]:
         # Opening for writing would fold the log in, and a newer release's store must stay as is.
         with duckdb.connect(path, read_only=True, config=dict(OFFLINE)) as untouched:
             schema.is_current(untouched, str(path))
-    engine = sqlalchemy.create_engine(
-        sqlalchemy.URL.create("duckdb", database=str(path)),
-        connect_args={"config": dict(_CONFIG)},
-        poolclass=sqlalchemy.NullPool,
-    )
-    with engine.connect() as connection:
+    with _engine(path).connect() as connection:
         driver: Any = connection.connection.driver_connection
         if not schema.is_current(driver, str(path)):
             schema.upgrade(driver, str(path))
         yield connection
+
+
+@lru_cache(maxsize=8)
+def _engine(path: Path) -> sqlalchemy.Engine:
+    """Without a pool, since an idle connection would keep other processes out."""
+    return sqlalchemy.create_engine(
+        sqlalchemy.URL.create("duckdb", database=str(path)),
+        connect_args={"config": dict(_CONFIG)},
+        poolclass=sqlalchemy.NullPool,
+    )
 
 
 def _create(path: Path) -> None:

@@ -129,6 +129,8 @@ class Target:
 
     def _record(self) -> dict[str, Any] | None:
         """Only outcomes that were out by the report's date, and forecasts made just before them."""
+        if not self.reader.value("count_outcomes", series=self._chain["series"]):
+            return None  # Known sooner than the scores' long query can be planned.
         scores = self.reader.frame("track_record", **self._chain)
         last = scores[scores["days_to_release"] < 90].drop_duplicates(
             ["benchmark", "period"], keep="last"
