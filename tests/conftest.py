@@ -12,6 +12,11 @@ os.environ.update(
 )
 
 
+def pytest_collection_modifyitems(items):
+    """The long files go first, or one worker would be left waiting for servers at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_production.py", "test_faults.py"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))

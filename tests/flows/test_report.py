@@ -86,6 +86,8 @@ def test_any_stored_date_is_reported_from_the_published_file_alone(tmp_path):
     html = (alone / "report.html").read_text()
     assert "As of 20 January 2020" in html
     assert "backcast of Real GDP for 2019Q4" in html
-    assert "track record" not in html  # 2019Q4 had not come out yet.
+    record = html.partition("track record</h2>")[2].partition("<h2>")[0]
+    assert "2019Q3" in record
+    assert "2019Q4" not in record  # It came out after the report's date.
     assert f"nearest is {DATES[3]}" in project.do("report", "--as-of", "2020-01-25", expect=2).err
     assert "No run of a model" in project.do("report", "--model", "other", expect=2).err
