@@ -17,6 +17,7 @@ from ._runtime import kernel
 
 _NORMAL_QUARTILE_RANGE = 1.349
 _WINSOR_LIMIT = 5.0
+_MOST_OUTLIERS = 0.05
 _QUARTERS_TO_TELL = 6
 _MONTH = pd.PeriodDtype("M")
 
@@ -252,6 +253,10 @@ def _standardised(raw: Array, centre: Array, scale: Array) -> Array:
 def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
     low, median, high = np.nanquantile(raw, [0.25, 0.5, 0.75], axis=1, keepdims=True)
-    reach = np.where(high > low, _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.inf)
+    distances = np.abs(raw - median)
+    # What happens often is no outlier, even in a series that mostly stands still.
+    usual = np.nanquantile(distances, 1 - _MOST_OUTLIERS, axis=1, keepdims=True, method="lower")
+    reach = np.maximum(_WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, usual)
+    reach[high - low <= 1e-12 * np.nanmax(np.abs(raw), axis=1, keepdims=True)] = np.inf
     clipped: Array = np.clip(raw, median - reach, median + reach)
     return clipped

@@ -25,6 +25,9 @@ _SHORTEST_HALF_LIFE = 6
 _ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 _DRIFT_WAVES = 8
 _MOST_LEVERAGE = 0.99
+# In sd of the monthly series. One that long stood still must not explode when it first moves.
+_LEAST_PREDICTOR_SPREAD = 0.1
+_LEAST_NOISE_SHARE = 0.05
 
 
 def fit_equations(solution: Solution) -> dict[int, Equation]:
@@ -116,16 +119,34 @@ def _regression_member(
     solution = completion.future.solution
     rows, taps = _predictor_rows(solution, row), solution.layout.group_of(row).taps
     x = completion.completed[rows][:, months[:, None] - np.arange(len(taps))] @ taps
-    scales = _spread(x)
+    scales = np.maximum(_spread(x), _LEAST_PREDICTOR_SPREAD)
+    x = (x / scales[:, None]).T
     # Singling out predictors takes periods to learn from: with few, all are shrunk alike.
-    block = Block((x / scales[:, None]).T, dof=1 + 10 * (len(rows) / len(months)) ** 2)
-    fitted = regress([block, *drift], completion.values[row, months] / spread, precisions)
-    at, (slopes, variances) = slice(1, 1 + len(rows)), np.zeros((2, len(solution.last)))
+    singly = Block(x, dof=1 + 10 * (len(rows) / len(months)) ** 2)
+    factors = completion.layout.windows(completion.path, taps, completion.layout.factors)
+    indices = _factor_indices(x, factors[months])
+    target = completion.values[row, months] / spread
+    fitted = regress([singly, Block(x @ indices), *drift], target, precisions)
+    own, joint = slice(1, 1 + len(rows)), slice(1 + len(rows), 1 + sum(indices.shape))
+    slopes, variances = np.zeros((2, len(solution.last)))
+    slopes[rows] = (fitted.coefficients[own] + indices @ fitted.coefficients[joint]) / scales
     # The coefficients' variances alone, scaled so that they typically give the fitted values'.
-    apart = np.maximum(block.columns**2 @ fitted.variances[at], 1e-300)
-    variances[rows] = fitted.variances[at] * np.median(fitted.fitted_variance / apart) / scales**2
-    slopes[rows] = fitted.coefficients[at] / scales
+    each = fitted.variances[own] + indices**2 @ fitted.variances[joint]
+    apart = np.maximum(x**2 @ each, 1e-300)
+    variances[rows] = each * np.median(fitted.fitted_variance / apart) / scales**2
     return _Member(fitted.left_out, fitted.leverage, _last_level(fitted, drift), slopes, variances)
+
+
+def _factor_indices(x: Array, factors: Array) -> Array:
+    """(predictors, factors): the weights with which the predictors best estimate the factors.
+
+    Shrinking every predictor alike would shrink what they have in common too, so these sums enter
+    with a shrinkage of their own.
+    """
+    calm = winsorised(x.T).T
+    loadings = np.linalg.lstsq(winsorised(factors.T).T, calm - calm.mean(axis=0))[0]
+    noise_sd = np.sqrt((x - factors @ loadings).var(axis=0) + _LEAST_NOISE_SHARE)
+    return np.asarray(np.linalg.pinv(loadings / noise_sd, rcond=1e-3) / noise_sd[:, None])
 
 
 def _own_leverage(solution: Solution, row: int) -> Array:

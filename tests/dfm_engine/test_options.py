@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dfm_engine import DFM, Fit
+from dfm_engine._equation import _factor_indices
 from dfm_engine._regression import _posterior
 from tests.dfm_engine.panels import GROWTH, autoregression, months
 
@@ -195,3 +196,23 @@ def test_one_absurd_value_of_a_strong_predictor_does_not_wreck_the_preset(typo):
     assert (moved / both["sd_was"]).abs().max() < 1
     news = after.news(before, horizon=3).groupby("target_period")["impact"].sum()
     assert news.to_numpy() == pytest.approx(moved[both["series"] == "gdp"].to_numpy(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("moves", "tremor"), [(0.02, 1e-16), (0.2, 1e-16), (0.2, 1e-4)])
+def test_a_series_that_mostly_stands_still_is_scaled_by_its_moves(moves, tremor):
+    factor, loadings, noise, random = parts()
+    frame = panel(factor, loadings, noise)
+    steps = 0.25 * np.sign(factor) * (random.random(360) < moves)
+    frame["rate"] = steps + tremor * random.normal(size=360)
+    scale = DFM.recommended().fit(frame).scaling.loc["rate", "scale"]
+    assert scale == pytest.approx(steps.std(), rel=0.01)
+
+
+def test_the_equations_indices_are_the_factors_weighted_least_squares_estimates():
+    random = np.random.default_rng(0)
+    factors, loadings = random.normal(size=(40_000, 2)), random.normal(size=(2, 9))
+    noise_sd = np.linspace(1, 3, 9)
+    x = factors @ loadings + noise_sd * random.normal(size=(40_000, 9))
+    weighted = loadings / noise_sd**2
+    textbook = np.linalg.solve(weighted @ loadings.T, weighted).T
+    assert _factor_indices(x, factors) == pytest.approx(textbook, abs=0.02)
