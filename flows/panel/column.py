@@ -29,6 +29,7 @@ class Column:
     """`values` are transformed, with none missing, and `months` number their periods' first months.
 
     `levels` is the series before any adjustment, with NaN for a skipped period.
+    `broken_months` are those inside a daily or weekly series that a gap keeps out.
     """
 
     unit: Unit
@@ -36,6 +37,7 @@ class Column:
     values: Array
     levels: Array
     seasonal_method: str
+    broken_months: Array
 
     @property
     def step(self) -> int:
@@ -62,12 +64,16 @@ def choose_frequency(item: Series, available: Mapping[str, object]) -> str | Non
 def build_column(
     item: Series, observed: Observed | None, start: date | None, cache: Path | None
 ) -> Column:
+    broken = none = np.zeros(0, dtype=np.int64)
     if observed and observed.frequency not in MONTHS_IN:
+        inner = np.unique(month_number(observed.periods))[1:-1]
         observed = to_monthly(observed, item.aggregate)
+        broken = np.setdiff1d(inner, month_number(observed.periods))
+        broken = broken[broken >= month_number(start)] if start else broken
     frequency = observed.frequency if observed else item.frequency
     unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
     if observed is None or not len(observed.values):
-        return Column(unit, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0), item.seasonal)
+        return Column(unit, none, np.zeros(0), np.zeros(0), item.seasonal, broken)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
     # Every period gets a place, so that no difference is taken across a gap.
@@ -87,7 +93,7 @@ def build_column(
         divisors = in_sample & (adjusted == 0) & (months < months[-1])
         _refuse(unit, months, divisors, "is zero", "no growth rate")
     kept = in_sample & np.isfinite(values)
-    return Column(unit, months[kept], values[kept], levels, method)
+    return Column(unit, months[kept], values[kept], levels, method, broken)
 
 
 def _refuse(unit: Unit, months: Array, faulty: Array, fault: str, lack: str) -> None:

@@ -97,6 +97,13 @@ class Panels:
 
 def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
     item, frequency = column.unit.series, column.unit.frequency
+    if len(broken := column.broken_months):
+        latest = period_label(first_day(broken[-1]), "M")
+        yield (
+            "gaps",
+            f"loses {len(broken)} month(s) to gaps in its days or weeks, the latest {latest}. "
+            "If these are long holidays, give it as a monthly series.",
+        )
     if not len(column.months):
         return
     lag = _USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE

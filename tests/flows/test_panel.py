@@ -8,6 +8,7 @@ from flows.errors import InputError
 from flows.panel.column import build_column
 from flows.panel.known import Observed
 from flows.panel.monthly import to_monthly
+from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.project.series import Series
 
@@ -114,3 +115,13 @@ def test_working_days_complete_a_month_that_ends_on_a_weekend_despite_a_holiday(
     values[10] = np.nan
     assert as_dict(to_monthly(observed(values, "D", "2020-02-03"), "sum")) == {"2020-02": 19}
     assert as_dict(to_monthly(observed(values[:-1], "D", "2020-02-03"), "sum")) == {}
+
+
+@pytest.mark.parametrize(("start", "warnings"), [(None, 1), (date(2020, 3, 1), 0)])
+def test_a_month_lost_to_a_long_holiday_is_named_but_an_unfinished_one_is_not(start, warnings):
+    values = np.arange(100.0)
+    values[27:34] = np.nan
+    panel = Panel(date(2020, 5, 20), {"x": column(values, "D", start)})
+    said = [finding.message for finding in panel.findings()]
+    assert len(said) == warnings
+    assert all("loses 1 month(s)" in text and "2020-02" in text for text in said)
