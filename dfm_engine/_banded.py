@@ -15,23 +15,21 @@ from ._runtime import kernel
 
 @kernel
 def read_windows(path: Array, taps: Array, r: int, first: int, out: Array) -> None:
-    for t in range(out.shape[0]):
-        for lag in range(out.shape[1] // r):
-            for k in range(taps.size):
-                start = (first + t - lag - k) * r
-                for j in range(r):
-                    out[t, lag * r + j] += taps[k] * path[start + j]
+    for u in range(out.shape[1]):
+        for k in range(taps.size):
+            start, tap = (first - u // r - k) * r + u % r, taps[k]
+            for t in range(out.shape[0]):
+                out[t, u] += tap * path[np.uint64(start + t * r)]
 
 
 @kernel
 def add_windows(path: Array, taps: Array, r: int, first: int, windows: Array) -> None:
     """The transpose of `read_windows`."""
-    for t in range(windows.shape[0]):
-        for lag in range(windows.shape[1] // r):
-            for k in range(taps.size):
-                start = (first + t - lag - k) * r
-                for j in range(r):
-                    path[start + j] += taps[k] * windows[t, lag * r + j]
+    for u in range(windows.shape[1]):
+        for k in range(taps.size):
+            start, tap = (first - u // r - k) * r + u % r, taps[k]
+            for t in range(windows.shape[0]):
+                path[np.uint64(start + t * r)] += tap * windows[t, u]
 
 
 @kernel

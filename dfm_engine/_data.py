@@ -102,15 +102,13 @@ def prepare(
     raw, calendar = _monthly_grid(frame)
     columns = tuple(frame.columns.tolist())
     kinds = [aggregation.get(name, MONTHLY) for name in columns]
-    lowest, highest, centre, scale = _describe(raw)
+    lowest, highest, ends, centre, scale = _describe(raw)
     usable = _usable(raw, lowest, highest, columns)
     source = np.array(sorted(usable, key=kinds.__getitem__))
-    raw = raw[source]
+    raw = np.ascontiguousarray(raw[source, : int(ends[source].max())])
     mask = ~np.isnan(raw)
-    months = int(np.flatnonzero(mask.any(axis=0))[-1]) + 1
-    raw, mask = np.ascontiguousarray(raw[:, :months]), np.ascontiguousarray(mask[:, :months])
     _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
-    centre, scale = _describe(winsorised(raw))[2:] if robust else (centre[source], scale[source])
+    centre, scale = _describe(winsorised(raw))[3:] if robust else (centre[source], scale[source])
     if not standardize:
         centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     values = _standardised(raw, centre, scale)
@@ -132,7 +130,7 @@ def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tu
 def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError("Give a pandas DataFrame with a row for each month.")
-    if frame.empty:
+    if 0 in frame.shape:
         raise ValueError("The frame is empty. Give a row for each month and a column per series.")
     if not frame.columns.is_unique:
         name = frame.columns[frame.columns.duplicated()][0]
@@ -181,9 +179,12 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
 
 
 def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable]) -> list[int]:
-    # The differences of a straight line are constant only up to rounding.
-    varies = highest - lowest > 1e-12 * np.maximum(np.abs(highest), np.abs(lowest))
-    for column in np.flatnonzero(~varies).tolist():
+    usable = []
+    for column, (low, high) in enumerate(zip(lowest.tolist(), highest.tolist(), strict=True)):
+        # The differences of a straight line are constant only up to rounding.
+        if high - low > 1e-12 * max(high, -low):
+            usable.append(column)
+            continue
         count = int(np.isfinite(raw[column]).sum())
         reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
         warnings.warn(
@@ -191,9 +192,9 @@ def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashabl
             DataWarning,
             stacklevel=5,
         )
-    if not varies.any():
+    if not usable:
         raise ValueError("No series has two different values, so there is nothing to fit.")
-    return list(np.flatnonzero(varies).tolist())
+    return usable
 
 
 def _check_stamps(
@@ -223,20 +224,22 @@ def _check_stamps(
 
 @kernel
 def _describe(raw: Array) -> Array:
-    """(4, series): the lowest and highest value, the mean and the sd, all without the gaps."""
-    described = np.empty((4, len(raw)))
+    """(5, series): the lowest and highest value, the months up to the last, the mean and the sd."""
+    described = np.empty((5, len(raw)))
     for i in range(len(raw)):
-        lowest, highest, total, squares, count = np.inf, -np.inf, 0.0, 0.0, 0.0
-        for value in raw[i]:
+        lowest, highest, end, total, squares, count = np.inf, -np.inf, 0, 0.0, 0.0, 0.0
+        for t in range(raw.shape[1]):
+            value = raw[i, t]
             if value == value:
-                lowest, highest = min(lowest, value), max(highest, value)
+                lowest, highest, end = min(lowest, value), max(highest, value), t + 1
                 total, count = total + value, count + 1
         mean = total / count
-        for value in raw[i]:
+        for t in range(end):
+            value = raw[i, t]
             if value == value:
                 squares += (value - mean) ** 2
-        described[0, i], described[1, i], described[2, i] = lowest, highest, mean
-        described[3, i] = np.sqrt(squares / (count - 1))
+        described[0, i], described[1, i], described[2, i] = lowest, highest, end
+        described[3, i], described[4, i] = mean, np.sqrt(squares / (count - 1))
     return described
 
 

@@ -33,10 +33,10 @@ class Freedom:
 
 
 def find_freedom(layout: Layout) -> Freedom:
-    free = layout.free.reshape(-1, layout.factors).astype(float)
-    if layout.free.all():
+    free = layout.free.reshape(-1, layout.factors)
+    if free.all():
         return Freedom((np.arange(layout.factors),), (len(free),), ())
-    within = free.T @ (1 - free) == 0
+    within = ~(free.T @ ~free)
     same = within & within.T
     families = tuple(np.flatnonzero(same[j]) for j in range(len(same)) if same[j].argmax() == j)
     counts = tuple(int(free[:, family[0]].sum()) for family in families)
@@ -62,7 +62,7 @@ def best_map(
     ks = [path_months - past - count for count in freedom.counts]
     if r == 1 or not prior.spherical:
         k = sum(k * len(family) for k, family in zip(ks, freedom.families, strict=True))
-        spread, pull = sum(u.diagonal()), sum(c.diagonal())
+        spread, pull = sum(u.diagonal().tolist()), sum(c.diagonal().tolist())
         return np.eye(r) * float((_positive_root(k, spread * pull) / spread) ** 0.5)
     whole = np.eye(r)
     for j, m in freedom.shears:

@@ -68,7 +68,8 @@ def update_factors(
     r, first, months = layout.factors, layout.presample, len(shocks)
     band = layout.empty_band(months)
     _band_corner(band, first * r)[:] = prior.initial_precision
-    dynamics = np.multiply.outer(shocks, transition.information)
+    form = transition.information
+    dynamics = np.dot(shocks[:, None], form.reshape(1, -1)).reshape(months, *form.shape)
     _banded.add_blocks(band, SINGLE_TAP, r, first, 0, dynamics)
     for group in layout.groups:
         links = [noise.link] if group.persistent and noise.link is not None else []

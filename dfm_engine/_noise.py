@@ -90,7 +90,7 @@ class NoisePrecision:
 
     @cached_property
     def energy(self) -> Array:
-        return np.asarray(np.einsum("it,it->i", self.weighted, self.values))
+        return np.asarray(np.vecdot(self.weighted, self.values))
 
 
 def linked(mask: Array) -> Array:

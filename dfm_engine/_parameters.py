@@ -1,10 +1,10 @@
 """q(theta): the conjugate regressions for loadings, noise and the factors' VAR."""
 
 from dataclasses import dataclass, field
+from math import lgamma
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from ._arrays import Array
 from ._dense import invert
@@ -131,25 +131,44 @@ def update_loadings(sums: Regressions, prior: Prior, free: Array) -> tuple[Loadi
     """q(loadings, sigma2), and a square root of each covariance for drawing from it."""
     mean, cov, root, total = solve_ridge(sums.gram + prior.loading_precision, sums.cross, free)
     dof = prior.noise_dof + sums.count
-    unexplained = np.maximum(sums.energy - np.vecdot(mean, sums.cross), 0.0)
-    scale = (prior.noise_energy + unexplained) / dof
+    scale = _noise_scale(mean, sums.cross, sums.energy, prior.noise_energy, dof)
     return Loadings(mean, cov, dof, scale, total), root
+
+
+@kernel
+def _noise_scale(
+    mean: Array, cross: Array, energy: Array, prior_energy: Array, dof: Array
+) -> Array:
+    scale = np.empty(len(mean))
+    for i in range(len(mean)):
+        unexplained = energy[i]
+        for a in range(mean.shape[1]):
+            unexplained -= mean[i, a] * cross[i, a]
+        scale[i] = (prior_energy[i] + max(unexplained, 0.0)) / dof[i]
+    return scale
 
 
 def update_transition(gram: Array, prior: Prior) -> Transition:
     """q(Phi): a ridge regression of the factors on their past, from the sums of (f_t, F_t-1)."""
     r = len(gram) - len(prior.transition_precision)
     cov, _ = invert(gram[r:, r:] + prior.transition_precision)
-    return Transition(mean=gram[:r, r:] @ cov, cov=cov)
+    return Transition(mean=np.dot(gram[:r, r:], cov), cov=cov)
 
 
 def constant_bound(prior: Prior, count: Array, free: Array) -> float:
     """The terms of the ELBO that no update changes."""
-    before, after = prior.noise_dof / 2, (prior.noise_dof + count) / 2
-    noise = gammaln(after) - after * np.log(after) + after
-    noise += before * np.log(prior.noise_energy / 2) - gammaln(before)
-    likelihood = -0.5 * count.sum() * np.log(2 * np.pi)
-    return float(noise.sum() + likelihood + 0.5 * free.sum() + prior.log_normaliser)
+    noise = _constant_noise_bound(prior.noise_dof, prior.noise_energy, count)
+    return noise + 0.5 * int(np.count_nonzero(free)) + prior.log_normaliser
+
+
+@kernel
+def _constant_noise_bound(dof: Array, energy: Array, count: Array) -> float:
+    total = 0.0
+    for i in range(len(dof)):
+        before, after = dof[i] / 2, (dof[i] + count[i]) / 2
+        total += lgamma(after) - after * np.log(after) + after - count[i] / 2 * np.log(2 * np.pi)
+        total += before * np.log(energy[i] / 2) - lgamma(before)
+    return total
 
 
 def parameter_bound(loadings: Loadings, transition: Transition, prior: Prior) -> float:

@@ -44,7 +44,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 @cache
 def _thread_pools() -> Any:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def single_threaded(function: Callable[P, R]) -> Callable[P, R]:
@@ -52,7 +52,10 @@ def single_threaded(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        pools = _thread_pools()
+        if all(pool.num_threads == 1 for pool in pools.lib_controllers):
+            return function(*args, **kwargs)
+        with pools.limit(limits=1):
             return function(*args, **kwargs)
 
     return limited

@@ -1,5 +1,6 @@
 """Starting values, and the search among several for the best ELBO."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -92,7 +93,11 @@ def _from_scores(model: "DFM", problem: Problem, scores: Array) -> Estimate:
         clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)
         calm = problem.moments(path.clip(-_CLIP, _CLIP), layout.empty_band(problem.months))
         weights = problem.reweight(moments, clipped.regress(calm, weights))
-    return problem.regress(moments, weights)
+    estimate = problem.regress(moments, weights)
+    # Scores have unit variance, whereas the model gives that to the factors' shocks.
+    with suppress(np.linalg.LinAlgError):
+        estimate = problem.expand(moments, estimate)
+    return estimate
 
 
 def _principal_components(
@@ -103,15 +108,17 @@ def _principal_components(
     calm = filled.clip(-_CLIP, _CLIP) if model._robust else filled
     scores = np.zeros((problem.months, layout.factors))
     loads = layout.free[:, : layout.factors].copy()
-    families = [freedom.families[k] for k in np.argsort(np.negative(freedom.counts), stable=True)]
-    if not model.blocks:
+    if model.blocks:
+        widest_first = np.argsort(np.negative(freedom.counts), stable=True)
+        families = [freedom.families[k] for k in widest_first]
+    else:
         families, loads[:] = [np.arange(layout.factors)], True
     for family in families:
         rows = loads[:, family[0]]
         block = calm if rows.all() else calm[rows]
         directions = _leading_directions(block, len(family), random)
         found = block.T @ directions
-        spread = np.maximum(np.sqrt((found**2).mean(axis=0)), 1e-6)
+        spread = np.maximum(np.sqrt(np.vecdot(found.T, found.T) / len(found)), 1e-6)
         scores[:, family] = found / spread
         if len(families) > 1:
             calm = calm.copy()
