@@ -22,7 +22,12 @@ factors = 2
 factors = 4
 """
 # The sample's start, every how-manyth series, and the years that are scored.
-CASES = (("1985-01", 1, 2002, 2019), ("1960-01", 1, 1980, 2001), ("1970-01", 5, 1985, 2019))
+CASES = (
+    ("1985-01", 1, 2002, 2019),
+    ("1960-01", 1, 1980, 2001),
+    ("1970-01", 5, 1985, 2019),
+    ("1975-01", 3, 1990, 2019),
+)
 
 
 def score(root: Path, start: str, stride: int, first: int, last: int) -> None:
