@@ -19,6 +19,8 @@ _NORMAL_QUARTILE_RANGE = 1.349
 _WINSOR_LIMIT = 5.0
 _MOST_OUTLIERS = 0.05
 _QUARTERS_TO_TELL = 6
+# Larger whole numbers with gaps between them are dates, such as 202106.
+_HIGHEST_COUNT = 10_000
 _MONTH = pd.PeriodDtype("M")
 
 
@@ -165,7 +167,13 @@ def _numbers(frame: pd.DataFrame) -> Array:
 
 def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
     if pd.api.types.is_integer_dtype(index):
-        return index.to_numpy(dtype=np.int64), "number"
+        numbers = index.to_numpy(dtype=np.int64)
+        if numbers.min() > _HIGHEST_COUNT and np.ptp(numbers) >= len(numbers):
+            raise ValueError(
+                f"The index has numbers like {numbers[0]}, which would be taken as a count of "
+                'months. Give dates, or months like "2021-06".'
+            )
+        return numbers, "number"
     if index.hasnans:
         raise ValueError("The frame's index has a missing date. Drop that row.")
     if isinstance(index, pd.DatetimeIndex):

@@ -71,7 +71,7 @@ def _fit(completion: Completion, row: int) -> Equation | None:
     drift = [Block(_waves(months))] if solution.model.moving_mean else []
     factor = other = _factor_member(completion, row, months, spread, drift, precisions)
     weight = 0.0
-    if _predictor_rows(solution, row).size:
+    if _predictor_rows(solution, row, months).size:
         other = _regression_member(completion, row, months, spread, drift, precisions)
         weight = _best_weight(
             factor.errors, other.errors, precisions * 0.5 ** (ages / _RECORD_HALF_LIFE)
@@ -117,9 +117,11 @@ def _regression_member(
     precisions: Array,
 ) -> _Member:
     solution = completion.future.solution
-    rows, taps = _predictor_rows(solution, row), solution.layout.group_of(row).taps
+    rows, taps = _predictor_rows(solution, row, months), solution.layout.group_of(row).taps
     x = completion.completed[rows][:, months[:, None] - np.arange(len(taps))] @ taps
-    scales = np.maximum(_spread(x), _LEAST_PREDICTOR_SPREAD)
+    # Completed values are smooth, and scaling by them would blow up a series that is mostly absent.
+    seen = np.where(solution.data.mask[rows][:, months], x, np.nan)
+    scales = np.maximum(_spread(seen), _LEAST_PREDICTOR_SPREAD)
     x = (x / scales[:, None]).T
     # Singling out predictors takes periods to learn from: with few, all are shrunk alike.
     singly = Block(x, dof=1 + 10 * (len(rows) / len(months)) ** 2)
@@ -165,7 +167,7 @@ def _own_leverage(solution: Solution, row: int) -> Array:
     return np.asarray(np.minimum(pull, _MOST_LEVERAGE))
 
 
-def _predictor_rows(solution: Solution, target: int) -> Array:
+def _predictor_rows(solution: Solution, target: int, months: Array) -> Array:
     model, names = solution.model, solution.data.names
     chosen = set(model.predictors or names) if model.target_equation else set()
     rows = [
@@ -173,7 +175,8 @@ def _predictor_rows(solution: Solution, target: int) -> Array:
         for row, name in enumerate(names)
         if name in chosen and row != target and model.aggregation.get(name, MONTHLY) == MONTHLY
     ]
-    return np.array(rows, dtype=int)
+    overlaps = solution.data.mask[:, months].sum(axis=1)
+    return np.array([row for row in rows if overlaps[row] >= _FEWEST_PERIODS], dtype=int)
 
 
 def _error_levels(solution: Solution, months: Array, step: int) -> Array:
@@ -184,7 +187,8 @@ def _error_levels(solution: Solution, months: Array, step: int) -> Array:
 
 
 def _spread(rows: Array) -> Array:
-    return np.asarray(np.maximum(winsorised(rows).std(axis=1), 1e-6 * np.abs(rows).max() + 1e-300))
+    least = 1e-6 * np.nanmax(np.abs(rows)) + 1e-300
+    return np.asarray(np.maximum(np.nanstd(winsorised(rows), axis=1), least))
 
 
 def _waves(months: Array) -> Array:

@@ -1,7 +1,7 @@
 """The prior, as the precisions that the updates use."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,9 @@ from ._runtime import kernel
 
 if TYPE_CHECKING:
     from ._model import DFM
+
+# In sds from the median.
+_TIE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,22 @@ def build_prior(model: "DFM", layout: Layout, names: Sequence[Hashable]) -> Prio
         initial_precision=initial_precision,
         log_normaliser=-0.5 * (loading_log_det + r * transition_log_det + initial_log_det),
         spherical=all(setting is None or _is_spherical(cov, r) for setting, cov in covs),
+    )
+
+
+def steady_still_series(prior: Prior, values: Array, mask: Array) -> Prior:
+    """Give a series that mostly stands still a prior observation of its variance for each tie.
+
+    Fat tails would otherwise fit the ties with almost no noise. The next ordinary move of a policy
+    rate would then be so extreme that it passed for a crisis in the whole panel.
+    """
+    distances = np.abs(values - np.nanmedian(np.where(mask, values, np.nan), axis=1)[:, None])
+    count = mask.sum(axis=1)
+    variance = np.minimum((distances**2 * mask).sum(axis=1) / count, 1.0)
+    ties = (mask & (distances < _TIE * np.sqrt(variance)[:, None])).sum(axis=1)
+    ties *= 2 * ties > count
+    return replace(
+        prior, noise_dof=prior.noise_dof + ties, noise_energy=prior.noise_energy + ties * variance
     )
 
 

@@ -12,7 +12,7 @@ from ._ascent import Estimate, Problem
 from ._data import Data, last_observed
 from ._factors import FactorPath
 from ._layout import Layout, lay_out
-from ._prior import build_prior
+from ._prior import build_prior, steady_still_series
 
 if TYPE_CHECKING:
     from ._model import DFM
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 def pose(model: "DFM", data: Data) -> Problem:
     names = data.names
     layout = lay_out(model, names)
-    return Problem(layout, build_prior(model, layout, names), data.values, data.mask)
+    prior = build_prior(model, layout, names)
+    if model._robust:
+        prior = steady_still_series(prior, data.values, data.mask)
+    return Problem(layout, prior, data.values, data.mask)
 
 
 @dataclass(frozen=True)

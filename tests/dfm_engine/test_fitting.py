@@ -181,3 +181,9 @@ def test_a_bad_frame_is_refused_by_name(spoil, message):
 def test_bad_settings_are_refused_by_name(settings, message):
     with pytest.raises(ValueError, match=message):
         DFM(**settings)
+
+
+def test_an_index_of_dates_written_as_numbers_is_not_taken_as_a_count():
+    index = pd.period_range("2019-01", periods=30, freq="M").strftime("%Y%m").astype(int)
+    with pytest.raises(ValueError, match="numbers like 201901"):
+        DFM().fit(pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), index))

@@ -216,3 +216,25 @@ def test_the_equations_indices_are_the_factors_weighted_least_squares_estimates(
     weighted = loadings / noise_sd**2
     textbook = np.linalg.solve(weighted @ loadings.T, weighted).T
     assert _factor_indices(x, factors) == pytest.approx(textbook, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_more_move_of_a_policy_rate_is_no_crisis(seed):
+    factor, loadings, noise, random = parts(240, 6, seed)
+    frame, _ = with_gdp(panel(factor, loadings, noise), factor, random)
+    frame["rate"] = 0.25 * (np.arange(240) % 50 == 7)
+    model = DFM.recommended(aggregation=QUARTERLY)
+    held = nowcast(model.fit(frame))
+    frame.iloc[-1, -1] = -0.25
+    assert nowcast(model.fit(frame))["sd"] == pytest.approx(held["sd"], rel=0.15)
+
+
+@pytest.mark.parametrize("seen", [slice(None, 200), slice(-5, None)])
+def test_a_series_that_hardly_overlaps_the_target_is_no_predictor(seen):
+    factor, loadings, noise, random = parts(300, 6)
+    frame, _ = with_gdp(panel(factor, loadings, noise), factor, random)
+    frame.iloc[:200, -1] = np.nan
+    model = DFM.recommended(aggregation=QUARTERLY)
+    fit = model.fit(frame.assign(z=pd.Series(random.normal(size=300), frame.index).iloc[seen]))
+    assert list(fit.equations["series"]) == list(range(6))
+    assert nowcast(fit)["sd"] == pytest.approx(nowcast(model.fit(frame))["sd"], rel=0.1)
