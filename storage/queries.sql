@@ -58,9 +58,15 @@ INSERT INTO finding_log SELECT * FROM incoming EXCEPT SELECT * FROM finding_log;
 
 -- name: settle_findings
 UPDATE finding_log AS finding
-SET severity = 'info', message = 'Since accepted or corrected: ' || message
+SET severity = 'info',
+    message = 'Since accepted or corrected: ' || split_part(message, ' Its last good vintage', 1)
 FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
 WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
+
+-- name: forget_run_findings
+-- What a run found in its panel, which the next run of that date sees afresh.
+DELETE FROM finding_log
+WHERE vintage = $as_of AND kind IN ('stale', 'gaps', 'seasonal', 'seasonal_fallback', 'left_out');
 
 -- name: standing_findings
 -- Those of a date, and each series' newest data if it is still held back then.

@@ -19,6 +19,16 @@ FROM _scores($against_latest)
 WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
 ORDER BY series, period, as_of, run_id;
 
+-- name: outdated_runs
+-- Current runs whose settings are not those of their model's most recently stored run.
+SELECT model, count(*) AS runs
+FROM (
+    SELECT *, arg_max(settings_hash, run_id) OVER (PARTITION BY model) AS newest
+    FROM run_log WHERE is_current
+)
+WHERE settings_hash <> newest AND is_pseudo = $is_pseudo
+GROUP BY model ORDER BY model;
+
 -- name: movers
 SELECT news.*, name FROM news LEFT JOIN project_series USING (series)
 WHERE as_of = $as_of AND NOT is_pseudo;

@@ -66,6 +66,7 @@ def save_run(
     succeeded, settings_hash = run["status"] == "succeeded", text_hash(settings)
     if succeeded:
         store.execute("retire_run", **{key: run[key] for key in ("model", "as_of", "is_pseudo")})
+        store.execute("forget_run_findings", as_of=run["as_of"])
     store.execute("add_settings", settings_hash=settings_hash, settings=settings)
     row = {**run, "run_id": run_id, "is_current": succeeded, "settings_hash": settings_hash}
     store.insert("run_log", pa.Table.from_pylist([row]))

@@ -62,6 +62,17 @@ def evaluate(
             raise InputError(f'--series "{name}" is not modelled.{did_you_mean(name, listed)}')
         names = series or [name for name, rank in listed.items() if rank is not None]
         scores = evaluation.load_scores(reader, names, against == "latest", pseudo)
+        outdated = reader.records(
+            "outdated_runs", is_pseudo=pseudo or bool(scores["is_pseudo"].any())
+        )
+    remark(
+        *(
+            f'Warning: {row["runs"]} run(s) of "{row["model"]}" have other settings than its '
+            "latest. `nowcast backfill` makes them anew."
+            for row in outdated
+            if model in (None, row["model"])
+        )
+    )
     if model is not None:
         if model not in (models := set(scores["model"])):
             raise InputError(f'--model "{model}" has no scores.{did_you_mean(model, models)}')

@@ -122,14 +122,14 @@ def _jumped(revision: Revision) -> Concern | None:
     powers = np.abs(np.round(steps / np.log(10)))
     miss = np.abs(np.abs(steps) - powers * np.log(10))
     exact = miss < np.minimum(3 * large, np.where(powers == 1, 0.1, 0.3))
+    # A rate that moves in rare, round steps does go from 0.5 to 0.05.
+    exact &= (powers > 1) | (np.median(np.abs(steps)) > 0)
     fresh = revision.changed[at[1:]] | revision.changed[at[:-1]]
     with np.errstate(all="ignore"):
         fresh &= ~(np.abs(np.diff(np.log(revision.before[at])) - steps) < 1)
     for step in np.flatnonzero(fresh & ((powers >= 3) | ((powers >= 1) & exact)))[:1]:
-        when = revision.label(at[step + 1])
-        return Concern(
-            "units", f"jumps {np.exp(steps[step]):.4g} times in {when}: a change of units?"
-        )
+        (old, new), when = revision.after[at[step : step + 2]], revision.label(at[step + 1])
+        return Concern("units", f"goes from {old:g} to {new:g} in {when}: a change of units?")
     return None
 
 

@@ -1,4 +1,6 @@
-"""A first guess at how to model a series, from its values alone."""
+"""A first guess at how to model a series, from its name and values."""
+
+import re
 
 import numpy as np
 
@@ -12,6 +14,10 @@ from flows.project.series import Series
 # Monthly autocorrelation above which a series is taken to wander and not to return to a level.
 _WANDERING = 0.95
 _LARGEST_RATE = 30
+_RATE_NAMES = {
+    "yoy": re.compile(r"(?<![a-z])(y/y|y-?o-?y|year.o(n|ver).year)(?![a-z])", re.IGNORECASE),
+    "growth": re.compile(r"(?<![a-z])(q/q|q-?o-?q|m/m|m-?o-?m)(?![a-z])", re.IGNORECASE),
+}
 
 
 def propose(name: str, observed: Observed, transform: str | None) -> Series:
@@ -25,7 +31,9 @@ def propose(name: str, observed: Observed, transform: str | None) -> Series:
     seasonal = is_plainly_seasonal(levels, 12 // step)
     if transform and TRANSFORMS[transform].takes_logs and monthly.values.min(initial=1) <= 0:
         transform = None
-    transform = transform or _transform(levels, step, seasonal)
+    named = next((kind for kind, words in _RATE_NAMES.items() if words.search(name)), None)
+    named = None if transform else named
+    transform = transform or ("none" if named else _transform(levels, step, seasonal))
     # A slow series that is no level and crosses zero is most often a growth rate.
     is_rate = transform == "none" and step > 1 and -_LARGEST_RATE < monthly.values.min() < 0
     fields = {
@@ -34,7 +42,7 @@ def propose(name: str, observed: Observed, transform: str | None) -> Series:
         "transform": transform,
         "annualize": transform == "log_diff" and step == 3,
         "seasonal": "adjust" if seasonal else "none",
-        "measure": "growth" if is_rate else "level",
+        "measure": named or ("growth" if is_rate else "level"),
     }
     return Series.parse(fields, name)
 

@@ -29,6 +29,7 @@ from flows.text import guard_formula
 
 _LOOKS_LIKE_GDP = re.compile(r"gdp|bnp|bip|pib", re.IGNORECASE)
 _SERIES_SHOWN = 30
+_MEASURES = {"level": "", "growth": ", a growth rate already", "yoy": ", year on year already"}
 
 
 def scaffold(
@@ -43,11 +44,13 @@ def scaffold(
     batches, given = _read_all(paths, options)
     series = given or _proposals(list(batches.values()))
     names = [item.series for item in series]
+    notes = [
+        f"Warning: {batch.origin}: {note}" for batch in batches.values() for note in batch.notes
+    ]
     for target in targets:
         if paths and target not in names:
-            raise InputError(
-                f'--target "{target}" is not in the files.{did_you_mean(target, names)}'
-            )
+            absent = f'--target "{target}" is not in the files.{did_you_mean(target, names)}'
+            raise InputError("\n".join([absent, *notes]))
     chosen = list(targets) or _likely_target(series)
     copies = _copies(folder / "data", list(batches))
     (folder / "data").mkdir(parents=True, exist_ok=True)
@@ -62,9 +65,6 @@ def scaffold(
         settings="".join(f"{key} = {toml_value(value)}\n" for key, value in settings.items()),
     )
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
-    notes = [
-        f"Warning: {batch.origin}: {note}" for batch in batches.values() for note in batch.notes
-    ]
     return "\n".join([*notes, *_advice(folder, series, chosen, not given, not targets)])
 
 
@@ -147,10 +147,11 @@ def _advice(
         lines.append("These are proposals. Check them, and edit series.csv where they are wrong:")
         for item in series[:_SERIES_SHOWN]:
             how = item.transform + ", annualised" * item.annualize
-            how += ", a growth rate already" * (item.measure == "growth")
+            how += _MEASURES[item.measure]
             lines.append(f"  {item.series}: {item.frequency}, {how}, seasonal {item.seasonal}")
         if len(series) > _SERIES_SHOWN:
             lines.append(f"  and {len(series) - _SERIES_SHOWN} more.")
+        lines.append("A growth rate takes the transform none, and the measure growth or yoy.")
     if not targets:
         lines.append(
             f'Name the series to nowcast in {PROJECT_FILE}: targets = ["{series[0].series}"].'

@@ -122,7 +122,8 @@ def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:
     for name in sorted(panel.columns.keys() - set(fit.scaling.index)):
         count = len(panel.columns[name].values)
         reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
-        message = f'"{name}" {reason} after its transform, so it is left out of the model.'
+        reason = f"{reason} after its transform" if name in job.known.series else "has no data yet"
+        message = f'"{name}" {reason}, so it is left out of the model.'
         findings.append(Finding(name, panel.as_of, "warning", "left_out", message))
     if not fit.converged:
         message = f'Model "{job.model}" did not converge. Raise its max_iterations.'

@@ -1,5 +1,6 @@
 """A stored run's targets under assumed future values, beside its baseline."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -25,6 +26,10 @@ from flows.results.forecasts import BOUNDS, publish_summary
 from flows.sources.batch import Context
 from flows.sources.files.reader import read_file
 from storage.reader import Reader
+
+log = logging.getLogger(__name__)
+
+_FAR_FETCHED = 10
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,13 @@ def run_scenario(run: StoredRun, assumptions: list[Assumption]) -> pd.DataFrame:
         scenario = run.fit.scenario(assumed, until=until)
     except ValueError as error:
         raise InputError(str(error)) from None
+    for name, values in assumed.items():
+        centre, scale = run.fit.scaling.loc[name]
+        if (sds := max(abs(value - centre) for value in values.values()) / scale) > _FAR_FETCHED:
+            log.warning(
+                'Warning: a value for "%s" is %.0f sd from its mean. Is it in %s?',
+                *(name, sds, run.units[name].label),
+            )
     baseline = scenario[["series", "period"]].merge(run.fit.predict(until=until))
     ours, theirs = (publish_summary(table, run.units) for table in (scenario, baseline))
     units = [run.units[name] for name in scenario["series"]]

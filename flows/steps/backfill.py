@@ -2,11 +2,13 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import starmap
 
 from flows.errors import PipelineError
 from flows.findings import Finding
@@ -49,6 +51,7 @@ def run_backfill(
     orchestrator: Orchestrator,
 ) -> Backfilled:
     step, failures, attempted = orchestrator.step, list[str](), 0
+    left_out: dict[str | None, set[date]] = defaultdict(set)
     with runners as runner:
         ingested = step("ingest", lambda: ingest(project))
         try:
@@ -59,17 +62,29 @@ def run_backfill(
                     store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
                     step(f"store {days[0]} to {days[-1]}", store)
                 attempted += len(results)
+                for finding in (finding for result in results for finding in result.findings):
+                    if finding.kind == "left_out":
+                        left_out[finding.series].add(finding.vintage)
                 failures += [result.failure for result in results if result.failure]
         finally:  # What was stored before an interruption is worth seeing too.
             step("publish", lambda: publish(project))
     if attempted > len(failures):
         step("report", lambda: write_report(project.location))
     skipped = len(dates) * len(project.recipes) - attempted
-    done = Backfilled(dates, attempted - len(failures), skipped, ingested.findings)
+    findings = [*starmap(_left_out_on, left_out.items()), *ingested.findings]
+    done = Backfilled(dates, attempted - len(failures), skipped, findings)
     if failures:
         shown = "\n".join(failures[:_FAILURES_SHOWN])
         raise PipelineError(f"{len(failures)} runs failed; `runs` has them all.\n{shown}\n{done}")
     return done
+
+
+def _left_out_on(series: str | None, days: set[date]) -> Finding:
+    message = (
+        f'"{series}" had no usable data on {len(days)} date(s), from {min(days)} to {max(days)}, '
+        "so those runs are without it. If it was renamed, rename it in the old files too."
+    )
+    return Finding(series, max(days), "warning", "left_out", message)
 
 
 def in_chunks(

@@ -187,3 +187,19 @@ def test_first_releases_equal_the_published_ones(tmp_path, shared):
     ours = project.query(query).set_index("period_label").loc[rivals.index]
     assert ours["first_release"].to_numpy() == pytest.approx(rivals["first_release"], abs=5.1e-4)
     assert list(ours["release_date"].astype(str)) == list(rivals["released_on"])
+
+
+def test_a_backfill_names_a_series_that_its_runs_had_to_go_without(project):
+    project.add(DATES[-1], vintage(DATES[-1]).rename(columns={"mood": "spirits"}))
+    project.edit("series.csv", "mood,", "spirits,")
+    said = project.do("backfill").err
+    assert f'"spirits" had no usable data on 4 date(s), from {DATES[0]} to {DATES[3]}' in said
+
+
+def test_evaluate_warns_of_runs_with_earlier_settings(project):
+    project.do("backfill")
+    project.edit("nowcast.toml", "[models.small]", "[models.small]\nfactors = 2")
+    project.run()
+    assert '4 run(s) of "small" have other settings' in project.do("evaluate").err
+    project.do("backfill")
+    assert "other settings" not in project.do("evaluate").err

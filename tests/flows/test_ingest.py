@@ -211,3 +211,24 @@ def test_real_faulty_downloads_are_caught(tmp_path, shared, good, bad, kind, ser
     project.run(bad)
     issues = project.query("FROM data_issues WHERE severity = 'error'")
     assert (set(issues["series"]), set(issues["kind"])) == (series, {kind})
+
+
+def test_a_policy_rate_may_fall_to_a_tenth(project):
+    rates = "date,rate\n" + "".join(
+        f"{month},{0.75 if month.year < 2018 else 0.5}\n"
+        for month in pd.period_range("2016-01", "2019-10", freq="M")
+    )
+    project.write("data/rate 2019-11-01.csv", rates)
+    project.write("data/rate 2019-12-01.csv", rates + "2019-11,0.05\n")
+    project.do("ingest")
+    assert project.value("SELECT min(value) FROM observations WHERE series = 'rate'") == 0.05
+
+
+def test_a_stale_warning_goes_when_the_date_is_run_again_with_the_late_data(project):
+    late = vintage(DATES[-1])
+    late.loc["2019-10":, "mood"] = np.nan
+    for day in DATES:
+        project.add(day, late.loc[: day[:7]].where(vintage(day).notna()))
+    assert '"mood" is stale' in project.run().out
+    project.add(DATES[-1])
+    assert '"mood" is stale' not in project.run().out

@@ -79,3 +79,17 @@ def test_a_quarters_value_in_each_of_its_months_is_proposed_as_quarterly(tmp_pat
     project = opened(tmp_path / "new")
     project.run("2020-02-20")
     assert project.value("SELECT frequency FROM forecasts WHERE series = 'gdp'") == "Q"
+
+
+def test_a_name_that_says_year_on_year_is_proposed_as_such(tmp_path):
+    levels = vintage("2020-02-20")
+    rates = {"GDP y/y %": levels["gdp"].pct_change(12), "ip_mom": levels["output"].pct_change()}
+    (100 * pd.DataFrame(rates)).assign(momentum=levels["sales"]).to_csv(file := tmp_path / "a.csv")
+    nowcast("init", tmp_path / "new", "--from", file)
+    table = pd.read_csv(tmp_path / "new/series.csv", index_col="series")
+    assert table["measure"].to_dict() == {
+        "GDP y/y %": "yoy",
+        "ip_mom": "growth",
+        "momentum": "level",
+    }
+    assert set(table.loc[list(rates), "transform"]) == {"none"}

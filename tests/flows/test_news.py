@@ -123,3 +123,9 @@ def test_scenario_flags_are_in_published_units_and_mistakes_are_named(project):
         ("output=1", "write it like"),
     ):
         assert message in project.do("scenario", "--assume", text, expect=2).err
+
+
+def test_a_level_that_is_assumed_for_a_growth_rate_gets_a_warning(project):
+    project.run()
+    assert "Is it in percent" in project.do("scenario", "--assume", "output@2020-03=135").err
+    assert "Warning" not in project.do("scenario", "--assume", "output@2020-03=-1").err

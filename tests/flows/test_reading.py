@@ -339,3 +339,16 @@ def test_sheets_that_share_a_name_are_refused(read):
     }
     assert "choose a `sheet`" in read(workbook(**sheets), expect=2)
     assert read(workbook(**sheets), "sheet=bb")[0][4] == 2
+
+
+def test_a_sheet_of_numbers_without_dates_is_named_but_a_cover_is_not(tmp_path):
+    unknown = [["when", "gdp"], *([f"{k % 4 + 1}. čtvrtletí {2018 + k // 4}", k] for k in range(9))]
+    months = [["date", "x"], ["2020-01", 1], ["2020-02", 2]]
+    file = tmp_path / "book.xlsx"
+    file.write_bytes(workbook(cover=[["Edition", 3]], monthly=months, quarterly=unknown))
+    for said in (
+        nowcast("read", file).err,
+        nowcast("init", tmp_path / "new", "--from", file, "--target", "gdp", expect=2).err,
+    ):
+        assert 'sheet "quarterly": no column or row holds dates' in said
+        assert "cover" not in said.replace(str(tmp_path), "")

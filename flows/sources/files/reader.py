@@ -15,13 +15,14 @@ from flows.sources.batch import Batch, Context
 from flows.sources.files.grid import Grid, parse_grids, read_bytes
 from flows.sources.files.headers import split_date
 from flows.sources.files.long import read_long
-from flows.sources.files.numbers import reject_sentinels
-from flows.sources.files.table import NoTableError, Table
+from flows.sources.files.numbers import is_number, reject_sentinels
+from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
 from flows.sources.files.wide import read_wide
 from flows.sources.frequency import OPEN_KINDS, with_periods
 from flows.sources.replies import read_json
 
 _KEY = ["series", "frequency", "period", "vintage"]
+_MORE_THAN_A_COVER = 8
 
 
 class SeriesTableError(NoTableError):
@@ -50,12 +51,14 @@ def _has_later_period(table: Table, day: date) -> bool:
 def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
     if raw.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
         return read_json(raw, place)
-    tables, skipped = [], []
+    tables, skipped, notes = [], [], []
     for grid in parse_grids(raw, place, options):
         try:
             tables += _read_grid(grid, options)
         except NoTableError as error:
             skipped.append(error)
+            if not isinstance(error, SeriesTableError) and _holds_numbers(grid):
+                notes.append(f"A sheet with numbers was left out. {error}")
     if not tables:
         raise skipped[0]
     if len({("vintage" in table.rows, table.changes) for table in tables}) > 1:
@@ -65,9 +68,13 @@ def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
     return Table(
         pd.concat([table.rows for table in tables], ignore_index=True),
         tables[0].changes,
-        [note for table in tables for note in table.notes],
+        notes + [note for table in tables for note in table.notes],
         {name: code for table in tables for name, code in table.transforms.items()},
     )
+
+
+def _holds_numbers(grid: Grid) -> bool:
+    return sum(map(is_number, grid.cells[:TITLE_ROWS].ravel())) >= _MORE_THAN_A_COVER
 
 
 def _read_grid(grid: Grid, options: ReadOptions) -> list[Table]:
