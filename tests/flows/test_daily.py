@@ -100,14 +100,14 @@ def test_a_fit_that_fails_is_recorded_and_the_earlier_run_stays_current(project)
     assert "initial_cov" in runs["error"][1]
 
 
-@pytest.mark.parametrize("values", [np.nan, 7.0])
-def test_a_useless_series_is_named_and_changes_no_forecast(tmp_path, values):
+@pytest.mark.parametrize(("values", "reason"), [(np.nan, "has no data yet"), (7.0, "is constant")])
+def test_a_useless_series_is_named_and_changes_no_forecast(tmp_path, values, reason):
     plain, extra = Folder(tmp_path / "a", dates=DATES[:1]), Folder(tmp_path / "b", dates=[])
     longer = vintage(DATES[0]).reindex(pd.period_range("2005-01", "2019-10", freq="M", name="date"))
     extra.add(DATES[0], longer.assign(idle=values))
     extra.edit("series.csv", "mood,", "idle,,,M,none,,\nmood,")
     plain.run(DATES[0])
-    assert '"idle" is' in extra.run(DATES[0]).out
+    assert f'"idle" {reason}' in extra.run(DATES[0]).out
     pd.testing.assert_frame_equal(extra.forecasts(), plain.forecasts(), check_exact=True)
 
 
