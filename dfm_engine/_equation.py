@@ -71,8 +71,8 @@ def _fit(completion: Completion, row: int) -> Equation | None:
     drift = [Block(_waves(months))] if solution.model.moving_mean else []
     factor = other = _factor_member(completion, row, months, spread, drift, precisions)
     weight = 0.0
-    if _predictor_rows(solution, row, months).size:
-        other = _regression_member(completion, row, months, spread, drift, precisions)
+    if (rows := _predictor_rows(solution, row, months)).size:
+        other = _regression_member(completion, row, rows, months, spread, drift, precisions)
         weight = _best_weight(
             factor.errors, other.errors, precisions * 0.5 ** (ages / _RECORD_HALF_LIFE)
         )
@@ -111,13 +111,14 @@ def _factor_member(
 def _regression_member(
     completion: Completion,
     row: int,
+    rows: Array,
     months: Array,
     spread: float,
     drift: list[Block],
     precisions: Array,
 ) -> _Member:
     solution = completion.future.solution
-    rows, taps = _predictor_rows(solution, row, months), solution.layout.group_of(row).taps
+    taps = solution.layout.group_of(row).taps
     x = completion.completed[rows][:, months[:, None] - np.arange(len(taps))] @ taps
     # Completed values are smooth, and scaling by them would blow up a series that is mostly absent.
     seen = np.where(solution.data.mask[rows][:, months], x, np.nan)

@@ -31,9 +31,10 @@ def propose(name: str, observed: Observed, transform: str | None) -> Series:
     seasonal = is_plainly_seasonal(levels, 12 // step)
     if transform and TRANSFORMS[transform].takes_logs and monthly.values.min(initial=1) <= 0:
         transform = None
-    named = next((kind for kind, words in _RATE_NAMES.items() if words.search(name)), None)
-    named = None if transform else named
-    transform = transform or ("none" if named else _transform(levels, step, seasonal))
+    named = None
+    if not transform:
+        named = next((kind for kind, words in _RATE_NAMES.items() if words.search(name)), None)
+        transform = "none" if named else _transform(levels, step, seasonal)
     # A slow series that is no level and crosses zero is most often a growth rate.
     is_rate = transform == "none" and step > 1 and -_LARGEST_RATE < monthly.values.min() < 0
     fields = {

@@ -97,7 +97,9 @@ def run_scenario(run: StoredRun, assumptions: list[Assumption]) -> pd.DataFrame:
         if (sds := max(abs(value - centre) for value in values.values()) / scale) > _FAR_FETCHED:
             log.warning(
                 'Warning: a value for "%s" is %.0f sd from its mean. Is it in %s?',
-                *(name, sds, run.units[name].label),
+                name,
+                sds,
+                run.units[name].label,
             )
     baseline = scenario[["series", "period"]].merge(run.fit.predict(until=until))
     ours, theirs = (publish_summary(table, run.units) for table in (scenario, baseline))
