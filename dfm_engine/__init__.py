@@ -1,10 +1,10 @@
 """The variational dynamic factor model: data in, posterior and predictions out."""
 
-from ._data import DataWarning
-from ._draws import Draws
-from ._fit import Fit
-from ._model import DFM, ConvergenceWarning
-from ._posterior import Posterior
-from ._validation import Validation
+from dfm_engine._fit import Fit
+from dfm_engine._model import DFM, ConvergenceWarning
+from dfm_engine._panel.data import DataWarning
+from dfm_engine._tables.draws import Draws
+from dfm_engine._tables.parameters import Posterior
+from dfm_engine._validation import Validation
 
 __all__ = ["DFM", "ConvergenceWarning", "DataWarning", "Draws", "Fit", "Posterior", "Validation"]

@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from . import _archive, _posterior
-from . import _checks as check
-from ._arrays import Array
-from ._data import align
-from ._draws import Draws, draw
-from ._forecasts import summaries
-from ._future import Future
-from ._layout import SINGLE_TAP
-from ._mixture import SUMMARY, Mixture
-from ._news_table import news_table
-from ._orientation import orientation
-from ._runtime import single_threaded
-from ._scenario import assumed_cells, conditional_summaries
-from ._solution import Solution
+from dfm_engine import _checks as check
+from dfm_engine._analysis.scenario import assumed_cells, conditional_summaries
+from dfm_engine._archive import archive as _archive
+from dfm_engine._factor.layout import SINGLE_TAP
+from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.variance import summaries
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.mixture import SUMMARY, Mixture
+from dfm_engine._numerics.runtime import single_threaded
+from dfm_engine._panel.data import align
+from dfm_engine._prediction.future import Future
+from dfm_engine._tables import parameters as _posterior
+from dfm_engine._tables.draws import Draws, draw
+from dfm_engine._tables.news import news_table
+from dfm_engine._tables.orientation import orientation
 
 if TYPE_CHECKING:
-    from ._model import DFM
+    from dfm_engine._model import DFM
 
 _LONGEST_HORIZON = 480
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from . import _checks as check
-from ._aggregation import AGGREGATIONS, MONTHLY
-from ._data import Data, prepare
-from ._equation import fit_equations
-from ._fit import Fit
-from ._runtime import single_threaded
-from ._solution import Solution, pose
-from ._start import search
-from ._validation import Validation, validate
+from dfm_engine import _checks as check
+from dfm_engine._factor.solution import Solution, pose
+from dfm_engine._fit import Fit
+from dfm_engine._fitting.start import search
+from dfm_engine._forecasters.pool import fit_equations
+from dfm_engine._numerics.runtime import single_threaded
+from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
+from dfm_engine._panel.data import Data, prepare
+from dfm_engine._validation import Validation, validate
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._arrays import Array
-from ._comparison import Quantities, Tally
-from ._gibbs import Sample, chain
-from ._orientation import orientation
-from ._posterior import factor_names, factor_sds
-from ._simulation import draw_from_q
-from ._solution import Solution
+from dfm_engine._factor.solution import Solution
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._prediction.simulation import draw_from_q
+from dfm_engine._sampling.comparison import Quantities, Tally
+from dfm_engine._sampling.gibbs import Sample, chain
+from dfm_engine._tables.orientation import orientation
+from dfm_engine._tables.parameters import factor_names, factor_sds
 
 if TYPE_CHECKING:
-    from ._model import DFM
+    from dfm_engine._model import DFM
 
 _BURN_IN = 0.1
 _BATCHES = 30

@@ -1,0 +1,1 @@
+"""Questions to a pool of forecasters: news and scenarios."""

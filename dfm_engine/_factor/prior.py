@@ -1,0 +1,139 @@
+"""The prior, as the precisions that the updates use."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dfm_engine._factor.layout import Layout
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.dense import invert
+from dfm_engine._numerics.runtime import kernel
+
+if TYPE_CHECKING:
+    from dfm_engine._model import DFM
+
+# In sds from the median.
+_TIE = 0.01
+
+
+@dataclass(frozen=True)
+class Prior:
+    """loadings_i | sigma2_i ~ N(0, sigma2_i V), sigma2_i ~ scaled inverse chi2(nu_i, tau2_i),
+    Phi ~ MN(0, I, W) and the pre-sample factors ~ N(0, Sigma_F0).
+
+    loading_precision: (series, width, width), the inverse of V's free part, zero elsewhere.
+    noise_energy: nu_i tau2_i, the prior's sum of squares.
+    initial_precision: over the pre-sample in the path's order, oldest month first.
+    log_normaliser: the terms of the ELBO that hold only the determinants of V, W and Sigma_F0.
+    spherical: whether an orthogonal rotation of the factors leaves the prior as it is.
+    """
+
+    loading_precision: Array
+    noise_dof: Array
+    noise_energy: Array
+    transition_precision: Array
+    initial_precision: Array
+    log_normaliser: float
+    spherical: bool
+
+
+def build_prior(model: "DFM", layout: Layout, names: Sequence[Hashable]) -> Prior:
+    r = layout.factors
+    loading_cov = loading_prior_cov(model)
+    transition_cov = _minnesota(
+        model.transition_shrinkage, model.transition_lag_decay, layout.factor_lags, r
+    )
+    if model.transition_prior_cov is not None:
+        transition_cov = np.array(model.transition_prior_cov)
+    initial_cov = _initial_cov(model, layout)
+    loading_precision, loading_log_det = _restricted_precisions(loading_cov, layout.free)
+    transition_precision, transition_log_det = invert(transition_cov)
+    initial_precision, initial_log_det = invert(initial_cov)
+    given = (model.loading_prior_cov, model.transition_prior_cov, model.initial_cov)
+    covs = zip(given, (loading_cov, transition_cov, initial_cov), strict=True)
+    noise_dof = by_series(model.noise_prior_dof, names)
+    return Prior(
+        loading_precision=loading_precision,
+        noise_dof=noise_dof,
+        noise_energy=noise_dof * by_series(model.noise_prior_scale, names),
+        transition_precision=transition_precision,
+        initial_precision=initial_precision,
+        log_normaliser=-0.5 * (loading_log_det + r * transition_log_det + initial_log_det),
+        spherical=all(setting is None or _is_spherical(cov, r) for setting, cov in covs),
+    )
+
+
+def steady_still_series(prior: Prior, values: Array, mask: Array) -> Prior:
+    """Give a series that mostly stands still a prior observation of its variance for each tie.
+
+    Fat tails would otherwise fit the ties with almost no noise. The next ordinary move of a policy
+    rate would then be so extreme that it passed for a crisis in the whole panel.
+    """
+    distances = np.abs(values - np.nanmedian(np.where(mask, values, np.nan), axis=1)[:, None])
+    count = mask.sum(axis=1)
+    variance = np.minimum((distances**2 * mask).sum(axis=1) / count, 1.0)
+    ties = (mask & (distances < _TIE * np.sqrt(variance)[:, None])).sum(axis=1)
+    ties *= 2 * ties > count
+    return replace(
+        prior, noise_dof=prior.noise_dof + ties, noise_energy=prior.noise_energy + ties * variance
+    )
+
+
+def loading_prior_cov(model: "DFM") -> Array:
+    if model.loading_prior_cov is not None:
+        return np.array(model.loading_prior_cov)
+    return _minnesota(
+        model.loading_shrinkage, model.loading_lag_decay, model.loading_lags + 1, model.factors
+    )
+
+
+def by_series(setting: float | Mapping[Any, float], names: Sequence[Hashable]) -> Array:
+    if isinstance(setting, Mapping):
+        return np.array([setting.get(name, 1.0) for name in names], dtype=float)
+    return np.full(len(names), float(setting))
+
+
+def _minnesota(shrinkage: float, decay: float, lags: int, r: int) -> Array:
+    return np.diag([1 / (shrinkage * (at // r + 1) ** decay) for at in range(r * lags)])
+
+
+def _initial_cov(model: "DFM", layout: Layout) -> Array:
+    r, size = layout.factors, layout.path_size(0)
+    cov = np.eye(size)
+    if model.initial_cov is None:
+        return cov
+    given = len(np.array(model.initial_cov))
+    allowed = sorted({r * layout.factor_lags, r * max(layout.factor_lags, layout.loading_lags + 1)})
+    if given not in (*allowed, size):
+        raise ValueError(
+            f"initial_cov is {given} by {given}. Make it {allowed[0]} by {allowed[0]}: "
+            "a row for each factor and factor lag, newest month first."
+        )
+    cov[:given, :given] = model.initial_cov
+    oldest_first = np.arange(size).reshape(-1, r)[::-1].ravel()
+    return np.ascontiguousarray(cov[np.ix_(oldest_first, oldest_first)])
+
+
+@kernel
+def _restricted_precisions(cov: Array, free: Array) -> tuple[Array, float]:
+    # A restricted loading is given a variance of one, alone, which leaves the rest as it is.
+    n, width = free.shape
+    precision, total_log_det = np.zeros((n, width, width)), 0.0
+    for i in range(n):
+        kept = np.eye(width)
+        for a in range(width):
+            for b in range(width):
+                if free[i, a] and free[i, b]:
+                    kept[a, b] = cov[a, b]
+        inverse, log_det = invert(kept)
+        total_log_det += log_det
+        for a in range(width):
+            for b in range(width):
+                precision[i, a, b] = inverse[a, b] * free[i, a]
+    return precision, total_log_det
+
+
+def _is_spherical(cov: Array, r: int) -> bool:
+    return bool(np.array_equal(cov, np.diag(np.repeat(np.diag(cov)[::r], r))))

@@ -1,0 +1,1 @@
+"""Finding the q with the highest ELBO."""

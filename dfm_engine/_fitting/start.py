@@ -1,0 +1,160 @@
+"""Starting values, and the search among several for the best ELBO."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfm_engine._factor.errors import Tails, Weights
+from dfm_engine._factor.layout import Layout
+from dfm_engine._factor.noise import Persistence, linked
+from dfm_engine._factor.volatility import Volatility
+from dfm_engine._fitting.ascent import Ascent, Estimate, Problem, ascend
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.dense import orthonormal
+
+if TYPE_CHECKING:
+    from dfm_engine._model import DFM
+
+_CLIP = 3.0
+_SUBSPACE_MARGIN = 4
+_SUBSPACE_STEPS = 3
+
+
+def search(model: "DFM", problem: Problem, tolerance: float, max_iterations: int) -> Ascent:
+    """Fit from principal components, then from each restart.
+
+    The first start fills gaps with the mean, so that it hardly moves from one day to the next.
+    Restarts take turns: the paper's start, with gaps filled by normal draws, and a random
+    rotation of the best factors so far.
+    """
+    layout = problem.layout
+    random = np.random.default_rng(model.seed)
+
+    def climb(scores: Array) -> Ascent:
+        ascent = ascend(problem, _from_scores(model, problem, scores), tolerance, max_iterations)
+        signs = _identifying_signs(layout, ascent.state.estimate.loadings.mean)
+        if min(signs) < 0:
+            start = _from_scores(model, problem, _scores_of(ascent, layout) * signs)
+            ascent = ascend(problem, start, tolerance, max_iterations)
+        return ascent
+
+    best = climb(_principal_components(model, problem, problem.values, random))
+    for restart in range(model.restarts):
+        if restart % 2 == 0:
+            filled = np.where(problem.mask, problem.values, random.normal(size=problem.mask.shape))
+            scores = _principal_components(model, problem, filled, random)
+        else:
+            rotation = np.linalg.qr(random.normal(size=(layout.factors, layout.factors)))[0]
+            scores = _scores_of(best, layout) @ rotation
+        best = max(best, climb(scores), key=lambda ascent: ascent.state.elbo)
+    return best
+
+
+def neutral_weights(model: "DFM", layout: Layout, mask: Array) -> Weights:
+    """The options' weights before any error has been seen."""
+    n, months = mask.shape
+    persistence = noise_tails = shock_tails = noise_volatility = shock_volatility = None
+    if model.ar_noise:
+        active = np.array([layout.group_of(row).persistent for row in range(n)])
+        restarts = (mask & ~linked(mask)).sum(axis=1)
+        persistence = Persistence(active, restarts, np.zeros(n), mask.sum(axis=1).astype(float))
+    if model.noise_tail_dof:
+        noise_tails = Tails(model.noise_tail_dof, 1, mask, np.ones((n, months)))
+    if model.shock_tail_dof:
+        every = np.ones(months, dtype=bool)
+        shock_tails = Tails(model.shock_tail_dof, layout.factors, every, np.ones(months))
+    if model.volatility:
+        observed, shocks = mask.sum(axis=0).astype(float), np.full(months, float(layout.factors))
+        noise_volatility = Volatility(observed, observed)
+        shock_volatility = Volatility(shocks, shocks)
+    return Weights(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
+
+
+def _scores_of(ascent: Ascent, layout: Layout) -> Array:
+    return ascent.state.path.mean.reshape(-1, layout.factors)[layout.presample :]
+
+
+def _identifying_signs(layout: Layout, loadings: Array) -> Array:
+    signs = np.ones(layout.factors)
+    for factor, row in enumerate(layout.identifying):
+        signs[factor] = -1.0 if loadings[row, factor] < 0 else 1.0
+    return signs
+
+
+def _from_scores(model: "DFM", problem: Problem, scores: Array) -> Estimate:
+    """The regressions on factors that are taken as known."""
+    layout = problem.layout
+    path = np.concatenate([np.zeros(layout.path_size(0)), scores.ravel()])
+    moments = problem.moments(path, layout.empty_band(problem.months))
+    weights = neutral_weights(model, layout, problem.mask)
+    if model._robust:
+        # An extreme month would otherwise own the regressions that are meant to expose it.
+        clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)
+        calm = problem.moments(path.clip(-_CLIP, _CLIP), layout.empty_band(problem.months))
+        weights = problem.reweight(moments, clipped.regress(calm, weights))
+    estimate = problem.regress(moments, weights)
+    # Scores have unit variance, whereas the model gives that to the factors' shocks.
+    with suppress(np.linalg.LinAlgError):
+        estimate = problem.expand(moments, estimate)
+    return estimate
+
+
+def _principal_components(
+    model: "DFM", problem: Problem, filled: Array, random: np.random.Generator
+) -> Array:
+    """(months, factors): components of each block's series in turn, the widest block first."""
+    layout, freedom = problem.layout, problem.freedom
+    calm = filled.clip(-_CLIP, _CLIP) if model._robust else filled
+    scores = np.zeros((problem.months, layout.factors))
+    loads = layout.free[:, : layout.factors].copy()
+    if model.blocks:
+        widest_first = np.argsort(np.negative(freedom.counts), stable=True)
+        families = [freedom.families[k] for k in widest_first]
+    else:
+        families, loads[:] = [np.arange(layout.factors)], True
+    for family in families:
+        rows = loads[:, family[0]]
+        block = calm if rows.all() else calm[rows]
+        directions = _leading_directions(block, len(family), random)
+        found = block.T @ directions
+        spread = np.maximum(np.sqrt(np.vecdot(found.T, found.T) / len(found)), 1e-6)
+        scores[:, family] = found / spread
+        if len(families) > 1:
+            calm = calm.copy()
+            calm[rows] -= directions @ found.T
+        if model._robust:
+            # A month that is extreme in most series at once is a factor's doing, so restore it.
+            size = np.median(np.abs(filled[rows]), axis=0)
+            scores[:, family] *= np.maximum(size / _CLIP, 1.0)[:, None]
+    # More factors than the data has directions would otherwise start, and stay, at zero.
+    scores += 1e-3 * random.normal(size=scores.shape)
+    return _towards_identifying(problem, scores, bool(model.blocks))
+
+
+def _leading_directions(block: Array, count: int, random: np.random.Generator) -> Array:
+    """(series, count): leading singular vectors by subspace iteration, in time linear in size."""
+    directions = np.zeros((len(block), count))
+    if len(block):
+        basis = block @ random.normal(size=(block.shape[1], count + _SUBSPACE_MARGIN))
+        for _ in range(_SUBSPACE_STEPS):
+            basis = orthonormal(block @ (block.T @ basis))
+        projected = basis.T @ block
+        leading = (basis @ np.linalg.eigh(projected @ projected.T)[1])[:, ::-1][:, :count]
+        directions[:, : leading.shape[1]] = leading
+    return directions
+
+
+def _towards_identifying(problem: Problem, scores: Array, signs_only: bool) -> Array:
+    """Make factor k the part of identifying series k that the components explain."""
+    rows = list(problem.layout.identifying)
+    if not rows:
+        return scores
+    loadings = np.linalg.lstsq(scores, problem.values[rows].T)[0]
+    if signs_only:
+        loadings *= np.eye(*loadings.shape)
+        rest = np.eye(len(loadings))[:, len(rows) :]
+    else:
+        rest = np.linalg.qr(loadings, mode="complete")[0][:, len(rows) :]
+    turned: Array = scores @ np.column_stack([loadings / np.linalg.norm(loadings, axis=0), rest])
+    return turned

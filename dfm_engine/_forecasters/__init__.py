@@ -1,0 +1,1 @@
+"""A target's forecast, from several forecasters, and its variance."""

@@ -1,0 +1,1 @@
+"""Algebra and compiled kernels that know no model."""

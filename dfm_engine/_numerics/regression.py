@@ -1,0 +1,74 @@
+"""Variational linear regression with Student-t errors, whose shrinkage is learnt from the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfm_engine._numerics.arrays import Array
+
+TAIL_DOF = 4.0
+_STEPS = 40
+_INTERCEPT_VARIANCE = 9.0
+_FIRST_SHARE = 0.3
+_ERROR_PRIOR = 0.1
+
+
+@dataclass(frozen=True)
+class Block:
+    """Regressors (observations, k) whose coefficients share a prior variance.
+
+    With a finite `dof` the prior is Student-t, so that a few of them can escape the shrinkage.
+    """
+
+    columns: Array
+    dof: float = np.inf
+
+
+@dataclass(frozen=True)
+class Regression:
+    """coefficients, variances: for the intercept, and then for each block's columns.
+
+    left_out: each observation's error when predicted from all the others.
+    leverage: the posterior variance of each fitted value, as a share of its error's.
+    fitted_variance: that posterior variance itself.
+    """
+
+    coefficients: Array
+    variances: Array
+    left_out: Array
+    leverage: Array
+    fitted_variance: Array
+
+
+def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
+    """`y` is of unit scale, and `precisions` are the errors' known relative precisions."""
+    x = np.column_stack([np.ones(len(y)), *(block.columns for block in blocks)])
+    ends = np.cumsum([1, *(block.columns.shape[1] for block in blocks)])
+    prior, local = np.full(x.shape[1], _INTERCEPT_VARIANCE), np.ones(x.shape[1])
+    for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
+        prior[start:stop] = _FIRST_SHARE / max((block.columns**2).mean(axis=0).sum(), 1e-12)
+    tails, scale = (TAIL_DOF + 1) / (TAIL_DOF + y**2), 0.5
+    for _ in range(_STEPS):
+        weights = tails * precisions / scale
+        mean, variances, leverage = _posterior(x, y, prior, weights)
+        errors, determined = y - x @ mean, 1 - variances / prior
+        for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
+            at = slice(start, stop)
+            # MacKay's form of the variational update: the same fixed point, reached sooner.
+            shared = max((mean[at] ** 2 / local[at]).sum() / max(determined[at].sum(), 1e-9), 1e-8)
+            if np.isfinite(block.dof):
+                local[at] = (block.dof + (mean[at] ** 2 + variances[at]) / shared) / (block.dof + 1)
+            prior[at] = shared * local[at]
+        scale = (tails * precisions @ errors**2 + _ERROR_PRIOR) / (len(y) - leverage.sum() + 1)
+        tails = (TAIL_DOF + 1) / (TAIL_DOF + precisions * (errors**2 + leverage / weights) / scale)
+    return Regression(mean, variances, errors / (1 - leverage), leverage, leverage / weights)
+
+
+def _posterior(x: Array, y: Array, prior: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The coefficients' means and variances and the leverages, by the smaller of two systems."""
+    if x.shape[1] <= len(y):
+        cov = np.linalg.inv(x.T @ (x * weights[:, None]) + np.diag(1 / prior))
+        return cov @ (x.T @ (weights * y)), cov.diagonal(), ((x @ cov) * x).sum(axis=1) * weights
+    inverse = np.linalg.inv((x * prior) @ x.T + np.diag(1 / weights))
+    variances = prior - prior**2 * ((inverse @ x) * x).sum(axis=0)
+    return prior * (x.T @ (inverse @ y)), variances, 1 - inverse.diagonal() / weights

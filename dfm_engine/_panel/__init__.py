@@ -1,0 +1,1 @@
+"""A user's frame as standardised arrays."""

@@ -1,0 +1,1 @@
+"""Using q: the factors carried forward, and the panel's missing cells."""

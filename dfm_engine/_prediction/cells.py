@@ -1,0 +1,110 @@
+"""The factor model's predictive distribution of single cells, with parameter uncertainty."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from dfm_engine._factor.layout import Group
+from dfm_engine._numerics.arrays import Array, symmetric_root
+from dfm_engine._numerics.mixture import Mixture
+from dfm_engine._numerics.runtime import kernel
+from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
+
+_SERIES_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """Some series with draws of their loadings (series, draws, width) and noise variances."""
+
+    rows: Array
+    loadings: Array
+    noise: Array
+
+
+def cell_mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[Array, Mixture]]:
+    """Mixtures for the cells, some at a time, each with its positions in `rows` and `months`.
+
+    With AR(1) noise, the cells must lie after their series' last observation.
+    """
+    solution = future.solution
+    layout, q = solution.layout, solution.estimate.loadings
+    normals = future.normals("loadings", layout.width)
+    scores = ndtri(future.uniforms("noise"))
+    variance_ratio = cache(lambda dof: inverse_gamma(dof, scores))
+    for group in layout.groups:
+        members = np.unique(rows[(group.rows.start <= rows) & (rows < group.rows.stop)])
+        anchors = solution.last[members] if group.persistent else np.full(len(members), -1)
+        for anchor in np.unique(anchors).tolist():
+            alike = members[anchors == anchor]
+            for series in np.split(alike, range(_SERIES_AT_ONCE, len(alike), _SERIES_AT_ONCE)):
+                noise = q.scale[series, None] * [variance_ratio(dof) for dof in q.dof[series]]
+                deviations = (normals @ symmetric_root(q.cov[series])) * np.sqrt(noise)[:, :, None]
+                drawn = _Drawn(series, q.mean[series, None, :] + deviations, noise)
+                cells = np.flatnonzero(np.isin(rows, series))
+                wanted = np.unique(months[cells]).tolist()
+                for month, mixture in _mixtures(future, group, drawn, anchor, wanted):
+                    found = cells[months[cells] == month]
+                    yield found, mixture.select(np.searchsorted(series, rows[found]))
+
+
+def _mixtures(
+    future: Future, group: Group, drawn: _Drawn, anchor: int, months: list[int]
+) -> Iterator[tuple[int, Mixture]]:
+    """`anchor` is the month whose noise carries over to later ones, or -1 if none does."""
+    solution = future.solution
+    layout, persistence = solution.layout, solution.estimate.weights.persistence
+    loadings = solution.estimate.loadings.mean[drawn.rows]
+
+    def window(month: int) -> Array:
+        return layout.selector(group.taps, layout.width, month, future.months)
+
+    if anchor < 0 or persistence is None:
+        for month in months:
+            mean, cov = future.moments(window(month))
+            means, variances = _project(drawn.loadings, mean, cov)
+            variances += drawn.noise * future.noise_variance(month)
+            yield month, Mixture.around(loadings @ mean.mean(axis=0), means, variances)
+        return
+    uniforms = future.uniforms("persistence")
+    rho = np.array([persistence.quantiles(row, uniforms) for row in drawn.rows])
+    observed = solution.data.values[drawn.rows, anchor]
+    credence = solution.credence[drawn.rows, anchor]
+    accumulated, carried = np.zeros((len(rho), DRAWS)), np.outer(credence, np.ones(DRAWS))
+    for month in range(anchor + 1, months[-1] + 1):
+        accumulated = rho * rho * accumulated + future.noise_variance(month)
+        carried *= rho
+        mean, cov = future.moments(np.concatenate([window(month), window(anchor)]))
+        both = np.dstack([drawn.loadings, -carried[:, :, None] * drawn.loadings])
+        means, variances = _project(both, mean, cov)
+        now, then = mean.mean(axis=0).reshape(2, -1) @ loadings.T
+        forecast = now + future.ar_powers[drawn.rows, month - anchor] * credence * (observed - then)
+        means += carried * observed[:, None]
+        yield month, Mixture.around(forecast, means, variances + drawn.noise * accumulated)
+
+
+def _project(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
+    """Mean and variance (series, draws) of coefficients (series, draws, k) times a normal."""
+    return _quadratic_forms(
+        *(np.require(a, requirements=["C", "W"]) for a in (coefficients, mean, cov))
+    )
+
+
+@kernel
+def _quadratic_forms(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
+    n, draws, size = coefficients.shape
+    means, variances = np.empty((n, draws)), np.empty((n, draws))
+    for i in range(n):
+        for d in range(draws):
+            linear = quadratic = 0.0
+            for a in range(size):
+                row = 0.5 * cov[d, a, a] * coefficients[i, d, a]
+                for b in range(a):
+                    row += cov[d, a, b] * coefficients[i, d, b]
+                linear += coefficients[i, d, a] * mean[d, a]
+                quadratic += 2 * coefficients[i, d, a] * row
+            means[i, d], variances[i, d] = linear, max(quadratic, 0.0)
+    return means, variances

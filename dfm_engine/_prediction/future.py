@@ -1,0 +1,200 @@
+"""The factor path carried past the sample, once for each of a fixed set of parameter draws.
+
+Given the VAR's coefficients and the variances, the path is Gaussian and is integrated exactly.
+Only those are drawn, by stratified sampling. Each quantity and month has its own random stream,
+so that a forecast depends neither on the horizon nor on which other series are asked for.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr, ndtri
+
+from dfm_engine._factor.errors import Tails
+from dfm_engine._factor.solution import Solution
+from dfm_engine._factor.volatility import Volatility
+from dfm_engine._numerics import banded
+from dfm_engine._numerics.arrays import Array, transposed
+
+DRAWS = 2048
+_STRATA = (np.arange(DRAWS) + 0.5) / DRAWS
+_NODES = np.linspace(-3.6, 3.6, 49)
+_MONTHLY_STREAMS = ("noise_volatility", "shock_volatility", "noise_tails", "shock_tails")
+_STREAMS = ("transition", "loadings", "noise", "persistence", "equation", *_MONTHLY_STREAMS)
+_SOBOL_MONTHS = 12
+
+
+@lru_cache(maxsize=4)
+def _sobol_points(seed: int) -> Array:
+    """(months, streams, draws). Rare large variances need draws that are even in pairs too."""
+    from scipy.stats import qmc  # Slow to import, and the paper's model does without.
+
+    points = qmc.Sobol(_SOBOL_MONTHS * len(_MONTHLY_STREAMS), rng=seed).random(DRAWS)
+    return np.asarray(_STRATA[(points.T * DRAWS).astype(int)]).reshape(_SOBOL_MONTHS, -1, DRAWS)
+
+
+def inverse_gamma(dof: float, scores: Array) -> Array:
+    """Quantiles of dof / chi2(dof) at standard normal scores."""
+    # The exact inverse is slow, and its logarithm is almost a straight line in the score.
+    exact = np.log(dof / 2 / gammaincinv(dof / 2, ndtr(-_NODES)))
+    return np.asarray(np.exp(np.interp(scores, _NODES, exact)))
+
+
+class Future:
+    def __init__(self, solution: Solution, months: int) -> None:
+        self.solution = solution
+        self.sample = solution.data.months
+        self.months = max(months, self.sample)
+        self._noise_variances: dict[int, Array] = {}
+        r, lags = solution.layout.factors, solution.layout.factor_lags
+        # Where a path holds the state that the VAR runs on from: its last months, newest first.
+        self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
+        self._responses = [np.broadcast_to(np.eye(r * lags), (DRAWS, r * lags, r * lags))]
+        self._mean_responses: list[Array] = []
+
+    def uniforms(self, stream: str, month: int = 0) -> Array:
+        if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
+            points = _sobol_points(self.solution.model.seed)
+            return np.asarray(points[month, _MONTHLY_STREAMS.index(stream)])
+        key = [self.solution.model.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
+        return np.random.default_rng(key).permutation(_STRATA)
+
+    def normals(self, stream: str, size: int) -> Array:
+        """(draws, size), in pairs of opposite sign."""
+        random = np.random.default_rng([self.solution.model.seed, _STREAMS.index(stream)])
+        half = random.permuted(np.tile(ndtri(_STRATA[DRAWS // 2 :]), (size, 1)), axis=1).T
+        half *= random.choice([-1.0, 1.0], size=half.shape)
+        return np.concatenate([half, -half])
+
+    def noise_level(self, month: int) -> Array:
+        """(draws,): what the volatility multiplies the noise variance by in a month."""
+        volatility = self.solution.estimate.weights.noise_volatility
+        if volatility is None:
+            return np.ones(DRAWS)
+        if month < self.sample:
+            return np.full(DRAWS, 1 / volatility.precision[month])
+        return np.asarray(self._noise_levels[month - self.sample])
+
+    def noise_variance(self, month: int) -> Array:
+        """(draws,): `noise_level` with the fat tails of a single error."""
+        if month not in self._noise_variances:
+            tails = self.solution.estimate.weights.noise_tails
+            mixing = self._tails(tails, "noise_tails", month - self.sample)
+            self._noise_variances[month] = self.noise_level(month) * mixing
+        return self._noise_variances[month]
+
+    @cached_property
+    def ar_powers(self) -> Array:
+        """(series, months): the share of a series' noise that is left after k months."""
+        persistence = self.solution.estimate.weights.persistence
+        if persistence:
+            return persistence.powers(self.months - 1)
+        return np.broadcast_to(np.eye(1, self.months), (len(self.solution.last), self.months))
+
+    def extend(self, path: Array, months: int) -> Array:
+        """A path of any length, carried on by its expectation to `months`."""
+        missing = self.solution.layout.path_size(months) - len(path)
+        return np.concatenate([path, self._mean_response(missing) @ path[self._state]])
+
+    def fold(self, functional: Array, size: int) -> Array:
+        """The transpose of `extend`, back to a path of a size."""
+        folded, ahead = functional[:size].copy(), functional[size:]
+        folded[self._state] += ahead @ self._mean_response(len(ahead))
+        return folded
+
+    def moments(self, functionals: Array) -> tuple[Array, Array]:
+        """The mean (draws, k) and covariance (draws, k, k) of k linear functions of the path."""
+        path, r, k = self.solution.path, self.solution.layout.factors, len(functionals)
+        past = functionals[:, : len(path.mean)]
+        ahead = functionals[:, len(path.mean) :].reshape(k, -1, r)
+        # The path is its mean plus L'^-1 times white noise.
+        whitened = np.array([banded.solve_lower(path.root, row.copy()) for row in past])
+        mean, cov = past @ path.mean, whitened @ whitened.T
+        used = np.flatnonzero(ahead.any(axis=(0, 2)))
+        if not used.size:
+            return np.broadcast_to(mean, (DRAWS, k)), np.broadcast_to(cov, (DRAWS, k, k))
+        # Work back through the months used, to their shocks and the state before them.
+        on_state = np.zeros((DRAWS, k, len(self._state)))
+        for month in range(used[-1], used[0] - 1, -1):
+            on_shock = on_state[:, :, :r] + ahead[:, month]
+            cov = cov + self.shock_variances[month, :, None, None] * _square(on_shock)
+            older, on_state = on_state[:, :, r:], on_shock @ self.transitions
+            on_state[:, :, :-r] += older
+        on_sample = on_state @ self._response(used[0])
+        cross = (on_sample.reshape(DRAWS * k, -1) @ (self._state_root @ whitened.T)).reshape(
+            cov.shape
+        )
+        cov += (
+            cross + transposed(cross) + on_state @ self._state_covs[used[0]] @ transposed(on_state)
+        )
+        return mean + on_sample @ path.mean[self._state], cov
+
+    @cached_property
+    def transitions(self) -> Array:
+        """(draws, factors, state): draws of Phi."""
+        q = self.solution.estimate.transition
+        deviations = self.normals("transition", q.mean.size).reshape(DRAWS, *q.mean.shape)
+        return np.asarray(q.mean + deviations @ np.linalg.cholesky(q.cov).T)
+
+    @cached_property
+    def shock_variances(self) -> Array:
+        """(months ahead, draws)"""
+        weights = self.solution.estimate.weights
+        variances = self._levels(weights.shock_volatility, "shock_volatility")
+        for month, variance in enumerate(variances):
+            variance *= self._tails(weights.shock_tails, "shock_tails", month)
+        return variances
+
+    def _advance(self, stack: Array) -> Array:
+        """Each draw's companion matrix times its matrix in a stack."""
+        r = self.solution.layout.factors
+        return np.concatenate([self.transitions @ stack, stack[:, :-r]], axis=1)
+
+    def _response(self, ahead: int) -> Array:
+        """(draws, state, state): how the state some months on depends on the last one."""
+        while len(self._responses) <= ahead:
+            self._responses.append(self._advance(self._responses[-1]))
+        return self._responses[ahead]
+
+    def _mean_response(self, size: int) -> Array:
+        """(size, state): the expectation of a path's next values, given its last state."""
+        r, means = self.solution.layout.factors, self._mean_responses
+        while len(means) * r < size:
+            means.append(self._response(len(means) + 1)[:, :r].mean(axis=0))
+        return np.reshape(means, (-1, len(self._state)))[:size]
+
+    @cached_property
+    def _state_root(self) -> Array:
+        """(state, path): the last state's rows of L'^-1."""
+        path = self.solution.path
+        units = np.zeros((len(self._state), len(path.mean)))
+        units[np.arange(len(units)), self._state] = 1.0
+        return np.array([banded.solve_lower(path.root, unit) for unit in units])
+
+    @cached_property
+    def _state_covs(self) -> list[Array]:
+        """For h = 0, 1, ...: the covariance of the state h months on."""
+        shocked = np.arange(self.solution.layout.factors)
+        covs = [np.tile(self._state_root @ self._state_root.T, (DRAWS, 1, 1))]
+        for variance in self.shock_variances[:-1]:
+            covs.append(self._advance(transposed(self._advance(covs[-1]))))
+            covs[-1][:, shocked, shocked] += variance[:, None]
+        return covs
+
+    @cached_property
+    def _noise_levels(self) -> Array:
+        return self._levels(self.solution.estimate.weights.noise_volatility, "noise_volatility")
+
+    def _levels(self, volatility: Volatility | None, stream: str) -> Array:
+        ahead = self.months - self.sample
+        if volatility is None:
+            return np.ones((ahead, DRAWS))
+        uniforms = np.array([self.uniforms(stream, month) for month in range(ahead + 1)])
+        return volatility.simulate(uniforms)[1:]
+
+    def _tails(self, tails: Tails | None, stream: str, month: int) -> Array | float:
+        return inverse_gamma(tails.dof, ndtri(self.uniforms(stream, month))) if tails else 1.0
+
+
+def _square(stack: Array) -> Array:
+    return np.asarray(stack @ transposed(stack))

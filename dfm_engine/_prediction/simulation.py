@@ -1,0 +1,107 @@
+"""Independent draws from q, and what follows from a stack of draws."""
+
+import numpy as np
+
+from dfm_engine._factor.errors import Tails
+from dfm_engine._factor.layout import Layout
+from dfm_engine._factor.solution import Solution
+from dfm_engine._factor.volatility import Volatility
+from dfm_engine._numerics.arrays import Array, resized, symmetric_root, transposed
+from dfm_engine._sampling.gibbs import Sample
+
+
+def draw_from_q(solution: Solution, count: int, random: np.random.Generator) -> Sample:
+    q, dynamics, path = solution.estimate.loadings, solution.estimate.transition, solution.path
+    noise = q.dof * q.scale / random.chisquare(q.dof, (count, len(q.dof)))
+    normals = random.standard_normal((count, *q.mean.shape))
+    deviations = np.einsum("iab,dib->dia", symmetric_root(q.cov), normals)
+    shocks = random.standard_normal((count, *dynamics.mean.shape))
+    return Sample(
+        q.mean + np.sqrt(noise)[:, :, None] * deviations,
+        noise,
+        dynamics.mean + shocks @ np.linalg.cholesky(dynamics.cov).T,
+        np.array([path.draw(random.standard_normal(len(path.mean))) for _ in range(count)]),
+    )
+
+
+def run_forward(layout: Layout, sample: Sample, shocks: Array) -> Array:
+    """(draws, months with the pre-sample, factors): each path carried on by its own VAR."""
+    count, ahead, r = shocks.shape
+    path = np.concatenate([sample.path.reshape(count, -1, r), shocks], axis=1)
+    for month in range(path.shape[1] - ahead, path.shape[1]):
+        state = path[:, month - layout.factor_lags : month][:, ::-1].reshape(count, -1)
+        path[:, month] += np.einsum("djk,dk->dj", sample.transition, state)
+    return path
+
+
+def regressors(layout: Layout, path: Array, taps: Array, months: range) -> Array:
+    """(draws, months, width), from paths as `run_forward` gives them."""
+    blocks = layout.presample + np.array(months)
+    lags = [
+        sum(tap * path[:, blocks - lag - back] for back, tap in enumerate(taps))
+        for lag in range(layout.loading_lags + 1)
+    ]
+    return np.concatenate(lags, axis=2)
+
+
+def common_components(layout: Layout, loadings: Array, path: Array, months: range) -> Array:
+    """(draws, series, months)"""
+    return np.concatenate(
+        [
+            loadings[:, group.rows] @ transposed(regressors(layout, path, group.taps, months))
+            for group in layout.groups
+        ],
+        axis=1,
+    )
+
+
+def simulate_ahead(
+    solution: Solution, sample: Sample, months: range, random: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """Paths to the end of `months`; and in those, values, drawn innovations and noise levels.
+
+    Observed values stay, unless absurd. `months` must begin by each series' last observation.
+    """
+    layout, weights, data = solution.layout, solution.estimate.weights, solution.data
+    count, n, ahead = len(sample.noise), len(data.mask), months.stop - data.months
+    shock_levels = _levels(weights.shock_volatility, ahead, count, random).T
+    shock_variances = shock_levels * _mixing(weights.shock_tails, (count, ahead), random)
+    shocks = np.sqrt(shock_variances)[:, :, None] * random.standard_normal(
+        (count, ahead, layout.factors)
+    )
+    path = run_forward(layout, sample, shocks)
+    common = common_components(layout, sample.loadings, path, months)
+    rho, persistence = np.zeros((count, n)), weights.persistence
+    if persistence:
+        for row in np.flatnonzero(persistence.active).tolist():
+            rho[:, row] = persistence.quantiles(row, random.random(count))
+    past = (
+        1 / weights.noise_volatility.precision if weights.noise_volatility else np.ones(data.months)
+    )
+    future = _levels(weights.noise_volatility, ahead, count, random).T
+    levels = np.column_stack([np.tile(past[months.start :], (count, 1)), future])
+    values, innovations, error = np.empty_like(common), np.empty_like(common), np.zeros((count, n))
+    observed, known = resized(data.mask, months.stop), resized(data.values, months.stop)
+    credence = weights.credence(observed.shape)
+    for at, month in enumerate(months):
+        variance = (
+            sample.noise * levels[:, at, None] * _mixing(weights.noise_tails, (count, n), random)
+        )
+        drawn = np.sqrt(variance) * random.standard_normal((count, n)) * ~observed[:, month]
+        seen = credence[:, month] * (known[:, month] - common[:, :, at])
+        error = np.where(observed[:, month], seen, rho * error + drawn)
+        innovations[:, :, at] = drawn
+        values[:, :, at] = common[:, :, at] + error
+    return path, values, innovations, levels
+
+
+def _levels(
+    volatility: Volatility | None, ahead: int, count: int, random: np.random.Generator
+) -> Array:
+    if volatility is None:
+        return np.ones((ahead, count))
+    return volatility.simulate(random.random((ahead + 1, count)))[1:]
+
+
+def _mixing(tails: Tails | None, shape: tuple[int, int], random: np.random.Generator) -> Array:
+    return tails.dof / random.chisquare(tails.dof, shape) if tails else np.ones(shape)

@@ -1,0 +1,1 @@
+"""Gibbs sampling of the paper's model, as a check on q."""

@@ -1,0 +1,1 @@
+"""Results with the labels and units of the user's frame."""

@@ -1,0 +1,139 @@
+"""The posterior as users see it: in the frame's column order, rotated, with intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv, ndtri, stdtrit
+
+from dfm_engine._factor.layout import SINGLE_TAP, free_loadings
+from dfm_engine._factor.prior import by_series, loading_prior_cov
+from dfm_engine._factor.solution import Solution
+from dfm_engine._fitting.expansion import map_loadings, map_transition
+from dfm_engine._numerics import banded
+from dfm_engine._numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """q(theta) on the standardised scale, for n series, r factors and k = r (loading_lags + 1).
+
+    sigma2_i ~ scaled inverse chi2(noise_dof[i], noise_scale[i])
+    loadings_i | sigma2_i ~ N(loading_mean[i], sigma2_i * loading_cov[i]): (n, k) and (n, k, k)
+    each row of Phi ~ N(transition_mean[row], transition_cov), over r * factor_lags columns
+
+    Columns run lag by lag. A series that was left out of the fit stays at its prior.
+    """
+
+    loading_mean: Array
+    loading_cov: Array
+    noise_dof: Array
+    noise_scale: Array
+    transition_mean: Array
+    transition_cov: Array
+
+
+def posterior(solution: Solution, turn: Array) -> Posterior:
+    model, columns, source = solution.model, solution.data.columns, solution.data.source
+    estimate, problem = solution.estimate, solution.problem
+    loadings = map_loadings(estimate.loadings, turn, problem.freedom, problem.layout.free)
+    transition = map_transition(estimate.transition, turn)
+    free = free_loadings(model, columns)
+    mean = np.zeros(free.shape)
+    cov = loading_prior_cov(model) * (free[:, :, None] & free[:, None, :])
+    dof = by_series(model.noise_prior_dof, columns)
+    scale = by_series(model.noise_prior_scale, columns)
+    mean[source], cov[source] = loadings.mean, loadings.cov
+    dof[source], scale[source] = loadings.dof, loadings.scale
+    return Posterior(mean, cov, dof, scale, transition.mean, transition.cov)
+
+
+def factor_names(solution: Solution) -> list[str]:
+    blocks = solution.model.blocks or {"factor": solution.layout.factors}
+    return [f"{block}_{k + 1}" for block, count in blocks.items() for k in range(count)]
+
+
+def factor_means(solution: Solution, turn: Array) -> Array:
+    layout = solution.layout
+    means: Array = solution.path.mean.reshape(-1, layout.factors)[layout.presample :] @ turn.T
+    return means
+
+
+def factor_sds(solution: Solution, turn: Array) -> Array:
+    layout, months = solution.layout, solution.data.months
+    r, band = layout.factors, banded.covariance_band(solution.path.root)
+    every, centred = np.ones(months, dtype=bool), np.zeros((months, r))
+    cov = banded.read_blocks(band, SINGLE_TAP, r, layout.presample, 0, centred, every)
+    return np.asarray(np.sqrt(np.einsum("ja,tab,jb->tj", turn, cov, turn)))
+
+
+def factor_table(solution: Solution, turn: Array, level: float) -> pd.DataFrame:
+    r, months = solution.layout.factors, solution.data.months
+    keys = {
+        "period": solution.data.calendar.labels(np.repeat(np.arange(months), r)),
+        "factor": factor_names(solution) * months,
+    }
+    return _normal_table(keys, factor_means(solution, turn), factor_sds(solution, turn), level)
+
+
+def transition_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
+    names = np.array(factor_names(solution))
+    row, column = np.indices(q.transition_mean.shape).reshape(2, -1)
+    keys = {"factor": names[row], "on_factor": names[column % len(names)]}
+    keys["lag"] = column // len(names) + 1
+    return _normal_table(keys, q.transition_mean, np.sqrt(np.diag(q.transition_cov))[column], level)
+
+
+def loading_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
+    """The free loadings, whose marginals are Student-t."""
+    names = np.array(factor_names(solution))
+    row, column = np.nonzero(free_loadings(solution.model, solution.data.columns))
+    fitted = np.isin(row, solution.data.source)
+    row, column = row[fitted], column[fitted]
+    mean, dof = q.loading_mean[row, column], q.noise_dof[row]
+    spread = np.sqrt(q.noise_scale[row] * q.loading_cov[row, column, column])
+    reach = spread * stdtrit(q.noise_dof, 0.5 + level / 2)[row]
+    return pd.DataFrame(
+        {
+            "series": [solution.data.columns[i] for i in row],
+            "factor": names[column % len(names)],
+            "lag": column // len(names),
+            "mean": mean,
+            "sd": spread * np.sqrt(dof / (dof - 2)),
+            "lower": mean - reach,
+            "upper": mean + reach,
+        }
+    )
+
+
+def noise_table(solution: Solution, level: float) -> pd.DataFrame:
+    order = np.argsort(solution.data.source)
+    loadings, names = solution.estimate.loadings, solution.data.names
+    dof, scale = loadings.dof[order], loadings.scale[order]
+    mean = scale * dof / (dof - 2)
+    return pd.DataFrame(
+        {
+            "series": [names[row] for row in order],
+            "mean": mean,
+            "sd": mean * np.sqrt(2 / np.where(dof > 4, dof - 4, np.nan)),
+            "lower": scale * dof / 2 / gammaincinv(dof / 2, 0.5 + level / 2),
+            "upper": scale * dof / 2 / gammaincinv(dof / 2, 0.5 - level / 2),
+            "ar": solution.ar_mean[order],
+        }
+    )
+
+
+def variance_explained(solution: Solution) -> Array:
+    data = solution.data
+    common = solution.layout.common(solution.estimate.loadings.mean, solution.path.mean)
+    unexplained = np.var(data.values - common, axis=1, where=data.mask)
+    return np.asarray(np.maximum(1 - unexplained / np.var(data.values, axis=1, where=data.mask), 0))
+
+
+def _normal_table(keys: dict[str, Any], mean: Array, sd: Array, level: float) -> pd.DataFrame:
+    mean, sd = mean.ravel(), sd.ravel()
+    reach = ndtri(0.5 + level / 2) * sd
+    return pd.DataFrame(
+        keys | {"mean": mean, "sd": sd, "lower": mean - reach, "upper": mean + reach}
+    )
