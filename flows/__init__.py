@@ -15,7 +15,7 @@ def load_fit(
     # Imported here, since every command imports this package and most need none of them.
     from dfm_engine import Fit
     from flows.project.location import Location
-    from flows.report.stored import find_run
+    from flows.stored.runs import find_run
     from storage.reader import open_published
 
     with open_published(Location.of(project).existing_published()) as reader:

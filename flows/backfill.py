@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow, runtime
 
-from flows.orchestration import PrefectOrchestrator, project_label
+from flows.prefect_steps import PrefectOrchestrator, project_label
 from flows.project.project import load_project
 from flows.steps.backfill import Backfilled, run_backfill
 from flows.steps.dates import Every, Span

@@ -5,7 +5,7 @@ from datetime import date
 from prefect import flow, runtime
 from prefect.artifacts import create_markdown_artifact
 
-from flows.orchestration import PrefectOrchestrator, project_label
+from flows.prefect_steps import PrefectOrchestrator, project_label
 from flows.project.project import load_project
 from flows.report.summary import Summary
 from flows.steps.daily import run_daily

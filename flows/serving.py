@@ -18,7 +18,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.daily import daily
 from flows.errors import PipelineError
-from flows.orchestration import project_label
+from flows.prefect_steps import project_label
 from flows.project.project import Project
 
 log = logging.getLogger(__name__)

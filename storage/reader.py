@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-_FILES = ("queries.sql", "reports.sql")
+_FILES = ("reads.sql", "reports.sql", "writes.sql")
 OFFLINE = {"autoinstall_known_extensions": False}
 
 

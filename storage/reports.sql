@@ -14,7 +14,7 @@ ORDER BY model_rank, target_rank, period;
 -- name: scores
 SELECT
     series, period, as_of, is_pseudo, unit, model, benchmark, days_to_release, forecast, error, crps,
-    lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95
+    COLUMNS('^(lower|upper)_')
 FROM _scores($against_latest)
 WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
 ORDER BY series, period, as_of, run_id;
@@ -46,7 +46,7 @@ WHERE is_current AND model = coalesce($model, model)
 ORDER BY abs(as_of - CAST($as_of AS DATE)), model_rank NULLS LAST, is_pseudo, as_of DESC
 LIMIT 1;
 
--- name: run_forecasts
+-- name: series_forecasts
 SELECT f.*, coalesce(name, series) AS name FROM forecasts AS f LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id AND series = $series ORDER BY period;
 
@@ -75,7 +75,7 @@ SELECT count(*) FROM outcome_log WHERE series = $series;
 -- name: track_record
 SELECT
     series, period, period_label, as_of, model, benchmark, days_to_release, forecast, first_release,
-    error, crps, lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95
+    error, crps, COLUMNS('^(lower|upper)_')
 FROM _scores(false)
 WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series
     AND days_to_release >= 0 AND release_date <= $as_of

@@ -21,11 +21,13 @@ def migrations() -> tuple[str, ...]:
     return tuple(_resource("migrations", name) for name in names if name.endswith(".sql"))
 
 
+def _views() -> str:
+    return _resource("views.sql") + _resource("scores.sql")
+
+
 @cache
 def _views_hash() -> str:
-    return hashlib.sha256(
-        (_resource("views.sql") + _resource("comments.toml")).encode()
-    ).hexdigest()
+    return hashlib.sha256((_views() + _resource("comments.toml")).encode()).hexdigest()
 
 
 def is_current(connection: duckdb.DuckDBPyConnection, place: str) -> bool:
@@ -58,7 +60,7 @@ def upgrade(connection: duckdb.DuckDBPyConnection, place: str) -> None:
     connection.begin()
     for migration in migrations()[version:]:
         connection.execute(migration)
-    connection.execute(_resource("views.sql"))
+    connection.execute(_views())
     _comment(connection)
     connection.execute(
         "UPDATE schema_version SET version = ?, views_hash = ?", [len(migrations()), _views_hash()]

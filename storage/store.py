@@ -1,7 +1,5 @@
 """The working database, which is open only while its lock is held."""
 
-import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -14,8 +12,9 @@ import sqlalchemy
 
 from storage import schema
 from storage.errors import StoreError
+from storage.files import log_of, remove
 from storage.lock import writer_lock
-from storage.reader import OFFLINE, Reader, open_published, statement
+from storage.reader import OFFLINE, Reader, statement
 
 _FILE = "working.duckdb"
 # Older clients can then read the published copy.
@@ -57,46 +56,13 @@ class Store(Reader):
 
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    with _locked(folder) as path, _connected(path) as connection:
+    with locked(folder) as path, connected(path) as connection:
         yield Store(connection)
         connection.commit()
 
 
-def publish(folder: Path, destination: Path) -> None:
-    """Put a whole, read-only copy in place by renaming. Open readers keep their old one."""
-    with _locked(folder) as path:
-        with _connected(path) as connection:
-            connection.exec_driver_sql("CHECKPOINT")
-            connection.commit()
-        # Beside the destination, since the store may be on another file system.
-        copy = destination.with_name(f".{destination.name}.partial")
-        try:
-            _remove(copy)
-            shutil.copyfile(path, copy)
-            _flush(copy)
-            copy.chmod(0o444)
-            # An analyst who wrote to the old copy leaves a log that would be replayed into this.
-            _remove(_log_of(destination))
-            _rename(copy, destination)
-        finally:
-            _remove(copy)
-
-
 @contextmanager
-def open_for_checking(published: Path) -> Iterator[Reader]:
-    """What has been published, or else an empty database. Nothing on disk is touched."""
-    if published.is_file():
-        with open_published(published) as reader:
-            if schema.is_current(reader._duckdb, str(published)):
-                yield reader
-                return
-    with duckdb.connect(config=dict(OFFLINE)) as connection:
-        schema.create(connection)
-        yield Reader(connection)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[Path]:
+def locked(folder: Path) -> Iterator[Path]:
     try:
         folder.mkdir(exist_ok=True)
         with writer_lock(folder):
@@ -110,10 +76,10 @@ def _locked(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _connected(path: Path) -> Iterator[sqlalchemy.Connection]:
+def connected(path: Path) -> Iterator[sqlalchemy.Connection]:
     if not path.exists():
         _create(path)
-    elif _log_of(path).exists():
+    elif log_of(path).exists():
         # Opening for writing would fold the log in, and a newer release's store must stay as is.
         with duckdb.connect(path, read_only=True, config=dict(OFFLINE)) as untouched:
             schema.is_current(untouched, str(path))
@@ -137,36 +103,9 @@ def _engine(path: Path) -> sqlalchemy.Engine:
 def _create(path: Path) -> None:
     """Under another name first, so that a crash cannot leave half a store."""
     draft = path.with_name(f"new-{path.name}")
-    for leftover in (draft, _log_of(draft), _log_of(path)):
-        _remove(leftover)
+    for leftover in (draft, log_of(draft), log_of(path)):
+        remove(leftover)
     with duckdb.connect(draft, config=dict(_CONFIG)) as connection:
         schema.create(connection)
         connection.execute("CHECKPOINT")
     draft.replace(path)
-
-
-def _rename(copy: Path, destination: Path) -> None:
-    try:
-        if os.name == "nt" and destination.exists():
-            destination.chmod(0o644)
-        copy.replace(destination)
-    except PermissionError as error:
-        raise StoreError(
-            f"{destination} could not be replaced ({error}). On Windows, close the programs that "
-            "have it open. The results are stored, and the next command will publish them."
-        ) from None
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
-
-
-def _log_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.wal")
-
-
-def _remove(path: Path) -> None:
-    if os.name == "nt" and path.exists():
-        path.chmod(0o644)
-    path.unlink(missing_ok=True)

@@ -1,13 +1,17 @@
-"""The writes that change several tables together. The caller's transaction makes each whole."""
+"""Every write, so that no caller names a table. The caller's transaction makes each whole."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
+from storage.rows import RunPart, parts_to_arrow, to_arrow, with_constants
 from storage.store import Store
+
+Rows = Sequence[Mapping[str, Any]]
 
 _FINDINGS = pa.schema(
     [
@@ -24,12 +28,6 @@ def text_hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def with_constants(rows: pa.Table, **constants: Any) -> pa.Table:
-    for name, value in constants.items():
-        rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
-    return rows
-
-
 def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
     if not added.num_rows and not replaced.num_rows:
         return
@@ -41,16 +39,26 @@ def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None
     store.insert("observation_log", with_constants(added, added_by=ingest_id))
 
 
-def save_inputs(store: Store, inputs: Sequence[Mapping[str, Any]], departed: list[str]) -> None:
+def save_snapshots(store: Store, seen_whole: pa.Table) -> None:
+    store.insert("snapshot_log", seen_whole)
+
+
+def save_inputs(store: Store, inputs: Rows, departed: list[str]) -> None:
     if origins := [*departed, *(item["origin"] for item in inputs)]:
         store.execute("forget_inputs", origins=origins)
         store.insert("input_log", pa.Table.from_pylist(inputs))
 
 
-def save_findings(store: Store, findings: Sequence[Mapping[str, Any]]) -> None:
+def save_findings(store: Store, findings: Rows) -> None:
     """One that is stored already is not stored again."""
     if findings:
         store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
+
+
+def settle_findings(store: Store, accepted: pa.Table) -> None:
+    """The errors about these series and vintages no longer hold anything back."""
+    if accepted.num_rows:
+        store.execute("settle_findings", accepted)
 
 
 def is_stored(store: Store, run: Mapping[str, Any], settings: str) -> bool:
@@ -59,7 +67,7 @@ def is_stored(store: Store, run: Mapping[str, Any], settings: str) -> bool:
 
 
 def save_run(
-    store: Store, run: Mapping[str, Any], settings: str, tables: Mapping[str, pa.Table]
+    store: Store, run: Mapping[str, Any], settings: str, tables: Mapping[RunPart, pa.Table]
 ) -> int:
     """A run that succeeded takes over from the current one of its model and date."""
     run_id: int = store.value("next_run_id")
@@ -70,6 +78,38 @@ def save_run(
     store.execute("add_settings", settings_hash=settings_hash, settings=settings)
     row = {**run, "run_id": run_id, "is_current": succeeded, "settings_hash": settings_hash}
     store.insert("run_log", pa.Table.from_pylist([row]))
-    for name, rows in tables.items():
-        store.insert(name, with_constants(rows, run_id=run_id))
+    _insert_parts(store, run_id, tables)
     return run_id
+
+
+def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, pd.DataFrame]) -> None:
+    store.execute("forget_news", pa.table({"run_id": [run_id]}))
+    _insert_parts(store, run_id, parts_to_arrow(tables))
+
+
+def _insert_parts(store: Store, run_id: int, tables: Mapping[RunPart, pa.Table]) -> None:
+    for part, rows in tables.items():
+        store.insert(f"run_{part}", with_constants(rows, run_id=run_id))
+
+
+def replace_outcomes(store: Store, due: Rows, outcomes: Rows) -> None:
+    """Of the series in `due`, which are rows of the statement `outcomes_due`."""
+    progress = pa.Table.from_pylist(due).drop_columns("since")
+    store.execute("forget_outcomes", progress)
+    store.insert("outcome_log", pa.Table.from_pylist(outcomes))
+    store.insert("outcome_progress", with_constants(progress, ingest_id=store.value("last_ingest")))
+
+
+def replace_project(store: Store, name: str, series: Rows, models: Sequence[str]) -> None:
+    """`models` has the headline model first."""
+    store.replace("project_series", pa.Table.from_pylist(series))
+    store.replace("project_info", pa.table({"name": [name]}))
+    store.replace("project_models", pa.table({"model": models, "model_rank": range(len(models))}))
+
+
+def replace_selection(store: Store, ranking: pd.DataFrame) -> None:
+    store.replace("selection_log", to_arrow(ranking))
+
+
+def replace_validation(store: Store, comparison: pd.DataFrame) -> None:
+    store.replace("validation_log", to_arrow(comparison))

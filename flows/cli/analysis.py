@@ -52,6 +52,7 @@ def evaluate(
 ) -> None:
     """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
     from flows.results import evaluation
+    from flows.stored.scores import load_scores
     from storage.reader import open_published
 
     if not all(part.strip().isdecimal() for part in days.split(",")):
@@ -61,7 +62,7 @@ def evaluate(
         for name in set(series or ()) - listed.keys():
             raise InputError(f'--series "{name}" is not modelled.{did_you_mean(name, listed)}')
         names = series or [name for name, rank in listed.items() if rank is not None]
-        scores = evaluation.load_scores(reader, names, against == "latest", pseudo)
+        scores = load_scores(reader, names, against == "latest", pseudo)
         outdated = reader.records(
             "outdated_runs", is_pseudo=pseudo or bool(scores["is_pseudo"].any())
         )
@@ -106,8 +107,9 @@ def scenario(
     style: o.Format = "table",
 ) -> None:
     """Forecast the targets given assumed values, beside the baseline. Nothing is stored."""
-    from flows.report.stored import find_run
-    from flows.results.scenario import Assumption, StoredRun, assumptions_in, run_scenario
+    from flows.results.scenario import Assumption
+    from flows.steps.scenario import assumptions_in, run_scenario
+    from flows.stored.runs import StoredRun, find_run
     from storage.reader import open_published
 
     assumptions = []
@@ -125,7 +127,7 @@ def scenario(
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
     remark(f'Model "{run["model"]}" as of {run["as_of"]}, assuming:')
-    remark(*(f"  {stored.describe(assumption)}" for assumption in assumptions))
+    remark(*(f"  {item.describe(stored.units[item.series])}" for item in assumptions))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)
 

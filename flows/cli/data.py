@@ -31,7 +31,7 @@ def init(
     settings: Annotated[list[str] | None, _SETTING] = None,
 ) -> None:
     """Write a project, with a series table proposed from your files."""
-    from flows.project.scaffold import scaffold
+    from flows.scaffold.scaffold import scaffold
 
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
@@ -108,7 +108,7 @@ def ingest(
 
 
 def _read_options(settings: list[str] | None) -> Any:
-    from flows.project.sources import ReadOptions
+    from flows.grid import ReadOptions
 
     table: dict[str, Any] = {}
     for setting in settings or ():

@@ -37,7 +37,8 @@ def run(
 ) -> None:
     """Ingest, fit, store and publish today's nowcast."""
     from flows.project.project import load_project
-    from flows.steps.daily import refuse_future, run_daily
+    from flows.steps.daily import run_daily
+    from flows.steps.dates import refuse_future
     from flows.steps.orchestrator import Orchestrator
 
     loaded = load_project(project)

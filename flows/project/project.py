@@ -1,7 +1,6 @@
 """A whole project, read from its folder."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -14,15 +13,14 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field, StrictInt, field_validator
 
 from flows.errors import InputError, did_you_mean
+from flows.forecast_terms import BENCHMARKS
 from flows.project.location import PROJECT_FILE, Location
 from flows.project.recipe import Recipe, parse_model
-from flows.project.schema import Settings
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
-from flows.project.sources import Names, Source, parse_source
-from flows.text import decode
-
-BENCHMARKS = ("historical_mean", "autoregression")
+from flows.project.sources import Source, parse_source
+from flows.project.toml import read_toml
+from flows.settings import Names, Settings
 
 
 class Schedule(Settings):
@@ -109,7 +107,7 @@ class Project:
 
 def load_project(folder: Path | str) -> Project:
     location = Location.of(folder)
-    file = _ProjectFile.parse(_read_toml(location.project_file), PROJECT_FILE)
+    file = _ProjectFile.parse(read_toml(location.project_file), PROJECT_FILE)
     series = _read_series(file.series, location.root)
     targets = tuple(dict.fromkeys(file.targets))
     listed = [item.series for item in series]
@@ -139,24 +137,6 @@ def load_project(folder: Path | str) -> Project:
     return Project(
         location, name, targets, file.start, series, sources, tables, recipes, schedule, series_file
     )
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(
-            f"{path} does not exist. Name a project's folder with --project, "
-            "or make one with `nowcast init` or `nowcast demo`."
-        )
-    text = re.sub(r"\r\n?", "\n", decode(path.read_bytes(), PROJECT_FILE))
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = ""
-        if re.search("[\u2018\u2019\u201c\u201d\u00a0]", text):
-            hint = " The file has curly quotes or no-break spaces: use plain ones."
-        elif "\\" in text:
-            hint = " Write paths with forward slashes."
-        raise InputError(f"{PROJECT_FILE}: {error}.{hint}") from None
 
 
 def _read_series(given: Any, root: Path) -> tuple[Series, ...]:

@@ -9,8 +9,8 @@ from typing import Any
 
 from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
-from flows.project.schema import reject_unknown
 from flows.project.series import Series
+from flows.settings import reject_unknown
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.

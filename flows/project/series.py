@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from flows.periods import Frequency, frequency_code
-from flows.project.schema import Settings
+from flows.settings import Settings
 
 Transform = Literal[
     "none", "diff", "log_diff", "log", "diff2", "log_diff2", "pct_change", "pct_change_diff", "yoy"

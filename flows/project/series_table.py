@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from flows.errors import InputError
+from flows.grid import Grid, ReadOptions, cell_text, read_grids
 from flows.project.series import Series
-from flows.project.sources import ReadOptions
-from flows.sources.files.grid import Grid, cell_text, read_grids
 from flows.text import unguard_formula
 
 _NEW_YORK_TRANSFORMS: dict[str, dict[str, Any]] = {

@@ -1,32 +1,12 @@
 """The `[[sources]]` tables."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from flows.errors import InputError, did_you_mean
-from flows.project.schema import Settings
-
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
-]
-
-
-class ReadOptions(Settings):
-    """What settles a file that is ambiguous. Nothing here is needed for most files."""
-
-    encoding: str | None = None
-    separator: str | None = Field(default=None, min_length=1, max_length=1)
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    missing: Names | None = None
-    sheet: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
-    series_column: Names = ()
-    period_column: str | None = None
-    value_column: str | None = None
-    vintage_column: str | None = None
-    mode: Literal["snapshot", "update"] | None = None
+from flows.grid import ReadOptions
+from flows.settings import Names, Settings
 
 
 class FileSource(ReadOptions):

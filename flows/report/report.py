@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from flows.panel.column import build_column, choose_frequency
-from flows.panel.known import seen_by
 from flows.project.location import Location
 from flows.project.recipe import Recipe
 from flows.report.diagnostics import elbo_figure, factor_sections, ragged_edge
 from flows.report.page import write_page
-from flows.report.stored import find_run
 from flows.report.targets import Target
 from flows.report.wording import long_date
+from flows.stored.known import seen_by
+from flows.stored.runs import find_run
 from storage.reader import Reader, open_published
 
 
@@ -45,7 +45,7 @@ def _targets(reader: Reader, run: dict[str, Any], location: Location) -> list[di
     listed = {item.series: item for item in recipe.series}
     known = seen_by(reader, run, [listed[name] for name in recipe.targets])
     for name in recipe.targets:
-        forecasts = reader.frame("run_forecasts", run_id=run["run_id"], series=name)
+        forecasts = reader.frame("series_forecasts", run_id=run["run_id"], series=name)
         if len(forecasts):
             available = known.series[name]
             observed = available[str(choose_frequency(listed[name], available))]

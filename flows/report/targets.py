@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from flows.forecast_terms import BENCHMARKS
 from flows.panel.column import Column
 from flows.periods import period_label
 from flows.report import charts
@@ -31,7 +32,6 @@ _GROUP_COLOURS = (
 )
 _RELEASES_SHOWN = 12
 _PERIODS_SHOWN = {"M": 36, "Q": 16, "A": 12}
-_RIVALS = {"historical_mean": "Historical mean", "autoregression": "AR(1)"}
 _REESTIMATION, _OTHER_GROUPS = "Re-estimation", "Other groups"
 
 
@@ -141,13 +141,16 @@ class Target:
         x, outcomes = ours["period_label"], ours["first_release"]
         traces = [line(x, outcomes, "First release", charts.INK, "lines+markers")]
         traces.append(line(x, ours["forecast"], "Last nowcast", charts.BLUE, "lines+markers"))
-        for (rival, name), colour in zip(
-            _RIVALS.items(), (charts.ORANGE, charts.GREEN), strict=True
-        ):
-            theirs = last[last["benchmark"] == rival]
+        for rival, colour in zip(BENCHMARKS.values(), (charts.ORANGE, charts.GREEN), strict=True):
+            theirs = last[last["benchmark"] == rival.name]
             traces.append(
                 line(
-                    theirs["period_label"], theirs["forecast"], name, colour, dash="dot", width=1.5
+                    theirs["period_label"],
+                    theirs["forecast"],
+                    rival.label,
+                    colour,
+                    dash="dot",
+                    width=1.5,
                 )
             )
         limits = calm_range(outcomes)
@@ -269,7 +272,7 @@ def _score_rows(scores: pd.DataFrame, model: str) -> list[tuple[Any, ...]]:
     table = evaluate(scores, (0, 30, 60, 90)).set_index(["days_before", "model"])
     rows, decimals = [], decimals_for(table["rmse"].min()) + 1
     for days, own in table.xs(model, level="model").drop(index="all").iterrows():
-        errors = [table["rmse"].get((days, name)) for name in (model, *_RIVALS)]
+        errors = [table["rmse"].get((days, name)) for name in (model, *BENCHMARKS)]
         shown = ["" if error is None else number(error, decimals) for error in errors]
         rows.append((days, int(own["n"]), *shown, f"{own['coverage_90']:.0f}%"))
     return rows

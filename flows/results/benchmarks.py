@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from flows.forecast_terms import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
 from flows.panel.column import Column
 from flows.panel.panel import Panel
 from flows.periods import Array
-from flows.results.forecasts import BOUNDS, LEVELS, published
+from flows.results.forecasts import published
 
 _SCORES = ndtri([0.5 + side * level / 200 for level in LEVELS for side in (-1, 1)])
 _FEWEST_PAIRS = 8
@@ -16,7 +17,7 @@ _FEWEST_PAIRS = 8
 def benchmark_forecasts(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """For the series and periods in `predictions`, in published units."""
     ends = pd.PeriodIndex(predictions["period"], freq="M").asi8
-    methods = {"historical_mean": _historical_mean, "autoregression": _autoregression}
+    methods = {HISTORICAL_MEAN.name: _historical_mean, AUTOREGRESSION.name: _autoregression}
     mean, sd = np.empty((2, len(methods), len(ends)))
     for series, at in predictions.groupby("series").indices.items():
         column = panel.columns[series]

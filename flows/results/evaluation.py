@@ -1,33 +1,28 @@
 """Scores of stored forecasts, beside those of the benchmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
-from flows.periods import Array
-from storage.reader import Reader
+from flows.forecast_terms import BENCHMARKS, LEVELS
+from flows.periods import Array, to_date
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
-_LEVELS = (50, 75, 90, 95)
-_COVERAGES = [f"coverage_{level}" for level in _LEVELS]
-_BENCHMARKS = {"historical_mean": "mean", "autoregression": "ar"}
+_COVERAGES = [f"coverage_{level}" for level in LEVELS]
 _LAST_WINDOW = 30
 COLUMNS = [
     *("series", "model", "days_before", "n", "rmse", "mae", "bias", "crps", *_COVERAGES),
-    *(f"{statistic}_{short}" for short in _BENCHMARKS.values() for statistic in ("vs", "dm_p")),
+    *(
+        f"{statistic}_{rival.suffix}"
+        for rival in BENCHMARKS.values()
+        for statistic in ("vs", "dm_p")
+    ),
 ]
-
-
-def load_scores(
-    reader: Reader, series: Sequence[str], against_latest: bool, pseudo: bool
-) -> pd.DataFrame:
-    """Real and pseudo runs are never mixed. Pseudo ones also serve where there are no others."""
-    scores = reader.frame("scores", series=list(series), against_latest=against_latest)
-    return scores[scores["is_pseudo"] == (pseudo or scores["is_pseudo"].all())]
 
 
 def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.DataFrame:
@@ -38,8 +33,7 @@ def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.Dat
     """
     outcome = scores["forecast"] - scores["error"]
     covered = {
-        f"coverage_{k}": outcome.between(scores[f"lower_{k}"], scores[f"upper_{k}"])
-        for k in _LEVELS
+        f"coverage_{k}": outcome.between(scores[f"lower_{k}"], scores[f"upper_{k}"]) for k in LEVELS
     }
     scores = scores.assign(model=scores["benchmark"].fillna(scores["model"]), **covered)
     # Each model's run brings the same benchmarks.
@@ -48,8 +42,8 @@ def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.Dat
     rows = []
     for series, of_series in scores.groupby("series", sort=False):
         models = dict(list(of_series.groupby("model")))
-        benchmarks = {name: models[name] for name in _BENCHMARKS if name in models}
-        for model in sorted(models, key=lambda name: name in _BENCHMARKS):
+        benchmarks = {name: models[name] for name in BENCHMARKS if name in models}
+        for model in sorted(models, key=lambda name: name in BENCHMARKS):
             own = models[model]
             windows = {
                 str(low): own[own["days_to_release"].between(low, high - 1)]
@@ -60,7 +54,7 @@ def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.Dat
             for label, chosen in (windows | {"all": own}).items():
                 if len(chosen):
                     row = {"series": series, "model": model, "days_before": label}
-                    rivals = {} if model in _BENCHMARKS else benchmarks
+                    rivals = {} if model in BENCHMARKS else benchmarks
                     rows.append(row | _accuracy(chosen) | _comparisons(chosen, rivals))
     return pd.DataFrame(rows, columns=COLUMNS)
 
@@ -87,8 +81,10 @@ def _comparisons(chosen: pd.DataFrame, benchmarks: dict[str, pd.DataFrame]) -> d
             differences = (ours - theirs).groupby(pairs["period"]).mean()
             spacing = np.diff(differences.index.to_numpy("datetime64[D]")).astype(int)
             steps = 1 + int(pairs["days_to_release"].max() // min(spacing, default=1))
-            compared[f"vs_{_BENCHMARKS[name]}"] = np.sqrt(ours.sum() / theirs.sum())
-            compared[f"dm_p_{_BENCHMARKS[name]}"] = diebold_mariano(differences.to_numpy(), steps)
+            compared[f"vs_{BENCHMARKS[name].suffix}"] = np.sqrt(ours.sum() / theirs.sum())
+            compared[f"dm_p_{BENCHMARKS[name].suffix}"] = diebold_mariano(
+                differences.to_numpy(), steps
+            )
     return compared
 
 
@@ -106,3 +102,20 @@ def diebold_mariano(differences: Array, steps: int) -> float:
         return np.nan
     correction = np.sqrt((n + 1 - 2 * steps + steps * (steps - 1) / n) / n)
     return float(2 * stdtr(n - 1, -abs(correction * differences.mean() / np.sqrt(variance))))
+
+
+def forecast_losses(
+    forecasts: pd.DataFrame, outcomes: Mapping[date, float], criterion: str
+) -> Array:
+    """Of the forecasts that have an outcome: squared errors for "rmse", or else the normal CRPS."""
+    actual = np.array([outcomes.get(to_date(period), np.nan) for period in forecasts["period"]])
+    error, sd = actual - forecasts["forecast"].to_numpy(), forecasts["sd"].to_numpy()
+    losses = error**2 if criterion == "rmse" else _normal_crps(error, sd)
+    return np.extract(~np.isnan(actual), losses)
+
+
+def _normal_crps(error: Array, sd: Array) -> Array:
+    """sd * (z (2 cdf(z) - 1) + 2 pdf(z) - 1 / sqrt(pi)), with z = error / sd."""
+    z = error / sd
+    twice_pdf = np.exp(-(z**2) / 2) * np.sqrt(2 / np.pi)
+    return np.asarray(sd * (z * (2 * ndtr(z) - 1) + twice_pdf - np.pi**-0.5))

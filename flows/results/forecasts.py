@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from flows.forecast_terms import BOUNDS
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, month_number
 
-LEVELS = (50, 75, 90, 95)
-BOUNDS = [f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")]
 _SUMMARY = ["forecast", "sd", *BOUNDS]
 
 

@@ -12,6 +12,7 @@ from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
 from flows.project.recipe import Recipe
 from flows.results.forecasts import last_month, period_starts
+from storage.rows import RunPart
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def news_tables(
     panel: Panel,
     previous: Previous | None,
     panels: Panels,
-) -> dict[str, pd.DataFrame]:
+) -> dict[RunPart, pd.DataFrame]:
     """`predictions` are the fit's, for the targets."""
     units = [panel.columns[target].unit for target in predictions["series"]]
     pairs = list(zip(units, predictions["forecast"].to_numpy(), strict=True))
@@ -45,11 +46,14 @@ def news_tables(
         "previous_as_of": [previous and previous.known.as_of],
         "previous_data_hash": [previous and previous.data_hash],
     }
-    tables = {"run_news_levels": pd.DataFrame(levels), "run_news_links": pd.DataFrame(link)}
+    tables: dict[RunPart, pd.DataFrame] = {
+        "news_levels": pd.DataFrame(levels),
+        "news_links": pd.DataFrame(link),
+    }
     if previous:
         # If today's settings cannot be applied to the old data, all of the change is re-estimation.
         with suppress(InputError):
-            tables["run_news"] = _parts(fit, recipe, panels.of(recipe, previous.known), panel)
+            tables["news"] = _parts(fit, recipe, panels.of(recipe, previous.known), panel)
     return tables
 
 

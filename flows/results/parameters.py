@@ -7,12 +7,13 @@ from dfm_engine import Fit
 from flows.panel.panel import Panel
 from flows.periods import first_day
 from flows.results.forecasts import period_starts
+from storage.rows import RunPart
 
 # The weights above this stay in the stored fit alone, as they are many and say little.
 _OUTLIER_WEIGHT = 0.5
 
 
-def parameter_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
+def parameter_tables(fit: Fit, panel: Panel) -> dict[RunPart, pd.DataFrame]:
     bounds = ["lower", "upper"]
     factors, loadings = fit.intervals("factors").drop(columns=bounds), fit.intervals("loadings")
     factors["period"] = first_day(pd.PeriodIndex(factors["period"]).asi8)
@@ -21,33 +22,32 @@ def parameter_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
     noise["t_quantile"] = ((one_each["upper"] - one_each["mean"]) / one_each["sd"]).to_numpy()
     noise["variance_explained"] = fit.variance_explained.to_numpy()
     return {
-        "run_elbo": pd.DataFrame(
-            {"iteration": np.arange(fit.iterations) + 1, "elbo": fit.elbo_trace}
-        ),
-        "run_factors": factors,
-        "run_loadings": loadings.drop(columns=bounds),
-        "run_transitions": fit.intervals("transitions").drop(columns=bounds),
-        "run_noise": noise,
-        "run_availability": _availability(fit, panel),
+        "elbo": pd.DataFrame({"iteration": np.arange(fit.iterations) + 1, "elbo": fit.elbo_trace}),
+        "factors": factors,
+        "loadings": loadings.drop(columns=bounds),
+        "transitions": fit.intervals("transitions").drop(columns=bounds),
+        "noise": noise,
+        "availability": _availability(fit, panel),
         **_option_tables(fit, panel),
-        "run_fits": pd.DataFrame({"fit": [fit.to_bytes()]}),
+        "fits": pd.DataFrame({"fit": [fit.to_bytes()]}),
     }
 
 
-def _option_tables(fit: Fit, panel: Panel) -> dict[str, pd.DataFrame]:
-    model, tables = fit.model, {}
+def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, pd.DataFrame]:
+    model = fit.model
+    tables: dict[RunPart, pd.DataFrame] = {}
     if model.noise_tail_dof:
         weights = fit.weights
         months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
         series = weights.columns[columns]
         periods = period_starts(series, weights.index[months], panel)
         found = {"series": series, "period": periods, "weight": weights.to_numpy()[months, columns]}
-        tables["run_outliers"] = pd.DataFrame(found)
+        tables["outliers"] = pd.DataFrame(found)
     if model.volatility or model.shock_tail_dof:
         volatility = fit.volatility
-        tables["run_volatility"] = volatility.assign(period=first_day(volatility.index.asi8))
+        tables["volatility"] = volatility.assign(period=first_day(volatility.index.asi8))
     if model.target_equation:
-        tables["run_equations"] = fit.equations
+        tables["equations"] = fit.equations
     return tables
 
 

@@ -23,6 +23,7 @@ from flows.results.benchmarks import benchmark_forecasts
 from flows.results.forecasts import last_month, published
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
+from storage.rows import RunPart, parts_to_arrow
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Result:
 
     row: dict[str, Any]
     settings: str
-    tables: dict[str, pa.Table] = field(default_factory=dict)
+    tables: dict[RunPart, pa.Table] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     bad_input: bool = False
 
@@ -94,9 +95,9 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     if predictions.isna().any(axis=None):
         raise FloatingPointError("A forecast is not a number. Look for values of extreme size.")
     of_targets = predictions[predictions["series"].isin(recipe.targets)]
-    tables = {
-        "run_forecasts": published(predictions, panel),
-        "run_benchmarks": benchmark_forecasts(of_targets, panel),
+    tables: dict[RunPart, pd.DataFrame] = {
+        "forecasts": published(predictions, panel),
+        "benchmarks": benchmark_forecasts(of_targets, panel),
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
@@ -110,11 +111,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "n_observations": int(mask.sum()),
     }
     result.findings = [*panel.findings(), *_fit_findings(job, fit, panel)]
-    result.tables = {name: to_arrow(table) for name, table in tables.items()}
-
-
-def to_arrow(table: pd.DataFrame) -> pa.Table:
-    return pa.table({name: pa.array(column, from_pandas=True) for name, column in table.items()})
+    result.tables = parts_to_arrow(tables)
 
 
 def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:

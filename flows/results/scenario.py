@@ -1,31 +1,24 @@
-"""A stored run's targets under assumed future values, beside its baseline."""
+"""A fit's targets under assumed future values, beside its baseline."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
+from flows.forecast_terms import BOUNDS
 from flows.panel.transforms import Unit
 from flows.periods import (
     FREQUENCY_WORDS,
     MONTHS_IN,
-    period_end,
     period_label,
     period_start,
-    to_date,
 )
-from flows.project.recipe import Recipe
-from flows.project.sources import ReadOptions
-from flows.results.forecasts import BOUNDS, publish_summary
-from flows.sources.batch import Context
-from flows.sources.files.reader import read_file
-from storage.reader import Reader
+from flows.results.forecasts import publish_summary
 
 log = logging.getLogger(__name__)
 
@@ -41,77 +34,43 @@ class Assumption:
     last: date
     value: float
 
-
-@dataclass(frozen=True)
-class StoredRun:
-    as_of: date
-    recipe: Recipe
-    fit: Fit
-    units: Mapping[str, Unit]
-
-    @classmethod
-    def load(cls, reader: Reader, run_id: int, as_of: date) -> "StoredRun":
-        [stored] = reader.records("fit", run_id=run_id)
-        recipe = Recipe.from_settings(stored["settings"])
-        frequencies = {
-            r["series"]: r["frequency"] for r in reader.records("availability", run_id=run_id)
-        }
-        units = {item.series: Unit(item, frequencies[item.series]) for item in recipe.series}
-        return cls(as_of, recipe, Fit.from_bytes(stored["fit"]), units)
-
-    def describe(self, assumption: Assumption) -> str:
-        unit = self.units[assumption.series]
-        period = period_label(assumption.first, unit.frequency)
-        return f"{assumption.series} in {period}: {assumption.value:g} ({unit.label})"
+    def describe(self, unit: Unit) -> str:
+        period = period_label(self.first, unit.frequency)
+        return f"{self.series} in {period}: {self.value:g} ({unit.label})"
 
 
-def assumptions_in(path: Path, run: StoredRun) -> list[Assumption]:
-    context = Context(
-        date.today(), None, {name: unit.frequency for name, unit in run.units.items()}
-    )
-    rows = read_file(path, str(path), ReadOptions(missing=()), context).rows.dropna()
-    return [
-        Assumption(
-            row.series,
-            to_date(row.period),
-            to_date(period_end(row.period, row.frequency)),
-            row.value,
-        )
-        for row in rows.itertuples()
-    ]
-
-
-def run_scenario(run: StoredRun, assumptions: list[Assumption]) -> pd.DataFrame:
+def scenario_table(
+    fit: Fit, units: Mapping[str, Unit], assumptions: list[Assumption], until: pd.Period
+) -> pd.DataFrame:
     assumed: dict[str, dict[pd.Period, float]] = {}
     for assumption in assumptions:
-        month, value = _on_model_scale(assumption, run.units)
+        month, value = _on_model_scale(assumption, units)
         if assumed.setdefault(assumption.series, {}).setdefault(month, value) != value:
             raise InputError(f'"{assumption.series}" is given two values for {month}. Keep one.')
-    until = pd.Period(run.as_of, "M") + run.recipe.horizon
     try:
-        scenario = run.fit.scenario(assumed, until=until)
+        scenario = fit.scenario(assumed, until=until)
     except ValueError as error:
         raise InputError(str(error)) from None
     for name, values in assumed.items():
-        centre, scale = run.fit.scaling.loc[name]
+        centre, scale = fit.scaling.loc[name]
         if (sds := max(abs(value - centre) for value in values.values()) / scale) > _FAR_FETCHED:
             log.warning(
                 'Warning: a value for "%s" is %.0f sd from its mean. Is it in %s?',
                 name,
                 sds,
-                run.units[name].label,
+                units[name].label,
             )
-    baseline = scenario[["series", "period"]].merge(run.fit.predict(until=until))
-    ours, theirs = (publish_summary(table, run.units) for table in (scenario, baseline))
-    units = [run.units[name] for name in scenario["series"]]
+    baseline = scenario[["series", "period"]].merge(fit.predict(until=until))
+    ours, theirs = (publish_summary(table, units) for table in (scenario, baseline))
+    row_units = [units[name] for name in scenario["series"]]
     labels = [
         period_label(p.start_time, u.frequency)
-        for p, u in zip(scenario["period"], units, strict=True)
+        for p, u in zip(scenario["period"], row_units, strict=True)
     ]
     keys = {
         "series": scenario["series"],
         "period_label": labels,
-        "unit": [unit.label for unit in units],
+        "unit": [unit.label for unit in row_units],
     }
     return pd.DataFrame(
         keys

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from flows.errors import InputError, PipelineError
-from flows.project.sources import FredSource, ReadOptions
+from flows.grid import ReadOptions
+from flows.project.sources import FredSource
 from flows.sources.batch import COLUMNS, Batch, Context
 from flows.sources.files.reader import to_batch
+from flows.sources.files.replies import fred_table, parse_json
 from flows.sources.files.table import Table
 from flows.sources.http import Client, RateLimit
-from flows.sources.replies import fred_table, parse_json
 
 _LIMIT = RateLimit(120, 60)
 _ALL_TIME = ("1776-07-04", "9999-12-31")

@@ -13,8 +13,8 @@ import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from flows.errors import InputError, PipelineError
+from flows.grid import MOST_BYTES
 from flows.project.sources import Service
-from flows.sources.files.grid import MOST_BYTES
 
 _LONGEST_WAIT = 120.0
 _RETRIED = (408, 429, 500, 502, 503, 504)

@@ -9,12 +9,19 @@ from urllib.parse import quote
 import pandas as pd
 
 from flows.errors import InputError, did_you_mean
-from flows.project.sources import PxWebSource, ReadOptions
+from flows.grid import ReadOptions
+from flows.project.sources import PxWebSource
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import to_batch
+from flows.sources.files.replies import (
+    categories,
+    json_stat_table,
+    parse_json,
+    rename,
+    time_dimension,
+)
 from flows.sources.files.table import Table
 from flows.sources.http import Client, RateLimit
-from flows.sources.replies import categories, json_stat_table, parse_json, rename, time_dimension
 
 _LIMIT = RateLimit(30, 10)
 _MOST_CELLS = 150_000

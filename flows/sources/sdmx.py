@@ -4,11 +4,12 @@ from dataclasses import replace
 from urllib.parse import quote
 
 from flows.errors import InputError
-from flows.project.sources import ReadOptions, SdmxSource
+from flows.grid import ReadOptions
+from flows.project.sources import SdmxSource
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import read_table, to_batch
+from flows.sources.files.replies import rename
 from flows.sources.http import Client, RateLimit
-from flows.sources.replies import rename
 
 # Neither publishes a limit, so this is only good manners.
 _LIMIT = RateLimit(10, 5)

@@ -1,9 +1,7 @@
 """A run for each of many past dates."""
 
-import logging
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
@@ -14,18 +12,13 @@ from flows.errors import PipelineError
 from flows.findings import Finding
 from flows.project.project import Project
 from flows.report.report import write_report
-from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
-from flows.steps.runners import Runner
+from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import plan_runs, store_runs
 
-log = logging.getLogger(__name__)
-
-_LARGEST_CHUNK = 12
-_PROGRESS_SECONDS = 2.0
 _FAILURES_SHOWN = 10
 
 
@@ -85,21 +78,3 @@ def _left_out_on(series: str | None, days: set[date]) -> Finding:
         "so those runs are without it. If it was renamed, rename it in the old files too."
     )
     return Finding(series, max(days), "warning", "left_out", message)
-
-
-def in_chunks(
-    dates: Sequence[date], models: int, plan: Callable[[Sequence[date]], list[Job]], runner: Runner
-) -> Iterator[tuple[Sequence[date], list[Result]]]:
-    """Each chunk of dates with its results, while showing progress."""
-    runs_at_once = min(_LARGEST_CHUNK, len(dates) * models // runner.in_flight)
-    size = max(runs_at_once // models, 1)
-    chunks = [dates[start : start + size] for start in range(0, len(dates), size)]
-    planned = map(plan, chunks)
-    started = shown = time.monotonic()
-    for number, (days, results) in enumerate(zip(chunks, runner.map(planned), strict=True), 1):
-        yield days, results
-        now, done = time.monotonic(), min(number * size, len(dates))
-        if now - shown > _PROGRESS_SECONDS or done == len(dates):
-            left = (now - started) * (len(dates) - done) / done
-            log.info("%d/%d dates, up to %s; about %.0f s left.", done, len(dates), days[-1], left)
-            shown = now

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 
 from flows.errors import InputError, PipelineError
@@ -11,6 +11,7 @@ from flows.project.project import Project
 from flows.report.report import write_report
 from flows.report.summary import Summary, summarise
 from flows.results.run import compute
+from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
@@ -38,10 +39,3 @@ def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestr
         raise PipelineError("\n".join(str(result.failure) for result in failed))
     step("report", lambda: write_report(project.location))
     return summarise(project.location, as_of, ingested.findings)
-
-
-def refuse_future(project: Project, as_of: date) -> None:
-    """Such a run would stay the newest, and hide every real one until then."""
-    # It is tomorrow already in some time zones.
-    if as_of > project.today() + timedelta(1):
-        raise InputError(f"The as-of date {as_of} is in the future. Give today or an earlier date.")

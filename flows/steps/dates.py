@@ -1,18 +1,17 @@
-"""The as-of dates of a backfill or a model search."""
+"""The as-of dates of a run, a backfill or a model search."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.panel.known import load_known
 from flows.project.project import Project
-from flows.steps.daily import refuse_future
+from flows.stored.known import load_known
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -88,3 +87,10 @@ def _warn_of_default_lags(project: Project) -> None:
             len(unknown),
             unknown[0],
         )
+
+
+def refuse_future(project: Project, as_of: date) -> None:
+    """Such a run would stay the newest, and hide every real one until then."""
+    # It is tomorrow already in some time zones.
+    if as_of > project.today() + timedelta(1):
+        raise InputError(f"The as-of date {as_of} is in the future. Give today or an earlier date.")

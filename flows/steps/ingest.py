@@ -14,7 +14,8 @@ from flows.ingest.intake import Acceptance, Intake, examine, recall
 from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
 from storage import writes
-from storage.store import Store, open_for_checking, open_store
+from storage.publishing import open_for_checking
+from storage.store import Store, open_store
 
 log = logging.getLogger(__name__)
 
@@ -91,9 +92,8 @@ def _save(store: Store, gathered: Gathered, intake: Intake) -> None:
 
     change = ("period", "vintage", "value")
     writes.save_observations(store, rows("added", *change), rows("replaced", *change))
-    store.insert("snapshot_log", rows("new_snapshots", "vintage"))
-    if (settled := rows("settled", "vintage")).num_rows:
-        store.execute("settle_findings", settled)
+    writes.save_snapshots(store, rows("new_snapshots", "vintage"))
+    writes.settle_findings(store, rows("settled", "vintage"))
     writes.save_inputs(store, [asdict(item) for item in gathered.fresh], gathered.departed)
     writes.save_findings(store, [asdict(finding) for finding in intake.findings])
 
@@ -114,7 +114,4 @@ def _describe_project(store: Store, project: Project) -> None:
         }
         for name, item in project.listed.items()
     ]
-    store.replace("project_series", pa.Table.from_pylist(series))
-    store.replace("project_info", pa.table({"name": [project.name]}))
-    models = {"model": list(project.recipes), "model_rank": range(len(project.recipes))}
-    store.replace("project_models", pa.table(models))
+    writes.replace_project(store, project.name, series, list(project.recipes))

@@ -3,23 +3,19 @@
 from datetime import date
 from typing import Any
 
-import pyarrow as pa
-
 from dfm_engine import Fit
 from flows.errors import InputError
 from flows.ingest.intake import group_changes
 from flows.panel.column import choose_frequency
-from flows.panel.known import seen_by
 from flows.panel.panel import Panels
 from flows.project.project import Project
 from flows.project.recipe import Recipe
 from flows.results.forecasts import last_month
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
-from flows.results.run import to_arrow
-from storage import store as storage
+from flows.stored.known import seen_by
+from storage import publishing, writes
 from storage.store import Store, open_store
-from storage.writes import with_constants
 
 _DAWN = date(1600, 1, 1)
 
@@ -28,7 +24,7 @@ def publish(project: Project) -> None:
     with open_store(project.location.store) as store:
         _update_outcomes(store, project)
         _update_news(store, project)
-    storage.publish(project.location.store, project.location.published)
+    publishing.publish(project.location.store, project.location.published)
 
 
 def _update_outcomes(store: Store, project: Project) -> None:
@@ -55,10 +51,7 @@ def _update_outcomes(store: Store, project: Project) -> None:
             cache = project.location.seasonal_cache
             history, after = available[chosen], entry["after_period"]
             rows += outcomes(item, history, after, earlier[item.series], project.start, cache)
-    progress = pa.Table.from_pylist(due).drop_columns("since")
-    store.execute("forget_outcomes", progress)
-    store.insert("outcome_log", pa.Table.from_pylist(rows))
-    store.insert("outcome_progress", with_constants(progress, ingest_id=store.value("last_ingest")))
+    writes.replace_outcomes(store, due, rows)
 
 
 def _update_news(store: Store, project: Project) -> None:
@@ -72,7 +65,6 @@ def _update_news(store: Store, project: Project) -> None:
         panel = panels.of(recipe, seen_by(store, run, recipe.series))
         predictions = fit.predict(until=last_month(panel, recipe.horizon))
         of_targets = predictions[predictions["series"].isin(recipe.targets)]
-        store.execute("forget_news", pa.table({"run_id": [run["run_id"]]}))
-        for name, table in news_tables(fit, of_targets, recipe, panel, previous, panels).items():
-            store.insert(name, with_constants(to_arrow(table), run_id=run["run_id"]))
+        news = news_tables(fit, of_targets, recipe, panel, previous, panels)
+        writes.replace_news(store, run["run_id"], news)
         store.commit()

@@ -3,16 +3,19 @@
 Workers get their data with the job and send the results back. They never open the store.
 """
 
+import logging
 import multiprocessing
 import multiprocessing.connection
 import os
 import signal
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +23,10 @@ from typing import Any
 from flows.errors import InputError, PipelineError
 from flows.results.run import Job, Result, compute_chunk
 
+log = logging.getLogger(__name__)
+
+_LARGEST_CHUNK = 12
+_PROGRESS_SECONDS = 2.0
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 120
 
@@ -42,6 +49,24 @@ class Runner:
                 yield pending.popleft()()
         while pending:
             yield pending.popleft()()
+
+
+def in_chunks(
+    dates: Sequence[date], models: int, plan: Callable[[Sequence[date]], list[Job]], runner: Runner
+) -> Iterator[tuple[Sequence[date], list[Result]]]:
+    """Each chunk of dates with its results, while showing progress."""
+    runs_at_once = min(_LARGEST_CHUNK, len(dates) * models // runner.in_flight)
+    size = max(runs_at_once // models, 1)
+    chunks = [dates[start : start + size] for start in range(0, len(dates), size)]
+    planned = map(plan, chunks)
+    started = shown = time.monotonic()
+    for number, (days, results) in enumerate(zip(chunks, runner.map(planned), strict=True), 1):
+        yield days, results
+        now, done = time.monotonic(), min(number * size, len(dates))
+        if now - shown > _PROGRESS_SECONDS or done == len(dates):
+            left = (now - started) * (len(dates) - done) / done
+            log.info("%d/%d dates, up to %s; about %.0f s left.", done, len(dates), days[-1], left)
+            shown = now
 
 
 @contextmanager

@@ -6,10 +6,11 @@ from dataclasses import asdict
 from datetime import date
 from functools import cache
 
-from flows.panel.known import Known, load_known, seen_by
+from flows.panel.known import Known
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
+from flows.stored.known import load_known, seen_by
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store

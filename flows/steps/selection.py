@@ -11,25 +11,25 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from dfm_engine import DFM
 from flows.errors import InputError, PipelineError
 from flows.panel.column import Column
 from flows.panel.known import Known
 from flows.panel.panel import build_panel
-from flows.periods import Array, to_date
+from flows.periods import Array
 from flows.project.project import Project
 from flows.project.recipe import Recipe, parse_model
-from flows.project.scaffold import toml_value
-from flows.results.run import Job, Result, to_arrow
-from flows.steps.backfill import in_chunks
+from flows.project.toml import toml_value
+from flows.results.evaluation import forecast_losses
+from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
-from flows.steps.runners import Runner
+from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import knowledge
+from storage import writes
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -105,7 +105,7 @@ def run_selection(
 
 def _store(project: Project, ranked: pd.DataFrame) -> None:
     with open_store(project.location.store) as store:
-        store.replace("selection_log", to_arrow(ranked))
+        writes.replace_selection(store, ranked)
 
 
 def _known(project: Project, dates: Sequence[date], pseudo: bool) -> list[Known]:
@@ -161,10 +161,10 @@ def _by_loss(
             if not _succeeded(result):
                 forecasts[result.row["model"]] = None  # It cannot be scored on the same dates.
             elif own is not None:
-                table = result.tables["run_forecasts"].to_pandas()
+                table = result.tables["forecasts"].to_pandas()
                 own.append(table.loc[(table["series"] == target) & (table["horizon"] <= 0)])
     losses: list[Any] = [
-        _losses(pd.concat(own), outcomes, search.criterion) if own else []
+        forecast_losses(pd.concat(own), outcomes, search.criterion) if own else []
         for own in forecasts.values()
     ]
     if not (count := max(map(len, losses))) and any(forecasts.values()):
@@ -177,13 +177,3 @@ def _by_loss(
 
 def _published(column: Column) -> dict[date, float]:
     return dict(zip(column.periods.tolist(), column.unit.publish(column.values), strict=True))
-
-
-def _losses(forecasts: pd.DataFrame, outcomes: Mapping[date, float], criterion: Criterion) -> Array:
-    actual = np.array([outcomes.get(to_date(period), np.nan) for period in forecasts["period"]])
-    error, sd = actual - forecasts["forecast"].to_numpy(), forecasts["sd"].to_numpy()
-    z = error / sd
-    normal_crps = sd * (
-        z * (2 * ndtr(z) - 1) + np.exp(-(z**2) / 2) * np.sqrt(2 / np.pi) - np.pi**-0.5
-    )
-    return np.extract(~np.isnan(actual), error**2 if criterion == "rmse" else normal_crps)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from dfm_engine import DataWarning, Validation
 from flows.errors import InputError
-from flows.panel.known import load_known
 from flows.panel.panel import build_panel
 from flows.project.project import Project
-from flows.results.run import to_arrow
 from flows.steps.ingest import ingest
 from flows.steps.publish import publish
+from flows.stored.known import load_known
+from storage import writes
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def run_validation(project: Project, model: str, draws: int) -> Validation:
     except (ValueError, FloatingPointError) as error:
         raise InputError(f'Model "{model}" cannot be validated: {error}') from None
     with open_store(project.location.store) as store:
-        store.replace("validation_log", to_arrow(_rows(validation, model, known.as_of)))
+        writes.replace_validation(store, _rows(validation, model, known.as_of))
     publish(project)
     return validation
 

@@ -10,7 +10,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from storage import store
+from storage.files import log_of
 from storage.lock import writer_lock
 from tests.processes import running
 from tests.projects import DATES, Folder, nowcast_process
@@ -20,7 +20,7 @@ CRASHES = """
 import itertools, os, pathlib, shutil, signal, sys
 import flows.steps.daily
 from flows.cli import main
-from storage import schema, store
+from storage import publishing, schema, store
 
 template, day, step = pathlib.Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
 
@@ -40,7 +40,7 @@ for point in itertools.count(1, step):
     if not os.fork():
         left = point
         for hook in [(store.Store, "_run"), (store.Store, "commit"), (schema, "_comment"),
-                     (shutil, "copyfile"), (store, "_flush"), (store, "_rename")]:
+                     (shutil, "copyfile"), (publishing, "_flush"), (publishing, "_rename")]:
             count_down(*hook)
         sys.argv = ["nowcast", "run", "--direct", "--as-of", day, "--project", str(root)]
         try:
@@ -167,6 +167,6 @@ def test_an_analysts_stray_log_is_not_replayed_into_the_next_copy(project):
     code = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
     code += "c.sql('DELETE FROM run_log'); os._exit(0)"
     subprocess.run([sys.executable, "-c", code, published], check=True)
-    assert store._log_of(published).exists()
+    assert log_of(published).exists()
     project.run(DATES[1])
     assert project.value("SELECT count(*) FROM runs") == 2

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
+from flows.grid import cell_text
 from flows.periods import Array, period_end
-from flows.sources.files.grid import cell_text
 
 _MONTH_NAMES = (
     "january januari januar janvier enero gennaio",

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from flows.grid import cell_text
 from flows.periods import to_date
 from flows.sources.files.dates import full_year, last_days, read_stamp
-from flows.sources.files.grid import cell_text
 
 
 def _words(text: str) -> tuple[str, ...]:

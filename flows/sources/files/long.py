@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
+from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import FREQUENCY_WORDS, Array, frequency_code
-from flows.project.sources import ReadOptions
 from flows.sources.files import headers
-from flows.sources.files.grid import Grid, cell_text
 from flows.sources.files.numbers import is_missing
 from flows.sources.files.table import (
     Body,

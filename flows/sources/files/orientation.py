@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array
-from flows.project.sources import ReadOptions
 from flows.sources.files import headers
 from flows.sources.files.dates import read_stamp
-from flows.sources.files.grid import Grid, cell_text
 from flows.sources.files.numbers import is_number
 from flows.sources.files.table import (
     TITLE_ROWS,

@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
+from flows.grid import Grid, ReadOptions, parse_grids, read_bytes
 from flows.periods import period_label
 from flows.project.series_table import is_series_table
-from flows.project.sources import ReadOptions
 from flows.sources.batch import Batch, Context
-from flows.sources.files.grid import Grid, parse_grids, read_bytes
 from flows.sources.files.headers import split_date
 from flows.sources.files.long import read_long
 from flows.sources.files.numbers import is_number, reject_sentinels
+from flows.sources.files.replies import read_json
 from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
 from flows.sources.files.wide import read_wide
 from flows.sources.frequency import OPEN_KINDS, with_periods
-from flows.sources.replies import read_json
 
 _KEY = ["series", "frequency", "period", "vintage"]
 _MORE_THAN_A_COVER = 8

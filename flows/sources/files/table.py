@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError, did_you_mean
+from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array
-from flows.project.sources import ReadOptions
 from flows.sources.files import headers
 from flows.sources.files.dates import from_serial, last_days, parse_stamps, read_stamp
-from flows.sources.files.grid import Grid, cell_text
 from flows.sources.files.numbers import is_missing, is_number, parse_numbers
 
 TITLE_ROWS = 100

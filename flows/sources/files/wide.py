@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
+from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array, first_day, month_number
-from flows.project.sources import ReadOptions
 from flows.sources.files import headers
 from flows.sources.files.dates import Stamp, last_days, parse_stamps, read_stamp
-from flows.sources.files.grid import Grid, cell_text
 from flows.sources.files.numbers import is_missing, is_number
 from flows.sources.files.orientation import find_periods, side_by_side
 from flows.sources.files.table import (

@@ -3,26 +3,25 @@
 import csv
 import glob
 import io
-import json
 import re
 import shlex
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from importlib.resources import files as resources
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from flows.errors import InputError, did_you_mean
+from flows.grid import ReadOptions
 from flows.panel.known import Observed
 from flows.periods import HIGHEST_FIRST
 from flows.project.location import PROJECT_FILE
-from flows.project.proposals import propose
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
-from flows.project.sources import ReadOptions
+from flows.project.toml import toml_value
+from flows.scaffold.proposals import propose
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import SeriesTableError, read_file
 from flows.text import guard_formula
@@ -57,7 +56,7 @@ def scaffold(
     for source, copy in copies.items():
         shutil.copyfile(source, copy)
     (folder / "series.csv").write_text(_series_table(series), encoding="utf-8")
-    template = resources("flows.project").joinpath("template.toml").read_text(encoding="utf-8")
+    template = resources("flows.scaffold").joinpath("template.toml").read_text(encoding="utf-8")
     settings = options.model_dump(exclude_defaults=True)
     text = template.format(
         name=toml_value(folder.resolve().name),
@@ -66,13 +65,6 @@ def scaffold(
     )
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
     return "\n".join([*notes, *_advice(folder, series, chosen, not given, not targets)])
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
-        return f"{{ {', '.join(pairs)} }}"
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _read_all(

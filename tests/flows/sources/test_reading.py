@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from flows.sources.files import grid
+from flows import grid
 from tests.projects import nowcast
 
 TODAY = date.today().isoformat()

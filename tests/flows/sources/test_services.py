@@ -279,7 +279,7 @@ def test_pxweb_is_fetched_in_pages_under_its_limit_on_cells(tmp_path, serve, mon
 
 
 def test_the_ready_fred_project_stores_the_real_vintages(tmp_path, serve, key, shared):
-    ready = load_project(Path(__file__).parents[2] / "docs/examples/us-fred")
+    ready = load_project(Path(__file__).parents[3] / "docs/examples/us-fred")
     rows = pd.read_csv(shared / "data/us_weekly/vintages.csv.gz", dtype=str).fillna(".")
     assert set(ready.listed) == set(rows["series"])
     changes = {

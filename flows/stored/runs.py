@@ -1,9 +1,14 @@
-"""Finding the stored run that a user means."""
+"""The stored run that a user means, and its fit."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
+from flows.panel.transforms import Unit
+from flows.project.recipe import Recipe
 from storage.reader import Reader
 
 
@@ -21,3 +26,21 @@ def find_run(reader: Reader, as_of: date | None, model: str | None) -> dict[str,
             f"`nowcast run --as-of {as_of}` makes one."
         )
     return found[0]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    as_of: date
+    recipe: Recipe
+    fit: Fit
+    units: Mapping[str, Unit]
+
+    @classmethod
+    def load(cls, reader: Reader, run_id: int, as_of: date) -> "StoredRun":
+        [stored] = reader.records("fit", run_id=run_id)
+        recipe = Recipe.from_settings(stored["settings"])
+        frequencies = {
+            r["series"]: r["frequency"] for r in reader.records("availability", run_id=run_id)
+        }
+        units = {item.series: Unit(item, frequencies[item.series]) for item in recipe.series}
+        return cls(as_of, recipe, Fit.from_bytes(stored["fit"]), units)

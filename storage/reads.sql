@@ -1,4 +1,4 @@
--- Each statement is known by the name above it.
+-- What the steps read. Each statement is known by the name above it.
 
 -- name: last_ingest
 SELECT coalesce(max(ingest_id), 0) AS ingest_id FROM ingest_log;
@@ -43,31 +43,6 @@ SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series
 -- name: inputs
 SELECT * FROM input_log;
 
--- name: replace_observations
-UPDATE observation_log AS stored SET replaced_by = $ingest_id
-FROM incoming
-WHERE stored.replaced_by IS NULL AND stored.series = incoming.series
-    AND stored.frequency = incoming.frequency AND stored.period = incoming.period
-    AND stored.vintage = incoming.vintage;
-
--- name: forget_inputs
-DELETE FROM input_log WHERE origin IN (SELECT unnest($origins));
-
--- name: add_findings
-INSERT INTO finding_log SELECT * FROM incoming EXCEPT SELECT * FROM finding_log;
-
--- name: settle_findings
-UPDATE finding_log AS finding
-SET severity = 'info',
-    message = 'Since accepted or corrected: ' || split_part(message, ' Its last good vintage', 1)
-FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
-WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
-
--- name: forget_run_findings
--- What a run found in its panel, which the next run of that date sees afresh.
-DELETE FROM finding_log
-WHERE vintage = $as_of AND kind IN ('stale', 'gaps', 'seasonal', 'seasonal_fallback', 'left_out');
-
 -- name: standing_findings
 -- Those of a date, and each series' newest data if it is still held back then.
 WITH accepted AS (
@@ -98,11 +73,6 @@ WHERE linked.run_id IS NULL
     OR linked.previous_as_of IS DISTINCT FROM actual.previous_as_of
     OR linked.previous_data_hash IS DISTINCT FROM actual.previous_data_hash;
 
--- name: forget_news
-DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);
-DELETE FROM run_news_levels WHERE run_id IN (SELECT run_id FROM incoming);
-DELETE FROM run_news_links WHERE run_id IN (SELECT run_id FROM incoming);
-
 -- name: count_same_runs
 SELECT count(*) FROM run_log
 WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo
@@ -113,14 +83,6 @@ SELECT * FROM project_series;
 
 -- name: next_run_id
 SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM run_log;
-
--- name: retire_run
-UPDATE run_log SET is_current = false
-WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo;
-
--- name: add_settings
-INSERT INTO settings_log SELECT $settings_hash, $settings
-WHERE $settings_hash NOT IN (SELECT settings_hash FROM settings_log);
 
 -- name: fit
 SELECT fit, settings FROM run_fits JOIN runs USING (run_id) WHERE run_fits.run_id = $run_id;
@@ -149,7 +111,3 @@ WHERE since IS NOT NULL OR NOT continues;
 
 -- name: outcomes
 SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series)) AND released_on < $since;
-
--- name: forget_outcomes
-DELETE FROM outcome_log WHERE series IN (SELECT series FROM incoming);
-DELETE FROM outcome_progress WHERE series IN (SELECT series FROM incoming);

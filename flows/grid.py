@@ -10,19 +10,37 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
+from pydantic import Field
 
 from flows.errors import InputError, did_you_mean
 from flows.periods import Array
-from flows.project.sources import ReadOptions
+from flows.settings import Names, Settings
 from flows.text import decode
 
 MOST_BYTES = 256 * 2**20
 MOST_CELLS = 30_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class ReadOptions(Settings):
+    """What settles a file that is ambiguous. Nothing here is needed for most files."""
+
+    encoding: str | None = None
+    separator: str | None = Field(default=None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: Names | None = None
+    sheet: str | None = None
+    header_row: int | None = Field(default=None, ge=1)
+    series_column: Names = ()
+    period_column: str | None = None
+    value_column: str | None = None
+    vintage_column: str | None = None
+    mode: Literal["snapshot", "update"] | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from flows.steps import backfill
+from flows.steps import backfill, runners
 from tests.projects import DATES, Folder, economy, nowcast_process, us_weekly, vintage
 
 MODELS = '[models.best]\npreset = "recommended"\n[models.paper]\nfactors = 2\n'
@@ -31,7 +31,7 @@ def test_an_interrupted_backfill_resumes_and_a_finished_one_stores_nothing(proje
         store_runs(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(backfill, "_LARGEST_CHUNK", 2)
+    monkeypatch.setattr(runners, "_LARGEST_CHUNK", 2)
     with monkeypatch.context() as interrupted:
         interrupted.setattr(backfill, "store_runs", store_then_stop)
         assert project.do("backfill", expect=None).code

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.project.sources import ReadOptions, Service
+from flows.grid import Grid, ReadOptions
+from flows.project.sources import Service
 from flows.sources.files.dates import parse_stamps
-from flows.sources.files.grid import Grid
 from flows.sources.files.long import read_long
 from flows.sources.files.table import Table
 

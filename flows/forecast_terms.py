@@ -1,0 +1,20 @@
+"""What every stored forecast comes with: its intervals, and the benchmarks made beside it."""
+
+from dataclasses import dataclass
+
+LEVELS = (50, 75, 90, 95)
+BOUNDS = [f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")]
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """`name` is stored, `suffix` ends its columns in `evaluate`, and `label` is for the report."""
+
+    name: str
+    suffix: str
+    label: str
+
+
+HISTORICAL_MEAN = Benchmark("historical_mean", "mean", "Historical mean")
+AUTOREGRESSION = Benchmark("autoregression", "ar", "AR(1)")
+BENCHMARKS = {benchmark.name: benchmark for benchmark in (HISTORICAL_MEAN, AUTOREGRESSION)}

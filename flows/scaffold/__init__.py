@@ -1,0 +1,1 @@
+"""`nowcast init`: a new project, proposed from the user's own files."""

@@ -1,0 +1,34 @@
+"""Put assumed values, perhaps from a file, to a stored run."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from flows.grid import ReadOptions
+from flows.periods import period_end, to_date
+from flows.results.scenario import Assumption, scenario_table
+from flows.sources.batch import Context
+from flows.sources.files.reader import read_file
+from flows.stored.runs import StoredRun
+
+
+def assumptions_in(path: Path, run: StoredRun) -> list[Assumption]:
+    context = Context(
+        date.today(), None, {name: unit.frequency for name, unit in run.units.items()}
+    )
+    rows = read_file(path, str(path), ReadOptions(missing=()), context).rows.dropna()
+    return [
+        Assumption(
+            row.series,
+            to_date(row.period),
+            to_date(period_end(row.period, row.frequency)),
+            row.value,
+        )
+        for row in rows.itertuples()
+    ]
+
+
+def run_scenario(run: StoredRun, assumptions: list[Assumption]) -> pd.DataFrame:
+    until = pd.Period(run.as_of, "M") + run.recipe.horizon
+    return scenario_table(run.fit, run.units, assumptions, until)

@@ -1,0 +1,43 @@
+"""The observations that the store knew on a date."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from flows.panel.known import Known, Observed
+from flows.project.series import Series
+from storage.reader import Reader
+
+
+def load_known(
+    reader: Reader, listed: Sequence[Series], as_of: date, ingest_id: int | None = None
+) -> Known:
+    """With `ingest_id`, as a run saw it before any later correction."""
+    ingest_id = reader.value("last_ingest") if ingest_id is None else ingest_id
+    names = [item.series for item in listed]
+    rows = reader.table("known", series=names, as_of=as_of, ingest_id=ingest_id)
+    periods, values = rows["period"].to_numpy(), rows["value"].to_numpy()
+    series: dict[str, dict[str, Observed]] = {}
+    for (name, frequency), span in _spans(rows).items():
+        series.setdefault(name, {})[frequency] = Observed(frequency, periods[span], values[span])
+    return Known(as_of, series, as_of, ingest_id)
+
+
+def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) -> Known:
+    """What a stored run saw, even if more has since been ingested for its date."""
+    known = load_known(reader, listed, run["data_date"], run["ingest_id"])
+    return known.cut(run["as_of"], listed) if run["is_pseudo"] else known
+
+
+def _spans(rows: pa.Table) -> dict[tuple[str, str], slice]:
+    """Where each series and frequency lies in rows that are sorted by them."""
+    found, start = {}, 0
+    counts = rows.group_by(["series", "frequency"], use_threads=False).aggregate(
+        [([], "count_all")]
+    )
+    for group in sorted(counts.to_pylist(), key=lambda row: (row["series"], row["frequency"])):
+        found[group["series"], group["frequency"]] = slice(start, start + group["count_all"])
+        start += group["count_all"]
+    return found

@@ -1,0 +1,43 @@
+-- The statements of writes.py, each known by the name above it. `incoming` holds the rows given.
+
+-- name: replace_observations
+UPDATE observation_log AS stored SET replaced_by = $ingest_id
+FROM incoming
+WHERE stored.replaced_by IS NULL AND stored.series = incoming.series
+    AND stored.frequency = incoming.frequency AND stored.period = incoming.period
+    AND stored.vintage = incoming.vintage;
+
+-- name: forget_inputs
+DELETE FROM input_log WHERE origin IN (SELECT unnest($origins));
+
+-- name: add_findings
+INSERT INTO finding_log SELECT * FROM incoming EXCEPT SELECT * FROM finding_log;
+
+-- name: settle_findings
+UPDATE finding_log AS finding
+SET severity = 'info',
+    message = 'Since accepted or corrected: ' || split_part(message, ' Its last good vintage', 1)
+FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
+WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
+
+-- name: forget_run_findings
+-- What a run found in its panel, which the next run of that date sees afresh.
+DELETE FROM finding_log
+WHERE vintage = $as_of AND kind IN ('stale', 'gaps', 'seasonal', 'seasonal_fallback', 'left_out');
+
+-- name: forget_news
+DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);
+DELETE FROM run_news_levels WHERE run_id IN (SELECT run_id FROM incoming);
+DELETE FROM run_news_links WHERE run_id IN (SELECT run_id FROM incoming);
+
+-- name: retire_run
+UPDATE run_log SET is_current = false
+WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo;
+
+-- name: add_settings
+INSERT INTO settings_log SELECT $settings_hash, $settings
+WHERE $settings_hash NOT IN (SELECT settings_hash FROM settings_log);
+
+-- name: forget_outcomes
+DELETE FROM outcome_log WHERE series IN (SELECT series FROM incoming);
+DELETE FROM outcome_progress WHERE series IN (SELECT series FROM incoming);
