@@ -1,24 +1,53 @@
 """Why a forecast moved between two data sets, with the parameters held fixed.
 
-The way from the old data to the new goes through the cells that both have: withdrawals, then
-revisions, then releases. On one time grid m_new - m_old = P_new^-1 (dh - dP m_old) exactly, and
-the bracket is a sum over changed cells, so one banded solve gives every cell's impact.
+A forecast is g'm + d'y, where y is the data and m = P^-1 h is the mean of q(F). The way from the
+old data to the new goes through the cells that both have: withdrawals, then revisions, then
+releases. On one time grid
+
+    g'(m_new - m_old) = v'(dh - dP m_old),  with v = P_new^-1 g,
+
+exactly. The bracket is a sum over changed cells, so one banded solve gives every cell's impact.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dfm_engine._factor.noise import innovation_terms
-from dfm_engine._fitting.ascent import Problem
+from dfm_engine._factor.problem import Problem
 from dfm_engine._numerics.arrays import Array, resized
-from dfm_engine._prediction.completion import Completion, Readout, readout
+from dfm_engine._prediction.completion import Completion, Readout
 from dfm_engine._prediction.future import Future
 
-# A part of a change: component, series, month or -1, expected, actual, weight, impact.
-Parts = tuple[str, Array, Array, Array, Array, Array, Array]
+# A standardised data set: values and mask, each (series, months).
+Cells = tuple[Array, Array]
+# For each of `innovation_terms`, the lags (j, k) of the products e_t-j e_t-k that it multiplies.
+_LAGS_OF_TERMS = ([(0, 0)], [(0, 1), (1, 0)], [(1, 1)])
+
+
+@dataclass(frozen=True)
+class Releases:
+    """Each array is (added cells,). `weights` are the forecast's derivatives in their values."""
+
+    rows: Array
+    months: Array
+    expected: Array
+    actual: Array
+    weights: Array
+    impacts: Array
+
+
+@dataclass(frozen=True)
+class _Response:
+    """of_path: (path,), v. of_common: (series, months), E[lambda_i / sigma2_i]' z_it(v).
+
+    weights: (series, months), the forecast's derivative in each observed value: Q of_common + d.
+    """
+
+    of_path: Array
+    of_common: Array
+    weights: Array
 
 
 class _Conditioned:
@@ -33,31 +62,25 @@ class _Conditioned:
         self.mask = resized(mask, self.months)
         self.values = resized(values, self.months) * self.mask
         problem = Problem(solution.layout, solution.problem.prior, self.values, self.mask)
-        self.noise, self.path = (
-            problem.noise(self.estimate.weights),
-            problem.infer_factors(self.estimate)[0],
-        )
+        self.noise = problem.noise(self.estimate.errors)
+        self.path = problem.infer_factors(self.estimate)[0]
         self.completion = Completion(future, self.values, self.mask, self.path.mean)
 
-    def sensitivity(self, of: Readout) -> tuple[Array, Array, Array]:
-        """P^-1 g, its image in each cell, and the forecast's derivative in each observed value."""
-        layout, loadings = self.completion.layout, self.estimate.loadings
-        on_common, direct = self.completion.split(of)
-        on_path = self.future.fold(layout.onto_path(loadings.mean, on_common), len(self.path.mean))
-        response = self.path.solve(on_path)
-        image = layout.common(loadings.pull, response)
-        return response, image, self.noise.times(image) + direct[:, : self.months]
+    def response(self, of: Readout) -> _Response:
+        completion = self.completion
+        of_path = self.path.solve(self.future.fold(completion.on_path(of), len(self.path.mean)))
+        of_common = completion.layout.common(self.estimate.loadings.scaled_mean, of_path)
+        direct = completion.split(of)[1][:, : self.months]
+        return _Response(of_path, of_common, self.noise.times(of_common) + direct)
 
     @cached_property
     def terms(self) -> tuple[Array, ...]:
         """As `innovation_terms`; white noise has only the first."""
-        weights = self.estimate.weights
-        cells = weights.cells(self.mask)
-        return (
-            innovation_terms(self.mask, cells, weights.persistence)
-            if weights.persistence
-            else (cells,)
-        )
+        errors = self.estimate.errors
+        precisions = errors.cell_precisions(self.mask)
+        if errors.persistence is None:
+            return (precisions,)
+        return innovation_terms(self.mask, precisions, errors.persistence)
 
 
 @dataclass(frozen=True)
@@ -68,64 +91,74 @@ class _Addition:
     large: _Conditioned
 
     @cached_property
-    def _level(self) -> _Conditioned:
+    def _stretched(self) -> _Conditioned:
         """The small data set on the large one's grid."""
         small, months = self.small, self.large.months
-        return (
-            small
-            if small.months == months
-            else _Conditioned(small.future, small.values, small.mask, months)
-        )
+        if small.months == months:
+            return small
+        return _Conditioned(small.future, small.values, small.mask, months)
 
-    def parts(self, of: Readout) -> tuple[Array, Array, Array, Array, Array, Array]:
-        """Each added cell's series, month, expected and actual value, weight and impact."""
-        large, before = self.large, self._level.completion
-        added = large.mask & ~self._level.mask
+    def releases(self, of: Readout) -> Releases:
+        """An impact is weight * (actual - expected), plus the effect of a value as expected."""
+        large, before, after = self.large, self._stretched.completion, self.large.completion
+        added = large.mask & ~self._stretched.mask
         rows, months = np.nonzero(added)
-        response, image, weights = large.sensitivity(of)
+        response = large.response(of)
         expected, actual = before.completed[rows, months], large.values[rows, months]
-        impacts = weights[rows, months] * (actual - expected)
-        # A value that comes as expected still moves the forecast a little: it brings uncertain
-        # loadings to bear on the factors, and its noise takes over from an older value's.
-        impacts += self._unsurprising(added, response, image)[rows, months]
-        after = large.completion
-        handed_over = after.carry * before.noise.take(after.anchors) - before.believed_noise
-        impacts += after.onto_anchors(of.weights * handed_over)[rows, months]
+        weights = response.weights[rows, months]
+        impacts = weights * (actual - expected)
+        impacts += self._through_factors(added, response)[rows, months]
+        # The new value's noise takes over from an older value's, and from the noise's mean.
+        taken_over = after.remaining * before.noise.take(after.last_seen) - before.believed_noise
+        direct = of.coefficients * taken_over - of.noise_means * (
+            after.remaining - before.remaining
+        )
+        impacts += after.onto_last_seen(direct)[rows, months]
         # The transitions that new months add to the grid belong to those months' values.
         if (late := months >= self.small.months).any():
             impacts[late] += (before.forecast(of) - self.small.completion.forecast(of)) / late.sum()
-        return rows, months, expected, actual, weights[rows, months], impacts
+        return Releases(rows, months, expected, actual, weights, impacts)
 
-    def _unsurprising(self, added: Array, response: Array, image: Array) -> Array:
-        before, layout = self._level.completion, self.large.completion.layout
+    def _through_factors(self, added: Array, response: _Response) -> Array:
+        """(series, months): each added cell's part of v'(dh - dP m_old), if it came as expected.
+
+        A change dQ_i[s, t] in the noise's precision gives
+
+            dQ_i[s, t] * (of_common[i, s] * e[i, t] - z_is(v)' Sigma_i z_it(m_old)),
+
+        where e is the old noise, observed or expected, and z_it(x) is series i's window of the
+        path x. The second term is what uncertain loadings, of covariance Sigma_i, add to P.
+        """
+        before, layout = self._stretched.completion, self.large.completion.layout
         cov, impacts = self.large.estimate.loadings.cov, np.zeros(added.shape)
-        changes = [new - old for new, old in zip(self.large.terms, self._level.terms, strict=True)]
+        changes = [
+            new - old for new, old in zip(self.large.terms, self._stretched.terms, strict=True)
+        ]
         for group in layout.groups:
             rows, months = np.nonzero(np.any([change[group.rows] for change in changes], axis=0))
             rows += group.rows.start
-            of_response = layout.windows(response, group.taps, layout.width)
-            of_mean = layout.windows(before.path, group.taps, layout.width)
-            pairs = ([(0, 0)], [(0, 1), (1, 0)], [(1, 1)])
-            effect = np.zeros(len(rows))
-            for change, lags in zip(changes, pairs, strict=False):
-                for a, b in ((months - j, months - k) for j, k in lags):
-                    uncertain = np.einsum("ca,cab,cb->c", of_response[a], cov[rows], of_mean[b])
-                    effect += change[rows, months] * (
-                        image[rows, a] * before.noise[rows, b] - uncertain
-                    )
-            # An older value's term changes when the month before it is filled in.
-            np.add.at(impacts, (rows, months - ~added[rows, months]), effect)
+            z_response = layout.windows(response.of_path, group.month_weights, layout.width)
+            z_mean = layout.windows(before.path, group.month_weights, layout.width)
+            effects = np.zeros(len(rows))
+            for change, lags in zip(changes, _LAGS_OF_TERMS, strict=False):
+                for s, t in ((months - j, months - k) for j, k in lags):
+                    of_noise = response.of_common[rows, s] * before.noise[rows, t]
+                    of_loadings = np.einsum("ca,cab,cb->c", z_response[s], cov[rows], z_mean[t])
+                    effects += change[rows, months] * (of_noise - of_loadings)
+            # An older value's term changes only because the month before it was filled in.
+            causes = np.where(added[rows, months], months, months - 1)
+            np.add.at(impacts, (rows, causes), effects)
         return impacts
 
 
 class Comparison:
-    """Two standardised data sets, each as (values, mask), that end within the future's months."""
+    """Two data sets that end within the future's months."""
 
-    def __init__(self, future: Future, old: tuple[Array, Array], new: tuple[Array, Array]) -> None:
+    def __init__(self, future: Future, old: Cells, new: Cells) -> None:
         (old_values, old_mask), (new_values, new_mask) = (
             [resized(part, future.months) for part in pair] for pair in (old, new)
         )
-        both, self._future = old_mask & new_mask, future
+        both = old_mask & new_mask
         self._revised = both & (old_values != new_values)
         self._old = self._kept = _Conditioned(future, old_values, old_mask)
         self._withdrawal = self._release = None
@@ -138,22 +171,20 @@ class Comparison:
         if (new_mask != both).any():
             self._release = _Addition(self._corrected, _Conditioned(future, new_values, new_mask))
 
-    def old_forecast(self, row: int, month: int) -> float:
-        return self._old.completion.forecast(readout(self._future, row, month))
+    def old_forecast(self, of: Readout) -> float:
+        return self._old.completion.forecast(of)
 
-    def parts(self, row: int, month: int) -> Iterator[Parts]:
-        """Each release, and each series' revisions together. A withdrawal counts as a revision."""
-        of, kept = readout(self._future, row, month), self._kept
-        if self._release:
-            yield "release", *self._release.parts(of)
+    def releases(self, of: Readout) -> Releases | None:
+        return self._release.releases(of) if self._release else None
+
+    def revisions(self, of: Readout) -> tuple[Array, Array]:
+        """The rows of the series that were revised or lost a value, and each one's whole impact."""
         touched, impacts = self._revised.any(axis=1), np.zeros(len(self._revised))
         if touched.any():
-            impacts += (kept.sensitivity(of)[2] * (self._corrected.values - kept.values)).sum(
-                axis=1
-            )
+            changes = self._corrected.values - self._kept.values
+            impacts += (self._kept.response(of).weights * changes).sum(axis=1)
         if self._withdrawal:
-            rows, *_, lost = self._withdrawal.parts(of)
-            np.subtract.at(impacts, rows, lost)
-            touched[rows] = True
-        rows, blank = np.flatnonzero(touched), np.full(touched.sum(), np.nan)
-        yield "revision", rows, np.full(len(rows), -1), blank, blank, blank, impacts[rows]
+            lost = self._withdrawal.releases(of)
+            np.subtract.at(impacts, lost.rows, lost.impacts)
+            touched[lost.rows] = True
+        return np.flatnonzero(touched), impacts[touched]

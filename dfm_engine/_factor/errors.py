@@ -1,4 +1,4 @@
-"""The options beyond the paper. Each only changes the weights on errors, and adds to the ELBO."""
+"""The options beyond the paper. Each only changes the errors' precisions, and adds to the ELBO."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,38 +6,47 @@ from math import lgamma, log
 
 import numpy as np
 
+from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.noise import NoisePrecision, Persistence, linked, noise_precision
+from dfm_engine._factor.spec import ErrorSpec
 from dfm_engine._factor.volatility import Volatility
 from dfm_engine._numerics.arrays import Array, previous, resized
+
+# These bring the coordinates to the size of the loadings, beside which they are extrapolated.
+_AR_COORDINATE_SCALE = 300.0
+_TAIL_COORDINATE_SCALE = 0.05
 
 
 @dataclass(frozen=True)
 class Tails:
-    """Student-t errors as a gamma scale mixture: one expected weight for `size` errors at a time.
+    """Student-t errors as normal ones, of which `size` at a time share a gamma precision w.
 
-    Only the weights that are `present` belong to an error. The others are 1.
+    The prior is w ~ Gamma(dof / 2, dof / 2), and q(w) has the shape (dof + size) / 2.
+    precision: E[w], (series, months) for noise and (months,) for shocks. It is 1 wherever no
+    error is `present`.
     """
 
     dof: float
     size: int
     present: Array
-    weight: Array
+    precision: Array
 
     @property
     def bound(self) -> float:
-        """size / 2 * E[ln weight] - KL(q || prior)."""
+        """size / 2 * E[ln w] - KL(q || prior)."""
         before, after = self.dof / 2, (self.dof + self.size) / 2
         constant = lgamma(after) - lgamma(before) + before * log(before) - after * log(after)
-        weight = self.weight[self.present]
-        return float(np.sum(constant + after * (1 + np.log(weight)) - before * weight))
+        precision = self.precision[self.present]
+        return float(np.sum(constant + after * (1 + np.log(precision)) - before * precision))
 
     def updated(self, squares: Array) -> "Tails":
-        weight = np.where(self.present, (self.dof + self.size) / (self.dof + squares), 1.0)
-        return replace(self, weight=weight)
+        """E[w] = (dof + size) / (dof + the expected sum of its errors' squares)."""
+        precision = np.where(self.present, (self.dof + self.size) / (self.dof + squares), 1.0)
+        return replace(self, precision=precision)
 
 
 @dataclass(frozen=True)
-class Weights:
+class ErrorModel:
     """The parts of q that the options add. The paper's model has none."""
 
     persistence: Persistence | None = None
@@ -62,34 +71,26 @@ class Weights:
     def bound(self) -> float:
         return sum(part.bound for part in self.parts.values())
 
-    def cells(self, mask: Array) -> Array:
-        """Each observation's expected precision. Months that the fit did not see get 1."""
-        weights = mask.astype(float)
+    def cell_precisions(self, mask: Array) -> Array:
+        """(series, months): in place of the paper's a_it. A month after the fit's gets 1."""
+        precisions = mask.astype(float)
         if self.noise_tails:
-            weights *= resized(self.noise_tails.weight, mask.shape[1], 1.0)
+            precisions *= resized(self.noise_tails.precision, mask.shape[1], 1.0)
         if self.noise_volatility:
-            weights *= resized(self.noise_volatility.precision, mask.shape[1], 1.0)
-        return weights
-
-    def credence(self, shape: tuple[int, ...]) -> Array:
-        """The share of each value's noise that forecasts build on: all, unless it is absurd."""
-        if not self.noise_tails:
-            return np.ones(shape)
-        dof, weight = self.noise_tails.dof, resized(self.noise_tails.weight, shape[1], 1.0)
-        squares = np.maximum((dof + 1) / weight - dof, _ABSURD_ERROR**2)
-        return np.asarray((_ABSURD_ERROR**2 / squares) ** 2)
+            precisions *= resized(self.noise_volatility.precision, mask.shape[1], 1.0)
+        return precisions
 
     def noise(self, values: Array, mask: Array) -> NoisePrecision:
-        return noise_precision(values, mask, self.cells(mask), self.persistence)
+        return noise_precision(values, mask, self.cell_precisions(mask), self.persistence)
 
-    def shocks(self, months: int) -> Array:
-        """The expected precision of each month's factor shocks."""
-        weights = np.ones(months)
+    def shock_precisions(self, months: int) -> Array:
+        """(months,): the expected precision of the factors' shocks."""
+        precisions = np.ones(months)
         if self.shock_tails:
-            weights *= resized(self.shock_tails.weight, months, 1.0)
+            precisions *= resized(self.shock_tails.precision, months, 1.0)
         if self.shock_volatility:
-            weights *= resized(self.shock_volatility.precision, months, 1.0)
-        return weights
+            precisions *= resized(self.shock_volatility.precision, months, 1.0)
+        return precisions
 
     @property
     def _extrapolated(self) -> dict[str, Persistence | Tails]:
@@ -97,38 +98,56 @@ class Weights:
         return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}
 
     def coordinates(self) -> list[Array]:
-        """Numbers to extrapolate, which give valid weights whatever their values."""
+        """Numbers to extrapolate, which give a valid q whatever their values."""
         arrays = []
         for part in self._extrapolated.values():
             if isinstance(part, Persistence):
                 arrays.append(np.stack([part.linear, part.quadratic]) / _AR_COORDINATE_SCALE)
             else:
-                arrays.append(np.log(part.weight) * _WEIGHT_COORDINATE_SCALE)
+                arrays.append(np.log(part.precision) * _TAIL_COORDINATE_SCALE)
         return arrays
 
-    def at(self, coordinates: list[Array]) -> "Weights":
+    def at(self, coordinates: list[Array]) -> "ErrorModel":
         moved: dict[str, object] = {}
         for (name, part), array in zip(self._extrapolated.items(), coordinates, strict=True):
             if isinstance(part, Persistence):
                 linear, quadratic = array * _AR_COORDINATE_SCALE
                 moved[name] = replace(part, linear=linear, quadratic=quadratic)
             else:
-                moved[name] = replace(part, weight=np.exp(array / _WEIGHT_COORDINATE_SCALE))
+                moved[name] = replace(part, precision=np.exp(array / _TAIL_COORDINATE_SCALE))
         return replace(self, **moved) if moved else self  # type: ignore[arg-type]
 
 
-# In sds. Below this a surge in imports, say, is rare but real, and must still reach the target.
-_ABSURD_ERROR = 10.0
-# These bring the coordinates to the size of the loadings, beside which they are extrapolated.
-_AR_COORDINATE_SCALE = 300.0
-_WEIGHT_COORDINATE_SCALE = 0.05
+def neutral_errors(spec: ErrorSpec, layout: Layout, mask: Array) -> ErrorModel:
+    """The options' parts of q before any error has been seen."""
+    n, months = mask.shape
+    persistence = noise_tails = shock_tails = noise_volatility = shock_volatility = None
+    if spec.ar_noise:
+        active = np.array([layout.group_of(row).persistent for row in range(n)])
+        restarts, counts = (mask & ~linked(mask)).sum(axis=1), mask.sum(axis=1).astype(float)
+        persistence = Persistence(spec.tuning.ar_grid, active, restarts, np.zeros(n), counts)
+    if spec.noise_tail_dof:
+        noise_tails = Tails(spec.noise_tail_dof, 1, mask, np.ones((n, months)))
+    if spec.shock_tail_dof:
+        every = np.ones(months, dtype=bool)
+        shock_tails = Tails(spec.shock_tail_dof, layout.factors, every, np.ones(months))
+    if spec.volatility:
+        observed, shocks = mask.sum(axis=0).astype(float), np.full(months, float(layout.factors))
+        noise_volatility = Volatility(spec.tuning.chain, observed, observed)
+        shock_volatility = Volatility(spec.tuning.chain, shocks, shocks)
+    return ErrorModel(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
 
 
-def reweight_noise(weights: Weights, mask: Array, squares: Array, products: Array) -> Weights:
-    """One ascent step for each option, from E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2]."""
-    persistence = weights.persistence
+def update_noise(errors: ErrorModel, mask: Array, squares: Array, products: Array) -> ErrorModel:
+    """One ascent step for each option on the noise.
+
+    squares, products: (series, months), E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2].
+    q(rho) collects the terms in rho and rho^2 of `innovation_terms`. The tails and the volatility
+    then see E(e_t - rho e_t-1)^2, or E(1 - rho^2) e_t^2 after a gap.
+    """
+    persistence = errors.persistence
     if persistence:
-        cells, continues, before = weights.cells(mask), linked(mask), previous(squares)
+        cells, continues, before = errors.cell_precisions(mask), linked(mask), previous(squares)
         persistence = replace(
             persistence,
             linear=np.einsum("it,it->i", cells * continues, products),
@@ -139,21 +158,23 @@ def reweight_noise(weights: Weights, mask: Array, squares: Array, products: Arra
             continues, square * before - 2 * mean * products, -square * squares
         )
     squares = np.maximum(squares, 0.0) * mask
-    tails, volatility = _rescale(weights.noise_tails, weights.noise_volatility, squares)
-    return replace(weights, persistence=persistence, noise_tails=tails, noise_volatility=volatility)
+    tails, volatility = _rescale(errors.noise_tails, errors.noise_volatility, squares)
+    return replace(errors, persistence=persistence, noise_tails=tails, noise_volatility=volatility)
 
 
-def reweight_shocks(weights: Weights, squares: Array) -> Weights:
-    tails, volatility = _rescale(weights.shock_tails, weights.shock_volatility, squares)
-    return replace(weights, shock_tails=tails, shock_volatility=volatility)
+def update_shocks(errors: ErrorModel, squares: Array) -> ErrorModel:
+    """The same for the factors' shocks, from E|f_t - Phi F_t-1|^2, (months,)."""
+    tails, volatility = _rescale(errors.shock_tails, errors.shock_volatility, squares)
+    return replace(errors, shock_tails=tails, shock_volatility=volatility)
 
 
 def _rescale(
     tails: Tails | None, volatility: Volatility | None, squares: Array
 ) -> tuple[Tails | None, Volatility | None]:
+    """Each of the two sees the squared errors times the other's expected precision."""
     if volatility:
-        weighted = squares * tails.weight if tails else squares
-        volatility = replace(volatility, energy=np.atleast_2d(weighted).sum(axis=0))
+        scaled = squares * tails.precision if tails else squares
+        volatility = replace(volatility, sum_squares=np.atleast_2d(scaled).sum(axis=0))
     if tails:
         tails = tails.updated(squares * volatility.precision if volatility else squares)
     return tails, volatility

@@ -4,27 +4,29 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dfm_engine._factor.spec import Structure
 from dfm_engine._numerics import banded
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
 
-if TYPE_CHECKING:
-    from dfm_engine._model import DFM
-
-SINGLE_TAP = np.ones(1)
+# The month weights of a monthly series, and of the factors themselves.
+ONE_MONTH = np.ones(1)
 
 
 @dataclass(frozen=True)
 class Group:
-    """Series with one aggregation. They share their regressors; `persistent` is AR(1) noise."""
+    """Series with one aggregation, which share their regressors.
+
+    months: between one value and the next. month_weights: on the factors, this month first.
+    persistent: whether their noise is AR(1).
+    """
 
     rows: slice
     months: int
-    taps: Array
+    month_weights: Array
     persistent: bool
 
 
@@ -49,7 +51,9 @@ class Layout:
 
     @cached_property
     def presample(self) -> int:
-        spans = (len(group.taps) + self.loading_lags + group.persistent for group in self.groups)
+        spans = (
+            len(group.month_weights) + self.loading_lags + group.persistent for group in self.groups
+        )
         return max(self.factor_lags, *spans)
 
     def path_size(self, months: int) -> int:
@@ -62,63 +66,69 @@ class Layout:
     def group_of(self, row: int) -> Group:
         return next(group for group in self.groups if row < group.rows.stop)
 
-    def windows(self, path: Array, taps: Array, size: int) -> Array:
+    def windows(self, path: Array, month_weights: Array, size: int) -> Array:
         """(months, size): the aggregated factors of each month, lag by lag."""
         out = np.zeros((len(path) // self.factors - self.presample, size))
-        banded.read_windows(path, taps, self.factors, self.presample, out)
+        banded.read_windows(path, month_weights, self.factors, self.presample, out)
         return out
 
     def common(self, loadings: Array, path: Array) -> Array:
-        """(series, months): the common component of every series."""
+        """(series, months): the common components, for loadings (series, width)."""
         return np.concatenate(
             [
-                loadings[group.rows] @ self.windows(path, group.taps, self.width).T
+                loadings[group.rows] @ self.windows(path, group.month_weights, self.width).T
                 for group in self.groups
             ]
         )
 
     def onto_path(self, loadings: Array, cells: Array) -> Array:
-        """The transpose of `common`: the g for which `g @ path == sum(cells * common)`."""
+        """(path,): the transpose of `common`, the g for which `g @ path == sum(cells * common)`."""
         path = np.zeros(self.path_size(cells.shape[1]))
         for group in self.groups:
             windows = np.dot(cells[group.rows].T, loadings[group.rows])
-            banded.add_windows(path, group.taps, self.factors, self.presample, windows)
+            banded.add_windows(path, group.month_weights, self.factors, self.presample, windows)
         return path
 
-    def selector(self, taps: Array, size: int, month: int, months: int) -> Array:
+    def selector(self, month_weights: Array, size: int, month: int, months: int) -> Array:
         """(size, path): the matrix that reads one month's window from a path."""
         matrix = np.zeros((size, self.path_size(months)))
         slots = np.arange(size)
-        for back, tap in enumerate(taps):
+        for back, month_weight in enumerate(month_weights):
             blocks = self.presample + month - back - slots // self.factors
-            matrix[slots, blocks * self.factors + slots % self.factors] = tap
+            matrix[slots, blocks * self.factors + slots % self.factors] = month_weight
         return matrix
 
 
-def lay_out(model: "DFM", names: Sequence[Hashable]) -> Layout:
+def lay_out(structure: Structure, names: Sequence[Hashable], ar_noise: bool) -> Layout:
     groups, start = [], 0
-    for kind, members in groupby(model.aggregation.get(name, MONTHLY) for name in names):
+    for kind, members in groupby(structure.aggregation.get(name, MONTHLY) for name in names):
         rows = slice(start, start + len(list(members)))
-        months, taps = AGGREGATIONS[kind].months, AGGREGATIONS[kind].taps
-        groups.append(Group(rows, months, taps, model.ar_noise and months == 1))
+        months, month_weights = AGGREGATIONS[kind].months, AGGREGATIONS[kind].month_weights
+        groups.append(Group(rows, months, month_weights, ar_noise and months == 1))
         start = rows.stop
-    free = free_loadings(model, names)
-    for name in model.identify:
+    free = free_loadings(structure, names)
+    for name in structure.identify:
         if name not in names:
             raise ValueError(f'identify: series "{name}" has no usable data. Choose another.')
-    identifying = tuple(names.index(name) for name in model.identify)
+    identifying = tuple(names.index(name) for name in structure.identify)
     return Layout(
-        model.factors, model.loading_lags, model._lag_count, tuple(groups), free, identifying
+        structure.factors,
+        structure.loading_lags,
+        structure.factor_lags,
+        tuple(groups),
+        free,
+        identifying,
     )
 
 
-def free_loadings(model: "DFM", names: Sequence[Hashable]) -> Array:
-    free = np.ones((len(names), model.loading_lags + 1, model.factors), dtype=bool)
-    if model.blocks:
-        owners = [block for block, count in model.blocks.items() for _ in range(count)]
+def free_loadings(structure: Structure, names: Sequence[Hashable]) -> Array:
+    """(series, width): false for a loading that a block or an identification fixes at zero."""
+    free = np.ones((len(names), structure.loading_lags + 1, structure.factors), dtype=bool)
+    if structure.blocks:
+        owners = [block for block, count in structure.blocks.items() for _ in range(count)]
         for row, name in enumerate(names):
-            free[row] = [block in model.series_blocks.get(name, ()) for block in owners]
-    for factor, name in enumerate(model.identify):
+            free[row] = [block in structure.series_blocks.get(name, ()) for block in owners]
+    for factor, name in enumerate(structure.identify):
         if name in names:
             row = names.index(name)
             free[row] = False

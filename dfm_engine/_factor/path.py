@@ -1,10 +1,13 @@
-"""q(F): a Gaussian over the whole factor path, with a banded precision."""
+"""q(F): a Gaussian over the whole factor path, with a banded precision.
+
+This is the paper's section 2.2.2, where a Kalman smoother finds the same distribution.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dfm_engine._factor.layout import SINGLE_TAP, Layout
+from dfm_engine._factor.layout import ONE_MONTH, Layout
 from dfm_engine._factor.noise import NoisePrecision
 from dfm_engine._factor.parameters import Loadings, Regressions, Transition
 from dfm_engine._factor.prior import Prior
@@ -15,7 +18,7 @@ from dfm_engine._numerics.runtime import kernel
 
 @dataclass(frozen=True)
 class FactorPath:
-    """N(mean, (L L')^-1), with L in the banded form `root`."""
+    """N(mean, (L L')^-1). mean: (path,). root: (path, diagonals), L in banded form."""
 
     mean: Array
     root: Array
@@ -31,7 +34,11 @@ class FactorPath:
 
 @dataclass(frozen=True)
 class GroupMoments:
-    """For a group's regressors z: E[z_t], and flattened E[z_t z_t'] and E[z_t z_t-1']."""
+    """For z_t, the factors that a group's series load on in month t.
+
+    mean: (months, width), E[z_t]. square, product: (months, width * width), E[z_t z_t'] and,
+    for AR(1) noise only, E[z_t z_t-1'].
+    """
 
     mean: Array
     square: Array
@@ -42,7 +49,7 @@ class GroupMoments:
 class Moments:
     """All that the other updates need of q(F).
 
-    dynamics: (months, k, k), the second moments of (f_t, F_t-1).
+    dynamics: (months, factors + state, factors + state), the second moments of (f_t, F_t-1).
     initial: the second moments of the pre-sample.
     """
 
@@ -51,6 +58,7 @@ class Moments:
     initial: Array
 
     def dynamics_gram(self, shocks: Array) -> Array:
+        """`dynamics` summed over months, each times its shocks' precision."""
         months, size, _ = self.dynamics.shape
         gram: Array = np.dot(shocks, self.dynamics.reshape(months, -1))
         return gram.reshape(size, size)
@@ -64,50 +72,62 @@ def update_factors(
     noise: NoisePrecision,
     shocks: Array,
 ) -> tuple[FactorPath, float]:
-    """q(F), and its part of the ELBO: (h' P^-1 h - ln det P - sum_i y_i' Q_i y_i / tau2_i) / 2."""
+    """q(F) = N(P^-1 h, P^-1), which is (23) written as exp(-F' P F / 2 + h' F), and its ELBO part.
+
+    Series i loads on the window z_it of the path in month t, and its noise has the precision Q_i.
+
+    F' P F = F_0' Sigma_F0^-1 F_0 + sum_t shocks_t E|f_t - Phi F_t-1|^2
+             + sum_i sum_s,t Q_i[s, t] z_is' E[lambda_i lambda_i' / sigma2_i] z_it
+    h' F = sum_i sum_t (Q_i y_i)_t E[lambda_i / sigma2_i]' z_it
+
+    The part of the ELBO is (h' P^-1 h - ln det P - sum_i y_i' Q_i y_i / scale_i) / 2.
+    """
     r, first, months = layout.factors, layout.presample, len(shocks)
     band = layout.empty_band(months)
     _band_corner(band, first * r)[:] = prior.initial_precision
     form = transition.information
     dynamics = np.dot(shocks[:, None], form.reshape(1, -1)).reshape(months, *form.shape)
-    banded.add_blocks(band, SINGLE_TAP, r, first, 0, dynamics)
+    banded.add_blocks(band, ONE_MONTH, r, first, 0, dynamics)
     for group in layout.groups:
         links = [noise.link] if group.persistent and noise.link is not None else []
         for gap, cells in enumerate([noise.diagonal, *links]):
             blocks = np.dot(cells[group.rows].T, loadings.information[group.rows])
             blocks = blocks.reshape(months, layout.width, layout.width)
-            banded.add_blocks(band, group.taps, r, first, gap, blocks)
+            banded.add_blocks(band, group.month_weights, r, first, gap, blocks)
     root = banded.cholesky(band)
-    whitened = banded.solve_lower(root, layout.onto_path(loadings.pull, noise.weighted))
-    bound = _path_bound(whitened, root, noise.energy, loadings.scale)
+    whitened = banded.solve_lower(root, layout.onto_path(loadings.scaled_mean, noise.times_values))
+    bound = _path_bound(whitened, root, noise.sum_squares, loadings.scale)
     return FactorPath(banded.solve_upper(root, whitened), root), bound
 
 
 @kernel
-def _path_bound(whitened: Array, root: Array, energy: Array, scale: Array) -> float:
+def _path_bound(whitened: Array, root: Array, sum_squares: Array, scale: Array) -> float:
     total = 0.0
     for j in range(len(root)):
         total += 0.5 * whitened[j] ** 2 - np.log(root[j, 0])
     for i in range(len(scale)):
-        total -= 0.5 * energy[i] / scale[i]
+        total -= 0.5 * sum_squares[i] / scale[i]
     return total
 
 
 def path_moments(layout: Layout, mean: Array, cov_band: Array, wanted: list[Array]) -> Moments:
-    """`wanted[g]` marks the months in which group g has an observation, and `wanted[-1]` all."""
+    """The moments of a path with this mean and this band of its covariance.
+
+    `wanted[g]`, (months,), marks where group g has an observation, and `wanted[-1]` every month.
+    """
     r, first = layout.factors, layout.presample
     months = len(mean) // r - first
     groups = []
     for group, used in zip(layout.groups, wanted, strict=False):
-        windows = layout.windows(mean, group.taps, layout.width)
-        square = banded.read_blocks(cov_band, group.taps, r, first, 0, windows, used)
+        windows = layout.windows(mean, group.month_weights, layout.width)
+        square = banded.read_blocks(cov_band, group.month_weights, r, first, 0, windows, used)
         product = None
         if group.persistent:
-            product = banded.read_blocks(cov_band, group.taps, r, first, 1, windows, used)
+            product = banded.read_blocks(cov_band, group.month_weights, r, first, 1, windows, used)
             product = product.reshape(months, -1)
         groups.append(GroupMoments(windows, square.reshape(months, -1), product))
-    windows = layout.windows(mean, SINGLE_TAP, r * (layout.factor_lags + 1))
-    dynamics = banded.read_blocks(cov_band, SINGLE_TAP, r, first, 0, windows, wanted[-1])
+    windows = layout.windows(mean, ONE_MONTH, r * (layout.factor_lags + 1))
+    dynamics = banded.read_blocks(cov_band, ONE_MONTH, r, first, 0, windows, wanted[-1])
     start = mean[: first * r]
     initial = _band_corner(cov_band, first * r) + start[:, None] * start
     return Moments(tuple(groups), dynamics, initial)
@@ -116,36 +136,46 @@ def path_moments(layout: Layout, mean: Array, cov_band: Array, wanted: list[Arra
 def regression_sums(
     layout: Layout, moments: Moments, noise: NoisePrecision, count: Array
 ) -> Regressions:
+    """The sums in (16) to (19), with the noise's precision Q_i in place of the mask a_it."""
     n, width = layout.free.shape
     gram, cross = np.empty((n, width, width)), np.empty((n, width))
     for group, part in zip(layout.groups, moments.groups, strict=True):
         rows = group.rows
         np.dot(noise.diagonal[rows], part.square, gram[rows].reshape(-1, width * width))
-        np.dot(noise.weighted[rows], part.mean, cross[rows])
+        np.dot(noise.times_values[rows], part.mean, cross[rows])
         if part.product is not None and noise.link is not None:
             lagged = (noise.link[rows] @ part.product).reshape(-1, width, width)
             gram[rows] += lagged + transposed(lagged)
-    return Regressions(gram, cross, noise.energy, count)
+    return Regressions(gram, cross, noise.sum_squares, count)
 
 
 def error_moments(
     layout: Layout, moments: Moments, loadings: Loadings, values: Array
 ) -> tuple[Array, Array]:
-    """E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2] of each observed cell's noise."""
+    """E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2], each (series, months), where observed.
+
+    With e_t = y_t - lambda' z_t and c_t = E[lambda / sigma2]' E[z_t],
+    E[e_s e_t / sigma2] = y_s y_t / scale - y_s c_t - y_t c_s + tr(information E[z_s z_t']).
+    """
     squares, products = np.empty_like(values), np.zeros_like(values)
     for group, part in zip(layout.groups, moments.groups, strict=True):
         rows = group.rows
         y, information = values[rows], loadings.information[rows]
-        pulled = loadings.pull[rows] @ part.mean.T
-        error = y / loadings.scale[rows, None] - pulled
-        squares[rows] = y * (error - pulled) + information @ part.square.T
+        scaled_common = loadings.scaled_mean[rows] @ part.mean.T
+        error = y / loadings.scale[rows, None] - scaled_common
+        squares[rows] = y * (error - scaled_common) + information @ part.square.T
         if part.product is not None:
-            products[rows] = previous(y) * error - y * previous(pulled)
+            products[rows] = previous(y) * error - y * previous(scaled_common)
             products[rows] += information @ part.product.T
     return squares, products
 
 
 def _band_corner(band: Array, size: int) -> Array:
-    """A view of the matrix's leading square."""
+    """(size, size): a writable view of A[:size, :size], for the matrix A that a band holds.
+
+    A[i, j] is band[i, middle + j - i], which is item `middle + i * (width - 1) + j` of the band's
+    memory. So the view starts at the middle, and a row down is one item short of a band's row.
+    """
     width, item = band.shape[1], band.itemsize
-    return np.ndarray((size, size), float, band, width // 2 * item, ((width - 1) * item, item))
+    middle, strides = width // 2, ((width - 1) * item, item)
+    return np.ndarray((size, size), float, buffer=band, offset=middle * item, strides=strides)

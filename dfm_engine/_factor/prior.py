@@ -2,62 +2,61 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dfm_engine._factor.layout import Layout
+from dfm_engine._factor.spec import PriorSpec
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import invert
 from dfm_engine._numerics.runtime import kernel
 
-if TYPE_CHECKING:
-    from dfm_engine._model import DFM
-
-# In sds from the median.
+# A value within this many sds of the median is a tie.
 _TIE = 0.01
 
 
 @dataclass(frozen=True)
 class Prior:
     """loadings_i | sigma2_i ~ N(0, sigma2_i V), sigma2_i ~ scaled inverse chi2(nu_i, tau2_i),
-    Phi ~ MN(0, I, W) and the pre-sample factors ~ N(0, Sigma_F0).
+    Phi ~ MN(0, I, W) and the pre-sample factors ~ N(0, Sigma_F0): the paper's (5), (6) and (33).
 
     loading_precision: (series, width, width), the inverse of V's free part, zero elsewhere.
-    noise_energy: nu_i tau2_i, the prior's sum of squares.
-    initial_precision: over the pre-sample in the path's order, oldest month first.
+    noise_dof, noise_sum_squares: (series,), nu_i and nu_i tau2_i.
+    transition_precision: (state, state), W^-1, where the state is factors * factor_lags.
+    initial_precision: Sigma_F0^-1, over the pre-sample in the path's order, oldest month first.
     log_normaliser: the terms of the ELBO that hold only the determinants of V, W and Sigma_F0.
     spherical: whether an orthogonal rotation of the factors leaves the prior as it is.
     """
 
     loading_precision: Array
     noise_dof: Array
-    noise_energy: Array
+    noise_sum_squares: Array
     transition_precision: Array
     initial_precision: Array
     log_normaliser: float
     spherical: bool
 
 
-def build_prior(model: "DFM", layout: Layout, names: Sequence[Hashable]) -> Prior:
+def build_prior(spec: PriorSpec, layout: Layout, names: Sequence[Hashable]) -> Prior:
     r = layout.factors
-    loading_cov = loading_prior_cov(model)
+    loading_cov = loading_prior_cov(spec, layout)
     transition_cov = _minnesota(
-        model.transition_shrinkage, model.transition_lag_decay, layout.factor_lags, r
+        spec.transition_shrinkage, spec.transition_lag_decay, layout.factor_lags, r
     )
-    if model.transition_prior_cov is not None:
-        transition_cov = np.array(model.transition_prior_cov)
-    initial_cov = _initial_cov(model, layout)
+    if spec.transition_cov is not None:
+        transition_cov = np.array(spec.transition_cov)
+    initial_cov = _initial_cov(spec, layout)
     loading_precision, loading_log_det = _restricted_precisions(loading_cov, layout.free)
     transition_precision, transition_log_det = invert(transition_cov)
     initial_precision, initial_log_det = invert(initial_cov)
-    given = (model.loading_prior_cov, model.transition_prior_cov, model.initial_cov)
+    given = (spec.loading_cov, spec.transition_cov, spec.initial_cov)
     covs = zip(given, (loading_cov, transition_cov, initial_cov), strict=True)
-    noise_dof = by_series(model.noise_prior_dof, names)
+    noise_dof = by_series(spec.noise_dof, names)
     return Prior(
         loading_precision=loading_precision,
         noise_dof=noise_dof,
-        noise_energy=noise_dof * by_series(model.noise_prior_scale, names),
+        noise_sum_squares=noise_dof * by_series(spec.noise_scale, names),
         transition_precision=transition_precision,
         initial_precision=initial_precision,
         log_normaliser=-0.5 * (loading_log_det + r * transition_log_det + initial_log_det),
@@ -77,15 +76,17 @@ def steady_still_series(prior: Prior, values: Array, mask: Array) -> Prior:
     ties = (mask & (distances < _TIE * np.sqrt(variance)[:, None])).sum(axis=1)
     ties *= 2 * ties > count
     return replace(
-        prior, noise_dof=prior.noise_dof + ties, noise_energy=prior.noise_energy + ties * variance
+        prior,
+        noise_dof=prior.noise_dof + ties,
+        noise_sum_squares=prior.noise_sum_squares + ties * variance,
     )
 
 
-def loading_prior_cov(model: "DFM") -> Array:
-    if model.loading_prior_cov is not None:
-        return np.array(model.loading_prior_cov)
+def loading_prior_cov(spec: PriorSpec, layout: Layout) -> Array:
+    if spec.loading_cov is not None:
+        return np.array(spec.loading_cov)
     return _minnesota(
-        model.loading_shrinkage, model.loading_lag_decay, model.loading_lags + 1, model.factors
+        spec.loading_shrinkage, spec.loading_lag_decay, layout.loading_lags + 1, layout.factors
     )
 
 
@@ -96,22 +97,23 @@ def by_series(setting: float | Mapping[Any, float], names: Sequence[Hashable]) -
 
 
 def _minnesota(shrinkage: float, decay: float, lags: int, r: int) -> Array:
+    """(33), read as diagonal: the j-th lag has the precision shrinkage * j^decay."""
     return np.diag([1 / (shrinkage * (at // r + 1) ** decay) for at in range(r * lags)])
 
 
-def _initial_cov(model: "DFM", layout: Layout) -> Array:
+def _initial_cov(spec: PriorSpec, layout: Layout) -> Array:
     r, size = layout.factors, layout.path_size(0)
     cov = np.eye(size)
-    if model.initial_cov is None:
+    if spec.initial_cov is None:
         return cov
-    given = len(np.array(model.initial_cov))
+    given = len(np.array(spec.initial_cov))
     allowed = sorted({r * layout.factor_lags, r * max(layout.factor_lags, layout.loading_lags + 1)})
     if given not in (*allowed, size):
         raise ValueError(
             f"initial_cov is {given} by {given}. Make it {allowed[0]} by {allowed[0]}: "
             "a row for each factor and factor lag, newest month first."
         )
-    cov[:given, :given] = model.initial_cov
+    cov[:given, :given] = spec.initial_cov
     oldest_first = np.arange(size).reshape(-1, r)[::-1].ravel()
     return np.ascontiguousarray(cov[np.ix_(oldest_first, oldest_first)])
 

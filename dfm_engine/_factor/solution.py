@@ -1,63 +1,27 @@
-"""A fitted model as the engine sees it: standardised, unlabelled and unrotated."""
+"""A fitted factor model as the engine sees it: standardised, unlabelled and unrotated."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dfm_engine._factor.layout import Layout, lay_out
+from dfm_engine._factor.layout import ONE_MONTH, Layout
 from dfm_engine._factor.path import FactorPath
-from dfm_engine._factor.prior import build_prior, steady_still_series
-from dfm_engine._fitting.ascent import Estimate, Problem
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._factor.problem import Estimate, Problem
+from dfm_engine._factor.spec import Spec
+from dfm_engine._numerics import banded
+from dfm_engine._numerics.arrays import Array, resized
 from dfm_engine._panel.data import Data, last_observed
-
-if TYPE_CHECKING:
-    from dfm_engine._model import DFM
-
-
-def pose(model: "DFM", data: Data) -> Problem:
-    names = data.names
-    layout = lay_out(model, names)
-    prior = build_prior(model, layout, names)
-    if model._robust:
-        prior = steady_still_series(prior, data.values, data.mask)
-    return Problem(layout, prior, data.values, data.mask)
-
-
-@dataclass(frozen=True)
-class Equation:
-    """A target's forecast is `intercept + coefficients @ x + (1 - weight) * its completed value`.
-
-    x holds every series, completed and aggregated to the target's period.
-    weight: the regression's share in the combination. slopes: its coefficients before that.
-    error_dof, error_scale: the degrees of freedom and squared scale of the Student-t error.
-    dependence: the variance of the predictors' noise in the forecast, over that if independent.
-    """
-
-    weight: float
-    slopes: Array
-    intercept: float
-    coefficient_variances: Array
-    error_dof: float
-    error_scale: float
-    dependence: float
-
-    @property
-    def coefficients(self) -> Array:
-        return self.weight * self.slopes
 
 
 @dataclass(frozen=True)
 class Solution:
-    model: "DFM"
+    spec: Spec
     data: Data
     problem: Problem
     estimate: Estimate
     path: FactorPath
-    equations: Mapping[int, Equation] = field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:
@@ -65,35 +29,58 @@ class Solution:
 
     @cached_property
     def last(self) -> Array:
-        """Each series' last observed month."""
+        """(series,): each one's last observed month."""
         return last_observed(self.data.mask)
-
-    @cached_property
-    def credence(self) -> Array:
-        return self.estimate.weights.credence(self.data.mask.shape)
 
     @property
     def ar_mean(self) -> Array:
-        persistence = self.estimate.weights.persistence
+        """(series,): E[rho], and zero for white noise."""
+        persistence = self.estimate.errors.persistence
         return persistence.mean if persistence else np.zeros(len(self.last))
 
-    @property
-    def target_rows(self) -> list[int]:
-        """The model's targets, or else the series that are slower than monthly."""
-        names = self.data.names
-        if self.model.targets:
-            return [names.index(name) for name in self.model.targets if name in names]
-        return [row for row in range(len(names)) if self.layout.group_of(row).months > 1]
+    def believed_share(self, months: int) -> Array:
+        """(series, months): the share of each value's noise that forecasts build on.
+
+        It is all of it up to the absurd size a, and (a / z)^4 for a standardised error z beyond.
+        """
+        tails, absurd = self.estimate.errors.noise_tails, self.spec.errors.tuning.absurd_error
+        if not tails:
+            return np.ones((len(self.last), months))
+        # The tails' update, solved for the squared error.
+        squares = (tails.dof + 1) / resized(tails.precision, months, 1.0) - tails.dof
+        return np.asarray((absurd**2 / np.maximum(squares, absurd**2)) ** 2)
+
+    def factor_means(self, rotation: Array) -> Array:
+        """(months, factors): E[R f_t]."""
+        layout = self.layout
+        return np.asarray(
+            self.path.mean.reshape(-1, layout.factors)[layout.presample :] @ rotation.T
+        )
+
+    def factor_sds(self, rotation: Array) -> Array:
+        """(months, factors): the sds of R f_t under q."""
+        layout, months = self.layout, self.data.months
+        r, band = layout.factors, banded.covariance_band(self.path.root)
+        every, centred = np.ones(months, dtype=bool), np.zeros((months, r))
+        cov = banded.read_blocks(band, ONE_MONTH, r, layout.presample, 0, centred, every)
+        return np.asarray(np.sqrt(np.einsum("ja,tab,jb->tj", rotation, cov, rotation)))
+
+    def variance_explained(self) -> Array:
+        """(series,): the R^2 of each one's common component."""
+        values, mask = self.data.values, self.data.mask
+        common = self.layout.common(self.estimate.loadings.mean, self.path.mean)
+        unexplained = np.var(values - common, axis=1, where=mask)
+        return np.asarray(np.maximum(1 - unexplained / np.var(values, axis=1, where=mask), 0))
 
     def open_cells(
-        self, end: int, last: Array | None = None, chosen: list[int] | None = None
+        self, end: int, last: Array | None = None, chosen: Sequence[int] = ()
     ) -> tuple[Array, Array]:
         """Series and month of each period after a series' last value that has begun by `end`."""
         rows, months = [], []
         first, last = self.data.calendar.first, self.last if last is None else last
         for row in chosen or np.argsort(self.data.source):
             step = self.layout.group_of(row).months
-            stop = end + (-(first + end + 1)) % step
-            months.append(np.arange(last[row] + step, stop + 1, step))
+            period_end = end + (-(first + end + 1)) % step
+            months.append(np.arange(last[row] + step, period_end + 1, step))
             rows.append(np.full(len(months[-1]), row))
         return np.concatenate(rows), np.concatenate(months)

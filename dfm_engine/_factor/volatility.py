@@ -14,28 +14,53 @@ import numpy as np
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
 
-_LOG_VARIANCE = np.linspace(-2.8, 6.4, 24)
-_PRECISION = np.exp(-_LOG_VARIANCE)
-# A month's move is one of these: (probability, share of the log variance that stays, sd).
-_MOVES = ((0.98, 0.95, 0.22), (0.02, 0.5, 1.2))
 _LEAST_LOG = -200.0
 _MOST_STEPS = 60
 
 
-def _transition_matrix() -> Array:
-    matrix = np.zeros((len(_LOG_VARIANCE), len(_LOG_VARIANCE)))
-    for probability, kept, sd in _MOVES:
-        density = np.exp(-0.5 * ((_LOG_VARIANCE - kept * _LOG_VARIANCE[:, None]) / sd) ** 2)
-        matrix += probability * density / density.sum(axis=1, keepdims=True)
-    return matrix
+@dataclass(frozen=True)
+class Move:
+    """With some probability, next month's log variance is N(kept * this month's, sd^2)."""
+
+    probability: float
+    kept: float
+    sd: float
 
 
-_TRANSITION = _transition_matrix()
-_STATIONARY = np.linalg.matrix_power(_TRANSITION, 4096)[0].copy()
+@dataclass(frozen=True)
+class Chain:
+    """The prior: `levels` log variances from `lowest` to `highest`, and the moves among them."""
+
+    lowest: float
+    highest: float
+    levels: int
+    moves: tuple[Move, ...]
+
+    @cached_property
+    def log_variance(self) -> Array:
+        return np.linspace(self.lowest, self.highest, self.levels)
+
+    @cached_property
+    def precision(self) -> Array:
+        return np.asarray(np.exp(-self.log_variance))
+
+    @cached_property
+    def transition(self) -> Array:
+        """(levels, levels): from a row to a column."""
+        matrix, grid = np.zeros((self.levels, self.levels)), self.log_variance
+        for move in self.moves:
+            density = np.exp(-0.5 * ((grid - move.kept * grid[:, None]) / move.sd) ** 2)
+            matrix += move.probability * density / density.sum(axis=1, keepdims=True)
+        return matrix
+
+    @cached_property
+    def stationary(self) -> Array:
+        return np.asarray(np.linalg.matrix_power(self.transition, 4096)[0].copy())
 
 
 @kernel
 def _forward_backward(likelihood: Array, transition: Array, start: Array) -> tuple[Array, float]:
+    """A hidden Markov chain's marginals (months, levels), and the log of its evidence."""
     months, levels = likelihood.shape
     belief, totals = np.empty((months, levels)), np.zeros(months)
     work, future = start.copy(), np.ones(levels)
@@ -65,76 +90,82 @@ def _forward_backward(likelihood: Array, transition: Array, start: Array) -> tup
 
 @dataclass(frozen=True)
 class _Smoothed:
-    """`tilt` is the Lagrange multiplier that centres the chain. It acts as extra zero errors."""
+    """belief: (months, levels), the marginals of q. level: its mean log variance.
+
+    multiplier: the Lagrange multiplier on that mean. It acts as extra zero errors in each month.
+    """
 
     belief: Array
     log_evidence: float
-    tilt: float
-
-    @property
-    def level(self) -> float:
-        return float((self.belief @ _LOG_VARIANCE).mean())
+    multiplier: float
+    level: float
 
 
 @dataclass(frozen=True)
 class Volatility:
-    """q(variance path), if month t has `count[t]` errors whose squares sum to `energy[t]`."""
+    """q(variance path), if month t has `count[t]` errors whose squares sum to `sum_squares[t]`.
 
+    ln q(v) = ln prior(v) - sum_t ((count_t + multiplier) ln v_t + sum_squares_t / v_t) / 2
+    """
+
+    chain: Chain
     count: Array
-    energy: Array
+    sum_squares: Array
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
-        """The level falls as the tilt grows, so a bracketed secant search finds the centre."""
+        """The level falls as the multiplier grows, so a bracketed secant search finds zero."""
+        chain = self.chain
         log_likelihood = -0.5 * (
-            np.outer(self.count, _LOG_VARIANCE) + np.outer(self.energy, _PRECISION)
+            np.outer(self.count, chain.log_variance) + np.outer(self.sum_squares, chain.precision)
         )
         peak = log_likelihood.max(axis=1, keepdims=True)
         likelihood = np.exp(np.maximum(log_likelihood - peak, _LEAST_LOG))
 
-        def smooth(tilt: float) -> _Smoothed:
-            if abs(tilt) < 10:
-                tilted, offset = likelihood * np.exp(-0.5 * tilt * _LOG_VARIANCE), peak
+        def smooth(multiplier: float) -> _Smoothed:
+            if abs(multiplier) < 10:
+                shifted, offset = likelihood * np.exp(-0.5 * multiplier * chain.log_variance), peak
             else:
-                logs = log_likelihood - 0.5 * tilt * _LOG_VARIANCE
+                logs = log_likelihood - 0.5 * multiplier * chain.log_variance
                 offset = logs.max(axis=1, keepdims=True)
-                tilted = np.exp(np.maximum(logs - offset, _LEAST_LOG))
-            belief, log_evidence = _forward_backward(tilted, _TRANSITION, _STATIONARY)
-            return _Smoothed(belief, log_evidence + offset.sum(), tilt)
+                shifted = np.exp(np.maximum(logs - offset, _LEAST_LOG))
+            belief, log_evidence = _forward_backward(shifted, chain.transition, chain.stationary)
+            level = float((belief @ chain.log_variance).mean())
+            return _Smoothed(belief, log_evidence + offset.sum(), multiplier, level)
 
         now, low, high, slope = smooth(0.0), -np.inf, np.inf, -1 / self.count.mean()
         for _ in range(_MOST_STEPS):
             if not abs(level := now.level) > 1e-11:
                 break
-            low, high = (now.tilt, high) if level > 0 else (low, now.tilt)
-            reach = self.count.mean() + abs(now.tilt)
-            tilt = now.tilt + np.clip(-level / slope, -reach, reach)
-            if tilt == now.tilt:
+            low, high = (now.multiplier, high) if level > 0 else (low, now.multiplier)
+            reach = self.count.mean() + abs(now.multiplier)
+            multiplier = now.multiplier + np.clip(-level / slope, -reach, reach)
+            if multiplier == now.multiplier:
                 break
-            before, now = now, smooth(tilt if low < tilt < high else (low + high) / 2)
-            slope = min((now.level - level) / (now.tilt - before.tilt), -1e-12)
+            before, now = now, smooth(multiplier if low < multiplier < high else (low + high) / 2)
+            slope = min((now.level - level) / (now.multiplier - before.multiplier), -1e-12)
         return now
 
     @cached_property
     def precision(self) -> Array:
-        """E[1 / variance] in each month."""
-        expected: Array = self._smoothed.belief @ _PRECISION
+        """(months,): E[1 / variance]."""
+        expected: Array = self._smoothed.belief @ self.chain.precision
         return expected
 
     @property
     def bound(self) -> float:
         """-count / 2 * E[ln variance] - KL(q || prior)."""
         smoothed = self._smoothed
-        tilting = smoothed.tilt * smoothed.level * len(self.count)
-        return float(smoothed.log_evidence + 0.5 * (self.energy @ self.precision + tilting))
+        centring = smoothed.multiplier * smoothed.level * len(self.count)
+        return float(smoothed.log_evidence + 0.5 * (self.sum_squares @ self.precision + centring))
 
     def simulate(self, uniforms: Array) -> Array:
         """Variances from the last month on, for uniforms of shape (1 + months ahead, draws)."""
         cumulative = np.cumsum(self._smoothed.belief[-1])[None, :-1]
-        steps = np.cumsum(_TRANSITION, axis=1)[:, :-1]
+        steps = np.cumsum(self.chain.transition, axis=1)[:, :-1]
         variances = np.empty(uniforms.shape)
         for month, uniform in enumerate(uniforms):
             level = (uniform[:, None] > cumulative).sum(axis=1)
-            variances[month] = np.exp(_LOG_VARIANCE[level])
+            variances[month] = np.exp(self.chain.log_variance[level])
             cumulative = steps[level]
         return variances

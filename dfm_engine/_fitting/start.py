@@ -1,27 +1,27 @@
 """Starting values, and the search among several for the best ELBO."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dfm_engine._factor.errors import Tails, Weights
+from dfm_engine._factor.errors import neutral_errors
 from dfm_engine._factor.layout import Layout
-from dfm_engine._factor.noise import Persistence, linked
-from dfm_engine._factor.volatility import Volatility
-from dfm_engine._fitting.ascent import Ascent, Estimate, Problem, ascend
+from dfm_engine._factor.problem import Estimate, Problem
+from dfm_engine._factor.spec import Spec
+from dfm_engine._fitting.ascent import Ascent, ascend
+from dfm_engine._fitting.expansion import expand
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import orthonormal
 
-if TYPE_CHECKING:
-    from dfm_engine._model import DFM
-
+# In sds: where a robust model cuts off values for its start.
 _CLIP = 3.0
 _SUBSPACE_MARGIN = 4
 _SUBSPACE_STEPS = 3
 
 
-def search(model: "DFM", problem: Problem, tolerance: float, max_iterations: int) -> Ascent:
+def search(
+    spec: Spec, problem: Problem, restarts: int, seed: int, tolerance: float, max_iterations: int
+) -> Ascent:
     """Fit from principal components, then from each restart.
 
     The first start fills gaps with the mean, so that it hardly moves from one day to the next.
@@ -29,46 +29,26 @@ def search(model: "DFM", problem: Problem, tolerance: float, max_iterations: int
     rotation of the best factors so far.
     """
     layout = problem.layout
-    random = np.random.default_rng(model.seed)
+    random = np.random.default_rng(seed)
 
     def climb(scores: Array) -> Ascent:
-        ascent = ascend(problem, _from_scores(model, problem, scores), tolerance, max_iterations)
+        ascent = ascend(problem, _from_scores(spec, problem, scores), tolerance, max_iterations)
         signs = _identifying_signs(layout, ascent.state.estimate.loadings.mean)
         if min(signs) < 0:
-            start = _from_scores(model, problem, _scores_of(ascent, layout) * signs)
+            start = _from_scores(spec, problem, _scores_of(ascent, layout) * signs)
             ascent = ascend(problem, start, tolerance, max_iterations)
         return ascent
 
-    best = climb(_principal_components(model, problem, problem.values, random))
-    for restart in range(model.restarts):
+    best = climb(_principal_components(spec, problem, problem.values, random))
+    for restart in range(restarts):
         if restart % 2 == 0:
             filled = np.where(problem.mask, problem.values, random.normal(size=problem.mask.shape))
-            scores = _principal_components(model, problem, filled, random)
+            scores = _principal_components(spec, problem, filled, random)
         else:
             rotation = np.linalg.qr(random.normal(size=(layout.factors, layout.factors)))[0]
             scores = _scores_of(best, layout) @ rotation
         best = max(best, climb(scores), key=lambda ascent: ascent.state.elbo)
     return best
-
-
-def neutral_weights(model: "DFM", layout: Layout, mask: Array) -> Weights:
-    """The options' weights before any error has been seen."""
-    n, months = mask.shape
-    persistence = noise_tails = shock_tails = noise_volatility = shock_volatility = None
-    if model.ar_noise:
-        active = np.array([layout.group_of(row).persistent for row in range(n)])
-        restarts = (mask & ~linked(mask)).sum(axis=1)
-        persistence = Persistence(active, restarts, np.zeros(n), mask.sum(axis=1).astype(float))
-    if model.noise_tail_dof:
-        noise_tails = Tails(model.noise_tail_dof, 1, mask, np.ones((n, months)))
-    if model.shock_tail_dof:
-        every = np.ones(months, dtype=bool)
-        shock_tails = Tails(model.shock_tail_dof, layout.factors, every, np.ones(months))
-    if model.volatility:
-        observed, shocks = mask.sum(axis=0).astype(float), np.full(months, float(layout.factors))
-        noise_volatility = Volatility(observed, observed)
-        shock_volatility = Volatility(shocks, shocks)
-    return Weights(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
 
 
 def _scores_of(ascent: Ascent, layout: Layout) -> Array:
@@ -82,33 +62,33 @@ def _identifying_signs(layout: Layout, loadings: Array) -> Array:
     return signs
 
 
-def _from_scores(model: "DFM", problem: Problem, scores: Array) -> Estimate:
-    """The regressions on factors that are taken as known."""
+def _from_scores(spec: Spec, problem: Problem, scores: Array) -> Estimate:
+    """The regressions on scores (months, factors) that are taken as the known factors."""
     layout = problem.layout
     path = np.concatenate([np.zeros(layout.path_size(0)), scores.ravel()])
     moments = problem.moments(path, layout.empty_band(problem.months))
-    weights = neutral_weights(model, layout, problem.mask)
-    if model._robust:
+    errors = neutral_errors(spec.errors, layout, problem.mask)
+    if spec.errors.robust:
         # An extreme month would otherwise own the regressions that are meant to expose it.
         clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)
         calm = problem.moments(path.clip(-_CLIP, _CLIP), layout.empty_band(problem.months))
-        weights = problem.reweight(moments, clipped.regress(calm, weights))
-    estimate = problem.regress(moments, weights)
+        errors = problem.update_errors(moments, clipped.regress(calm, errors))
+    estimate = problem.regress(moments, errors)
     # Scores have unit variance, whereas the model gives that to the factors' shocks.
     with suppress(np.linalg.LinAlgError):
-        estimate = problem.expand(moments, estimate)
+        estimate = expand(problem, moments, estimate)
     return estimate
 
 
 def _principal_components(
-    model: "DFM", problem: Problem, filled: Array, random: np.random.Generator
+    spec: Spec, problem: Problem, filled: Array, random: np.random.Generator
 ) -> Array:
     """(months, factors): components of each block's series in turn, the widest block first."""
     layout, freedom = problem.layout, problem.freedom
-    calm = filled.clip(-_CLIP, _CLIP) if model._robust else filled
+    calm = filled.clip(-_CLIP, _CLIP) if spec.errors.robust else filled
     scores = np.zeros((problem.months, layout.factors))
     loads = layout.free[:, : layout.factors].copy()
-    if model.blocks:
+    if spec.structure.blocks:
         widest_first = np.argsort(np.negative(freedom.counts), stable=True)
         families = [freedom.families[k] for k in widest_first]
     else:
@@ -123,13 +103,13 @@ def _principal_components(
         if len(families) > 1:
             calm = calm.copy()
             calm[rows] -= directions @ found.T
-        if model._robust:
+        if spec.errors.robust:
             # A month that is extreme in most series at once is a factor's doing, so restore it.
             size = np.median(np.abs(filled[rows]), axis=0)
             scores[:, family] *= np.maximum(size / _CLIP, 1.0)[:, None]
     # More factors than the data has directions would otherwise start, and stay, at zero.
     scores += 1e-3 * random.normal(size=scores.shape)
-    return _towards_identifying(problem, scores, bool(model.blocks))
+    return _towards_identifying(problem, scores, bool(spec.structure.blocks))
 
 
 def _leading_directions(block: Array, count: int, random: np.random.Generator) -> Array:

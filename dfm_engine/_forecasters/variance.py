@@ -1,74 +1,177 @@
-"""Predictive distributions of any cells, from the factor model or from a target's equation."""
+"""The one owner of a forecast's variance. Intervals, scenarios and draws all come here.
 
-from collections.abc import Iterator
+Given a draw of the parameters, a forecast's error has three independent parts:
+- the factors', which cells share;
+- the innovations in the noise of missing cells, which cells share too. A target's equation adds up
+  many of them, and its `dependence` corrects their sum for their not being independent;
+- its own, from its coefficients and, for a target with an equation, that equation's error.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from dfm_engine._forecasters.pool import error_level
+from dfm_engine._forecasters.combination import Combination, error_level
+from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
-from dfm_engine._prediction.completion import Completion, Readout, own_completion, readout
+from dfm_engine._prediction.completion import Completion, Readout, own_completion
 from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
+from dfm_engine._prediction.simulation import Simulation
+
+# A series' row, and a month.
+Cell = tuple[int, int]
 
 
-def summaries(future: Future, rows: Array, months: Array) -> Array:
+@dataclass(frozen=True)
+class Joint:
+    """The joint distribution of k cells, which is normal given each draw of the parameters.
+
+    forecasts: (k,). offsets: (draws, k), each draw's mean less those.
+    of_noise: (draws, k, k), the covariance from the innovations, if they were independent.
+    of_rest: (draws, k, k), that from the factors, and each cell's own variance.
+    dependence: (k,).
+    """
+
+    forecasts: Array
+    offsets: Array
+    of_noise: Array
+    of_rest: Array
+    dependence: Array
+
+    def variances(self, gains: Array | None = None) -> Array:
+        """(cells, draws): each cell's variance.
+
+        With gains (draws, k - j, j), that of each later cell less its gains times the first j.
+        """
+        j = 0 if gains is None else gains.shape[2]
+
+        def left(cov: Array) -> Array:
+            variances = np.diagonal(cov, 0, 1, 2)[:, j:]
+            if gains is None:
+                return variances
+            return np.asarray(
+                variances + ((gains @ cov[:, :j, :j] - 2 * cov[:, j:, :j]) * gains).sum(2)
+            )
+
+        return np.asarray((left(self.of_rest) + self.dependence[j:] * left(self.of_noise)).T)
+
+
+def summaries(pool: Pool, rows: Array, months: Array) -> Array:
+    """(cells, len(SUMMARY)): the predictive distributions' means, sds and bounds."""
     summary = np.empty((len(rows), len(SUMMARY)))
-    for cells, mixture in mixtures(future, rows, months):
+    for cells, mixture in mixtures(pool, pool.future(months.max(initial=0) + 1), rows, months):
         summary[cells] = mixture.summary()
     return summary
 
 
-def mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[Array, Mixture]]:
+def mixtures(
+    pool: Pool, future: Future, rows: Array, months: Array
+) -> Iterator[tuple[Array, Mixture]]:
     """Some cells at a time, each with its positions in `rows` and `months`."""
-    has_equation = np.isin(rows, list(future.solution.equations))
-    plain = np.flatnonzero(~has_equation)
+    combined = np.isin(rows, list(pool.combinations))
+    plain = np.flatnonzero(~combined)
     for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
         yield plain[cells], mixture
-    if has_equation.any():
+    if combined.any():
         completion = own_completion(future)
-        for cell in np.flatnonzero(has_equation):
-            yield np.array([cell]), _equation_mixture(completion, rows[cell], months[cell])
+        for cell in np.flatnonzero(combined):
+            one = joint(pool, completion, [(rows[cell], months[cell])])
+            yield np.array([cell]), Mixture.around(one.forecasts, one.offsets.T, one.variances())
 
 
-def noise_exposure(completion: Completion, of: Readout, row: int, month: int) -> Array:
-    """(series, months): the sd that each missing cell's innovation adds to a forecast."""
-    solution = completion.future.solution
-    loadings, tails = solution.estimate.loadings, solution.estimate.weights.noise_tails
+def joint(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Joint:
+    future, k = completion.future, len(cells)
+    forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((DRAWS, k))
+    on_path, on_noise = [], []
+    for at, (row, month) in enumerate(cells):
+        of = pool.readout(row, month, future.months)
+        forecasts[at], own[:, at] = completion.forecast(of), _loading_variance(completion, of)
+        on_path.append(completion.on_path(of))
+        on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
+        if combination := pool.combinations.get(row):
+            group = completion.layout.group_of(row)
+            x = (
+                completion.completed[:, month - np.arange(len(group.month_weights))]
+                @ group.month_weights
+            )
+            level = np.mean(
+                [future.noise_level(month - back) for back in range(group.months)], axis=0
+            )
+            mixing = inverse_gamma(combination.error_dof, ndtri(future.uniforms("equation")))
+            own[:, at] += _equation_variance(combination, x, level, mixing)
+            on_noise[at][row, month] = 0.0  # The equation's own error stands in for it.
+            dependence[at] = combination.dependence
+    means, of_factors = future.moments(np.array(on_path))
+    of_noise = np.zeros((DRAWS, k, k))
+    for month, sds in enumerate(np.array(on_noise).transpose(2, 0, 1)):
+        if sds.any():
+            of_noise += future.noise_level(month)[:, None, None] * (sds @ sds.T)
+    of_rest = of_factors + own[:, :, None] * np.eye(k)
+    return Joint(forecasts, means - means.mean(axis=0), of_noise, of_rest, dependence)
+
+
+def draw_cells(
+    pool: Pool, simulation: Simulation, rows: Array, months: Array, random: np.random.Generator
+) -> Array:
+    """(draws, cells): the simulated values, and for a target those of its combination."""
+    span = simulation.months
+    drawn = simulation.values[:, rows, months - span.start]
+    combined = np.flatnonzero(np.isin(rows, list(pool.combinations)))
+    completion = own_completion(pool.future(span.stop))
+    for cell in combined.tolist():
+        row, at = rows[cell], months[cell] - span.start
+        combination, group = pool.combinations[row], completion.layout.group_of(row)
+        of = pool.readout(row, months[cell], completion.future.months)
+        coefficients = of.coefficients[:, span.start : span.stop]
+        # As in `joint`: without the target's own innovation, and with the others scaled.
+        on_noise = completion.on_innovations(of)[:, span.start : span.stop]
+        change = (combination.dependence**0.5 - 1) * on_noise
+        change[row, at] = -on_noise[row, at]
+        back = at - np.arange(len(group.month_weights))
+        own = _equation_variance(
+            combination,
+            simulation.values[:, :, back] @ group.month_weights,
+            simulation.noise_levels[:, back[: group.months]].mean(axis=1),
+            combination.error_dof / random.chisquare(combination.error_dof, len(drawn)),
+        )
+        drawn[:, cell] = (
+            completion.constant(of)
+            + np.tensordot(simulation.values, coefficients)
+            + np.tensordot(simulation.innovations, change)
+            + np.sqrt(own) * random.standard_normal(len(drawn))
+        )
+    return np.asarray(drawn)
+
+
+def _equation_variance(
+    combination: Combination, x: Array, noise_level: Array, mixing: Array
+) -> Array:
+    """(draws,): from the coefficients at the predictors x, and from the Student-t error."""
+    error = combination.error_scale * error_level(noise_level, combination.volatile_share)
+    return np.asarray(x**2 @ combination.coefficient_variances + error * mixing)
+
+
+def _noise_sds(future: Future) -> Array:
+    """(series,): of an innovation at the usual volatility, from E[sigma2] and the tails."""
+    estimate = future.solution.estimate
+    loadings, tails = estimate.loadings, estimate.errors.noise_tails
     variances = loadings.scale * loadings.dof / (loadings.dof - 2)
-    variances *= tails.dof / (tails.dof - 2) if tails else 1.0
-    exposure: Array = completion.exposure(of) * np.sqrt(variances)[:, None]
-    if row in solution.equations:
-        exposure[row, month] = 0.0  # The equation's own error stands in for it.
-    return exposure
+    return np.asarray(np.sqrt(variances * (tails.dof / (tails.dof - 2) if tails else 1.0)))
 
 
-def own_variance(completion: Completion, of: Readout, row: int, month: int) -> Array:
-    """(draws,): what a forecast shares with no other, from its coefficients and its own error."""
-    future, layout = completion.future, completion.layout
-    loadings, on_common = future.solution.estimate.loadings, completion.split(of)[0]
-    variance = np.zeros(DRAWS)
+def _loading_variance(completion: Completion, of: Readout) -> float:
+    """sum_i scale_i z_i' cov_i z_i, with z_i the forecast's derivative in i's loadings."""
+    layout, on_common = completion.layout, completion.split(of)[0]
+    loadings, variance = completion.future.solution.estimate.loadings, 0.0
     for group in layout.groups:
-        reach = on_common[group.rows] @ layout.windows(completion.path, group.taps, layout.width)
-        spread = np.einsum("ia,iab,ib->i", reach, loadings.cov[group.rows], reach)
-        variance += spread @ loadings.scale[group.rows]
-    if equation := future.solution.equations.get(row):
-        group = layout.group_of(row)
-        x = completion.completed[:, month - np.arange(len(group.taps))] @ group.taps
-        level = np.mean([future.noise_level(month - k) for k in range(group.months)], axis=0)
-        tails = inverse_gamma(equation.error_dof, ndtri(future.uniforms("equation")))
-        variance += equation.coefficient_variances @ x**2
-        variance += equation.error_scale * error_level(level) * tails
+        z = on_common[group.rows] @ layout.windows(
+            completion.path, group.month_weights, layout.width
+        )
+        variance += (
+            np.einsum("ia,iab,ib->i", z, loadings.cov[group.rows], z) @ loadings.scale[group.rows]
+        )
     return variance
-
-
-def _equation_mixture(completion: Completion, row: int, month: int) -> Mixture:
-    future, of = completion.future, readout(completion.future, row, month)
-    on_path = completion.layout.onto_path(completion.loadings, completion.split(of)[0])
-    mean, cov = future.moments(on_path[None])
-    variance = cov[:, 0, 0] + own_variance(completion, of, row, month)
-    by_month = (noise_exposure(completion, of, row, month) ** 2).sum(axis=0)
-    for t in np.flatnonzero(by_month).tolist():
-        variance += future.solution.equations[row].dependence * by_month[t] * future.noise_level(t)
-    return Mixture.around(np.array([completion.forecast(of)]), mean.T, variance[None])

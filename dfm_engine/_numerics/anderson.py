@@ -39,7 +39,11 @@ class Anderson:
 
 @kernel
 def _mix(images: Array, residuals: Array, newest: int, older: int) -> Array:
-    """The mixture of the images whose residuals, mixed alike, are smallest."""
+    """The mixture of the images whose residuals, mixed alike, are smallest.
+
+    images, residuals: (memory, size), ring buffers. With e the newest residual and D its
+    differences from the `older` ones, the shares of those solve D'D s = D'e.
+    """
     gram, right, now = np.zeros((older, older)), np.zeros(older), residuals[newest]
     for a in range(older):
         first = residuals[newest - 1 - a]

@@ -4,7 +4,11 @@ A symmetric matrix A with b diagonals on each side, the main one included, is ke
 `band[i, b - 1 + j - i] = A[i, j]`. Its Cholesky factor L is kept as `root[j, k] = L[j + k, j]`.
 
 The vector is a path of r factors, oldest month first. A *window* for month t stacks lags
-l = 0, 1, ... of `sum_k taps[k] * f[t - l - k]`, where month 0 is block `first` of the path.
+l = 0, 1, ... of `sum_k month_weights[k] * f[t - l - k]`,
+where month 0 is block `first` of the path.
+
+Shapes: path (n,), band (n, 2 b - 1), root (n, b), windows (months, size) and blocks
+(months, size, size), where size is r times the window's lags.
 """
 
 import numpy as np
@@ -14,26 +18,29 @@ from dfm_engine._numerics.runtime import kernel
 
 
 @kernel
-def read_windows(path: Array, taps: Array, r: int, first: int, out: Array) -> None:
+def read_windows(path: Array, month_weights: Array, r: int, first: int, out: Array) -> None:
+    """Add each month's window of the path to `out`."""
     for u in range(out.shape[1]):
-        for k in range(taps.size):
-            start, tap = (first - u // r - k) * r + u % r, taps[k]
+        for k in range(month_weights.size):
+            start, month_weight = (first - u // r - k) * r + u % r, month_weights[k]
             for t in range(out.shape[0]):
-                out[t, u] += tap * path[np.uint64(start + t * r)]
+                out[t, u] += month_weight * path[np.uint64(start + t * r)]
 
 
 @kernel
-def add_windows(path: Array, taps: Array, r: int, first: int, windows: Array) -> None:
+def add_windows(path: Array, month_weights: Array, r: int, first: int, windows: Array) -> None:
     """The transpose of `read_windows`."""
     for u in range(windows.shape[1]):
-        for k in range(taps.size):
-            start, tap = (first - u // r - k) * r + u % r, taps[k]
+        for k in range(month_weights.size):
+            start, month_weight = (first - u // r - k) * r + u % r, month_weights[k]
             for t in range(windows.shape[0]):
-                path[np.uint64(start + t * r)] += tap * windows[t, u]
+                path[np.uint64(start + t * r)] += month_weight * windows[t, u]
 
 
 @kernel
-def add_blocks(band: Array, taps: Array, r: int, first: int, gap: int, blocks: Array) -> None:
+def add_blocks(
+    band: Array, month_weights: Array, r: int, first: int, gap: int, blocks: Array
+) -> None:
     """Add `blocks[t]` between the windows of months t and t - gap, and its mirror image."""
     middle = band.shape[1] // 2
     size = blocks.shape[1]
@@ -46,9 +53,9 @@ def add_blocks(band: Array, taps: Array, r: int, first: int, gap: int, blocks: A
             used |= blocks[t, u, u] != 0.0
         if not used:
             continue
-        for k in range(taps.size):
-            for m in range(taps.size):
-                weight = taps[k] * taps[m]
+        for k in range(month_weights.size):
+            for m in range(month_weights.size):
+                weight = month_weights[k] * month_weights[m]
                 for u in range(size):
                     row = (first + t - k) * r + offsets[u]
                     for v in range(size):
@@ -61,7 +68,7 @@ def add_blocks(band: Array, taps: Array, r: int, first: int, gap: int, blocks: A
 
 @kernel
 def read_blocks(
-    band: Array, taps: Array, r: int, first: int, gap: int, means: Array, wanted: Array
+    band: Array, month_weights: Array, r: int, first: int, gap: int, means: Array, wanted: Array
 ) -> Array:
     """E[z_t z_(t-gap)'] for the wanted months, from a covariance band and the windows' means."""
     middle = band.shape[1] // 2
@@ -76,9 +83,9 @@ def read_blocks(
         for u in range(size):
             for v in range(size):
                 blocks[t, u, v] = means[t, u] * means[t - gap, v]
-        for k in range(taps.size):
-            for m in range(taps.size):
-                weight = taps[k] * taps[m]
+        for k in range(month_weights.size):
+            for m in range(month_weights.size):
+                weight = month_weights[k] * month_weights[m]
                 for u in range(size):
                     row = (first + t - k) * r + offsets[u]
                     shift = middle + (first + t - gap - m) * r - row

@@ -18,11 +18,17 @@ SUMMARY = (
 _PROBABILITIES = np.array([0.5 + side * level / 200 for level in LEVELS for side in (-1, 1)])
 _MEAN_BINS = 41
 _VARIANCE_BINS = 96
+# A float64 is a sign, 11 bits of exponent and 52 of fraction. Without its last 50 bits, and read
+# as an integer, a positive x is about 4 log2(x) plus a constant, at no cost of a logarithm.
+_DROPPED_BITS = 50
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Cell c has the mean `forecast[c]`; draw d of it is N(forecast + offsets, variances)[c, d]."""
+    """Draw d of cell c is N(forecast[c] + offsets[c, d], variances[c, d]).
+
+    forecast: (cells,). offsets, variances: (cells, draws). Each cell's offsets have mean zero.
+    """
 
     forecast: Array
     offsets: Array
@@ -46,22 +52,30 @@ class Mixture:
 
 @kernel
 def _merge(offsets: Array, variances: Array, sums: Array, merged: Array) -> tuple[int, float]:
-    """Replace near-identical components by one with their share, mean and sd; count those."""
+    """Replace one cell's near-identical components by one each, with their mean and variance.
+
+    offsets, variances: (draws,). They are binned on a grid of means by log variances.
+    sums, merged: (bins, 3), work space. The first rows of `merged` get a share, a mean and an sd.
+    Returns the number of those rows, and the sd of the whole mixture.
+    """
     draws = len(offsets)
-    spread = noise = 0.0
+    between = within = 0.0
     for d in range(draws):
-        spread += offsets[d] ** 2 / draws
-        noise += variances[d] / draws
-    typical = math.sqrt(variances[0] * variances[draws // 3]) + 1e-300
-    mean_width = 0.25 * math.sqrt(spread + min(typical, noise)) + 1e-300
-    # A float's bits grow with its logarithm: these keep the exponent and two bits of the rest.
-    logs = variances.view(np.int64)
-    middle = (logs[0] >> 51) + (logs[draws // 3] >> 51)
+        between += offsets[d] ** 2 / draws
+        within += variances[d] / draws
+    # The grid is centred on the geometric mean of two draws' variances: a cheap typical value,
+    # which rare huge variances do not drag up as they do the arithmetic mean.
+    one, other = 0, draws // 3
+    typical = math.sqrt(variances[one] * variances[other]) + 1e-300
+    mean_bin_width = 0.25 * math.sqrt(between + min(typical, within)) + 1e-300
+    bits = variances.view(np.int64)
+    typical_log = (bits[one] >> (_DROPPED_BITS + 1)) + (bits[other] >> (_DROPPED_BITS + 1))
     sums[:] = 0.0
     for d in range(draws):
-        column = min(max(offsets[d] / mean_width + _MEAN_BINS / 2, 0.0), _MEAN_BINS - 1.0)
-        row = min(max((logs[d] >> 50) - middle + _VARIANCE_BINS // 2, 0), _VARIANCE_BINS - 1)
-        place = row * _MEAN_BINS + int(column)
+        mean_bin = min(max(offsets[d] / mean_bin_width + _MEAN_BINS / 2, 0.0), _MEAN_BINS - 1.0)
+        log_ratio = (bits[d] >> _DROPPED_BITS) - typical_log
+        variance_bin = min(max(log_ratio + _VARIANCE_BINS // 2, 0), _VARIANCE_BINS - 1)
+        place = variance_bin * _MEAN_BINS + int(mean_bin)
         sums[place, 0] += 1.0
         sums[place, 1] += offsets[d]
         sums[place, 2] += variances[d] + offsets[d] ** 2
@@ -74,12 +88,15 @@ def _merge(offsets: Array, variances: Array, sums: Array, merged: Array) -> tupl
             merged[count, 1] = mean
             merged[count, 2] = math.sqrt(max(sums[place, 2] / members - mean**2, 1e-300))
             count += 1
-    return count, math.sqrt(spread + noise)
+    return count, math.sqrt(between + within)
 
 
 @kernel
 def _summarise(offsets: Array, variances: Array, probabilities: Array, scores: Array) -> Array:
-    """Each cell's sd and quantiles, by Newton's method inside a shrinking bracket."""
+    """(cells, 1 + probabilities): each cell's sd, and its quantiles less its mean.
+
+    Newton's method starts from the normal quantiles `scores`, inside a shrinking bracket.
+    """
     result = np.empty((len(offsets), 1 + len(probabilities)))
     sums = np.empty((_MEAN_BINS * _VARIANCE_BINS, 3))
     merged = np.empty_like(sums)

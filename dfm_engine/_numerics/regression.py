@@ -8,6 +8,8 @@ from dfm_engine._numerics.arrays import Array
 
 TAIL_DOF = 4.0
 _STEPS = 40
+# For a target of unit scale: the intercept's prior variance, the share of the target's variance
+# that each block starts with, and one prior observation's squared error.
 _INTERCEPT_VARIANCE = 9.0
 _FIRST_SHARE = 0.3
 _ERROR_PRIOR = 0.1
@@ -41,7 +43,11 @@ class Regression:
 
 
 def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
-    """`y` is of unit scale, and `precisions` are the errors' known relative precisions."""
+    """y_t = x_t' b + e_t, with e_t ~ t(TAIL_DOF, scale / precisions_t) and b ~ N(0, diag(prior)).
+
+    y, precisions: (observations,). `y` is of unit scale. Each step updates q(b), then the prior
+    variances, the scale, and the errors' gamma mixing precisions, `tails`.
+    """
     x = np.column_stack([np.ones(len(y)), *(block.columns for block in blocks)])
     ends = np.cumsum([1, *(block.columns.shape[1] for block in blocks)])
     prior, local = np.full(x.shape[1], _INTERCEPT_VARIANCE), np.ones(x.shape[1])
@@ -49,8 +55,8 @@ def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
         prior[start:stop] = _FIRST_SHARE / max((block.columns**2).mean(axis=0).sum(), 1e-12)
     tails, scale = (TAIL_DOF + 1) / (TAIL_DOF + y**2), 0.5
     for _ in range(_STEPS):
-        weights = tails * precisions / scale
-        mean, variances, leverage = _posterior(x, y, prior, weights)
+        total = tails * precisions / scale
+        mean, variances, leverage = _posterior(x, y, prior, total)
         errors, determined = y - x @ mean, 1 - variances / prior
         for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
             at = slice(start, stop)
@@ -60,12 +66,16 @@ def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
                 local[at] = (block.dof + (mean[at] ** 2 + variances[at]) / shared) / (block.dof + 1)
             prior[at] = shared * local[at]
         scale = (tails * precisions @ errors**2 + _ERROR_PRIOR) / (len(y) - leverage.sum() + 1)
-        tails = (TAIL_DOF + 1) / (TAIL_DOF + precisions * (errors**2 + leverage / weights) / scale)
-    return Regression(mean, variances, errors / (1 - leverage), leverage, leverage / weights)
+        tails = (TAIL_DOF + 1) / (TAIL_DOF + precisions * (errors**2 + leverage / total) / scale)
+    return Regression(mean, variances, errors / (1 - leverage), leverage, leverage / total)
 
 
 def _posterior(x: Array, y: Array, prior: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The coefficients' means and variances and the leverages, by the smaller of two systems."""
+    """The coefficients' means and variances and the leverages, by the smaller of two systems.
+
+    With W = diag(weights): cov = (X'WX + diag(1 / prior))^-1, mean = cov X'W y, and
+    leverage_t = w_t x_t' cov x_t. With more columns than rows, Woodbury's identity gives the same.
+    """
     if x.shape[1] <= len(y):
         cov = np.linalg.inv(x.T @ (x * weights[:, None]) + np.diag(1 / prior))
         return cov @ (x.T @ (weights * y)), cov.diagonal(), ((x @ cov) * x).sum(axis=1) * weights

@@ -11,18 +11,18 @@ MONTHLY = "monthly"
 
 @dataclass(frozen=True)
 class Aggregation:
-    """A value every `months` months, which weights this month and earlier ones by `taps`."""
+    """A value every `months` months, with `month_weights` on its last month and earlier ones."""
 
     months: int
-    taps: Array
+    month_weights: Array
 
 
 def _period_average(months: int, *differences: int) -> Aggregation:
     # A difference over k months is the sum of k monthly differences.
-    taps = np.ones(months) / months
+    month_weights = np.ones(months) / months
     for span in differences:
-        taps = np.convolve(taps, np.ones(span))
-    return Aggregation(months, taps)
+        month_weights = np.convolve(month_weights, np.ones(span))
+    return Aggregation(months, month_weights)
 
 
 AGGREGATIONS = {

@@ -37,32 +37,35 @@ def cell_mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[
     variance_ratio = cache(lambda dof: inverse_gamma(dof, scores))
     for group in layout.groups:
         members = np.unique(rows[(group.rows.start <= rows) & (rows < group.rows.stop)])
-        anchors = solution.last[members] if group.persistent else np.full(len(members), -1)
-        for anchor in np.unique(anchors).tolist():
-            alike = members[anchors == anchor]
+        last_months = solution.last[members] if group.persistent else np.full(len(members), -1)
+        for last_seen in np.unique(last_months).tolist():
+            alike = members[last_months == last_seen]
             for series in np.split(alike, range(_SERIES_AT_ONCE, len(alike), _SERIES_AT_ONCE)):
                 noise = q.scale[series, None] * [variance_ratio(dof) for dof in q.dof[series]]
                 deviations = (normals @ symmetric_root(q.cov[series])) * np.sqrt(noise)[:, :, None]
                 drawn = _Drawn(series, q.mean[series, None, :] + deviations, noise)
                 cells = np.flatnonzero(np.isin(rows, series))
                 wanted = np.unique(months[cells]).tolist()
-                for month, mixture in _mixtures(future, group, drawn, anchor, wanted):
+                for month, mixture in _mixtures(future, group, drawn, last_seen, wanted):
                     found = cells[months[cells] == month]
                     yield found, mixture.select(np.searchsorted(series, rows[found]))
 
 
 def _mixtures(
-    future: Future, group: Group, drawn: _Drawn, anchor: int, months: list[int]
+    future: Future, group: Group, drawn: _Drawn, last_seen: int, months: list[int]
 ) -> Iterator[tuple[int, Mixture]]:
-    """`anchor` is the month whose noise carries over to later ones, or -1 if none does."""
+    """`last_seen` is the month s whose noise lasts into later ones, or -1 if none does.
+
+    Given a draw, y_t = lambda' z_t + rho^(t - s) (y_s - lambda' z_s) + the innovations since s.
+    """
     solution = future.solution
-    layout, persistence = solution.layout, solution.estimate.weights.persistence
+    layout, persistence = solution.layout, solution.estimate.errors.persistence
     loadings = solution.estimate.loadings.mean[drawn.rows]
 
     def window(month: int) -> Array:
-        return layout.selector(group.taps, layout.width, month, future.months)
+        return layout.selector(group.month_weights, layout.width, month, future.months)
 
-    if anchor < 0 or persistence is None:
+    if last_seen < 0 or persistence is None:
         for month in months:
             mean, cov = future.moments(window(month))
             means, variances = _project(drawn.loadings, mean, cov)
@@ -71,18 +74,20 @@ def _mixtures(
         return
     uniforms = future.uniforms("persistence")
     rho = np.array([persistence.quantiles(row, uniforms) for row in drawn.rows])
-    observed = solution.data.values[drawn.rows, anchor]
-    credence = solution.credence[drawn.rows, anchor]
-    accumulated, carried = np.zeros((len(rho), DRAWS)), np.outer(credence, np.ones(DRAWS))
-    for month in range(anchor + 1, months[-1] + 1):
+    observed = solution.data.values[drawn.rows, last_seen]
+    believed_share = solution.believed_share(last_seen + 1)[drawn.rows, last_seen]
+    accumulated, remaining = np.zeros((len(rho), DRAWS)), np.outer(believed_share, np.ones(DRAWS))
+    for month in range(last_seen + 1, months[-1] + 1):
         accumulated = rho * rho * accumulated + future.noise_variance(month)
-        carried *= rho
-        mean, cov = future.moments(np.concatenate([window(month), window(anchor)]))
-        both = np.dstack([drawn.loadings, -carried[:, :, None] * drawn.loadings])
+        remaining *= rho
+        mean, cov = future.moments(np.concatenate([window(month), window(last_seen)]))
+        both = np.dstack([drawn.loadings, -remaining[:, :, None] * drawn.loadings])
         means, variances = _project(both, mean, cov)
         now, then = mean.mean(axis=0).reshape(2, -1) @ loadings.T
-        forecast = now + future.ar_powers[drawn.rows, month - anchor] * credence * (observed - then)
-        means += carried * observed[:, None]
+        forecast = now + future.ar_powers[drawn.rows, month - last_seen] * believed_share * (
+            observed - then
+        )
+        means += remaining * observed[:, None]
         yield month, Mixture.around(forecast, means, variances + drawn.noise * accumulated)
 
 

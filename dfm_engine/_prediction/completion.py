@@ -1,8 +1,8 @@
-"""Every point forecast as a linear function of the model-completed panel.
+"""The panel completed by the model, of which every point forecast is a linear function.
 
 A missing value is completed with its common component, plus what is left of the series' last
 observed noise. So for fixed parameters a forecast is `g @ path + d @ data`, which is what the news
-decomposition and scenarios rest on.
+decomposition and scenarios rest on. Arrays are (series, months) unless they say otherwise.
 """
 
 from dataclasses import dataclass
@@ -17,23 +17,14 @@ from dfm_engine._prediction.future import Future
 
 @dataclass(frozen=True)
 class Readout:
-    """A forecast is `constant + sum(weights * completed)`, with weights (series, months)."""
+    """A forecast: `constant + sum(coefficients * completed) + sum(noise_means * (1 - remaining))`.
 
-    weights: Array
+    The last term is for noise that reverts to a mean other than zero, as its last value fades.
+    """
+
+    coefficients: Array
     constant: float
-
-
-def readout(future: Future, row: int, month: int) -> Readout:
-    solution = future.solution
-    weights = np.zeros((len(solution.last), future.months))
-    equation = solution.equations.get(row)
-    if equation is None:
-        weights[row, month] = 1.0
-        return Readout(weights, 0.0)
-    taps = solution.layout.group_of(row).taps
-    weights[:, month + 1 - len(taps) : month + 1] = np.outer(equation.coefficients, taps[::-1])
-    weights[row, month] = 1 - equation.weight
-    return Readout(weights, equation.intercept)
+    noise_means: Array
 
 
 class Completion:
@@ -50,23 +41,23 @@ class Completion:
         return self.layout.common(self.loadings, self.path)
 
     @cached_property
-    def anchors(self) -> Array:
+    def last_seen(self) -> Array:
         """Each cell's latest observed cell, as a flat index; before the first, any."""
         n, months = self.mask.shape
         latest = np.maximum.accumulate(self.mask * np.arange(months), axis=1)
         return np.asarray(latest + months * np.arange(n)[:, None])
 
     @cached_property
-    def carry(self) -> Array:
-        """The share of its anchor's noise that each cell has."""
-        ages = np.arange(self.mask.size).reshape(self.mask.shape) - self.anchors
+    def remaining(self) -> Array:
+        """The share of the last seen noise that each cell has: E[rho^age], if that is believed."""
+        ages = np.arange(self.mask.size).reshape(self.mask.shape) - self.last_seen
         shares = np.take_along_axis(self.future.ar_powers, ages, axis=1)
-        credence = self.future.solution.estimate.weights.credence(self.mask.shape)
-        return np.asarray(shares * (credence * self.mask).take(self.anchors))
+        believed = self.future.solution.believed_share(self.future.months)
+        return np.asarray(shares * (believed * self.mask).take(self.last_seen))
 
     @cached_property
     def believed_noise(self) -> Array:
-        return np.asarray(self.carry * (self.values - self.common).take(self.anchors))
+        return np.asarray(self.remaining * (self.values - self.common).take(self.last_seen))
 
     @cached_property
     def noise(self) -> Array:
@@ -77,23 +68,34 @@ class Completion:
     def completed(self) -> Array:
         return np.asarray(self.common + self.believed_noise)
 
-    def forecast(self, of: Readout) -> float:
-        return of.constant + float(np.vdot(of.weights, self.completed))
+    def constant(self, of: Readout) -> float:
+        """The part of a forecast that depends on which values there are, but not on their size."""
+        return of.constant + float(np.vdot(of.noise_means, 1 - self.remaining))
 
-    def onto_anchors(self, cells: Array) -> Array:
-        """Each cell's number added to its anchor's."""
-        return np.bincount(self.anchors.ravel(), cells.ravel(), cells.size).reshape(cells.shape)
+    def forecast(self, of: Readout) -> float:
+        return self.constant(of) + float(np.vdot(of.coefficients, self.completed))
+
+    def onto_last_seen(self, cells: Array) -> Array:
+        """Each cell's number added to that of its last seen cell."""
+        return np.bincount(self.last_seen.ravel(), cells.ravel(), cells.size).reshape(cells.shape)
 
     def split(self, of: Readout) -> tuple[Array, Array]:
-        """A forecast's weights on the common components, and directly on the observed values."""
-        direct = self.onto_anchors(of.weights * self.carry)
-        return of.weights - direct, direct
+        """A forecast's coefficients on the common components, and d, on the observed values."""
+        direct = self.onto_last_seen(of.coefficients * self.remaining)
+        return of.coefficients - direct, direct
 
-    def exposure(self, of: Readout) -> Array:
-        """A forecast's weights on the innovations in the noise of the missing cells."""
+    def on_path(self, of: Readout) -> Array:
+        """(path,): g, a forecast's coefficients on the factors."""
+        return self.layout.onto_path(self.loadings, self.split(of)[0])
+
+    def on_innovations(self, of: Readout) -> Array:
+        """A forecast's coefficients on the innovations in the noise of the missing cells.
+
+        One reaches its own month and, times rho for each month, the missing ones after it.
+        """
         missing = ~self.mask[:, ::-1]
         decay = self.future.solution.ar_mean[:, None] * missing
-        return banded.recurse(of.weights[:, ::-1] * missing, decay)[:, ::-1]
+        return banded.recurse(of.coefficients[:, ::-1] * missing, decay)[:, ::-1]
 
 
 def own_completion(future: Future) -> Completion:

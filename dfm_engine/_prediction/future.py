@@ -41,8 +41,13 @@ def inverse_gamma(dof: float, scores: Array) -> Array:
 
 
 class Future:
-    def __init__(self, solution: Solution, months: int) -> None:
-        self.solution = solution
+    """A solution on a grid of `months`, of which the first `sample` were fitted.
+
+    The paper draws the whole path for each parameter draw. Here it is integrated.
+    """
+
+    def __init__(self, solution: Solution, months: int, seed: int) -> None:
+        self.solution, self.seed = solution, seed
         self.sample = solution.data.months
         self.months = max(months, self.sample)
         self._noise_variances: dict[int, Array] = {}
@@ -53,22 +58,23 @@ class Future:
         self._mean_responses: list[Array] = []
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
+        """(draws,): one in each of as many equal strata. Months count from the sample's end."""
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
-            points = _sobol_points(self.solution.model.seed)
+            points = _sobol_points(self.seed)
             return np.asarray(points[month, _MONTHLY_STREAMS.index(stream)])
-        key = [self.solution.model.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
+        key = [self.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
         return np.random.default_rng(key).permutation(_STRATA)
 
     def normals(self, stream: str, size: int) -> Array:
         """(draws, size), in pairs of opposite sign."""
-        random = np.random.default_rng([self.solution.model.seed, _STREAMS.index(stream)])
+        random = np.random.default_rng([self.seed, _STREAMS.index(stream)])
         half = random.permuted(np.tile(ndtri(_STRATA[DRAWS // 2 :]), (size, 1)), axis=1).T
         half *= random.choice([-1.0, 1.0], size=half.shape)
         return np.concatenate([half, -half])
 
     def noise_level(self, month: int) -> Array:
         """(draws,): what the volatility multiplies the noise variance by in a month."""
-        volatility = self.solution.estimate.weights.noise_volatility
+        volatility = self.solution.estimate.errors.noise_volatility
         if volatility is None:
             return np.ones(DRAWS)
         if month < self.sample:
@@ -78,7 +84,7 @@ class Future:
     def noise_variance(self, month: int) -> Array:
         """(draws,): `noise_level` with the fat tails of a single error."""
         if month not in self._noise_variances:
-            tails = self.solution.estimate.weights.noise_tails
+            tails = self.solution.estimate.errors.noise_tails
             mixing = self._tails(tails, "noise_tails", month - self.sample)
             self._noise_variances[month] = self.noise_level(month) * mixing
         return self._noise_variances[month]
@@ -86,7 +92,7 @@ class Future:
     @cached_property
     def ar_powers(self) -> Array:
         """(series, months): the share of a series' noise that is left after k months."""
-        persistence = self.solution.estimate.weights.persistence
+        persistence = self.solution.estimate.errors.persistence
         if persistence:
             return persistence.powers(self.months - 1)
         return np.broadcast_to(np.eye(1, self.months), (len(self.solution.last), self.months))
@@ -103,7 +109,11 @@ class Future:
         return folded
 
     def moments(self, functionals: Array) -> tuple[Array, Array]:
-        """The mean (draws, k) and covariance (draws, k, k) of k linear functions of the path."""
+        """The mean (draws, k) and covariance (draws, k, k) of k linear functions of the path.
+
+        functionals: (k, path). Given a draw, F_t = Phi~ F_t-1 + u_t as in the paper's (4), so a
+        function is linear in the fitted path and in the shocks after it.
+        """
         path, r, k = self.solution.path, self.solution.layout.factors, len(functionals)
         past = functionals[:, : len(path.mean)]
         ahead = functionals[:, len(path.mean) :].reshape(k, -1, r)
@@ -138,11 +148,11 @@ class Future:
 
     @cached_property
     def shock_variances(self) -> Array:
-        """(months ahead, draws)"""
-        weights = self.solution.estimate.weights
-        variances = self._levels(weights.shock_volatility, "shock_volatility")
+        """(months ahead, draws): the variance of each factor's shock."""
+        errors = self.solution.estimate.errors
+        variances = self._levels(errors.shock_volatility, "shock_volatility")
         for month, variance in enumerate(variances):
-            variance *= self._tails(weights.shock_tails, "shock_tails", month)
+            variance *= self._tails(errors.shock_tails, "shock_tails", month)
         return variances
 
     def _advance(self, stack: Array) -> Array:
@@ -183,7 +193,7 @@ class Future:
 
     @cached_property
     def _noise_levels(self) -> Array:
-        return self._levels(self.solution.estimate.weights.noise_volatility, "noise_volatility")
+        return self._levels(self.solution.estimate.errors.noise_volatility, "noise_volatility")
 
     def _levels(self, volatility: Volatility | None, stream: str) -> Array:
         ahead = self.months - self.sample

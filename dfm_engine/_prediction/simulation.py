@@ -1,5 +1,7 @@
 """Independent draws from q, and what follows from a stack of draws."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dfm_engine._factor.errors import Tails
@@ -7,7 +9,35 @@ from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.solution import Solution
 from dfm_engine._factor.volatility import Volatility
 from dfm_engine._numerics.arrays import Array, resized, symmetric_root, transposed
-from dfm_engine._sampling.gibbs import Sample
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Values of the unknowns; as a stack of draws, each has a leading axis more.
+
+    loadings: (series, width). noise: (series,), variances. transition: (factors, state).
+    """
+
+    loadings: Array
+    noise: Array
+    transition: Array
+    path: Array
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Draws of the panel over some `months`.
+
+    path: (draws, all months with the pre-sample, factors).
+    values, innovations: (draws, series, months). An observed cell has no drawn innovation.
+    noise_levels: (draws, months), what the volatility multiplies the noise variances by.
+    """
+
+    months: range
+    path: Array
+    values: Array
+    innovations: Array
+    noise_levels: Array
 
 
 def draw_from_q(solution: Solution, count: int, random: np.random.Generator) -> Sample:
@@ -34,11 +64,14 @@ def run_forward(layout: Layout, sample: Sample, shocks: Array) -> Array:
     return path
 
 
-def regressors(layout: Layout, path: Array, taps: Array, months: range) -> Array:
+def regressors(layout: Layout, path: Array, month_weights: Array, months: range) -> Array:
     """(draws, months, width), from paths as `run_forward` gives them."""
     blocks = layout.presample + np.array(months)
     lags = [
-        sum(tap * path[:, blocks - lag - back] for back, tap in enumerate(taps))
+        sum(
+            month_weight * path[:, blocks - lag - back]
+            for back, month_weight in enumerate(month_weights)
+        )
         for lag in range(layout.loading_lags + 1)
     ]
     return np.concatenate(lags, axis=2)
@@ -48,7 +81,8 @@ def common_components(layout: Layout, loadings: Array, path: Array, months: rang
     """(draws, series, months)"""
     return np.concatenate(
         [
-            loadings[:, group.rows] @ transposed(regressors(layout, path, group.taps, months))
+            loadings[:, group.rows]
+            @ transposed(regressors(layout, path, group.month_weights, months))
             for group in layout.groups
         ],
         axis=1,
@@ -57,42 +91,42 @@ def common_components(layout: Layout, loadings: Array, path: Array, months: rang
 
 def simulate_ahead(
     solution: Solution, sample: Sample, months: range, random: np.random.Generator
-) -> tuple[Array, Array, Array, Array]:
-    """Paths to the end of `months`; and in those, values, drawn innovations and noise levels.
+) -> Simulation:
+    """Each sample carried on to the end of `months`, by the paper's (3) and (4).
 
     Observed values stay, unless absurd. `months` must begin by each series' last observation.
     """
-    layout, weights, data = solution.layout, solution.estimate.weights, solution.data
+    layout, errors, data = solution.layout, solution.estimate.errors, solution.data
     count, n, ahead = len(sample.noise), len(data.mask), months.stop - data.months
-    shock_levels = _levels(weights.shock_volatility, ahead, count, random).T
-    shock_variances = shock_levels * _mixing(weights.shock_tails, (count, ahead), random)
+    shock_levels = _levels(errors.shock_volatility, ahead, count, random).T
+    shock_variances = shock_levels * _mixing(errors.shock_tails, (count, ahead), random)
     shocks = np.sqrt(shock_variances)[:, :, None] * random.standard_normal(
         (count, ahead, layout.factors)
     )
     path = run_forward(layout, sample, shocks)
     common = common_components(layout, sample.loadings, path, months)
-    rho, persistence = np.zeros((count, n)), weights.persistence
+    rho, persistence = np.zeros((count, n)), errors.persistence
     if persistence:
         for row in np.flatnonzero(persistence.active).tolist():
             rho[:, row] = persistence.quantiles(row, random.random(count))
     past = (
-        1 / weights.noise_volatility.precision if weights.noise_volatility else np.ones(data.months)
+        1 / errors.noise_volatility.precision if errors.noise_volatility else np.ones(data.months)
     )
-    future = _levels(weights.noise_volatility, ahead, count, random).T
+    future = _levels(errors.noise_volatility, ahead, count, random).T
     levels = np.column_stack([np.tile(past[months.start :], (count, 1)), future])
     values, innovations, error = np.empty_like(common), np.empty_like(common), np.zeros((count, n))
     observed, known = resized(data.mask, months.stop), resized(data.values, months.stop)
-    credence = weights.credence(observed.shape)
+    believed_share = solution.believed_share(months.stop)
     for at, month in enumerate(months):
         variance = (
-            sample.noise * levels[:, at, None] * _mixing(weights.noise_tails, (count, n), random)
+            sample.noise * levels[:, at, None] * _mixing(errors.noise_tails, (count, n), random)
         )
         drawn = np.sqrt(variance) * random.standard_normal((count, n)) * ~observed[:, month]
-        seen = credence[:, month] * (known[:, month] - common[:, :, at])
+        seen = believed_share[:, month] * (known[:, month] - common[:, :, at])
         error = np.where(observed[:, month], seen, rho * error + drawn)
         innovations[:, :, at] = drawn
         values[:, :, at] = common[:, :, at] + error
-    return path, values, innovations, levels
+    return Simulation(months, path, values, innovations, levels)
 
 
 def _levels(

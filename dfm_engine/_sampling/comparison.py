@@ -10,9 +10,7 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.future import Future
-from dfm_engine._prediction.simulation import common_components, regressors, run_forward
-from dfm_engine._sampling.gibbs import Sample
-from dfm_engine._tables.parameters import factor_sds
+from dfm_engine._prediction.simulation import Sample, common_components, regressors, run_forward
 
 LEVELS = (50, 75, 95)
 HORIZON = 6
@@ -24,7 +22,8 @@ _PROBABILITIES = np.array([0.5 + side * level / 200 for level in LEVELS for side
 class Quantities:
     """Each block of the paper's tables as a flat array, in one order for q and for draws."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, seed: int) -> None:
+        self._seed = seed
         self.solution, self.layout, self.months = solution, solution.layout, solution.data.months
         steps = [self.layout.group_of(row).months for row in range(len(solution.last))]
         ordinals = solution.data.calendar.first + np.arange(self.months + HORIZON) + 1
@@ -39,7 +38,9 @@ class Quantities:
         quantiles = stdtrit(q.dof, _PROBABILITIES)[:, np.nonzero(layout.free)[0]]
         rows, months = np.nonzero(self.exists)
         summary = np.empty((*self.exists.shape, len(SUMMARY)))
-        for cells, mixture in cell_mixtures(Future(solution, self.months + HORIZON), rows, months):
+        for cells, mixture in cell_mixtures(
+            Future(solution, self.months + HORIZON, self._seed), rows, months
+        ):
             summary[rows[cells], months[cells]] = mixture.summary()
         bounds = [
             SUMMARY.index(f"{side}_{level}") for level in LEVELS for side in ("lower", "upper")
@@ -56,7 +57,7 @@ class Quantities:
             ),
             "factors": _normal(
                 solution.path.mean[layout.path_size(0) :],
-                factor_sds(solution, np.eye(layout.factors)),
+                solution.factor_sds(np.eye(layout.factors)),
             ),
             **{name: (part[0], part[bounds]) for name, part in self._in_sample(by_column)},
             **{name: (part[0], part[bounds]) for name, part in self._ahead(by_column)},
@@ -93,7 +94,7 @@ class Quantities:
         totals = [
             np.tensordot(
                 sample.loadings[:, group.rows],
-                regressors(layout, path, group.taps, months),
+                regressors(layout, path, group.month_weights, months),
                 ([0, 2], [0, 2]),
             )
             for group in layout.groups

@@ -1,28 +1,14 @@
 """The paper's Gibbs sampler, with paths drawn from the same banded factor as q(F)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from dfm_engine._factor.errors import Weights
+from dfm_engine._factor.errors import ErrorModel
 from dfm_engine._factor.parameters import Loadings, Transition, update_loadings, update_transition
 from dfm_engine._factor.path import regression_sums
-from dfm_engine._fitting.ascent import Estimate, Problem
-from dfm_engine._numerics.arrays import Array
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Values of the unknowns; as a stack of draws, each has a leading axis more.
-
-    loadings: (series, width). noise: (series,), variances. transition: (factors, state).
-    """
-
-    loadings: Array
-    noise: Array
-    transition: Array
-    path: Array
+from dfm_engine._factor.problem import Estimate, Problem
+from dfm_engine._prediction.simulation import Sample
 
 
 def sweep(problem: Problem, current: Sample, random: np.random.Generator) -> Sample:
@@ -30,17 +16,17 @@ def sweep(problem: Problem, current: Sample, random: np.random.Generator) -> Sam
 
     Each full conditional is the variational update with the other side's uncertainty at zero.
     """
-    layout, weights = problem.layout, Weights()
+    layout, errors = problem.layout, ErrorModel()
     n, width = current.loadings.shape
     state = current.transition.shape[1]
     certain = Estimate(
         Loadings(current.loadings, np.zeros((n, width, width)), problem.count, current.noise, 0.0),
         Transition(current.transition, np.zeros((state, state))),
-        weights,
+        errors,
     )
     path = problem.infer_factors(certain)[0].draw(random.standard_normal(len(current.path)))
     moments = problem.moments(path, layout.empty_band(problem.months))
-    sums = regression_sums(layout, moments, problem.noise(weights), problem.count)
+    sums = regression_sums(layout, moments, problem.noise(errors), problem.count)
     conditional, root = update_loadings(sums, problem.prior, layout.free)
     noise = conditional.dof * conditional.scale / random.chisquare(conditional.dof)
     deviations = np.einsum("iab,ib->ia", root, random.standard_normal((n, width)))

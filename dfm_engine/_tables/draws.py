@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.pool import error_level
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.variance import draw_cells
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._prediction.simulation import draw_from_q, simulate_ahead
 
@@ -28,46 +28,33 @@ class Draws:
     predictions: pd.DataFrame
 
 
-def draw(solution: Solution, turn: Array, count: int, end: int, seed: int) -> Draws:
+def draw(pool: Pool, rotation: Array, count: int, end: int, seed: int) -> Draws:
+    solution = pool.solution
     data, layout, random = solution.data, solution.layout, np.random.default_rng(seed)
     rows, months = solution.open_cells(end)
-    reach = max(len(layout.group_of(row).taps) for row in range(len(data.mask)))
+    reach = max(len(layout.group_of(row).month_weights) for row in range(len(data.mask)))
     span = range(
         max(int(solution.last.min()) - reach, 0), max(months.max(initial=0) + 1, data.months)
     )
     sample = draw_from_q(solution, count, random)
-    path, values, innovations, levels = simulate_ahead(solution, sample, span, random)
-    predicted = values[:, rows, months - span.start]
-    for cell, (row, at) in enumerate(zip(rows.tolist(), months - span.start, strict=True)):
-        if equation := solution.equations.get(row):
-            group, back = layout.group_of(row), at - np.arange(len(layout.group_of(row).taps))
-            x = values[:, :, back] @ group.taps
-            # The predictors' noise is drawn as independent, so its effect is scaled as it was seen.
-            surplus = (equation.dependence**0.5 - 1) * (innovations[:, :, back] @ group.taps)
-            level = error_level(levels[:, back[: group.months]].mean(axis=1))
-            predicted[:, cell] = (
-                equation.intercept
-                + (x + surplus) @ equation.coefficients
-                + (1 - equation.weight) * (values[:, row, at] - innovations[:, row, at])
-                + np.sqrt(x**2 @ equation.coefficient_variances) * random.standard_normal(count)
-                + np.sqrt(equation.error_scale * level)
-                * random.standard_t(equation.error_dof, count)
-            )
-    predicted = predicted * data.scale[rows] + data.centre[rows]
+    simulation = simulate_ahead(solution, sample, span, random)
+    predicted = (
+        draw_cells(pool, simulation, rows, months, random) * data.scale[rows] + data.centre[rows]
+    )
     labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]
     loadings = np.full((count, len(data.columns), layout.width), np.nan)
     noise = np.full(loadings.shape[:2], np.nan)
-    loadings[:, data.source] = _turned(sample.loadings, turn)
+    loadings[:, data.source] = _rotated(sample.loadings, rotation)
     noise[:, data.source] = sample.noise
     return Draws(
         loadings,
         noise,
-        turn @ _turned(sample.transition, turn),
-        path[:, layout.presample :] @ turn.T,
+        rotation @ _rotated(sample.transition, rotation),
+        simulation.path[:, layout.presample :] @ rotation.T,
         pd.DataFrame(predicted.T, pd.MultiIndex.from_arrays(labels, names=["series", "period"])),
     )
 
 
-def _turned(coefficients: Array, turn: Array) -> Array:
+def _rotated(coefficients: Array, rotation: Array) -> Array:
     """Coefficients on lagged factors, as they are on the factors that users see."""
-    return np.reshape(coefficients.reshape(-1, len(turn)) @ turn.T, coefficients.shape)
+    return np.reshape(coefficients.reshape(-1, len(rotation)) @ rotation.T, coefficients.shape)

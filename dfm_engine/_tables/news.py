@@ -1,67 +1,91 @@
 """The news between two data sets, in the input's units."""
 
-from collections.abc import Callable
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from dfm_engine._analysis.news import Comparison, Parts
-from dfm_engine._factor.solution import Solution
+from dfm_engine._analysis.news import Comparison
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.variance import summaries
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._panel.data import last_observed
-from dfm_engine._prediction.future import Future
+from dfm_engine._panel.data import Data, last_observed
+from dfm_engine._panel.frames import align
 
-Cells = tuple[Array, Array]
-_FIELDS = ("expected", "actual", "weight", "impact")
+# The columns of the parts, with what stands in one that a kind of part lacks.
+_BLANK = {"source": -1, "month": -1, "expected": np.nan, "actual": np.nan, "weight": np.nan}
 
 
 def news_table(
-    solution: Solution,
-    futures: Callable[[int], Future],
-    old: Cells,
-    new: Cells,
-    targets: list[int],
+    pool: Pool,
+    before: Pool | pd.DataFrame,
+    after: pd.DataFrame | None,
+    targets: Sequence[int],
     end: int,
-    earlier: pd.DataFrame | None,
 ) -> pd.DataFrame:
-    """`earlier` has the old fit's predictions, if re-estimation is to be a part."""
-    data = solution.data
+    solution, data = pool.solution, pool.solution.data
+    frames = (
+        before.solution.data.frame if isinstance(before, Pool) else before,
+        data.frame if after is None else after,
+    )
+    old, new = (align(frame, data, solution.spec.structure.aggregation) for frame in frames)
+    earlier = _forecasts(before, data.calendar.first + end) if isinstance(before, Pool) else {}
     last = np.maximum(last_observed(old[1]), last_observed(new[1]))
     rows, months = solution.open_cells(end, np.maximum(last, solution.last), targets)
-    comparison = Comparison(futures(max(months.max(initial=0), last.max()) + 1), old, new)
-    stored = {} if earlier is None else earlier.groupby(["series", "period"])["forecast"].first()
-    nothing, none = np.zeros(0), np.zeros(0, dtype=int)
-    found: list[tuple[int, int, Parts]] = [
-        (0, 0, ("", none, none, nothing, nothing, nothing, nothing))
-    ]
-    for row, month, label in zip(rows, months, data.calendar.labels(months), strict=True):
-        found += [(row, month, parts) for parts in comparison.parts(row, month)]
-        if (key := (data.names[row], label)) in stored:
-            before = (stored[key] - data.centre[row]) / data.scale[row]
-            impact = np.array([comparison.old_forecast(row, month) - before])
-            blank, unnamed = np.array([np.nan]), np.array([-1])
-            found.append(
-                (row, month, ("reestimation", unnamed, unnamed, blank, blank, blank, impact))
+    future = pool.future(max(months.max(initial=0), last.max()) + 1)
+    comparison, parts = Comparison(future, old, new), [_part(0, 0, "", np.zeros(0))]
+    for row, month in zip(rows.tolist(), months.tolist(), strict=True):
+        of = pool.readout(row, month, future.months)
+        if found := comparison.releases(of):
+            cells = {"source": found.rows, "month": found.months, "weight": found.weights}
+            values = {"expected": found.expected, "actual": found.actual}
+            parts.append(_part(row, month, "release", found.impacts, **cells, **values))
+        revised, impacts = comparison.revisions(of)
+        parts.append(_part(row, month, "revision", impacts, source=revised))
+        if (key := (data.names[row], data.calendar.first + month)) in earlier:
+            impact = (
+                comparison.old_forecast(of) - (earlier[key] - data.centre[row]) / data.scale[row]
             )
-    counts = [len(parts[1]) for _, _, parts in found]
-    target, target_month = np.repeat([cell[:2] for cell in found], counts, axis=0).T
-    components, *columns = zip(*(parts for _, _, parts in found), strict=True)
-    source, month, expected, actual, weight, impact = map(np.concatenate, columns)
-    names = np.array([*data.names, None], dtype=object)
-    centre, scale = data.centre[source], data.scale[source]
-    values = (
-        centre + scale * expected,
-        centre + scale * actual,
-        weight * data.scale[target] / scale,
-        impact * data.scale[target],
+            parts.append(_part(row, month, "reestimation", np.array([impact])))
+    return _labelled(
+        data, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     )
+
+
+def _forecasts(pool: Pool, end: int) -> dict[tuple[Hashable, int], float]:
+    """By series and month. Months count from 1970, however the frame labelled them."""
+    data = pool.solution.data
+    rows, months = pool.solution.open_cells(end - data.calendar.first)
+    forecasts = data.centre[rows] + data.scale[rows] * summaries(pool, rows, months)[:, 0]
+    cells = zip(rows.tolist(), (data.calendar.first + months).tolist(), forecasts, strict=True)
+    return {(data.names[row], month): forecast for row, month, forecast in cells}
+
+
+def _part(
+    target: int, target_month: int, component: str, impacts: Array, **known: Array
+) -> dict[str, Array]:
+    same = _BLANK | {"target": target, "target_month": target_month, "component": component}
+    filled = {name: np.full(len(impacts), value) for name, value in same.items()}
+    return filled | known | {"impact": impacts}
+
+
+def _labelled(data: Data, parts: Mapping[str, Array]) -> pd.DataFrame:
+    names, target, source = (
+        np.array([*data.names, None], dtype=object),
+        parts["target"],
+        parts["source"],
+    )
+    centre, scale = data.centre[source], data.scale[source]
     return pd.DataFrame(
         {
             "target": names[target],
-            "target_period": data.calendar.labels(target_month),
-            "component": np.repeat(components, counts),
+            "target_period": data.calendar.labels(parts["target_month"]),
+            "component": parts["component"],
             "series": names[source],
-            "period": data.calendar.labels(month).where(month >= 0),
-            **dict(zip(_FIELDS, values, strict=True)),
+            "period": data.calendar.labels(parts["month"]).where(parts["month"] >= 0),
+            "expected": centre + scale * parts["expected"],
+            "actual": centre + scale * parts["actual"],
+            "weight": parts["weight"] * data.scale[target] / scale,
+            "impact": parts["impact"] * data.scale[target],
         }
     )

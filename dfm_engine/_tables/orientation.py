@@ -8,9 +8,9 @@ from dfm_engine._numerics.arrays import Array
 _VARIMAX_STEPS = 500
 
 
-def orientation(solution: Solution) -> Array:
+def orientation(solution: Solution, method: str) -> Array:
     """The orthogonal R for which users are shown R f. It keeps zero loadings at zero."""
-    layout, method = solution.layout, solution.model.rotation
+    layout = solution.layout
     matrix = np.eye(layout.factors)
     # A prior that favours some directions has chosen the rotation already.
     if method == "none" or (method == "principal" and not solution.problem.prior.spherical):

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-from dfm_engine._factor.layout import SINGLE_TAP, free_loadings
+from dfm_engine._factor.layout import free_loadings
 from dfm_engine._factor.prior import by_series, loading_prior_cov
+from dfm_engine._factor.rotation import map_loadings, map_transition
 from dfm_engine._factor.solution import Solution
-from dfm_engine._fitting.expansion import map_loadings, map_transition
-from dfm_engine._numerics import banded
 from dfm_engine._numerics.arrays import Array
 
 
@@ -34,51 +33,34 @@ class Posterior:
     transition_cov: Array
 
 
-def posterior(solution: Solution, turn: Array) -> Posterior:
-    model, columns, source = solution.model, solution.data.columns, solution.data.source
+def posterior(solution: Solution, rotation: Array) -> Posterior:
+    spec, columns, source = solution.spec, solution.data.columns, solution.data.source
     estimate, problem = solution.estimate, solution.problem
-    loadings = map_loadings(estimate.loadings, turn, problem.freedom, problem.layout.free)
-    transition = map_transition(estimate.transition, turn)
-    free = free_loadings(model, columns)
+    loadings = map_loadings(estimate.loadings, rotation, problem.freedom, problem.layout.free)
+    transition = map_transition(estimate.transition, rotation)
+    free = free_loadings(spec.structure, columns)
     mean = np.zeros(free.shape)
-    cov = loading_prior_cov(model) * (free[:, :, None] & free[:, None, :])
-    dof = by_series(model.noise_prior_dof, columns)
-    scale = by_series(model.noise_prior_scale, columns)
+    cov = loading_prior_cov(spec.prior, problem.layout) * (free[:, :, None] & free[:, None, :])
+    dof = by_series(spec.prior.noise_dof, columns)
+    scale = by_series(spec.prior.noise_scale, columns)
     mean[source], cov[source] = loadings.mean, loadings.cov
     dof[source], scale[source] = loadings.dof, loadings.scale
     return Posterior(mean, cov, dof, scale, transition.mean, transition.cov)
 
 
-def factor_names(solution: Solution) -> list[str]:
-    blocks = solution.model.blocks or {"factor": solution.layout.factors}
-    return [f"{block}_{k + 1}" for block, count in blocks.items() for k in range(count)]
-
-
-def factor_means(solution: Solution, turn: Array) -> Array:
-    layout = solution.layout
-    means: Array = solution.path.mean.reshape(-1, layout.factors)[layout.presample :] @ turn.T
-    return means
-
-
-def factor_sds(solution: Solution, turn: Array) -> Array:
-    layout, months = solution.layout, solution.data.months
-    r, band = layout.factors, banded.covariance_band(solution.path.root)
-    every, centred = np.ones(months, dtype=bool), np.zeros((months, r))
-    cov = banded.read_blocks(band, SINGLE_TAP, r, layout.presample, 0, centred, every)
-    return np.asarray(np.sqrt(np.einsum("ja,tab,jb->tj", turn, cov, turn)))
-
-
-def factor_table(solution: Solution, turn: Array, level: float) -> pd.DataFrame:
+def factor_table(solution: Solution, rotation: Array, level: float) -> pd.DataFrame:
     r, months = solution.layout.factors, solution.data.months
     keys = {
         "period": solution.data.calendar.labels(np.repeat(np.arange(months), r)),
-        "factor": factor_names(solution) * months,
+        "factor": solution.spec.structure.factor_names * months,
     }
-    return _normal_table(keys, factor_means(solution, turn), factor_sds(solution, turn), level)
+    return _normal_table(
+        keys, solution.factor_means(rotation), solution.factor_sds(rotation), level
+    )
 
 
 def transition_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
-    names = np.array(factor_names(solution))
+    names = np.array(solution.spec.structure.factor_names)
     row, column = np.indices(q.transition_mean.shape).reshape(2, -1)
     keys = {"factor": names[row], "on_factor": names[column % len(names)]}
     keys["lag"] = column // len(names) + 1
@@ -86,9 +68,9 @@ def transition_table(solution: Solution, q: Posterior, level: float) -> pd.DataF
 
 
 def loading_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
-    """The free loadings, whose marginals are Student-t."""
-    names = np.array(factor_names(solution))
-    row, column = np.nonzero(free_loadings(solution.model, solution.data.columns))
+    """The free loadings. Each is mean + sqrt(scale * cov) * t(dof), with the noise's dof."""
+    names = np.array(solution.spec.structure.factor_names)
+    row, column = np.nonzero(free_loadings(solution.spec.structure, solution.data.columns))
     fitted = np.isin(row, solution.data.source)
     row, column = row[fitted], column[fitted]
     mean, dof = q.loading_mean[row, column], q.noise_dof[row]
@@ -108,6 +90,7 @@ def loading_table(solution: Solution, q: Posterior, level: float) -> pd.DataFram
 
 
 def noise_table(solution: Solution, level: float) -> pd.DataFrame:
+    """The noise variances. Each is dof * scale / chi2(dof)."""
     order = np.argsort(solution.data.source)
     loadings, names = solution.estimate.loadings, solution.data.names
     dof, scale = loadings.dof[order], loadings.scale[order]
@@ -122,13 +105,6 @@ def noise_table(solution: Solution, level: float) -> pd.DataFrame:
             "ar": solution.ar_mean[order],
         }
     )
-
-
-def variance_explained(solution: Solution) -> Array:
-    data = solution.data
-    common = solution.layout.common(solution.estimate.loadings.mean, solution.path.mean)
-    unexplained = np.var(data.values - common, axis=1, where=data.mask)
-    return np.asarray(np.maximum(1 - unexplained / np.var(data.values, axis=1, where=data.mask), 0))
 
 
 def _normal_table(keys: dict[str, Any], mean: Array, sd: Array, level: float) -> pd.DataFrame:

@@ -13,7 +13,7 @@ class Dense:
         self.solution = solution = fit._solution
         self.model, self.r = fit.model, fit.model.factors
         self.loadings, self.transition = solution.estimate.loadings, solution.estimate.transition
-        self.weights = solution.estimate.weights
+        self.errors = solution.estimate.errors
         self.y, self.mask = solution.data.values, solution.data.mask
         self.kinds = [self.model.aggregation.get(name, "monthly") for name in solution.data.names]
         self.presample = solution.layout.presample
@@ -27,10 +27,13 @@ class Dense:
         return matrix
 
     def design(self, i, t):
-        taps = TAPS[self.kinds[i]]
+        month_weights = TAPS[self.kinds[i]]
         return np.vstack(
             [
-                sum(tap * self.pick(t - lag - k) for k, tap in enumerate(taps))
+                sum(
+                    month_weight * self.pick(t - lag - k)
+                    for k, month_weight in enumerate(month_weights)
+                )
                 for lag in range(self.model.loading_lags + 1)
             ]
         )
@@ -44,7 +47,7 @@ class Dense:
     def rho(self, i):
         if not self.persistent(i):
             return 0.0, 0.0
-        return self.weights.persistence.mean[i], self.weights.persistence.square[i]
+        return self.errors.persistence.mean[i], self.errors.persistence.square[i]
 
     def initial_cov(self):
         given = np.array(self.model.initial_cov or np.zeros((0, 0)))
@@ -57,14 +60,14 @@ class Dense:
         y, mask = (self.y, self.mask) if y is None else (y, mask)
         start, cov = self.initial_cov()
         precision, shift = start.T @ np.linalg.inv(cov) @ start, np.zeros(self.size)
-        for t, weight in enumerate(self.weights.shocks(self.months)):
+        for t, weight in enumerate(self.errors.shock_precisions(self.months)):
             error = self.pick(t) - self.transition.mean @ self.past(t)
             uncertain = self.r * self.past(t).T @ self.transition.cov @ self.past(t)
             precision += weight * (error.T @ error + uncertain)
-        cells = self.weights.cells(mask)
+        cells = self.errors.cell_precisions(mask)
         for i, t in np.argwhere(mask):
-            pull = self.loadings.mean[i] / self.loadings.scale[i]
-            information = np.outer(pull, self.loadings.mean[i]) + self.loadings.cov[i]
+            scaled_mean = self.loadings.mean[i] / self.loadings.scale[i]
+            information = np.outer(scaled_mean, self.loadings.mean[i]) + self.loadings.cov[i]
             rho, square = self.rho(i)
             pairs = [(t, t, 1 - square)]
             if self.persistent(i) and t and mask[i, t - 1]:
@@ -72,7 +75,7 @@ class Dense:
             for a, b, share in pairs:
                 weight = share * cells[i, t]
                 precision += weight * self.design(i, a).T @ information @ self.design(i, b)
-                shift += weight * y[i, b] * self.design(i, a).T @ pull
+                shift += weight * y[i, b] * self.design(i, a).T @ scaled_mean
         cov = np.linalg.inv(precision)
         return cov @ shift, cov
 

@@ -127,3 +127,15 @@ def test_a_scenario_agrees_with_the_joint_draws():
         )
     with pytest.raises(ValueError, match="Assume a later period"):
         fit.scenario({"m0": {"2024-11": 1.0}})
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_reestimation_does_not_depend_on_how_the_months_are_labelled(stamp):
+    new, aggregation = simulate(quarterly=1)
+    model, old = DFM(aggregation=aggregation), new.iloc[3:-1]
+    fit, stamped = model.fit(new), old.set_axis(old.index.to_timestamp(how=stamp).normalize())
+    expected = fit.news(model.fit(old))
+    assert (expected["component"] == "reestimation").sum() == expected["target_period"].nunique()
+    pd.testing.assert_frame_equal(fit.news(model.fit(stamped)), expected)
+    with pytest.raises(ValueError, match="dates and the other numbers"):
+        fit.news(old.reset_index(drop=True))

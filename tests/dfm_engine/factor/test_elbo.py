@@ -7,8 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dfm_engine import DFM
-from dfm_engine._factor import noise as _noise
-from dfm_engine._factor import volatility as _volatility
 from dfm_engine._fitting.ascent import ascend
 from dfm_engine._fitting.start import _from_scores
 from tests.dfm_engine.dense import Dense
@@ -23,11 +21,11 @@ def categorical(random, probabilities):
 
 
 def draw_tails(random, tails, index):
-    """Weights from q, and ln p - ln q."""
+    """ErrorModel from q, and ln p - ln q."""
     if tails is None:
         return 1.0, 0.0
     shape = (tails.dof + tails.size) / 2
-    q = stats.gamma(shape, scale=tails.weight[index] / shape)
+    q = stats.gamma(shape, scale=tails.precision[index] / shape)
     weights = q.rvs(DRAWS, random_state=random)
     return weights, stats.gamma(tails.dof / 2, scale=2 / tails.dof).logpdf(weights) - q.logpdf(
         weights
@@ -38,12 +36,14 @@ def draw_volatility(random, volatility, months):
     """Variance paths from q by backward filtering and forward sampling, and ln p - ln q."""
     if volatility is None:
         return np.ones((months, 1)), 0.0
-    levels, moves = _volatility._LOG_VARIANCE, _volatility._TRANSITION
-    count = volatility.count + volatility._smoothed.tilt
-    future = np.exp(-0.5 * (np.outer(count, levels) + np.outer(volatility.energy, np.exp(-levels))))
+    levels, moves = volatility.chain.log_variance, volatility.chain.transition
+    count = volatility.count + volatility._smoothed.multiplier
+    future = np.exp(
+        -0.5 * (np.outer(count, levels) + np.outer(volatility.sum_squares, np.exp(-levels)))
+    )
     for t in range(months - 2, -1, -1):
         future[t] *= moves @ (future[t + 1] / future[t + 1].sum())
-    prior, ratio, variances = np.tile(_volatility._STATIONARY, (DRAWS, 1)), 0.0, []
+    prior, ratio, variances = np.tile(volatility.chain.stationary, (DRAWS, 1)), 0.0, []
     for t in range(months):
         q = prior * future[t] / (prior @ future[t])[:, None]
         level = categorical(random, q)
@@ -54,7 +54,7 @@ def draw_volatility(random, volatility, months):
 
 
 def draw_rho(random, persistence, i):
-    grid = _noise._AR_GRID
+    grid = persistence.grid.rho
     prior = stats.beta(3, 3, loc=-1, scale=2).pdf(grid)
     prior /= prior.sum()
     q = prior * (1 - grid**2) ** (persistence.restarts[i] / 2)
@@ -83,7 +83,7 @@ def log_ratio_of_series(dense, i, loadings, variance):
 def monte_carlo_elbo(fit):
     """E_q[ln p(data, unknowns) - ln q(unknowns)], from the definition."""
     dense, random, model = Dense(fit), np.random.default_rng(1), fit.model
-    weights = dense.weights
+    weights = dense.errors
     q_path = stats.multivariate_normal(*dense.factor_posterior())
     path = q_path.rvs(DRAWS, random_state=random)
     loadings, variance, phi = dense.draw_parameters(random, DRAWS)
@@ -170,7 +170,9 @@ def test_the_elbo_never_falls_whatever_the_shape_mask_and_start(
     assert_never_falls(fit.elbo_trace)
     problem = fit._solution.problem
     scores = spread * np.random.default_rng(seed).normal(size=(problem.months, factors))
-    assert_never_falls(ascend(problem, _from_scores(model, problem, scores), 1e-9, 40).trace)
+    assert_never_falls(
+        ascend(problem, _from_scores(fit._solution.spec, problem, scores), 1e-9, 40).trace
+    )
 
 
 @pytest.mark.parametrize("chosen", list(itertools.product([False, True], repeat=4)))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfm_engine import DFM, ConvergenceWarning, DataWarning, Fit
+from dfm_engine import DFM, ConvergenceWarning, DataWarning
 from tests.dfm_engine.panels import EVERY_OPTION, months, simulate
 
 
@@ -102,17 +102,6 @@ def test_stopping_early_warns():
     assert (fit.converged, fit.iterations) == (False, 3)
 
 
-@pytest.mark.parametrize("options", [{}, {**EVERY_OPTION, "noise_prior_dof": {"m1": 4}}])
-def test_a_fit_survives_being_saved(options):
-    frame, aggregation = simulate(factors=2, quarterly=1)
-    fit = DFM(2, 1, aggregation=aggregation, **options).fit(frame)
-    restored = Fit.from_bytes(fit.to_bytes())
-    assert (restored.model, restored.elbo) == (fit.model, fit.elbo)
-    pd.testing.assert_frame_equal(restored.predict(), fit.predict(), check_exact=True)
-    for block in ("factors", "loadings", "transitions", "noise"):
-        pd.testing.assert_frame_equal(restored.intervals(block), fit.intervals(block), rtol=1e-12)
-
-
 @pytest.mark.parametrize(
     ("index", "next_month"),
     [
@@ -187,3 +176,24 @@ def test_an_index_of_dates_written_as_numbers_is_not_taken_as_a_count():
     index = pd.period_range("2019-01", periods=30, freq="M").strftime("%Y%m").astype(int)
     with pytest.raises(ValueError, match="numbers like 201901"):
         DFM().fit(pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), index))
+
+
+def test_select_compares_elbos_in_the_units_of_the_input():
+    """Fat tails scale a series by its calm values, which makes its standardised values larger."""
+    frame, _ = simulate(4, 120, missing=0)
+    frame.iloc[[30, 60], 0] = 25, -25
+    ranked = DFM().select(frame, noise_tail_dof=[0, 4]).set_index("noise_tail_dof")
+    for dof, row in ranked.iterrows():
+        fit = DFM(noise_tail_dof=dof).fit(frame)
+        jacobian = (frame.count() * np.log(fit.scaling["scale"])).sum()
+        assert row["elbo"] == pytest.approx(fit.elbo - jacobian)
+    assert ranked.index[0] == 4
+
+
+def test_the_unscaled_elbo_is_that_of_the_same_model_on_data_that_is_not_scaled():
+    frame, _ = simulate(4, 80)
+    unit = (frame - frame.mean()) / frame.std()
+    scaled = DFM(noise_prior_scale=49.0).fit(7 * unit, tolerance=1e-12, standardize=False)
+    assert DFM().fit(7 * unit, tolerance=1e-12).unscaled_elbo == pytest.approx(
+        scaled.elbo, abs=1e-5
+    )

@@ -1,92 +1,17 @@
-"""Each option beyond the paper, on data whose truth is known."""
+"""The target equation and the moving mean, on data whose truth is known."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from dfm_engine import DFM, Fit
-from dfm_engine._forecasters.pool import _factor_indices
-from dfm_engine._numerics.regression import _posterior
-from tests.dfm_engine.panels import GROWTH, autoregression, months
-
-QUARTERLY = {"gdp": "quarterly_growth"}
-TAILS = {"noise_tail_dof": 4, "shock_tail_dof": 4}
-
-
-def parts(length=360, series=16, seed=0):
-    random = np.random.default_rng(seed)
-    factor = autoregression(0.5, random.normal(size=length))
-    return factor, random.uniform(0.6, 1.2, series), random.normal(size=(length, series)), random
-
-
-def panel(factor, loadings, noise):
-    return pd.DataFrame(np.outer(factor, loadings) + noise, months(len(factor), "1990-01"))
-
-
-def with_gdp(frame, monthly, random, sd=0.3):
-    """The last quarter's value is held out, and returned."""
-    gdp = np.convolve(monthly, GROWTH)[: len(frame)] + sd * random.normal(size=len(frame))
-    frame = frame.assign(gdp=np.where(frame.index.month % 3 == 0, gdp, np.nan))
-    frame.iloc[-1, -1] = np.nan
-    return frame, gdp[-1]
-
-
-def nowcast(fit, series="gdp"):
-    table = fit.predict(0)
-    return table[table["series"] == series].iloc[0]
-
-
-def test_ar_coefficients_are_recovered_through_gaps_and_carry_into_forecasts():
-    factor, loadings, noise, random = parts(900)
-    noise = autoregression(np.linspace(-0.6, 0.9, 16), 0.6 * noise)
-    gaps = random.random(noise.shape) < 0.15
-    # What the sample itself shows, to someone who could see the noise.
-    truth = pd.DataFrame(noise).mask(gaps).apply(pd.Series.autocorr).to_numpy()
-    frame = panel(factor, loadings, noise).mask(gaps)
-    frame.iloc[-1, -1] = 8
-    fit = DFM(ar_noise=True).fit(frame)
-    assert fit.intervals("noise")["ar"].to_numpy() == pytest.approx(truth, abs=0.06)
-    assert fit.predict(1).iloc[-1]["forecast"] > 5
-    assert fit.elbo > DFM().fit(frame).elbo + 500
-
-
-def test_outliers_get_small_weights_and_spoil_neither_the_scale_nor_the_factor():
-    factor, loadings, noise, _ = parts()
-    frame = panel(factor, loadings, noise)
-    clean = DFM(**TAILS).fit(frame)
-    frame.iloc[100, 3], frame.iloc[-1, 5] = 1e4, -60
-    fit = DFM(**TAILS).fit(frame)
-    assert {tuple(cell) for cell in np.argwhere(fit.weights.to_numpy() < 0.05)} == {
-        (100, 3),
-        (359, 5),
-    }
-    assert fit.scaling["scale"].to_numpy() == pytest.approx(clean.scaling["scale"], rel=0.06)
-    assert (fit.factors - clean.factors).abs().max(axis=None) < 0.4
-
-
-@pytest.mark.parametrize("model", [DFM(**TAILS), DFM(volatility=True), DFM.recommended()])
-def test_a_crash_in_many_series_at_once_reaches_the_nowcast(model):
-    factor, loadings, noise, random = parts()
-    factor[-2:] = -25, -12
-    frame, truth = with_gdp(panel(factor, loadings, noise), factor, random)
-    fit = DFM(**model.settings() | {"aggregation": QUARTERLY}).fit(frame)
-    assert nowcast(fit)["forecast"] == pytest.approx(truth, rel=0.15)
-    assert fit.volatility["shock_weight"].iloc[-2] < 0.5 or fit.volatility["shock_sd"].iloc[-2] > 3
-
-
-def test_volatility_is_recovered_and_intervals_widen_and_narrow_again():
-    _, loadings, noise, random = parts()
-    sd = np.where((np.arange(360) >= 240) & (np.arange(360) < 264), 4.0, 1.0)
-    frame = panel(autoregression(0.5, sd * random.normal(size=360)), loadings, sd[:, None] * noise)
-    model = DFM(volatility=True)
-    found = model.fit(frame).volatility
-    ratios = found[sd > 1].median() / found[sd == 1].median()
-    assert ratios["noise_sd"] == pytest.approx(4, rel=0.15)
-    assert ratios["shock_sd"] == pytest.approx(4, rel=0.35)
-    tables = (model.fit(frame.iloc[:end]).predict(1) for end in (230, 260, 330))
-    before, during, after = ((table["upper_90"] - table["lower_90"]).mean() for table in tables)
-    assert during > 2.5 * before
-    assert after == pytest.approx(before, rel=0.3)
+from dfm_engine._forecasters.equation import _factor_indices
+from dfm_engine._forecasters.factor import factor_member
+from dfm_engine._forecasters.member import History
+from dfm_engine._prediction.completion import own_completion
+from tests.dfm_engine.panels import QUARTERLY, autoregression, nowcast, panel, parts, with_gdp
 
 
 def test_the_equation_finds_the_series_that_move_the_target_directly():
@@ -140,25 +65,6 @@ def test_a_moving_mean_follows_a_slowdown(with_equation):
     assert moving["forecast"] - fixed["forecast"] == pytest.approx(-3, abs=0.6)
 
 
-@pytest.mark.parametrize("size", [4, 30])
-def test_both_forms_of_the_regression_equal_the_textbooks(size):
-    random = np.random.default_rng(0)
-    x, y, prior, weights = (
-        random.normal(size=(12, size)),
-        random.normal(size=12),
-        random.random(size),
-        random.random(12),
-    )
-    mean, variances, leverage = _posterior(x, y, prior, weights)
-    cov = np.linalg.inv(x.T @ np.diag(weights) @ x + np.diag(1 / prior))
-    assert (mean, variances) == (
-        pytest.approx(cov @ x.T @ (weights * y)),
-        pytest.approx(np.diag(cov)),
-    )
-    refitted = _posterior(x[1:], y[1:], prior, weights[1:])[0]
-    assert (y - x @ mean)[0] / (1 - leverage[0]) == pytest.approx(y[0] - x[0] @ refitted)
-
-
 def test_the_preset_is_restored_exactly_and_its_draws_agree_with_its_intervals():
     factor, loadings, noise, random = parts(150, 6)
     monthly = panel(factor, loadings, autoregression(0.5, noise))
@@ -198,16 +104,6 @@ def test_one_absurd_value_of_a_strong_predictor_does_not_wreck_the_preset(typo):
     assert news.to_numpy() == pytest.approx(moved[both["series"] == "gdp"].to_numpy(), abs=1e-8)
 
 
-@pytest.mark.parametrize(("moves", "tremor"), [(0.02, 1e-16), (0.2, 1e-16), (0.2, 1e-4)])
-def test_a_series_that_mostly_stands_still_is_scaled_by_its_moves(moves, tremor):
-    factor, loadings, noise, random = parts()
-    frame = panel(factor, loadings, noise)
-    steps = 0.25 * np.sign(factor) * (random.random(360) < moves)
-    frame["rate"] = steps + tremor * random.normal(size=360)
-    scale = DFM.recommended().fit(frame).scaling.loc["rate", "scale"]
-    assert scale == pytest.approx(steps.std(), rel=0.01)
-
-
 def test_the_equations_indices_are_the_factors_weighted_least_squares_estimates():
     random = np.random.default_rng(0)
     factors, loadings = random.normal(size=(40_000, 2)), random.normal(size=(2, 9))
@@ -216,17 +112,6 @@ def test_the_equations_indices_are_the_factors_weighted_least_squares_estimates(
     weighted = loadings / noise_sd**2
     textbook = np.linalg.solve(weighted @ loadings.T, weighted).T
     assert _factor_indices(x, factors) == pytest.approx(textbook, abs=0.02)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_one_more_move_of_a_policy_rate_is_no_crisis(seed):
-    factor, loadings, noise, random = parts(240, 6, seed)
-    frame, _ = with_gdp(panel(factor, loadings, noise), factor, random)
-    frame["rate"] = 0.25 * (np.arange(240) % 50 == 7)
-    model = DFM.recommended(aggregation=QUARTERLY)
-    held = nowcast(model.fit(frame))
-    frame.iloc[-1, -1] = -0.25
-    assert nowcast(model.fit(frame))["sd"] == pytest.approx(held["sd"], rel=0.15)
 
 
 @pytest.mark.parametrize("seen", [slice(None, 200), slice(-5, None)])
@@ -238,3 +123,112 @@ def test_a_series_that_hardly_overlaps_the_target_is_no_predictor(seen):
     fit = model.fit(frame.assign(z=pd.Series(random.normal(size=300), frame.index).iloc[seen]))
     assert list(fit.equations["series"]) == list(range(6))
     assert nowcast(fit)["sd"] == pytest.approx(nowcast(model.fit(frame))["sd"], rel=0.1)
+
+
+@pytest.mark.parametrize("with_equation", [False, True])
+def test_a_monthly_targets_moving_mean_keeps_a_whole_shift_under_ar_noise(with_equation):
+    model = DFM(targets=["y"], ar_noise=True, moving_mean=True, target_equation=with_equation)
+    level, paths = np.interp(np.arange(600), [250, 350], [1.5, -1.5]), []
+    for seed in range(8):
+        factor, loadings, noise, random = parts(600, 8, seed)
+        frame = panel(factor, loadings, noise)
+        frame["y"] = 0.3 * factor + level + autoregression(0.6, 0.4 * random.normal(size=600))
+        fit = model.fit(frame)
+        paths.append(fit.predict(36).query("series == 'y'")["forecast"].to_numpy())
+    # Nor may the shift count twice, while the last value's noise still holds it.
+    assert np.mean(paths, axis=0) == pytest.approx(np.full(36, -1.5), abs=0.3)
+    drawn = fit.draw(2000, horizon=36).predictions.loc["y"].mean(axis=1).to_numpy()
+    assert drawn == pytest.approx(paths[-1], abs=0.08)
+
+
+def trade(noise_link, seed=0):
+    """GDP is exports less imports, whose noise moves together as far as `noise_link`."""
+    factor, loadings, noise, random = parts(360, 8, seed)
+    noise[:, 1] = noise_link * noise[:, 0] + np.sqrt(1 - noise_link**2) * noise[:, 1]
+    monthly = panel(3 * factor, loadings, noise)
+    return with_gdp(monthly, monthly[0] - monthly[1], random, sd=0.7)[0]
+
+
+@pytest.mark.parametrize("noise_link", [0.8, 0.0, -0.8])
+def test_the_interval_knows_whether_the_predictors_noise_offsets_or_adds_up(noise_link):
+    frame = trade(noise_link)
+    model = DFM(aggregation=QUARTERLY, target_equation=True)
+    complete = nowcast(model.fit(frame))["sd"]
+    frame.iloc[-3:, :2] = np.nan
+    fit = model.fit(frame)
+    # Three months are missing, with weights 1/3, 2/3 and 1.
+    expected = np.sqrt(complete**2 + 14 / 9 * 2 * (1 - noise_link))
+    assert nowcast(fit)["sd"] == pytest.approx(expected, rel=0.15)
+    assert fit.draw(8000, 0).predictions.loc["gdp"].std(axis=1).item() == pytest.approx(
+        nowcast(fit)["sd"], rel=0.05
+    )
+
+
+@pytest.mark.parametrize("noise_link", [0.8, -0.8])
+@pytest.mark.parametrize("arrived", [1, 3])
+def test_a_scenario_is_as_sure_as_the_same_values_arriving_as_data(noise_link, arrived):
+    whole = trade(noise_link)
+    waiting, later = whole.copy(), whole.copy()
+    waiting.iloc[-3:, :2] = later.iloc[357 + arrived :, :2] = np.nan
+    model = DFM(aggregation=QUARTERLY, target_equation=True)
+    scenario = model.fit(waiting).scenario(later.iloc[-3:, :2], horizon=0).iloc[0]
+    data = nowcast(model.fit(later))
+    assert scenario["sd"] == pytest.approx(data["sd"], rel=0.05)
+    assert scenario["forecast"] == pytest.approx(data["forecast"], abs=0.1 * data["sd"])
+
+
+@pytest.mark.parametrize(("early", "late"), [(1.5, 0.3), (0.3, 1.5)])
+def test_the_interval_follows_the_recent_errors_and_not_the_old(early, late):
+    factor, loadings, noise, random = parts()
+    monthly = panel(factor, loadings, noise)
+    frame, _ = with_gdp(monthly, monthly[0], random, np.where(np.arange(360) < 180, early, late))
+    found = nowcast(DFM(aggregation=QUARTERLY, target_equation=True).fit(frame))
+    assert found["sd"] == pytest.approx(late, rel=0.35)
+
+
+def test_the_share_follows_the_recent_record_and_not_the_old():
+    factor, loadings, noise, random = parts(720)
+    monthly, late = panel(factor, loadings, noise), np.arange(720) >= 360
+    shares = []
+    for direct in (late, ~late):
+        frame, _ = with_gdp(monthly, factor + direct * noise[:, 0], random)
+        fit = DFM(aggregation=QUARTERLY, target_equation=True).fit(frame)
+        shares.append(fit.equations["share"].iloc[0])
+    assert shares[0] > shares[1] + 0.4
+
+
+def test_a_targets_own_error_grows_with_the_panels_volatility():
+    factor, loadings, noise, _ = parts()
+    model, sds = DFM(aggregation=QUARTERLY, target_equation=True, volatility=True), []
+    for storm in (1, 5):
+        monthly = panel(
+            factor, loadings, noise * np.where(np.arange(360) >= 357, storm, 1)[:, None]
+        )
+        frame, _ = with_gdp(monthly, monthly[0], np.random.default_rng(1), sd=1)
+        fit = model.fit(frame)
+        sds.append(nowcast(fit)["sd"])
+    # Half of the variance follows the panel's.
+    level = (fit.volatility["noise_sd"].iloc[-3:] ** 2).mean()
+    assert sds[1] / sds[0] == pytest.approx(np.sqrt((1 + level) / 2), rel=0.15)
+
+
+def test_the_factor_models_errors_are_judged_as_if_each_period_were_left_out():
+    """With weak indicators the target fits itself through the factor, which says nothing ahead."""
+    factor, _, noise, random = parts(360, 3)
+    frame, _ = with_gdp(panel(factor, np.full(3, 0.6), noise), factor, random, sd=0.3)
+    fit = DFM(aggregation=QUARTERLY, moving_mean=True).fit(frame, standardize=False)
+    solution, months = fit._solution, np.arange(11, 350, 3)
+    row, problem = solution.data.row("gdp"), solution.problem
+    left_out = []
+    for month in months:
+        mask = problem.mask.copy()
+        mask[row, month] = False
+        path = replace(problem, values=problem.values * mask, mask=mask).infer_factors(
+            solution.estimate
+        )[0]
+        common = solution.layout.common(solution.estimate.loadings.mean, path.mean)
+        left_out.append(problem.values[row, month] - common[row, month])
+    history = History(
+        own_completion(fit._pool.future(0)), row, months, np.ones(len(months)), 1.0, []
+    )
+    assert factor_member(history).errors == pytest.approx(left_out, abs=0.02)

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from dfm_engine import DFM
-from dfm_engine._factor import volatility as _volatility
 from dfm_engine._panel.aggregation import AGGREGATIONS
 from tests.dfm_engine.dense import Dense
 from tests.dfm_engine.panels import EVERY_OPTION, months, simulate
@@ -15,11 +14,13 @@ def simulated_levels(random, volatility, sample, total):
     if volatility is None:
         return np.ones((total, 1))
     levels = list(np.repeat(1 / volatility.precision[:, None], DRAWS, axis=1)[-6:])
-    level = random.choice(len(_volatility._STATIONARY), DRAWS, p=volatility._smoothed.belief[-1])
+    level = random.choice(
+        len(volatility.chain.stationary), DRAWS, p=volatility._smoothed.belief[-1]
+    )
     for _ in range(sample, total):
-        steps = _volatility._TRANSITION.cumsum(axis=1)[level, :-1]
+        steps = volatility.chain.transition.cumsum(axis=1)[level, :-1]
         level = (random.random(DRAWS)[:, None] > steps).sum(axis=1)
-        levels.append(np.exp(_volatility._LOG_VARIANCE[level]))
+        levels.append(np.exp(volatility.chain.log_variance[level]))
     return [None] * (sample - 6) + levels
 
 
@@ -28,7 +29,7 @@ def simulated_forecasts(fit, horizon):
     random, sample = np.random.default_rng(0), Dense(fit)
     dense, r = Dense(fit, sample.months + horizon), sample.r
     loadings, variance, phi = dense.draw_parameters(random, DRAWS)
-    weights, kept = dense.weights, 12 * r
+    weights, kept = dense.errors, 12 * r
 
     def errors(level, dof, *shape):
         scale = np.sqrt(level * (dof / random.chisquare(dof, DRAWS) if dof else 1.0))
@@ -126,6 +127,8 @@ def test_aggregation_weights_turn_monthly_changes_into_the_published_figure(
     published, monthly = level.rolling(step).mean(), level
     for span in differences:
         published, monthly = published.diff(span), monthly.diff()
-    taps = AGGREGATIONS[kind].taps
+    month_weights = AGGREGATIONS[kind].month_weights
     assert AGGREGATIONS[kind].months == step
-    assert taps @ monthly.to_numpy()[::-1][: len(taps)] == pytest.approx(published.iloc[-1])
+    assert month_weights @ monthly.to_numpy()[::-1][: len(month_weights)] == pytest.approx(
+        published.iloc[-1]
+    )

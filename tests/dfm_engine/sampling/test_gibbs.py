@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from dfm_engine import DFM
-from dfm_engine._sampling.gibbs import Sample, sweep
+from dfm_engine._prediction.simulation import Sample
+from dfm_engine._sampling.gibbs import sweep
 from tests.dfm_engine.dense import Dense
 from tests.dfm_engine.panels import EVERY_OPTION, simulate
 

@@ -1,0 +1,53 @@
+"""What past errors say: each member's share, and the distribution of the next error.
+
+Arrays are (periods,). `recency` is how much each period counts.
+"""
+
+from math import lgamma
+
+import numpy as np
+
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.regression import TAIL_DOF
+
+# With fewer periods than this, the equation's record earns it only part of its share.
+_FULL_RECORD = 40
+_ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
+
+
+def recency(months: Array, half_life: float) -> Array:
+    return np.asarray(0.5 ** ((months[-1] - months) / half_life))
+
+
+def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:
+    """The equation's share that would have given the smallest errors, wild periods apart.
+
+    It is the Student-t regression of the factor model's errors on their gap to the equation's.
+    """
+    gap, share = factor_errors - equation_errors, 0.5
+    for _ in range(5):
+        squares = (factor_errors - share * gap) ** 2
+        tails = (TAIL_DOF + 1) / (TAIL_DOF + squares / _student_scale(squares, recency))
+        calm = recency * np.minimum(tails, 1)
+        share = float(np.clip(calm * factor_errors @ gap / max(calm @ gap**2, 1e-300), 0, 1))
+    return share * min(len(gap) / _FULL_RECORD, 1.0)
+
+
+def error_distribution(squares: Array, recency: Array) -> tuple[float, float]:
+    """The degrees of freedom and squared scale of the likeliest Student-t for the errors."""
+
+    def likelihood(dof: float, scale: float) -> float:
+        constant = lgamma((dof + 1) / 2) - lgamma(dof / 2) - np.log(dof * scale) / 2
+        return float(recency @ (constant - (dof + 1) / 2 * np.log1p(squares / dof / scale)))
+
+    fitted = [(dof, _student_scale(squares, recency, dof)) for dof in _ERROR_DOFS]
+    return max(fitted, key=lambda pair: likelihood(*pair))
+
+
+def _student_scale(squares: Array, recency: Array, dof: float = TAIL_DOF) -> float:
+    """The fixed point of s = mean(e^2 (dof + 1) / (dof + e^2 / s))."""
+    scale = float(np.median(squares)) + 1e-12
+    for _ in range(20):
+        scale = recency @ (squares * (dof + 1) / (dof + squares / scale)) / recency.sum()
+        scale += 1e-12
+    return scale

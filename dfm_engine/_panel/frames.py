@@ -1,0 +1,157 @@
+"""From a user's frame to a panel, with the checks on it."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
+from dfm_engine._panel.data import Calendar, Data
+from dfm_engine._panel.scaling import describe, standardised, winsorised
+
+_QUARTERS_TO_TELL = 6
+# Larger whole numbers with gaps between them are dates, such as 202106.
+_HIGHEST_COUNT = 10_000
+_MONTH = pd.PeriodDtype("M")
+
+
+class DataWarning(UserWarning):
+    """A series was left out of a fit, or looks as if it were misdescribed."""
+
+
+def prepare(
+    frame: pd.DataFrame, aggregation: Mapping[Any, str], standardize: bool, robust: bool
+) -> Data:
+    raw, calendar = _monthly_grid(frame)
+    columns = tuple(frame.columns.tolist())
+    kinds = [aggregation.get(name, MONTHLY) for name in columns]
+    lowest, highest, ends, centre, scale = describe(raw)
+    usable = _usable(raw, lowest, highest, columns)
+    source = np.array(sorted(usable, key=kinds.__getitem__))
+    raw = np.ascontiguousarray(raw[source, : int(ends[source].max())])
+    mask = ~np.isnan(raw)
+    _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
+    centre, scale = describe(winsorised(raw))[3:] if robust else (centre[source], scale[source])
+    if not standardize:
+        centre, scale = np.zeros(len(raw)), np.ones(len(raw))
+    values = standardised(raw, centre, scale)
+    return Data(values, mask, centre, scale, columns, source, calendar, raw)
+
+
+def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tuple[Array, Array]:
+    """Another data set's values and mask, with the series, first month and scaling of a fit."""
+    raw, calendar = _monthly_grid(frame.reindex(columns=like.names))
+    if (calendar.style == "number") != (like.calendar.style == "number"):
+        raise ValueError("One data set has dates and the other numbers. Label both with dates.")
+    offset = calendar.first - like.calendar.first
+    raw = np.pad(raw[:, max(-offset, 0) :], ((0, 0), (max(offset, 0), 0)), constant_values=np.nan)
+    mask = ~np.isnan(raw)
+    if not mask.any():
+        raise ValueError("The data set has no value for the series and months that were fitted.")
+    _check_stamps(mask, like.names, aggregation, like.calendar)
+    return standardised(np.ascontiguousarray(raw), like.centre, like.scale), mask
+
+
+def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError("Give a pandas DataFrame with a row for each month.")
+    if 0 in frame.shape:
+        raise ValueError("The frame is empty. Give a row for each month and a column per series.")
+    if not frame.columns.is_unique:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f'Series "{name}" is in the frame twice. Keep one of the columns.')
+    ordinals, style = _month_ordinals(frame.index)
+    calendar = Calendar(int(ordinals.min()), style)
+    positions = ordinals - calendar.first
+    counts = np.bincount(positions)
+    if counts.max() > 1:
+        month = calendar.labels(np.flatnonzero(counts > 1))[0]
+        raise ValueError(f"The frame has several rows for the month {month}. Give one a month.")
+    raw = np.full((frame.shape[1], len(counts)), np.nan)
+    raw[:, positions] = _numbers(frame).T
+    if np.isinf(raw).any():
+        row, position = np.argwhere(np.isinf(raw))[0]
+        raise ValueError(
+            f'Series "{frame.columns[row]}" is infinite in {calendar.labels(position[None])[0]}. '
+            "Use NaN for a missing value."
+        )
+    return raw, calendar
+
+
+def _numbers(frame: pd.DataFrame) -> Array:
+    if (values := frame.to_numpy()).dtype.kind in "fiub":
+        return np.asarray(values, dtype=float)
+    with suppress(TypeError, ValueError):
+        if not any(dtype.kind in "Mm" for dtype in frame.dtypes):
+            return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan))
+    name = next(name for name in frame if not pd.api.types.is_numeric_dtype(frame[name]))
+    raise ValueError(f'Column "{name}" is not numeric. Put dates in the index, and NaN in gaps.')
+
+
+def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
+    if pd.api.types.is_integer_dtype(index):
+        numbers = index.to_numpy(dtype=np.int64)
+        if numbers.min() > _HIGHEST_COUNT and np.ptp(numbers) >= len(numbers):
+            raise ValueError(
+                f"The index has numbers like {numbers[0]}, which would be taken as a count of "
+                'months. Give dates, or months like "2021-06".'
+            )
+        return numbers, "number"
+    if index.hasnans:
+        raise ValueError("The frame's index has a missing date. Drop that row.")
+    if isinstance(index, pd.DatetimeIndex):
+        style = "end" if index.is_month_end.all() else "start"
+        return index.tz_localize(None).to_numpy().astype("datetime64[M]").astype(np.int64), style
+    if not isinstance(periods := index, pd.PeriodIndex):
+        for label in index[~index.astype(str).str.match(r"\d{4}-(0[1-9]|1[0-2])")][:1]:
+            raise ValueError(f'The index has "{label}". Give dates, or months like "2021-06".')
+        periods = pd.PeriodIndex(index, freq="M")
+    return (periods if periods.dtype == _MONTH else periods.asfreq("M", "end")).asi8, "period"
+
+
+def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable]) -> list[int]:
+    usable = []
+    for column, (low, high) in enumerate(zip(lowest.tolist(), highest.tolist(), strict=True)):
+        # The differences of a straight line are constant only up to rounding.
+        if high - low > 1e-12 * max(high, -low):
+            usable.append(column)
+            continue
+        count = int(np.isfinite(raw[column]).sum())
+        reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
+        warnings.warn(
+            f'Series "{columns[column]}" {reason}, so it is left out of the fit.',
+            DataWarning,
+            stacklevel=5,
+        )
+    if not usable:
+        raise ValueError("No series has two different values, so there is nothing to fit.")
+    return usable
+
+
+def _check_stamps(
+    mask: Array, names: Sequence[Hashable], aggregation: Mapping[Any, str], calendar: Calendar
+) -> None:
+    third = (2 - calendar.first) % 3
+    in_third, counts = mask[:, third::3].sum(axis=1), mask.sum(axis=1)
+    for row in np.flatnonzero((in_third == counts) & (counts >= _QUARTERS_TO_TELL)).tolist():
+        if names[row] not in aggregation:
+            warnings.warn(
+                f'Series "{names[row]}" has values only at the ends of quarters, but is taken as '
+                "monthly. Name it in `aggregation`.",
+                DataWarning,
+                stacklevel=5,
+            )
+    for row, name in enumerate(names):
+        if name in aggregation:
+            observed = np.flatnonzero(mask[row])
+            months = AGGREGATIONS[aggregation[name]].months
+            misplaced = observed[(calendar.first + observed + 1) % months != 0]
+            if misplaced.size:
+                raise ValueError(
+                    f'Series "{name}" is {aggregation[name]} but has a value in '
+                    f"{calendar.labels(misplaced)[0]}. Put each value in its period's last month."
+                )

@@ -1,0 +1,55 @@
+"""Each series' centre and scale. Arrays are (series, months), with NaN where missing."""
+
+import numpy as np
+
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.runtime import kernel
+
+# The quartiles of a normal distribution are this many sds apart.
+_NORMAL_QUARTILE_RANGE = 1.349
+_WINSOR_LIMIT = 5.0
+_MOST_OUTLIERS = 0.05
+
+
+@kernel
+def describe(raw: Array) -> Array:
+    """(5, series): the lowest and highest value, the months up to the last, the mean and the sd."""
+    described = np.empty((5, len(raw)))
+    for i in range(len(raw)):
+        lowest, highest, end, total, squares, count = np.inf, -np.inf, 0, 0.0, 0.0, 0.0
+        for t in range(raw.shape[1]):
+            value = raw[i, t]
+            if value == value:
+                lowest, highest, end = min(lowest, value), max(highest, value), t + 1
+                total, count = total + value, count + 1
+        mean = total / count
+        for t in range(end):
+            value = raw[i, t]
+            if value == value:
+                squares += (value - mean) ** 2
+        described[0, i], described[1, i], described[2, i] = lowest, highest, end
+        described[3, i], described[4, i] = mean, np.sqrt(squares / (count - 1))
+    return described
+
+
+@kernel
+def standardised(raw: Array, centre: Array, scale: Array) -> Array:
+    """(raw - centre) / scale, and zero where missing."""
+    values = np.zeros(raw.shape)
+    for i in range(raw.shape[0]):
+        for t in range(raw.shape[1]):
+            if raw[i, t] == raw[i, t]:
+                values[i, t] = (raw[i, t] - centre[i]) / scale[i]
+    return values
+
+
+def winsorised(raw: Array) -> Array:
+    """Values pulled in towards the median, so that one extreme month cannot set the scale."""
+    low, median, high = np.nanquantile(raw, [0.25, 0.5, 0.75], axis=1, keepdims=True)
+    distances = np.abs(raw - median)
+    # What happens often is no outlier, even in a series that mostly stands still.
+    usual = np.nanquantile(distances, 1 - _MOST_OUTLIERS, axis=1, keepdims=True, method="lower")
+    reach = np.maximum(_WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, usual)
+    reach[high - low <= 1e-12 * np.nanmax(np.abs(raw), axis=1, keepdims=True)] = np.inf
+    clipped: Array = np.clip(raw, median - reach, median + reach)
+    return clipped

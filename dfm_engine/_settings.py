@@ -1,0 +1,148 @@
+"""A `DFM`'s settings: checked when it is made, and turned into the records of lower layers."""
+
+from typing import TYPE_CHECKING, Any
+
+from dfm_engine import _checks as check
+from dfm_engine._factor.spec import ErrorSpec, PriorSpec, Spec, Structure, Tuning
+from dfm_engine._forecasters.spec import TargetSpec
+from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
+from dfm_engine._panel.data import Data
+
+if TYPE_CHECKING:
+    from dfm_engine._model import DFM
+
+_MOST_FACTORS = 50
+_MOST_LAGS = 36
+
+
+def factor_spec(model: "DFM", tuning: Tuning) -> Spec:
+    return Spec(
+        Structure(
+            factors=model.factors,
+            loading_lags=model.loading_lags,
+            factor_lags=_lag_count(model),
+            aggregation=model.aggregation,
+            identify=model.identify,
+            blocks=model.blocks,
+            series_blocks=model.series_blocks,
+        ),
+        PriorSpec(
+            loading_shrinkage=model.loading_shrinkage,
+            loading_lag_decay=model.loading_lag_decay,
+            transition_shrinkage=model.transition_shrinkage,
+            transition_lag_decay=model.transition_lag_decay,
+            noise_dof=model.noise_prior_dof,
+            noise_scale=model.noise_prior_scale,
+            loading_cov=model.loading_prior_cov,
+            transition_cov=model.transition_prior_cov,
+            initial_cov=model.initial_cov,
+        ),
+        ErrorSpec(
+            model.ar_noise, model.noise_tail_dof, model.shock_tail_dof, model.volatility, tuning
+        ),
+    )
+
+
+def target_spec(model: "DFM") -> TargetSpec:
+    return TargetSpec(model.targets, model.target_equation, model.predictors, model.moving_mean)
+
+
+def check_settings(model: "DFM") -> None:
+    """Refuse a bad setting by name, and put each good one into its plain form."""
+    _check_size(model)
+    _check_prior(model)
+    _check_restrictions(model)
+    _check_options(model)
+
+
+def _lag_count(model: "DFM") -> int:
+    return model.factor_lags or model.loading_lags + 1
+
+
+def _set(model: "DFM", name: str, checker: Any, *limits: Any) -> None:
+    object.__setattr__(model, name, checker(name, getattr(model, name), *limits))
+
+
+def _check_size(model: "DFM") -> None:
+    _set(model, "factors", check.whole_number, 1, _MOST_FACTORS)
+    _set(model, "loading_lags", check.whole_number, 0, _MOST_LAGS)
+    if model.factor_lags is None:
+        object.__setattr__(model, "factor_lags", model.loading_lags + 1)
+    _set(model, "factor_lags", check.whole_number, 1, _MOST_LAGS + 1)
+    _set(model, "aggregation", check.table)
+    for name, kind in model.aggregation.items():
+        check.choice(f'aggregation of "{name}"', kind, AGGREGATIONS)
+    _set(model, "blocks", check.table)
+    blocks = {k: check.whole_number(f"blocks.{k}", n, 1) for k, n in model.blocks.items()}
+    object.__setattr__(model, "blocks", blocks)
+    total = sum(blocks.values())
+    if model.blocks and model.factors not in (1, total):
+        raise ValueError(f"factors is {model.factors}, but the blocks have {total}. Leave it out.")
+    object.__setattr__(model, "factors", total or model.factors)
+
+
+def _check_prior(model: "DFM") -> None:
+    for name in ("loading", "transition"):
+        _set(model, f"{name}_shrinkage", check.number_above, 0)
+        _set(model, f"{name}_lag_decay", check.number_above, 0, True)
+    for name in ("noise_prior_dof", "noise_prior_scale"):
+        if hasattr(getattr(model, name), "items"):
+            _set(model, name, check.table)
+            for series, value in getattr(model, name).items():
+                check.number_above(f'{name} of "{series}"', value, 0)
+        else:
+            _set(model, name, check.number_above, 0)
+    for name, size in (
+        ("loading_prior_cov", model.factors * (model.loading_lags + 1)),
+        ("transition_prior_cov", model.factors * _lag_count(model)),
+        ("initial_cov", None),
+    ):
+        if getattr(model, name) is not None:
+            _set(model, name, check.covariance, size)
+
+
+def _check_restrictions(model: "DFM") -> None:
+    _set(model, "identify", check.names)
+    if len(model.identify) > model.factors:
+        raise ValueError(
+            f"identify names {len(model.identify)} series for {model.factors} factor(s). "
+            "Name at most one for each factor."
+        )
+    memberships = check.table("series_blocks", model.series_blocks)
+    for series, blocks in memberships.items():
+        memberships[series] = check.names(f'series_blocks of "{series}"', blocks)
+        for block in blocks:
+            check.choice(f'block of "{series}"', block, model.blocks)
+    object.__setattr__(model, "series_blocks", memberships)
+    owners = [block for block, count in model.blocks.items() for _ in range(count)]
+    for series, block in zip(model.identify, owners, strict=False):
+        if block not in memberships.get(series, ()):
+            raise ValueError(f'identify: "{series}" is not in "{block}", its factor\'s block.')
+    check.choice("rotation", model.rotation, ("principal", "varimax", "none"))
+    _set(model, "restarts", check.whole_number, 0)
+    _set(model, "seed", check.whole_number, 0)
+
+
+def _check_options(model: "DFM") -> None:
+    for name in ("ar_noise", "volatility", "target_equation", "moving_mean"):
+        _set(model, name, check.flag)
+    for name in ("targets", "predictors"):
+        _set(model, name, check.names)
+    if model.predictors and not model.target_equation:
+        raise ValueError("predictors are for the target equation. Set target_equation too.")
+    for series in model.predictors:
+        if (kind := model.aggregation.get(series, MONTHLY)) != MONTHLY:
+            raise ValueError(f'predictors: "{series}" is {kind}. Only monthly series can be.')
+    for name in ("noise_tail_dof", "shock_tail_dof"):
+        if getattr(model, name) != 0:
+            _set(model, name, check.number_above, 2)
+
+
+def check_names(model: "DFM", data: Data) -> None:
+    columns = set(data.columns)
+    for name, setting in model.named_series().items():
+        if name not in columns:
+            check.choice(f"{setting}, series", name, data.columns)
+    for name in data.names if model.blocks else ():
+        if not model.series_blocks.get(name):
+            raise ValueError(f'Series "{name}" is in no block. Give it one in series_blocks.')

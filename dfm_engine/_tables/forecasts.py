@@ -1,0 +1,100 @@
+"""Predictions and scenarios, in the input's units."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfm_engine._analysis.scenario import conditional_summaries
+from dfm_engine._factor.layout import ONE_MONTH
+from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.variance import Cell, summaries
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.mixture import SUMMARY, Mixture
+from dfm_engine._panel.data import Data
+
+LONGEST_HORIZON = 480
+_MOST_ASSUMPTIONS = 200
+
+
+def month_to_forecast(data: Data, label: Any) -> int:
+    month = data.calendar.position(label)
+    if month - data.months >= LONGEST_HORIZON:
+        raise ValueError(
+            f"{label} is over {LONGEST_HORIZON} months past the last data, of "
+            f"{data.calendar.label(data.months - 1)}. That is too far to forecast."
+        )
+    return month
+
+
+def forecast_table(pool: Pool, end: int) -> pd.DataFrame:
+    rows, months = pool.solution.open_cells(end)
+    return _labelled(pool.solution.data, rows, months, summaries(pool, rows, months))
+
+
+def scenario_table(
+    pool: Pool, assumed: Mapping[Any, Any] | pd.DataFrame, targets: Sequence[int], end: int
+) -> pd.DataFrame:
+    cells = _assumed_cells(pool.solution, assumed)
+    rows, months = pool.solution.open_cells(end, chosen=targets)
+    return _labelled(
+        pool.solution.data, rows, months, conditional_summaries(pool, cells, rows, months)
+    )
+
+
+def factor_forecast_table(pool: Pool, rotation: Array, end: int) -> pd.DataFrame:
+    solution, layout, future = pool.solution, pool.solution.layout, pool.future(end + 1)
+    months, summary = np.arange(solution.data.months, end + 1), np.zeros((0, len(SUMMARY)))
+    for month in months.tolist():
+        selector = layout.selector(ONE_MONTH, layout.factors, month, future.months)
+        mean, cov = future.moments(rotation @ selector)
+        mixture = Mixture.around(mean.mean(axis=0), mean.T, np.diagonal(cov, 0, 1, 2).T)
+        summary = np.concatenate([summary, mixture.summary()])
+    table = pd.DataFrame(summary, columns=SUMMARY)
+    table.insert(0, "period", solution.data.calendar.labels(months.repeat(layout.factors)))
+    table.insert(0, "factor", solution.spec.structure.factor_names * len(months))
+    return table
+
+
+def equation_table(pool: Pool) -> pd.DataFrame:
+    names = pool.solution.data.names
+    rows = [
+        (names[row], float(combination.share), names[at], combination.slopes[at])
+        for row, combination in pool.combinations.items()
+        for at in np.flatnonzero(combination.slopes)
+    ]
+    return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])
+
+
+def _assumed_cells(
+    solution: Solution, assumed: Mapping[Any, Any] | pd.DataFrame
+) -> dict[Cell, float]:
+    """Each assumed cell's standardised value."""
+    data, cells = solution.data, {}
+    for name, values in assumed.items():
+        row = data.row(name)
+        step = solution.layout.group_of(row).months
+        for label, value in values.items():
+            if pd.isna(value):
+                continue
+            month = month_to_forecast(data, label)
+            month += -(data.calendar.first + month + 1) % step  # To its period's last month.
+            if month <= solution.last[row]:
+                raise ValueError(f'"{name}" has data up to or past {label}. Assume a later period.')
+            if (row, month) in cells or not np.isfinite(value):
+                raise ValueError(f'"{name}" in {label} needs one finite value.')
+            cells[row, month] = (value - data.centre[row]) / data.scale[row]
+    if not 0 < len(cells) <= _MOST_ASSUMPTIONS:
+        raise ValueError(f"Assume from 1 to {_MOST_ASSUMPTIONS} values, not {len(cells)}.")
+    return cells
+
+
+def _labelled(data: Data, rows: Array, months: Array, summary: Array) -> pd.DataFrame:
+    located = np.array([name != "sd" for name in SUMMARY])
+    values = summary * data.scale[rows, None] + data.centre[rows, None] * located
+    table = pd.DataFrame(values, columns=SUMMARY)
+    table.insert(0, "period", data.calendar.labels(months))
+    table.insert(0, "series", pd.Index(data.names)[rows])
+    return table
