@@ -27,17 +27,6 @@ SELECT avg(ratio) AS mean_ratio, count(*) FILTER (ratio < 1) AS better, count(*)
     FROM forecast_errors WHERE frequency = 'M' {} GROUP BY series
 )
 """
-NEWS_GAP = """
-SELECT model, count(*) AS changes, max(abs(change - coalesce(impact, 1e9))) AS largest_gap
-FROM (
-    SELECT model, run_id, series AS target, period AS target_period,
-        forecast - lag(forecast) OVER (PARTITION BY model, series, period ORDER BY as_of) AS change
-    FROM forecasts WHERE series = 'GDPC1'
-) LEFT JOIN (
-    SELECT run_id, target, target_period, sum(impact) AS impact FROM news GROUP BY ALL
-) USING (run_id, target, target_period)
-WHERE change IS NOT NULL GROUP BY model
-"""
 
 
 def show_scores(root: Path) -> None:
@@ -65,7 +54,6 @@ def every_vintage(root: Path) -> None:
         print(
             f"\nMonthly CRPS, preset over paper, {title}\n{query(root, MONTHLY_CRPS.format(where))}"
         )
-    print(f"\nNews against the change in the forecast\n{query(root, NEWS_GAP)}")
 
 
 def each_option(root: Path) -> None:

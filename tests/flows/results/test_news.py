@@ -1,6 +1,11 @@
+import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 
+from dfm_engine import DFM
+from flows import load_fit
+from tests.flows.results.news_by_hand import assert_each_part_of_the_news, transformed
 from tests.projects import DATES, HEAD, Folder, vintage
 
 MODELS = '[models.best]\npreset = "recommended"\n[models.paper]\n'
@@ -8,17 +13,64 @@ TWO_TARGETS = HEAD.replace('["gdp"]', '["gdp", "sales"]')
 NEWS = "SELECT * EXCLUDE (run_id, previous_run_id) FROM news ORDER BY ALL"
 
 
-def assert_news_sums_to_every_change(project):
+def assert_every_change_has_news(project):
+    """Against the date before it, of the same model and of the same kind: real or pseudo."""
     forecasts = project.query("FROM forecasts WHERE series IN ('gdp', 'sales') ORDER BY as_of")
-    keys = ["model", "is_pseudo", "series", "period"]
-    forecasts["change"] = forecasts.groupby(keys)["forecast"].diff()
-    changes = forecasts.dropna(subset="change").set_index(["run_id", "series", "period"])["change"]
-    summed = (
-        project.query("FROM news").groupby(["run_id", "target", "target_period"])["impact"].sum()
-    )
-    assert set(summed.index) == set(changes.index)
+    chains = forecasts.groupby(["model", "is_pseudo", "series", "period"])
+    changes = forecasts.assign(previous=chains["run_id"].shift()).dropna(subset="previous")
+    changes = changes[["run_id", "previous", "series", "period"]]
+    news = project.query("SELECT run_id, previous_run_id, target, target_period FROM news")
     assert len(changes)
-    assert (summed.rename_axis(changes.index.names) - changes).abs().max() < 1e-10
+    assert set(news.itertuples(False, None)) == set(changes.itertuples(False, None))
+
+
+def test_releases_revisions_and_reestimation_each_equal_their_definition(tmp_path):
+    project, old, new = Folder(tmp_path, dates=[], head=TWO_TARGETS), *map(vintage, DATES[:2])
+    new.loc["2019-09", "jobs"] -= 12
+    new.loc["2019-08", "mood"] = None
+    project.add(DATES[0], old)
+    project.add(DATES[1], new)
+    project.do("backfill")
+    assert_each_part_of_the_news(project, "small", DATES[1], old, new)
+    sizes = project.query("SELECT max(abs(impact)) FROM news GROUP BY component, series")
+    assert len(sizes) == 5 + 3 + 1
+    assert sizes.iloc[:, 0].min() > 1e-3  # So that no part could be wrong unseen.
+
+
+def test_the_presets_stored_parts_are_the_engines(tmp_path):
+    project = Folder(tmp_path, '[models.best]\npreset = "recommended"\n', DATES[:2])
+    project.edit("nowcast.toml", '["gdp"]', '["jobs"]')  # It is published on the model's scale.
+    project.do("backfill")
+    model = DFM.recommended(aggregation={"gdp": "quarterly_growth"}, targets=["jobs"])
+    old, new = (model.fit(transformed(vintage(day))) for day in DATES[:2])
+    expected = new.news(old, until="2020-04").assign(
+        target_period=lambda news: news["target_period"].dt.start_time
+    )
+    keys = ["target_period", "component", "series"]
+    ours, theirs = (
+        news.fillna({"series": ""}).groupby(keys)["impact"].sum().to_dict()
+        for news in (project.query("FROM news"), expected)
+    )
+    assert ours == pytest.approx(theirs, abs=1e-6)
+
+
+def test_a_forecast_that_did_not_move_has_its_parts_in_published_units_too(tmp_path):
+    project = Folder(tmp_path, dates=DATES[:2])
+    project.do("backfill")
+    # No data gives an exact tie, so the earlier forecasts are made the same as the later.
+    with duckdb.connect(project.root / "store/working.duckdb") as working:
+        working.execute(
+            "UPDATE run_news_levels AS old SET level = new.level, forecast = new.forecast "
+            "FROM run_news_levels AS new "
+            "WHERE old.run_id = 1 AND new.run_id = 2 AND old.target_period = new.target_period"
+        )
+        stored = working.sql(
+            "SELECT impact FROM news WHERE component = 'revision' AND target_period = '2019-10-01'"
+        ).fetchone()[0]
+    fit, frames = load_fit(project.root), [transformed(vintage(day)) for day in DATES[:2]]
+    [impact] = fit.news(*frames).query("component == 'revision'")["impact"][:1]
+    level = fit.predict().query("series == 'gdp'")["forecast"].iloc[0]
+    assert stored == pytest.approx(4 * np.exp(4 * level / 100) * impact)
 
 
 def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
@@ -27,7 +79,8 @@ def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
     for at in (4, 0, 2, 1, 3):
         said = shuffled.run(DATES[at]).out
     for project in (backfilled, shuffled):
-        assert_news_sums_to_every_change(project)
+        assert_every_change_has_news(project)
+    assert_each_part_of_the_news(shuffled, "paper", DATES[4], *map(vintage, DATES[3:]))
     pd.testing.assert_frame_equal(shuffled.query(NEWS), backfilled.query(NEWS), atol=1e-10)
     assert "since 20 December 2019. Largest movers:" in said
     releases = backfilled.query("FROM news WHERE component = 'release'")
@@ -46,17 +99,19 @@ def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
 def test_news_stays_right_when_an_earlier_date_is_run_again(tmp_path):
     project = Folder(tmp_path, head=TWO_TARGETS)
     project.do("backfill")
-    project.add(DATES[1], vintage(DATES[1]).assign(mood=lambda frame: frame["mood"] + 0.5))
+    corrected = vintage(DATES[1]).assign(mood=lambda frame: frame["mood"] + 0.5)
+    project.add(DATES[1], corrected)
     project.run(DATES[1])
-    assert_news_sums_to_every_change(project)
+    assert_each_part_of_the_news(project, "small", DATES[1], vintage(DATES[0]), corrected)
+    assert_each_part_of_the_news(project, "small", DATES[2], corrected, vintage(DATES[2]))
     revised = project.query(
         "SELECT DISTINCT as_of::TEXT AS day FROM news WHERE series = 'mood' AND period IS NULL"
     )
     assert sorted(revised["day"]) == DATES[1:3]
     project.edit("series.csv", "M,diff", "M,log_diff")
     project.run(DATES[3])
-    project.do("backfill", "--pseudo", "--dates", "2015-01-10,2015-02-10")
-    assert_news_sums_to_every_change(project)
+    project.do("backfill", "--pseudo", "--dates", "2015-01-10,2015-02-10,2019-12-01")
+    assert_every_change_has_news(project)
     project.edit("series.csv", "log_diff,true", "diff,")
     project.run("2020-02-21")
     assert set(project.query("FROM news WHERE as_of = '2020-02-21'")["target"]) == {"sales"}
