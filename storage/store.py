@@ -12,6 +12,7 @@ import sqlalchemy
 
 from storage import schema
 from storage.errors import StoreError
+from storage.faults import advice_for
 from storage.files import log_of, remove
 from storage.lock import writer_lock
 from storage.reader import OFFLINE, Reader, statement
@@ -68,10 +69,9 @@ def locked(folder: Path) -> Iterator[Path]:
         with writer_lock(folder):
             yield folder / _FILE
     except (OSError, duckdb.Error, sqlalchemy.exc.DBAPIError) as error:
-        reason = str(getattr(error, "orig", error)).strip()
+        cause = getattr(error, "orig", error)
         raise StoreError(
-            f"The store in {folder} could not be used: {reason}\nWhat it held is kept. "
-            "Check the disk's space and permissions, and that no other program has it open."
+            f"The store in {folder} could not be used: {str(cause).strip()}\n{advice_for(cause)}"
         ) from error
 
 

@@ -8,10 +8,13 @@ import sys
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+from storage.errors import StoreError
 from storage.files import log_of
 from storage.lock import writer_lock
+from storage.store import open_store
 from tests.processes import running
 from tests.projects import DATES, Folder, nowcast_process
 
@@ -106,7 +109,7 @@ def test_a_full_disk_loses_nothing(project):
     arguments = ["run", "--direct", "--as-of", DATES[1], "--project", project.root]
     failed = nowcast_process(*arguments, preexec_fn=limit_files, expect=1)
     assert "Traceback" not in failed.err
-    assert "space" in failed.err
+    assert "disk's space" in failed.err
     assert (
         state(project.root / "nowcast.duckdb")
         == state(project.root / "store/working.duckdb")
@@ -170,3 +173,41 @@ def test_an_analysts_stray_log_is_not_replayed_into_the_next_copy(project):
     assert log_of(published).exists()
     project.run(DATES[1])
     assert project.value("SELECT count(*) FROM runs") == 2
+
+
+def failure_under_the_lock(folder, work):
+    with pytest.raises(StoreError) as raised, open_store(folder) as store:
+        work(store)
+    return str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda store: store.insert("ingest_log", pa.table({"ingested_at": ["never"]})),
+        lambda store: store.insert("ingest_log", pa.table({"ingest_id": [1]})),
+        lambda store: store.insert("no_such_table", pa.table({"ingest_id": [1]})),
+    ],
+    ids=["conversion", "constraint", "catalogue"],
+)
+def test_a_statement_that_fails_does_not_blame_the_disk(tmp_path, work):
+    said = failure_under_the_lock(tmp_path, work)
+    assert "a fault in dfm-nowcast" in said
+    assert "disk's space" not in said
+
+
+def test_a_damaged_store_is_called_damaged(tmp_path):
+    (tmp_path / "working.duckdb").write_bytes(b"not a database" * 1000)
+    said = failure_under_the_lock(tmp_path, print)
+    assert "is damaged" in said
+    assert "is kept" not in said
+
+
+def test_a_program_that_has_the_store_open_is_blamed_and_not_the_disk(tmp_path):
+    with open_store(tmp_path):
+        pass
+    code = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with running("python", "-c", code, tmp_path / "working.duckdb", **pipes) as client:
+        client.stdout.readline()
+        assert "Close the program" in failure_under_the_lock(tmp_path, print)
