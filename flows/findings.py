@@ -1,6 +1,6 @@
 """What the checks have to say about the data: the rows of the `data_issues` view."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
@@ -9,10 +9,14 @@ Severity = Literal["info", "warning", "error"]
 
 @dataclass(frozen=True)
 class Finding:
-    """`series` is None where a whole source is meant. An error means that data was held back."""
+    """`series` is None where a whole source is meant. An error means that data was held back.
+
+    `cause` is the message without its remedy: what is still true once the error has been settled.
+    """
 
     series: str | None
     vintage: date
     severity: Severity
     kind: str
     message: str
+    cause: str | None = field(default=None, compare=False)

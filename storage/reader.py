@@ -1,15 +1,18 @@
 """Reading a database. This needs DuckDB alone, so that commands which only read start fast."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
+from storage import schema
 from storage.errors import QueryError, StoreError
 
 if TYPE_CHECKING:
@@ -60,6 +63,24 @@ class Reader:
 
 @contextmanager
 def open_published(path: Path) -> Iterator[Reader]:
+    """What an earlier release published is read through an upgraded copy, and stays as it is."""
+    with _attached(path) as connection:
+        if not schema.is_earlier(connection):
+            yield Reader(connection)
+            return
+    with TemporaryDirectory() as folder:
+        copy = shutil.copyfile(path, Path(folder, "upgraded.duckdb"))
+        try:
+            with duckdb.connect(copy, config=dict(OFFLINE)) as connection:
+                schema.upgrade(connection, str(path))
+        except duckdb.Error as error:
+            raise _unreadable(path, error) from None
+        with _attached(copy) as connection:
+            yield Reader(connection)
+
+
+@contextmanager
+def _attached(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     # Attaching reads the file that is there now. Connecting to it would share the instance of any
     # older copy that this process still holds open.
     with duckdb.connect(config=dict(OFFLINE)) as connection:
@@ -67,7 +88,9 @@ def open_published(path: Path) -> Iterator[Reader]:
         try:
             connection.execute(f"ATTACH '{quoted}' AS nowcast (READ_ONLY); USE nowcast")
         except duckdb.Error as error:
-            raise StoreError(
-                f"{path} cannot be read ({error}). `nowcast ingest` publishes it again."
-            ) from None
-        yield Reader(connection)
+            raise _unreadable(path, error) from None
+        yield connection
+
+
+def _unreadable(path: Path, error: duckdb.Error) -> StoreError:
+    return StoreError(f"{path} cannot be read ({error}). `nowcast ingest` publishes it again.")

@@ -43,25 +43,16 @@ SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series
 -- name: inputs
 SELECT * FROM input_log;
 
--- name: standing_findings
--- Those of a date, and each series' newest data if it is still held back then.
-WITH accepted AS (
-    SELECT series, max(vintage) AS newest
-    FROM (
-        SELECT series, vintage FROM observations UNION ALL SELECT series, vintage FROM snapshot_log
-    )
-    WHERE vintage <= $as_of GROUP BY ALL
-)
-SELECT finding_log.* FROM finding_log LEFT JOIN accepted USING (series)
-WHERE (series IS NULL OR series IN (SELECT series FROM project_series))
-    AND (vintage = $as_of OR (severity = 'error' AND vintage BETWEEN newest AND $as_of))
-ORDER BY list_position(['error', 'warning', 'info'], severity), series, vintage DESC, message;
-
 -- name: runs_around
 -- A model's current runs in a span, and the one before it.
 SELECT * FROM run_log
 WHERE is_current AND model = $model AND is_pseudo = $is_pseudo AND as_of <= $last
 QUALIFY as_of >= $first OR as_of = max(as_of) FILTER (as_of < $first) OVER ();
+
+-- name: count_older_runs
+SELECT count(*) FROM run_log
+WHERE is_current AND is_pseudo = $is_pseudo AND method_revision < $method_revision
+    AND model IN (SELECT unnest($models)) AND as_of IN (SELECT unnest($dates));
 
 -- name: run
 SELECT * FROM run_log WHERE run_id = $run_id;
@@ -76,7 +67,7 @@ WHERE linked.run_id IS NULL
 -- name: count_same_runs
 SELECT count(*) FROM run_log
 WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo
-    AND data_hash = $data_hash AND settings_hash = $settings_hash;
+    AND data_hash = $data_hash AND recipe_hash = $recipe_hash;
 
 -- name: listed_series
 SELECT * FROM project_series;

@@ -20,14 +20,35 @@ WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
 ORDER BY series, period, as_of, run_id;
 
 -- name: outdated_runs
--- Current runs whose settings are not those of their model's most recently stored run.
-SELECT model, count(*) AS runs
+-- Current runs by an older method, and those with other settings than their model's last stored run.
+SELECT model, method_revision < $method_revision AS by_older_method, count(*) AS runs
 FROM (
-    SELECT *, arg_max(settings_hash, run_id) OVER (PARTITION BY model) AS newest
+    SELECT *, arg_max(recipe_hash, run_id) OVER (PARTITION BY model) AS newest
     FROM run_log WHERE is_current
 )
-WHERE settings_hash <> newest AND is_pseudo = $is_pseudo
-GROUP BY model ORDER BY model;
+WHERE (recipe_hash <> newest OR by_older_method) AND is_pseudo = $is_pseudo
+GROUP BY ALL ORDER BY ALL;
+
+-- name: standing_findings
+-- Those of a date, and each series' newest data if it is still held back then. Of the runs' findings
+-- it takes one model's, or with NULL those of all the project's models.
+WITH accepted AS (
+    SELECT series, max(vintage) AS newest
+    FROM (
+        SELECT series, vintage FROM observations UNION ALL SELECT series, vintage FROM snapshot_log
+    )
+    WHERE vintage <= $as_of GROUP BY ALL
+), chosen_runs AS (
+    SELECT run_id FROM run_log
+    WHERE is_current AND as_of = $as_of AND is_pseudo = $is_pseudo
+        AND coalesce(model = $model, model IN (SELECT model FROM project_models))
+)
+SELECT DISTINCT series, vintage, severity, kind, message
+FROM finding_log LEFT JOIN accepted USING (series)
+WHERE (series IS NULL OR series IN (SELECT series FROM project_series))
+    AND (run_id IS NULL OR run_id IN (SELECT run_id FROM chosen_runs))
+    AND (vintage = $as_of OR (severity = 'error' AND vintage BETWEEN newest AND $as_of))
+ORDER BY list_position(['error', 'warning', 'info'], severity), series, vintage DESC, message;
 
 -- name: movers
 SELECT news.*, name FROM news LEFT JOIN project_series USING (series)

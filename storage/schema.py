@@ -35,6 +35,14 @@ def is_current(connection: duckdb.DuckDBPyConnection, place: str) -> bool:
     return _stored_version(connection, place) == (len(migrations()), _views_hash())
 
 
+def is_earlier(connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether it is a store that `upgrade` can bring up to date, and needs that."""
+    try:
+        return not is_current(connection, "")
+    except StoreError:
+        return False
+
+
 def _stored_version(connection: duckdb.DuckDBPyConnection, place: str) -> tuple[int, str]:
     try:
         query = "SELECT version, views_hash FROM schema_version"

@@ -13,8 +13,15 @@ SELECT * FROM (
 CREATE OR REPLACE VIEW series AS
 SELECT series, name, series_group, target_rank IS NOT NULL AS is_target FROM project_series;
 
+-- A run's findings stand for as long as it is current. What several runs found is listed once.
 CREATE OR REPLACE VIEW data_issues AS
-SELECT series, vintage, severity, message, kind FROM finding_log;
+SELECT
+    series, vintage, severity, message, kind,
+    list(run_id ORDER BY run_id) FILTER (run_id IS NOT NULL) AS run_ids,
+    bool_and(coalesce(is_pseudo, false)) AS is_pseudo
+FROM finding_log LEFT JOIN run_log USING (run_id)
+WHERE run_id IS NULL OR is_current
+GROUP BY ALL;
 
 CREATE OR REPLACE VIEW _runs AS
 SELECT run_log.*, coalesce(model_rank = 0, false) AS is_headline
@@ -24,7 +31,7 @@ CREATE OR REPLACE VIEW runs AS
 SELECT
     run_id, model, as_of, is_pseudo, is_headline, status, is_current, error, started_at, seconds,
     elbo, iterations, converged, n_series, n_periods, n_observations, settings, data_hash,
-    code_version, flow_run_id
+    code_version, flow_run_id, method_revision
 FROM _runs JOIN settings_log USING (settings_hash);
 
 CREATE OR REPLACE VIEW elbo_trace AS SELECT run_id, iteration, elbo FROM run_elbo;

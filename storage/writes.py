@@ -20,12 +20,10 @@ _FINDINGS = pa.schema(
         ("severity", pa.string()),
         ("kind", pa.string()),
         ("message", pa.string()),
+        ("cause", pa.string()),
+        ("run_id", pa.int32()),
     ]
 )
-
-
-def text_hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
@@ -49,10 +47,10 @@ def save_inputs(store: Store, inputs: Rows, departed: list[str]) -> None:
         store.insert("input_log", pa.Table.from_pylist(inputs))
 
 
-def save_findings(store: Store, findings: Rows) -> None:
-    """One that is stored already is not stored again."""
-    if findings:
-        store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
+def save_findings(store: Store, findings: Rows, run_id: int | None = None) -> None:
+    """Of a run, or else of an ingest. One that is stored already is not stored again."""
+    if rows := [{**finding, "run_id": run_id} for finding in findings]:
+        store.execute("add_findings", pa.Table.from_pylist(rows, _FINDINGS))
 
 
 def settle_findings(store: Store, accepted: pa.Table) -> None:
@@ -61,25 +59,29 @@ def settle_findings(store: Store, accepted: pa.Table) -> None:
         store.execute("settle_findings", accepted)
 
 
-def is_stored(store: Store, run: Mapping[str, Any], settings: str) -> bool:
-    key = {name: run[name] for name in ("model", "as_of", "is_pseudo", "data_hash")}
-    return bool(store.value("count_same_runs", **key, settings_hash=text_hash(settings)))
+def is_stored(store: Store, run: Mapping[str, Any]) -> bool:
+    key = {name: run[name] for name in ("model", "as_of", "is_pseudo", "data_hash", "recipe_hash")}
+    return bool(store.value("count_same_runs", **key))
 
 
 def save_run(
-    store: Store, run: Mapping[str, Any], settings: str, tables: Mapping[RunPart, pa.Table]
-) -> int:
+    store: Store,
+    run: Mapping[str, Any],
+    settings: str,
+    tables: Mapping[RunPart, pa.Table],
+    findings: Rows,
+) -> None:
     """A run that succeeded takes over from the current one of its model and date."""
     run_id: int = store.value("next_run_id")
-    succeeded, settings_hash = run["status"] == "succeeded", text_hash(settings)
+    succeeded = run["status"] == "succeeded"
+    settings_hash = hashlib.sha256(settings.encode()).hexdigest()[:32]
     if succeeded:
         store.execute("retire_run", **{key: run[key] for key in ("model", "as_of", "is_pseudo")})
-        store.execute("forget_run_findings", as_of=run["as_of"])
     store.execute("add_settings", settings_hash=settings_hash, settings=settings)
     row = {**run, "run_id": run_id, "is_current": succeeded, "settings_hash": settings_hash}
     store.insert("run_log", pa.Table.from_pylist([row]))
     _insert_parts(store, run_id, tables)
-    return run_id
+    save_findings(store, findings, run_id)
 
 
 def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, pd.DataFrame]) -> None:

@@ -11,19 +11,16 @@ WHERE stored.replaced_by IS NULL AND stored.series = incoming.series
 DELETE FROM input_log WHERE origin IN (SELECT unnest($origins));
 
 -- name: add_findings
-INSERT INTO finding_log SELECT * FROM incoming EXCEPT SELECT * FROM finding_log;
+INSERT INTO finding_log BY NAME
+SELECT DISTINCT * FROM incoming ANTI JOIN finding_log AS stored
+    ON incoming.vintage = stored.vintage AND incoming.message = stored.message
+    AND incoming.run_id IS NOT DISTINCT FROM stored.run_id;
 
 -- name: settle_findings
 UPDATE finding_log AS finding
-SET severity = 'info',
-    message = 'Since accepted or corrected: ' || split_part(message, ' Its last good vintage', 1)
+SET severity = 'info', message = 'Since accepted or corrected: ' || coalesce(cause, message)
 FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
 WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
-
--- name: forget_run_findings
--- What a run found in its panel, which the next run of that date sees afresh.
-DELETE FROM finding_log
-WHERE vintage = $as_of AND kind IN ('stale', 'gaps', 'seasonal', 'seasonal_fallback', 'left_out');
 
 -- name: forget_news
 DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from flows.cli import main
+from storage import schema
 
 BIN = Path(sys.executable).parent
 SERIES = """series,name,group,frequency,transform,annualize,release_lag_days
@@ -124,6 +125,21 @@ class Folder:
 
     def run(self, day=DATES[-1], *arguments, expect=0):
         return self.do("run", "--as-of", day, *arguments, expect=expect)
+
+    def downgrade(self, version, then=""):
+        """Rebuild the store from what is published, in the tables of an earlier version."""
+        working = self.root / "store/working.duckdb"
+        working.unlink()
+        with duckdb.connect(working) as old:
+            old.execute("".join(schema.migrations()[:version]))
+            old.execute(f"ATTACH '{self.root / 'nowcast.duckdb'}' AS source (READ_ONLY)")
+            for (table,) in old.sql("SHOW TABLES").fetchall():
+                columns = ", ".join(f'"{name}"' for name in old.table(table).columns)
+                old.execute(f"INSERT INTO {table} SELECT DISTINCT {columns} FROM source.{table}")
+            old.execute(
+                "CREATE TABLE schema_version AS SELECT ? AS version, '' AS views_hash", [version]
+            )
+            old.execute(then)
 
     def query(self, sql, *parameters):
         """With a plain DuckDB client."""

@@ -3,7 +3,7 @@
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -11,6 +11,7 @@ from flows.cli import options as o
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError, did_you_mean
 from flows.project.location import Location
+from flows.project.method import METHOD_REVISION
 
 
 def sql(
@@ -64,16 +65,11 @@ def evaluate(
         names = series or [name for name, rank in listed.items() if rank is not None]
         scores = load_scores(reader, names, against == "latest", pseudo)
         outdated = reader.records(
-            "outdated_runs", is_pseudo=pseudo or bool(scores["is_pseudo"].any())
+            "outdated_runs",
+            is_pseudo=pseudo or bool(scores["is_pseudo"].any()),
+            method_revision=METHOD_REVISION,
         )
-    remark(
-        *(
-            f'Warning: {row["runs"]} run(s) of "{row["model"]}" have other settings than its '
-            "latest. `nowcast backfill` makes them anew."
-            for row in outdated
-            if model in (None, row["model"])
-        )
-    )
+    remark(*(_outdated_warning(row) for row in outdated if model in (None, row["model"])))
     if model is not None:
         if model not in (models := set(scores["model"])):
             raise InputError(f'--model "{model}" has no scores.{did_you_mean(model, models)}')
@@ -90,6 +86,16 @@ def evaluate(
     if scores["is_pseudo"].any():
         remark("These runs are in pseudo real time: they saw revised data.")
     print_frame(evaluation.evaluate(scores[chosen], [int(d) for d in days.split(",")]), style)
+
+
+def _outdated_warning(row: dict[str, Any]) -> str:
+    reason = (
+        "were made by an older version of dfm-nowcast, and the method has changed since"
+        if row["by_older_method"]
+        else "have other settings than its latest"
+    )
+    runs = f'{row["runs"]} run(s) of "{row["model"]}"'
+    return f"Warning: {runs} {reason}. `nowcast backfill` makes them anew."
 
 
 def scenario(

@@ -187,5 +187,7 @@ class _Replay:
         self, vintage: date, severity: Severity, concern: Concern, origin: str, outcome: str
     ) -> None:
         text = concern.text if concern.text.endswith("?") else f"{concern.text}."
-        message = f'{origin}: in the vintage of {vintage}, "{self.series}" {text} {outcome}'
-        self.result.findings.append(Finding(self.series, vintage, severity, concern.kind, message))
+        cause = f'{origin}: in the vintage of {vintage}, "{self.series}" {text}'
+        self.result.findings.append(
+            Finding(self.series, vintage, severity, concern.kind, f"{cause} {outcome}", cause)
+        )

@@ -58,7 +58,7 @@ class _ProjectFile(Settings):
     name: str = ""
     targets: Names
     start: date | None = None
-    horizon: StrictInt = Field(default=6, ge=0, le=60)
+    horizon: StrictInt = Field(default=Recipe.horizon, ge=0, le=60)
     series: Any
     sources: tuple[Any, ...] = Field(min_length=1)
     models: dict[str, Any] = Field(default_factory=dict)

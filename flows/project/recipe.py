@@ -1,14 +1,16 @@
 """All that decides a run apart from its data."""
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
 
 from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
+from flows.project.method import METHOD_REVISION
 from flows.project.series import Series
 from flows.settings import reject_unknown
 
@@ -24,11 +26,13 @@ MODEL_KEYS = (
 
 @dataclass(frozen=True)
 class Recipe:
+    """A new setting needs a default under which runs come out as they did without it."""
+
     model: DFM
-    fit_options: Mapping[str, Any]
-    series: tuple[Series, ...]
-    start: date | None
-    horizon: int
+    fit_options: Mapping[str, Any] = field(default_factory=lambda: dict(_FIT_DEFAULTS))
+    series: tuple[Series, ...] = ()
+    start: date | None = None
+    horizon: int = 6
 
     @property
     def targets(self) -> list[str]:
@@ -49,12 +53,23 @@ class Recipe:
         }
         return json.dumps(described, ensure_ascii=False)
 
+    @cached_property
+    def digest(self) -> str:
+        """Of the method's revision and the settings that differ from the defaults.
+
+        So a new setting at its default changes nothing. A preset counts by what it resolves to.
+        """
+        settings, defaults = json.loads(self.settings), json.loads(Recipe(DFM()).settings)
+        settings["series"] = [sorted(item.items()) for item in settings["series"]]
+        chosen = sorted((key, value) for key, value in settings.items() if value != defaults[key])
+        return hashlib.sha256(json.dumps([METHOD_REVISION, chosen]).encode()).hexdigest()[:32]
+
     @classmethod
     def from_settings(cls, settings: str) -> "Recipe":
         stored = json.loads(settings)
         return cls(
             DFM(**{item.name: stored[item.name] for item in fields(DFM) if item.name in stored}),
-            {key: stored[key] for key in _FIT_DEFAULTS},
+            {key: stored.get(key, default) for key, default in _FIT_DEFAULTS.items()},
             tuple(Series(**item) for item in stored["series"]),
             stored["start"] and date.fromisoformat(stored["start"]),
             stored["horizon"],

@@ -31,7 +31,9 @@ def write_report(
             "as_of": long_date(run["as_of"]),
             "targets": _targets(reader, run, location),
             "edge": ragged_edge(reader.frame("availability", run_id=run_id), run["as_of"]),
-            "issues": reader.records("standing_findings", as_of=run["as_of"]),
+            "issues": reader.records(
+                "standing_findings", **{key: run[key] for key in ("as_of", "is_pseudo", "model")}
+            ),
             "factors": factor_sections(
                 reader.frame("factors", run_id=run_id), reader.frame("loadings", run_id=run_id)
             ),

@@ -80,7 +80,8 @@ class Summary:
 def summarise(location: Location, as_of: date, of_ingest: Iterable[Finding]) -> Summary:
     with open_published(location.published) as reader:
         forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
-        standing = [Finding(**row) for row in reader.records("standing_findings", as_of=as_of)]
+        rows = reader.records("standing_findings", as_of=as_of, is_pseudo=False, model=None)
+    standing = [Finding(**row) for row in rows]
     return Summary(location, as_of, forecasts, news, list(dict.fromkeys([*standing, *of_ingest])))
 
 

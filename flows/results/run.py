@@ -18,6 +18,7 @@ from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
+from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.forecasts import last_month, published
@@ -66,6 +67,8 @@ def compute(job: Job, panels: Panels) -> Result:
         "as_of": known.as_of,
         "is_pseudo": known.is_pseudo,
         "data_hash": known.digest,
+        "recipe_hash": job.recipe.digest,
+        "method_revision": METHOD_REVISION,
         "data_date": known.data_date,
         "ingest_id": known.ingest_id,
         "started_at": datetime.now(UTC).replace(tzinfo=None),

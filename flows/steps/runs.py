@@ -1,5 +1,6 @@
 """Decide which runs are needed, and store their results."""
 
+import logging
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
@@ -7,6 +8,7 @@ from datetime import date
 from functools import cache
 
 from flows.panel.known import Known
+from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
@@ -14,6 +16,8 @@ from flows.stored.known import load_known, seen_by
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store
+
+log = logging.getLogger(__name__)
 
 
 def knowledge(reader: Reader, project: Project, pseudo: bool) -> Callable[[date], Known]:
@@ -29,7 +33,7 @@ def knowledge(reader: Reader, project: Project, pseudo: bool) -> Callable[[date]
 def plan_runs(
     project: Project, dates: Sequence[date], pseudo: bool, force: bool, planned: Sequence[date] = ()
 ) -> list[Job]:
-    """A job for each date and model, unless its current run had the same data and settings.
+    """A job for each date and model, unless its current run had the same data and recipe.
 
     `planned` are all the dates of a backfill, some of which may not be stored yet.
     """
@@ -40,11 +44,11 @@ def plan_runs(
                 "runs_around", model=model, is_pseudo=pseudo, first=dates[0], last=dates[-1]
             )
             current = {run["as_of"]: run for run in runs}
-            days, settings_hash = sorted({*current, *coming}), writes.text_hash(recipe.settings)
+            days = sorted({*current, *coming})
             for known in map(known_on, dates):
                 run = current.get(known.as_of, {})
-                stored = run.get("data_hash"), run.get("settings_hash")
-                if stored == (known.digest, settings_hash) and not force:
+                stored = run.get("data_hash"), run.get("recipe_hash")
+                if stored == (known.digest, recipe.digest) and not force:
                     continue
                 previous = None
                 if at := bisect_left(days, known.as_of):
@@ -57,6 +61,24 @@ def plan_runs(
         return jobs
 
 
+def announce_older_runs(project: Project, dates: Sequence[date], pseudo: bool) -> None:
+    """Say why runs are made again although the user has changed nothing."""
+    with open_store(project.location.store) as store:
+        count = store.value(
+            "count_older_runs",
+            models=list(project.recipes),
+            dates=list(dates),
+            is_pseudo=pseudo,
+            method_revision=METHOD_REVISION,
+        )
+    if count:
+        log.info(
+            "%d stored run(s) were made by an older version of dfm-nowcast, and the method has "
+            "changed since. They are run again, and the old ones stay in `runs`.",
+            count,
+        )
+
+
 def store_runs(
     project: Project, results: Iterable[Result], flow_run_id: str | None, force: bool
 ) -> None:
@@ -65,7 +87,7 @@ def store_runs(
         for result in results:
             row = result.row | {"flow_run_id": flow_run_id}
             # Another process may have stored the same run since this one was planned.
-            if force or result.failure or not writes.is_stored(store, row, result.settings):
-                writes.save_run(store, row, result.settings, result.tables)
-                writes.save_findings(store, [asdict(finding) for finding in result.findings])
+            if force or result.failure or not writes.is_stored(store, row):
+                findings = [asdict(finding) for finding in result.findings]
+                writes.save_run(store, row, result.settings, result.tables, findings)
                 store.commit()

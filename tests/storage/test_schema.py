@@ -1,8 +1,6 @@
-import re
 import subprocess
 import sys
 
-import duckdb
 import pandas as pd
 import pytest
 
@@ -46,22 +44,27 @@ def test_the_views_have_their_promised_columns_types_and_comments(project):
 @pytest.mark.parametrize("version", range(1, len(schema.migrations())))
 def test_a_store_of_each_earlier_version_opens_whole_and_runs_on(project, version):
     project.do("backfill", "--to", DATES[2])
-    before, working = project.forecasts(), project.root / "store/working.duckdb"
-    working.unlink()
-    with duckdb.connect(working) as old:
-        old.execute(f"CREATE TABLE schema_version AS SELECT {version} AS version, '' AS views_hash")
-        old.execute(f"ATTACH '{project.root / 'nowcast.duckdb'}' AS source (READ_ONLY)")
-        for migration in schema.migrations()[:version]:
-            old.execute(migration)
-            for table in re.findall(r"CREATE TABLE (\w+)", migration):
-                columns = ", ".join(
-                    f'"{row[0]}"' for row in old.sql(f"DESCRIBE {table}").fetchall()
-                )
-                old.execute(f"INSERT INTO {table} SELECT {columns} FROM source.{table}")
-    assert "2 runs stored, 3 skipped" in project.do("backfill").out
-    pd.testing.assert_frame_equal(project.forecasts(f"as_of <= '{DATES[2]}'"), before)
+    before = project.forecasts()
+    project.downgrade(version)
+    project.do("ingest")
+    pd.testing.assert_frame_equal(project.forecasts(), before)
     assert project.value(f"SELECT count(*) FROM forecast_errors WHERE as_of = '{DATES[0]}'") > 0
     assert project.value("SELECT version FROM schema_version") == len(schema.migrations())
+    project.run(DATES[3])
+    assert project.value("SELECT count(DISTINCT as_of) FROM forecasts") == 4
+
+
+def test_what_an_earlier_release_published_is_read_and_left_as_it_is(project):
+    project.run("2026-06-30")
+    published = project.root / "nowcast.duckdb"
+    project.downgrade(5)
+    (project.root / "store/working.duckdb").replace(published)
+    before = published.read_bytes()
+    project.do("report", "--output", project.root / "old.html")
+    assert "is stale" in (project.root / "old.html").read_text()
+    assert "and 0 observations to ingest" in project.do("check").out
+    assert "read-only" in project.do("sql", "DELETE FROM run_log", expect=2).err
+    assert published.read_bytes() == before
 
 
 def test_a_failing_migration_leaves_the_store_as_it_was(project, monkeypatch):
