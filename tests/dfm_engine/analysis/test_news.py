@@ -139,3 +139,15 @@ def test_reestimation_does_not_depend_on_how_the_months_are_labelled(stamp):
     pd.testing.assert_frame_equal(fit.news(model.fit(stamped)), expected)
     with pytest.raises(ValueError, match="dates and the other numbers"):
         fit.news(old.reset_index(drop=True))
+
+
+def test_news_follows_the_units_of_each_series():
+    new, aggregation = simulate(quarterly=1, missing=0)
+    model, factor, shift = DFM(aggregation=aggregation), np.arange(1.0, 10), np.arange(9) * 5.0
+    plain, scaled = (model.fit(f).news(f.iloc[:-1]) for f in (new, new * factor + shift))
+    of_series = new.columns.get_indexer(plain["series"])
+    for column in ("expected", "actual"):
+        expected = plain[column] * factor[of_series] + shift[of_series]
+        assert scaled[column].to_numpy() == pytest.approx(expected)
+    assert scaled["weight"].to_numpy() == pytest.approx(plain["weight"] * 9 / factor[of_series])
+    assert scaled["impact"].to_numpy() == pytest.approx(plain["impact"] * 9)

@@ -11,7 +11,15 @@ from dfm_engine._forecasters.equation import _factor_indices
 from dfm_engine._forecasters.factor import factor_member
 from dfm_engine._forecasters.member import History
 from dfm_engine._prediction.completion import own_completion
-from tests.dfm_engine.panels import QUARTERLY, autoregression, nowcast, panel, parts, with_gdp
+from tests.dfm_engine.panels import (
+    GROWTH,
+    QUARTERLY,
+    autoregression,
+    nowcast,
+    panel,
+    parts,
+    with_gdp,
+)
 
 
 def test_the_equation_finds_the_series_that_move_the_target_directly():
@@ -232,3 +240,34 @@ def test_the_factor_models_errors_are_judged_as_if_each_period_were_left_out():
         own_completion(fit._pool.future(0)), row, months, np.ones(len(months)), 1.0, []
     )
     assert factor_member(history).errors == pytest.approx(left_out, abs=0.02)
+
+
+def test_an_unheard_of_value_of_a_predictor_brings_its_coefficients_uncertainty():
+    factor, loadings, noise, random = parts(120, 3)
+    monthly = panel(factor, loadings, noise)
+    frame, _ = with_gdp(monthly, monthly[0] - monthly[1], random, sd=1)
+    frame.iloc[-3:, 0] += 40
+    x = np.column_stack([np.ones(40), *(np.convolve(frame[i], GROWTH)[2:120:3] for i in range(3))])
+    textbook = np.sqrt(1 + x[-1] @ np.linalg.solve(x[1:-1].T @ x[1:-1], x[-1]))
+    fit = DFM(aggregation=QUARTERLY, target_equation=True).fit(frame)
+    assert textbook > 5
+    assert nowcast(fit)["sd"] == pytest.approx(textbook, rel=0.3)
+
+
+def test_the_sd_is_that_of_the_draws_when_a_missing_predictor_has_fat_tails():
+    factor, loadings, noise, random = parts(360, 6)
+    monthly = panel(factor, loadings, noise)
+    frame, _ = with_gdp(monthly, monthly[0] - monthly[1], random, sd=0.2)
+    frame.iloc[-3:, :2] = np.nan
+    fit = DFM(aggregation=QUARTERLY, target_equation=True, noise_tail_dof=5).fit(frame)
+    drawn = fit.draw(20_000, 0).predictions.loc["gdp"]
+    assert drawn.std(axis=1).item() == pytest.approx(nowcast(fit)["sd"], rel=0.04)
+
+
+def test_with_no_predictors_the_targets_noise_counts_once_in_the_interval_and_the_draws():
+    factor, loadings, noise, random = parts()
+    frame, _ = with_gdp(panel(factor, loadings, noise), factor, random, sd=3)
+    plain, moving = (DFM(aggregation=QUARTERLY, moving_mean=on).fit(frame) for on in (False, True))
+    assert nowcast(moving)["sd"] == pytest.approx(nowcast(plain)["sd"], rel=0.25)
+    drawn = moving.draw(8000, 0).predictions.loc["gdp"]
+    assert drawn.std(axis=1).item() == pytest.approx(nowcast(moving)["sd"], rel=0.05)
