@@ -1,5 +1,6 @@
 """The one function from settings and the data known on a date to a run's results."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterable
@@ -44,6 +45,7 @@ class Result:
     tables: dict[RunPart, pa.Table] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     bad_input: bool = False
+    unscaled_elbo: float = math.nan
 
     @property
     def failure(self) -> str | None:
@@ -113,6 +115,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "n_periods": len(mask),
         "n_observations": int(mask.sum()),
     }
+    result.unscaled_elbo = fit.unscaled_elbo
     result.findings = [*panel.findings(), *_fit_findings(job, fit, panel)]
     result.tables = parts_to_arrow(tables)
 

@@ -122,13 +122,14 @@ def _succeeded(result: Result) -> bool:
 def _by_elbo(
     project: Project, search: Search, recipes: Sequence[Recipe], as_of: date, runner: Runner
 ) -> Array:
+    """In the panel's own units, so that models which scale the series differently compare."""
     [known] = _known(project, [as_of], search.span.pseudo)
     panel = build_panel(recipes[0], known, project.location.seasonal_cache)
     # Nothing is forecast, so there is no need to reach past the data.
     known = replace(known, as_of=min(known.as_of, panel.frame.index[-1].start_time.date()))
     chunks = ([Job(f"candidate {at}", recipe, known)] for at, recipe in enumerate(recipes, 1))
     elbos = [
-        result.row["elbo"] if _succeeded(result) else np.nan for [result] in runner.map(chunks)
+        result.unscaled_elbo if _succeeded(result) else np.nan for [result] in runner.map(chunks)
     ]
     return np.array(elbos)
 

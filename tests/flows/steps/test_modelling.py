@@ -1,9 +1,15 @@
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from tests.projects import DATES, Folder, economy
+
+UNSCALED_ELBO = (
+    "SELECT any_value(elbo) - sum(a.n_observations * ln(scale)) "
+    "FROM runs JOIN availability AS a USING (run_id)"
+)
 
 
 def test_validate_needs_no_earlier_run_and_publishes_its_table_and_plots(project):
@@ -41,7 +47,19 @@ def test_select_ranks_by_the_elbo_and_its_winner_is_a_model_for_the_project(proj
     assert tomllib.loads(block)["models"]["selected"] == {"factors": 1, "loading_shrinkage": 0.5}
     project.edit("nowcast.toml", "[models.small]", block)
     project.run(DATES[-1])
-    assert project.value("SELECT elbo FROM runs") == table["score"][0]
+    assert project.value(UNSCALED_ELBO) == pytest.approx(table["score"][0], abs=1e-9)
+
+
+@pytest.mark.parametrize("option", ["", "noise_tail_dof = 5"])
+def test_selects_elbo_is_in_the_units_of_the_data(tmp_path, option):
+    """A density of values that are ten times as large is a tenth as high at each of them."""
+    frame, scores = economy(), []
+    for multiple in (1, 10):
+        project = Folder(tmp_path / str(multiple), f"[models.small]\n{option}\n", [])
+        project.add("today", frame.assign(mood=multiple * frame["mood"]))
+        project.do("select", "--factors", 1)
+        scores.append(project.value("SELECT score FROM selection"))
+    assert scores[0] - scores[1] == pytest.approx(frame["mood"].count() * np.log(10))
 
 
 @pytest.mark.parametrize("criterion", ["rmse", "crps"])
