@@ -30,9 +30,12 @@ def test_diebold_mariano_allows_for_overlapping_forecasts(steps):
 def made_up_scores():
     """Two models on uneven dates, each of which brings the same benchmark."""
     random, rows = np.random.default_rng(0), []
-    for period in pd.date_range("2015-01-01", periods=16, freq="QS"):
+    # The first periods have one forecast each, on a window's edge.
+    timings = [[days] for days in (29, 30, 59, 60, 89, 90)]
+    timings += [[days for days in DAYS_BEFORE if random.random() < 0.7] for _ in range(12)]
+    for period, timing in zip(pd.date_range("2015", periods=18, freq="QS"), timings, strict=True):
         outcome = random.normal()
-        for days in (days for days in DAYS_BEFORE if random.random() < 0.7):
+        for days in timing:
             rival = random.normal()
             for model in ("a", "b"):
                 for benchmark, forecast in ((None, random.normal()), ("historical_mean", rival)):
