@@ -58,7 +58,7 @@ class Fit:
 
         It is `elbo` less the log of its series' scale for each value.
         """
-        return self.elbo - float(self._data.mask.sum(axis=1) @ np.log(self._data.scale))
+        return self.elbo - float(self._data.estimation_mask.sum(axis=1) @ np.log(self._data.scale))
 
     @property
     def iterations(self) -> int:
@@ -82,7 +82,7 @@ class Fit:
     @property
     def mask(self) -> pd.DataFrame:
         """The availability mask: true where a value entered the fit."""
-        return sample.wide(self._data, self._data.mask, False)
+        return sample.wide(self._data, self._data.estimation_mask, False)
 
     @property
     def scaling(self) -> pd.DataFrame:
@@ -102,8 +102,13 @@ class Fit:
 
     @property
     def equations(self) -> pd.DataFrame:
-        """Each target equation's `share` in the forecast, and its standardised coefficients."""
+        """Each target equation's `share` in a calm forecast, and its standardised coefficients."""
         return forecasts.equation_table(self._pool)
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """`predict_members` at its default horizon."""
+        return self.predict_members()
 
     @property
     def variance_explained(self) -> pd.Series:
@@ -136,6 +141,14 @@ class Fit:
         return forecasts.forecast_table(self._pool, self._end(horizon, until))
 
     @single_threaded
+    def predict_members(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
+        """Each `member`'s `weight` and `forecast`, for each `target` and `period` of `predict`.
+
+        The weighted mean of a period's forecasts is `predict`'s.
+        """
+        return forecasts.member_table(self._pool, self._end(horizon, until))
+
+    @single_threaded
     def news(
         self,
         before: "Fit | pd.DataFrame",
@@ -149,6 +162,7 @@ class Fit:
 
         A row is a release, or one series' revisions, under this fit's parameters. If `before` is
         a fit, a row for re-estimation makes the impacts sum to the change from its forecasts.
+        `reweighting` is the part of an impact that comes from changing the pool's weights.
         """
         earlier = before._pool if isinstance(before, Fit) else before
         return news_table(self._pool, earlier, after, self._rows(series), self._end(horizon, until))
@@ -191,7 +205,9 @@ class Fit:
     def from_bytes(cls, packed: bytes) -> "Fit":
         archive = Archive(packed)
         model, extras = _model.DFM(**archive.settings), archive.extras
-        pool = archive.pool(factor_spec(model, archive.tuning), target_spec(model), model.seed)
+        pool = archive.pool(
+            factor_spec(model, archive.tuning), target_spec(model), model.exclude, model.seed
+        )
         trace, explained = np.array(extras["trace"]), np.array(extras["explained"])
         return cls(model, pool, trace, extras["converged"], explained)
 

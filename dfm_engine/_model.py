@@ -10,11 +10,10 @@ import pandas as pd
 
 from dfm_engine import _checks as check
 from dfm_engine import _fit
-from dfm_engine._factor.problem import pose
-from dfm_engine._factor.solution import Solution
+from dfm_engine._factor.problem import screened
 from dfm_engine._factor.spec import TUNING
-from dfm_engine._fitting.start import search
-from dfm_engine._forecasters.pool import fit_pool
+from dfm_engine._fitting.start import estimate
+from dfm_engine._forecasters.pool import Pool, train_targets
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._panel.frames import prepare
 from dfm_engine._settings import check_names, check_settings, factor_spec, target_spec
@@ -31,6 +30,7 @@ _RECOMMENDED: dict[str, Any] = {
     "volatility": True,
     "target_equation": True,
     "moving_mean": True,
+    "pool": True,
 }
 _SETTINGS_WITH_SERIES = (
     "aggregation",
@@ -85,6 +85,8 @@ class DFM:
     target_equation: bool = field(default=False, kw_only=True)
     predictors: Sequence[Hashable] = field(default=(), kw_only=True)
     moving_mean: bool = field(default=False, kw_only=True)
+    pool: bool = field(default=False, kw_only=True)
+    exclude: Sequence[str] = field(default=(), kw_only=True)
 
     @classmethod
     def recommended(cls, **settings: Any) -> "DFM":
@@ -92,6 +94,9 @@ class DFM:
         preset = dict(_RECOMMENDED)
         if settings.get("blocks"):
             del preset["factors"]
+        if settings.get("target_equation") is False:
+            # That asks for the factor model's own forecast, without any regression.
+            del preset["pool"]
         return cls(**preset | settings)
 
     def __post_init__(self) -> None:
@@ -122,10 +127,9 @@ class DFM:
         check.number_above("tolerance", tolerance, 0)
         check.whole_number("max_iterations", max_iterations, 1)
         spec = factor_spec(self, TUNING)
-        data = prepare(frame, self.aggregation, standardize, spec.errors.robust)
+        data = prepare(frame, self.aggregation, self.exclude, standardize, spec.errors.robust)
         check_names(self, data)
-        problem = pose(spec, data)
-        ascent = search(spec, problem, self.restarts, self.seed, tolerance, max_iterations)
+        solution, ascent = estimate(spec, data, self.restarts, self.seed, tolerance, max_iterations)
         if not ascent.converged:
             warnings.warn(
                 f"The fit did not converge in {max_iterations} iterations. "
@@ -133,8 +137,10 @@ class DFM:
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        solution = Solution(spec, data, problem, ascent.state.estimate, ascent.state.path)
-        pool = fit_pool(solution, target_spec(self), self.seed)
+        targets = train_targets(solution, target_spec(self), self.seed)
+        if self.exclude:
+            solution = solution.given(screened(spec, solution.layout, data))
+        pool = Pool(solution, target_spec(self), self.seed, targets)
         return _fit.Fit(self, pool, ascent.trace, ascent.converged)
 
     def select(self, frame: pd.DataFrame, **grid: Sequence[Any]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from dfm_engine._factor.spec import ErrorSpec, PriorSpec, Spec, Structure, Tunin
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
 from dfm_engine._panel.data import Data
+from dfm_engine._panel.exclusion import months_of
 
 if TYPE_CHECKING:
     from dfm_engine._model import DFM
@@ -38,13 +39,20 @@ def factor_spec(model: "DFM", tuning: Tuning) -> Spec:
             initial_cov=model.initial_cov,
         ),
         ErrorSpec(
-            model.ar_noise, model.noise_tail_dof, model.shock_tail_dof, model.volatility, tuning
+            model.ar_noise,
+            model.noise_tail_dof,
+            model.shock_tail_dof,
+            model.volatility,
+            model.pool,
+            tuning,
         ),
     )
 
 
 def target_spec(model: "DFM") -> TargetSpec:
-    return TargetSpec(model.targets, model.target_equation, model.predictors, model.moving_mean)
+    return TargetSpec(
+        model.targets, model.target_equation, model.predictors, model.moving_mean, model.pool
+    )
 
 
 def check_settings(model: "DFM") -> None:
@@ -53,6 +61,7 @@ def check_settings(model: "DFM") -> None:
     _check_prior(model)
     _check_restrictions(model)
     _check_options(model)
+    _check_exclude(model)
 
 
 def _lag_count(model: "DFM") -> int:
@@ -124,11 +133,11 @@ def _check_restrictions(model: "DFM") -> None:
 
 
 def _check_options(model: "DFM") -> None:
-    for name in ("ar_noise", "volatility", "target_equation", "moving_mean"):
+    for name in ("ar_noise", "volatility", "target_equation", "moving_mean", "pool"):
         _set(model, name, check.flag)
     for name in ("targets", "predictors"):
         _set(model, name, check.names)
-    if model.predictors and not model.target_equation:
+    if model.predictors and not (model.target_equation or model.pool):
         raise ValueError("predictors are for the target equation. Set target_equation too.")
     for series in model.predictors:
         if (kind := model.aggregation.get(series, MONTHLY)) != MONTHLY:
@@ -136,6 +145,16 @@ def _check_options(model: "DFM") -> None:
     for name in ("noise_tail_dof", "shock_tail_dof"):
         if getattr(model, name) != 0:
             _set(model, name, check.number_above, 2)
+
+
+def _check_exclude(model: "DFM") -> None:
+    if not isinstance(model.exclude, list | tuple):
+        raise ValueError(
+            f'exclude must be a list, such as ["2020-03/2020-12"], not {model.exclude!r}.'
+        )
+    for span in model.exclude:
+        months_of(span)
+    object.__setattr__(model, "exclude", tuple(model.exclude))
 
 
 def check_names(model: "DFM", data: Data) -> None:

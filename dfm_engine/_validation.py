@@ -27,6 +27,7 @@ _BEYOND_THE_PAPER: dict[str, Any] = {
     "target_equation": False,
     "predictors": (),
     "moving_mean": False,
+    "pool": False,
 }
 _DENSITY_BLOCKS = ("transition", "loadings", "noise", "factors", "h1", "h6")
 _DENSITIES_PER_BLOCK = 2
@@ -69,6 +70,7 @@ def validate(
         model = replace(model, identify=identify, restarts=max(model.restarts, _RESTARTS))
     started = time.perf_counter()
     solution = fit(model)
+    solution = solution.given(solution.data.only(solution.data.estimation_mask))
     variational_seconds = time.perf_counter() - started
     quantities, random = Quantities(solution, model.seed), np.random.default_rng(model.seed)
     tallies = {name: Tally(*summary) for name, summary in quantities.variational().items()}

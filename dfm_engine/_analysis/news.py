@@ -152,7 +152,7 @@ class _Addition:
 
 
 class Comparison:
-    """Two data sets that end within the future's months."""
+    """Two data sets that end within the future's months. `new` is the later one, completed."""
 
     def __init__(self, future: Future, old: Cells, new: Cells) -> None:
         (old_values, old_mask), (new_values, new_mask) = (
@@ -160,6 +160,7 @@ class Comparison:
         )
         both = old_mask & new_mask
         self._revised = both & (old_values != new_values)
+        self.differs = bool(self._revised.any() or (old_mask != new_mask).any())
         self._old = self._kept = _Conditioned(future, old_values, old_mask)
         self._withdrawal = self._release = None
         if (old_mask != both).any():
@@ -168,8 +169,10 @@ class Comparison:
         self._corrected = (
             _Conditioned(future, new_values, both) if self._revised.any() else self._kept
         )
+        self.new = self._corrected.completion
         if (new_mask != both).any():
             self._release = _Addition(self._corrected, _Conditioned(future, new_values, new_mask))
+            self.new = self._release.large.completion
 
     def old_forecast(self, of: Readout) -> float:
         return self._old.completion.forecast(of)

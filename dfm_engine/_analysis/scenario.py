@@ -1,6 +1,6 @@
 """Forecasts given assumed values: Gaussian conditioning within each parameter draw.
 
-The assumptions inform the factors and the noise, but not the parameters.
+The assumptions inform the factors and the noise, and the pool's weights, but not the parameters.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell, joint, mixtures
 from dfm_engine._numerics.arrays import Array, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
-from dfm_engine._prediction.completion import own_completion
+from dfm_engine._prediction.completion import Completion, own_completion
 
 
 def conditional_summaries(
@@ -20,7 +20,9 @@ def conditional_summaries(
     """(cells, len(SUMMARY)). Assuming a moves a cell y by Cov(y, a) Var(a)^-1 (a - E[a])."""
     wanted, k = list(zip(rows.tolist(), months.tolist(), strict=True)), len(assumed)
     future = pool.future(max(month for _, month in [*assumed, *wanted]) + 1)
-    both = joint(pool, own_completion(future), [*assumed, *wanted])
+    completion = own_completion(future)
+    as_if = _with_values(completion, assumed)
+    both = joint(pool, completion, [*assumed, *wanted], as_if)
     surprises = np.array([*assumed.values()]) - both.forecasts[:k] - both.offsets[:, :k]
     # Independent noise gives the gains that the same values would have if they arrived as data.
     cov = both.of_rest + both.of_noise
@@ -28,7 +30,7 @@ def conditional_summaries(
     shifts = np.einsum("dck,dk->cd", gains, surprises)
     share_left = np.maximum(both.variances(gains) / both.variances()[k:], 1e-12)
     summary = np.empty((len(wanted), len(SUMMARY)))
-    for cells, baseline in mixtures(pool, future, rows, months):
+    for cells, baseline in mixtures(pool, future, rows, months, as_if):
         forecast, means = (
             baseline.forecast + shifts[cells].mean(axis=1),
             baseline.offsets + shifts[cells],
@@ -40,3 +42,10 @@ def conditional_summaries(
         if cell in assumed:
             summary[at] = [0.0 if name == "sd" else assumed[cell] for name in SUMMARY]
     return summary
+
+
+def _with_values(completion: Completion, assumed: Mapping[Cell, float]) -> Completion:
+    values, mask = completion.values.copy(), completion.mask.copy()
+    for cell, value in assumed.items():
+        values[cell], mask[cell] = value, True
+    return Completion(completion.future, values, mask, completion.path)

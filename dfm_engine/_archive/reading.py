@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,13 +16,17 @@ from dfm_engine._factor.noise import ArGrid
 from dfm_engine._factor.parameters import Loadings, Transition
 from dfm_engine._factor.prior import Prior, build_prior
 from dfm_engine._factor.problem import Estimate, Problem
-from dfm_engine._factor.solution import Solution
+from dfm_engine._factor.solution import Solution, condition
 from dfm_engine._factor.spec import Spec, Tuning
 from dfm_engine._factor.volatility import Chain, Move
-from dfm_engine._forecasters.combination import Combination
+from dfm_engine._forecasters.gauge import Gauge, Meter
+from dfm_engine._forecasters.member import Member, StandIn
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.spec import TargetSpec
+from dfm_engine._forecasters.target import Error, Target
+from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Calendar, Data
+from dfm_engine._panel.exclusion import excluded_cells
 
 # What format 1 did not store, because every fit had the same. Never change these.
 _FORMAT_1_TUNING = {
@@ -30,7 +35,7 @@ _FORMAT_1_TUNING = {
     "volatility_moves": [[0.98, 0.95, 0.22], [0.02, 0.5, 1.2]],
     "absurd_error": 10.0,
 }
-_FORMAT_1_EQUATION = {"noise_mean": 0.0, "volatile_share": 0.5}
+_FORMAT_1_VOLATILE_SHARE = 0.5
 
 
 class Archive:
@@ -62,22 +67,31 @@ class Archive:
         chain = Chain(lowest, highest, levels, tuple(Move(*move) for move in moves))
         return Tuning(ArGrid(*stored["ar_grid"]), chain, stored["absurd_error"])
 
-    def pool(self, spec: Spec, targets: TargetSpec, seed: int) -> Pool:
-        combinations = {row: self._combination(row) for row in self._header["equations"]}
-        return Pool(self._solution(spec), targets, seed, combinations)
+    def pool(self, spec: Spec, target_spec: TargetSpec, exclude: Sequence[str], seed: int) -> Pool:
+        if self._header["format"] == 1:
+            targets = [self._format_1_target(row) for row in self._header["equations"]]
+        else:
+            targets = [self._target(stored) for stored in self._header["targets"]]
+        by_row = {target.row: target for target in targets}
+        return Pool(self._solution(spec, exclude), target_spec, seed, by_row)
 
-    def _solution(self, spec: Spec) -> Solution:
+    def _solution(self, spec: Spec, exclude: Sequence[str]) -> Solution:
         arrays = self._arrays
+        columns, calendar = _tuples(self._header["columns"]), Calendar(*self._header["calendar"])
+        names = [columns[column] for column in arrays["source"].tolist()]
+        layout = lay_out(spec.structure, names, spec.errors.ar_noise)
+        steps = np.array([layout.group_of(row).months for row in range(len(names))])
         data = Data(
             values=arrays["values"],
             mask=arrays["mask"],
             centre=arrays["centre"],
             scale=arrays["scale"],
-            columns=_tuples(self._header["columns"]),
+            columns=columns,
             source=arrays["source"],
-            calendar=Calendar(*self._header["calendar"]),
+            calendar=calendar,
+            excluded=excluded_cells(exclude, calendar, arrays["mask"].shape[1], steps),
+            believed=arrays.get("believed"),
         )
-        layout = lay_out(spec.structure, data.names, spec.errors.ar_noise)
         prior = self._with_noise_prior(build_prior(spec.prior, layout, data.names))
         problem = Problem(layout, prior, data.values, data.mask)
         cov, lower = (
@@ -89,10 +103,10 @@ class Archive:
         estimate = Estimate(
             Loadings(arrays["loading_mean"], cov, *noise, self._header["log_det"]),
             Transition(arrays["transition_mean"], arrays["transition_cov"]),
-            self._errors(neutral_errors(spec.errors, layout, data.mask)),
+            self._errors(neutral_errors(spec.errors, layout, data.estimation_mask, None)),
         )
-        path = replace(problem.infer_factors(estimate)[0], mean=arrays["path_mean"])
-        return Solution(spec, data, problem, estimate, path)
+        solution = condition(spec, problem, estimate, data)
+        return replace(solution, path=replace(solution.path, mean=arrays["path_mean"]))
 
     def _with_noise_prior(self, from_settings: Prior) -> Prior:
         """A series that mostly stood still had a firmer prior, which its lost values decided."""
@@ -131,22 +145,87 @@ class Archive:
         )
         return ErrorModel(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
 
-    def _combination(self, row: int) -> Combination:
-        def stored(key: str) -> Any:
-            array = self._arrays.get(f"equation_{row}_{key}")
-            return _FORMAT_1_EQUATION[key] if array is None else array[()]
+    def _target(self, stored: dict[str, Any]) -> Target:
+        def array(key: str) -> Array:
+            return np.asarray(self._arrays[f"target_{stored['row']}_{key}"])
 
-        return Combination(
-            share=stored("weight"),
-            slopes=stored("slopes"),
-            intercept=stored("intercept"),
-            noise_mean=stored("noise_mean"),
+        def stand_in(member: dict[str, Any]) -> StandIn | None:
+            if member["stand_in"] is None:
+                return None
+            importance = array(f"importance_in_{member['name']}")
+            centres, scales = array(f"scaling_in_{member['name']}")
+            least_share, loudest = member["stand_in"]
+            return StandIn(importance, centres, scales, least_share, loudest)
+
+        def meter(key: str) -> Meter:
+            (relevance, centres, scales), (usual, least_share) = array(key), stored["gauge"][key]
+            return Meter(relevance, centres, scales, usual, least_share)
+
+        members = tuple(
+            Member(
+                name=member["name"],
+                intercept=member["intercept"],
+                slopes=slopes,
+                lag_slope=member["lag_slope"],
+                on_factors=member["on_factors"],
+                noise_mean=member["noise_mean"],
+                stand_in=stand_in(member),
+            )
+            for member, slopes in zip(stored["members"], array("slopes"), strict=True)
+        )
+        error = Error(
+            coefficient_variances=array("coefficient_variances"),
+            centres=array("predictor_centres"),
+            dof=stored["error_dof"],
+            scale=stored["error_scale"],
+            volatile_share=stored["volatile_share"],
+            dependence=stored["dependence"],
+        )
+        if gauge := stored["gauge"]:
+            gauge = Gauge(
+                of_periods=meter("meter_of_periods"),
+                of_months=meter("meter_of_months"),
+                crash_weights=np.array(gauge["crash_weights"]),
+                calm=gauge["calm"],
+                crash=gauge["crash"],
+                ordinary=gauge["ordinary"],
+                shock_sd=gauge["shock_sd"],
+                fading=gauge["fading"],
+                last_alarm=gauge["last_alarm"],
+            )
+        weights = np.array(stored["calm_weights"])
+        return Target(
+            stored["row"],
+            stored["last"],
+            members,
+            weights,
+            error,
+            gauge,
+            stored["centre"],
+            stored["lag_limit"],
+        )
+
+    def _format_1_target(self, row: int) -> Target:
+        """It kept one intercept for the factor model and the equation together. Each gets that."""
+
+        def stored(key: str) -> Any:
+            return self._arrays[f"equation_{row}_{key}"][()]
+
+        slopes = np.outer([1, 0], stored("slopes"))
+        members = [Member("factor", stored("intercept"), np.zeros_like(slopes), on_factors=1.0)]
+        if slopes.any():
+            members.append(Member("equation", stored("intercept"), slopes))
+        error = Error(
             coefficient_variances=stored("coefficient_variances"),
-            error_dof=stored("error_dof"),
-            error_scale=stored("error_scale"),
-            volatile_share=stored("volatile_share"),
+            centres=np.zeros(slopes.shape[1]),
+            dof=stored("error_dof"),
+            scale=stored("error_scale"),
+            volatile_share=_FORMAT_1_VOLATILE_SHARE,
             dependence=stored("dependence"),
         )
+        weights = np.array([1 - stored("weight"), stored("weight")])[: len(members)]
+        last = int(np.flatnonzero(self._arrays["mask"][row])[-1])
+        return Target(row, last, tuple(members), weights, error, None, centre=0.0, lag_limit=1.0)
 
 
 def _tuples(value: Any) -> Any:

@@ -9,8 +9,8 @@ import numpy as np
 from dfm_engine._archive import FORMAT
 from dfm_engine._factor.errors import ErrorModel
 from dfm_engine._factor.spec import Tuning
-from dfm_engine._forecasters.combination import Combination
 from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.target import Target
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import last_observed
 
@@ -29,7 +29,7 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
         "columns": data.columns,
         "calendar": [data.calendar.first, data.calendar.style],
         "log_det": loadings.log_det,
-        "equations": list(pool.combinations),
+        "targets": [_target_header(target) for target in pool.targets.values()],
         "extras": extras,
     }
     arrays: dict[str, Any] = {
@@ -50,10 +50,10 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
         "path_mean": solution.path.mean,
         **_errors(estimate.errors),
     }
-    for row, combination in pool.combinations.items():
-        arrays |= {
-            f"equation_{row}_{key}": value for key, value in _combination(combination).items()
-        }
+    if data.believed is not None:
+        arrays["believed"] = data.believed
+    for target in pool.targets.values():
+        arrays |= _target_arrays(target)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
@@ -93,26 +93,70 @@ def _errors(errors: ErrorModel) -> dict[str, Array]:
     return arrays
 
 
-def _combination(combination: Combination) -> dict[str, Any]:
+def _target_header(target: Target) -> dict[str, Any]:
+    error, gauge = target.error, target.gauge
+    members = [
+        {
+            "name": member.name,
+            "intercept": member.intercept,
+            "lag_slope": member.lag_slope,
+            "on_factors": member.on_factors,
+            "noise_mean": member.noise_mean,
+            "stand_in": member.stand_in and [member.stand_in.least_share, member.stand_in.loudest],
+        }
+        for member in target.members
+    ]
     return {
-        "weight": combination.share,
-        "slopes": combination.slopes,
-        "intercept": combination.intercept,
-        "noise_mean": combination.noise_mean,
-        "coefficient_variances": combination.coefficient_variances,
-        "error_dof": combination.error_dof,
-        "error_scale": combination.error_scale,
-        "volatile_share": combination.volatile_share,
-        "dependence": combination.dependence,
+        "row": target.row,
+        "last": target.last,
+        "members": members,
+        "calm_weights": target.calm_weights.tolist(),
+        "centre": target.centre,
+        "lag_limit": target.lag_limit,
+        "error_dof": error.dof,
+        "error_scale": error.scale,
+        "volatile_share": error.volatile_share,
+        "dependence": error.dependence,
+        "gauge": gauge
+        and {
+            "crash_weights": gauge.crash_weights.tolist(),
+            "meter_of_periods": [gauge.of_periods.usual, gauge.of_periods.least_share],
+            "meter_of_months": [gauge.of_months.usual, gauge.of_months.least_share],
+            "calm": gauge.calm,
+            "crash": gauge.crash,
+            "ordinary": gauge.ordinary,
+            "shock_sd": gauge.shock_sd,
+            "fading": gauge.fading,
+            "last_alarm": gauge.last_alarm,
+        },
     }
+
+
+def _target_arrays(target: Target) -> dict[str, Array]:
+    arrays = {
+        "slopes": np.array([member.slopes for member in target.members]),
+        "coefficient_variances": target.error.coefficient_variances,
+        "predictor_centres": target.error.centres,
+    }
+    for member in target.members:
+        if stand_in := member.stand_in:
+            arrays[f"importance_in_{member.name}"] = stand_in.importance
+            arrays[f"scaling_in_{member.name}"] = np.array([stand_in.centres, stand_in.scales])
+    if target.gauge:
+        for name, meter in (
+            ("periods", target.gauge.of_periods),
+            ("months", target.gauge.of_months),
+        ):
+            arrays[f"meter_of_{name}"] = np.array([meter.relevance, meter.centres, meter.scales])
+    return {f"target_{target.row}_{key}": array for key, array in arrays.items()}
 
 
 def _read_directly(pool: Pool) -> Array:
     """(series, months): what targets' open periods reach back to, and each last value before."""
     solution, months = pool.solution, np.arange(pool.solution.data.months)
     reaches = (
-        solution.last[row] - len(solution.layout.group_of(row).month_weights)
-        for row in pool.combinations
+        target.last - len(solution.layout.group_of(row).month_weights)
+        for row, target in pool.targets.items()
     )
     first = max(min(reaches, default=len(months)), 1)
     needed: Array = (months >= first) | (

@@ -15,6 +15,8 @@ from dfm_engine._numerics.arrays import Array, previous, resized
 # These bring the coordinates to the size of the loadings, beside which they are extrapolated.
 _AR_COORDINATE_SCALE = 300.0
 _TAIL_COORDINATE_SCALE = 0.05
+# Keeps the logarithm of a precision finite.
+_LEAST_BELIEF = 1e-100
 
 
 @dataclass(frozen=True)
@@ -47,21 +49,27 @@ class Tails:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """The parts of q that the options add. The paper's model has none."""
+    """The parts of q that the options add. The paper's model has none.
+
+    screen: (series, months), fixed factors on the precisions of values that are not fully believed.
+    """
 
     persistence: Persistence | None = None
     noise_tails: Tails | None = None
     shock_tails: Tails | None = None
     noise_volatility: Volatility | None = None
     shock_volatility: Volatility | None = None
+    screen: Array | None = None
 
     @cached_property
     def parts(self) -> dict[str, Persistence | Tails | Volatility]:
-        return {name: part for name in self.__dataclass_fields__ if (part := getattr(self, name))}
+        learnt = (name for name in self.__dataclass_fields__ if name != "screen")
+        return {name: part for name in learnt if (part := getattr(self, name))}
 
     @property
     def changes_noise(self) -> bool:
-        return bool(self.persistence or self.noise_tails or self.noise_volatility)
+        learnt = self.persistence or self.noise_tails or self.noise_volatility
+        return bool(learnt) or self.screen is not None
 
     @property
     def changes_shocks(self) -> bool:
@@ -69,11 +77,14 @@ class ErrorModel:
 
     @property
     def bound(self) -> float:
-        return sum(part.bound for part in self.parts.values())
+        screened = 0.0 if self.screen is None else np.log(self.screen[self.screen < 1]).sum() / 2
+        return sum(part.bound for part in self.parts.values()) + screened
 
     def cell_precisions(self, mask: Array) -> Array:
         """(series, months): in place of the paper's a_it. A month after the fit's gets 1."""
         precisions = mask.astype(float)
+        if self.screen is not None:
+            precisions *= resized(self.screen, mask.shape[1], 1.0)
         if self.noise_tails:
             precisions *= resized(self.noise_tails.precision, mask.shape[1], 1.0)
         if self.noise_volatility:
@@ -118,7 +129,9 @@ class ErrorModel:
         return replace(self, **moved) if moved else self  # type: ignore[arg-type]
 
 
-def neutral_errors(spec: ErrorSpec, layout: Layout, mask: Array) -> ErrorModel:
+def neutral_errors(
+    spec: ErrorSpec, layout: Layout, mask: Array, believed: Array | None
+) -> ErrorModel:
     """The options' parts of q before any error has been seen."""
     n, months = mask.shape
     persistence = noise_tails = shock_tails = noise_volatility = shock_volatility = None
@@ -135,7 +148,16 @@ def neutral_errors(spec: ErrorSpec, layout: Layout, mask: Array) -> ErrorModel:
         observed, shocks = mask.sum(axis=0).astype(float), np.full(months, float(layout.factors))
         noise_volatility = Volatility(spec.tuning.chain, observed, observed)
         shock_volatility = Volatility(spec.tuning.chain, shocks, shocks)
-    return ErrorModel(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
+    screen = None
+    if believed is not None:
+        # Under AR(1) noise a value is in the next month's innovation too.
+        before = np.ones_like(believed)
+        if persistence:
+            before[persistence.active, 1:] = believed[persistence.active, :-1]
+        screen = np.where(mask, np.maximum(np.minimum(believed, before), _LEAST_BELIEF) ** 2, 1.0)
+    return ErrorModel(
+        persistence, noise_tails, shock_tails, noise_volatility, shock_volatility, screen
+    )
 
 
 def update_noise(errors: ErrorModel, mask: Array, squares: Array, products: Array) -> ErrorModel:
@@ -157,7 +179,7 @@ def update_noise(errors: ErrorModel, mask: Array, squares: Array, products: Arra
         squares = squares + np.where(
             continues, square * before - 2 * mean * products, -square * squares
         )
-    squares = np.maximum(squares, 0.0) * mask
+    squares = np.maximum(squares, 0.0) * (mask if errors.screen is None else mask * errors.screen)
     tails, volatility = _rescale(errors.noise_tails, errors.noise_volatility, squares)
     return replace(errors, persistence=persistence, noise_tails=tails, noise_volatility=volatility)
 

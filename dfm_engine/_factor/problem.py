@@ -1,6 +1,6 @@
 """A model applied to a panel: the ELBO, and the update of each factor of q."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ from dfm_engine._factor.rotation import Freedom, find_freedom
 from dfm_engine._factor.spec import Spec
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Data
+from dfm_engine._panel.screening import believed_shares
 
 
 @dataclass(frozen=True)
@@ -150,3 +151,11 @@ def pose(spec: Spec, data: Data) -> Problem:
     if spec.errors.robust:
         prior = steady_still_series(prior, data.values, data.mask)
     return Problem(layout, prior, data.values, data.mask)
+
+
+def screened(spec: Spec, layout: Layout, data: Data) -> Data:
+    """The data with how far each value is believed, if the model asks for that."""
+    if not spec.errors.screened:
+        return data
+    spans = np.array([len(layout.group_of(row).month_weights) for row in range(len(data.mask))])
+    return replace(data, believed=believed_shares(data.values, data.mask, spans))

@@ -1,11 +1,12 @@
 """A fitted factor model as the engine sees it: standardised, unlabelled and unrotated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from dfm_engine._factor.errors import neutral_errors
 from dfm_engine._factor.layout import ONE_MONTH, Layout
 from dfm_engine._factor.path import FactorPath
 from dfm_engine._factor.problem import Estimate, Problem
@@ -41,14 +42,21 @@ class Solution:
     def believed_share(self, months: int) -> Array:
         """(series, months): the share of each value's noise that forecasts build on.
 
-        It is all of it up to the absurd size a, and (a / z)^4 for a standardised error z beyond.
+        Unless the values were screened, it is all of it up to the absurd size a, and (a / z)^4 for
+        a standardised error z beyond.
         """
+        if self.data.believed is not None:
+            return resized(self.data.believed, months, 1.0)
         tails, absurd = self.estimate.errors.noise_tails, self.spec.errors.tuning.absurd_error
         if not tails:
             return np.ones((len(self.last), months))
         # The tails' update, solved for the squared error.
         squares = (tails.dof + 1) / resized(tails.precision, months, 1.0) - tails.dof
         return np.asarray((absurd**2 / np.maximum(squares, absurd**2)) ** 2)
+
+    def given(self, data: Data) -> "Solution":
+        """The same q but for the factors, which follow other data on the same scale."""
+        return condition(self.spec, self.problem, self.estimate, data)
 
     def factor_means(self, rotation: Array) -> Array:
         """(months, factors): E[R f_t]."""
@@ -67,7 +75,7 @@ class Solution:
 
     def variance_explained(self) -> Array:
         """(series,): the R^2 of each one's common component."""
-        values, mask = self.data.values, self.data.mask
+        values, mask = self.data.values, self.data.estimation_mask
         common = self.layout.common(self.estimate.loadings.mean, self.path.mean)
         unexplained = np.var(values - common, axis=1, where=mask)
         return np.asarray(np.maximum(1 - unexplained / np.var(values, axis=1, where=mask), 0))
@@ -84,3 +92,11 @@ class Solution:
             months.append(np.arange(last[row] + step, period_end + 1, step))
             rows.append(np.full(len(months[-1]), row))
         return np.concatenate(rows), np.concatenate(months)
+
+
+def condition(spec: Spec, problem: Problem, estimate: Estimate, data: Data) -> Solution:
+    """The best q(F) for an estimate and a data set."""
+    problem = replace(problem, values=data.values, mask=data.mask)
+    screen = neutral_errors(spec.errors, problem.layout, data.mask, data.believed).screen
+    estimate = replace(estimate, errors=replace(estimate.errors, screen=screen))
+    return Solution(spec, data, problem, estimate, problem.infer_factors(estimate)[0])

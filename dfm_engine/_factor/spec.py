@@ -47,7 +47,8 @@ class PriorSpec:
 class Tuning:
     """The constants that q is built from and no user sets. A stored fit keeps its own.
 
-    absurd_error: in sds, the size beyond which noise is taken as a mistake.
+    absurd_error: in sds, the size beyond which fat-tailed noise is taken as a mistake, unless the
+    values were screened.
     """
 
     ar_grid: ArGrid
@@ -67,18 +68,22 @@ TUNING = Tuning(
 
 @dataclass(frozen=True)
 class ErrorSpec:
-    """The options beyond the paper. Zero degrees of freedom mean normal errors."""
+    """The options beyond the paper. Zero degrees of freedom mean normal errors.
+
+    screened: whether each value counts only as far as `believed_shares` says.
+    """
 
     ar_noise: bool
     noise_tail_dof: float
     shock_tail_dof: float
     volatility: bool
+    screened: bool
     tuning: Tuning
 
     @property
     def robust(self) -> bool:
         """Whether the model expects extreme values, so that they must not set any scale."""
-        return bool(self.noise_tail_dof or self.shock_tail_dof or self.volatility)
+        return bool(self.noise_tail_dof or self.shock_tail_dof or self.volatility or self.screened)
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from dfm_engine._factor.errors import neutral_errors
+from dfm_engine._factor.errors import ErrorModel, neutral_errors
 from dfm_engine._factor.layout import Layout
-from dfm_engine._factor.problem import Estimate, Problem
+from dfm_engine._factor.problem import Estimate, Problem, pose, screened
+from dfm_engine._factor.solution import Solution
 from dfm_engine._factor.spec import Spec
 from dfm_engine._fitting.ascent import Ascent, ascend
 from dfm_engine._fitting.expansion import expand
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import orthonormal
+from dfm_engine._panel.data import Data
 
 # In sds: where a robust model cuts off values for its start.
 _CLIP = 3.0
@@ -19,8 +21,27 @@ _SUBSPACE_MARGIN = 4
 _SUBSPACE_STEPS = 3
 
 
-def search(
-    spec: Spec, problem: Problem, restarts: int, seed: int, tolerance: float, max_iterations: int
+def estimate(
+    spec: Spec, data: Data, restarts: int, seed: int, tolerance: float, max_iterations: int
+) -> tuple[Solution, Ascent]:
+    """The best q for the values that are not excluded."""
+    if data.excluded.any():
+        data = data.only(data.estimation_mask)
+    problem = pose(spec, data)
+    data = screened(spec, problem.layout, data)
+    errors = neutral_errors(spec.errors, problem.layout, data.mask, data.believed)
+    ascent = _search(spec, problem, errors, restarts, seed, tolerance, max_iterations)
+    return Solution(spec, data, problem, ascent.state.estimate, ascent.state.path), ascent
+
+
+def _search(
+    spec: Spec,
+    problem: Problem,
+    errors: ErrorModel,
+    restarts: int,
+    seed: int,
+    tolerance: float,
+    max_iterations: int,
 ) -> Ascent:
     """Fit from principal components, then from each restart.
 
@@ -30,19 +51,22 @@ def search(
     """
     layout = problem.layout
     random = np.random.default_rng(seed)
+    values = problem.values if errors.screen is None else problem.values * errors.screen
 
     def climb(scores: Array) -> Ascent:
-        ascent = ascend(problem, _from_scores(spec, problem, scores), tolerance, max_iterations)
+        ascent = ascend(
+            problem, _from_scores(spec, problem, errors, scores), tolerance, max_iterations
+        )
         signs = _identifying_signs(layout, ascent.state.estimate.loadings.mean)
         if min(signs) < 0:
-            start = _from_scores(spec, problem, _scores_of(ascent, layout) * signs)
+            start = _from_scores(spec, problem, errors, _scores_of(ascent, layout) * signs)
             ascent = ascend(problem, start, tolerance, max_iterations)
         return ascent
 
-    best = climb(_principal_components(spec, problem, problem.values, random))
+    best = climb(_principal_components(spec, problem, values, random))
     for restart in range(restarts):
         if restart % 2 == 0:
-            filled = np.where(problem.mask, problem.values, random.normal(size=problem.mask.shape))
+            filled = np.where(problem.mask, values, random.normal(size=problem.mask.shape))
             scores = _principal_components(spec, problem, filled, random)
         else:
             rotation = np.linalg.qr(random.normal(size=(layout.factors, layout.factors)))[0]
@@ -62,12 +86,11 @@ def _identifying_signs(layout: Layout, loadings: Array) -> Array:
     return signs
 
 
-def _from_scores(spec: Spec, problem: Problem, scores: Array) -> Estimate:
+def _from_scores(spec: Spec, problem: Problem, errors: ErrorModel, scores: Array) -> Estimate:
     """The regressions on scores (months, factors) that are taken as the known factors."""
     layout = problem.layout
     path = np.concatenate([np.zeros(layout.path_size(0)), scores.ravel()])
     moments = problem.moments(path, layout.empty_band(problem.months))
-    errors = neutral_errors(spec.errors, layout, problem.mask)
     if spec.errors.robust:
         # An extreme month would otherwise own the regressions that are meant to expose it.
         clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)

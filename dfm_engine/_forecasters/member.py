@@ -1,52 +1,74 @@
-"""What every forecaster of a target learns from, and what it gives back."""
+"""One forecaster of a target, as a linear function of the completed panel."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._numerics.regression import Block
-from dfm_engine._panel.scaling import winsorised
-from dfm_engine._prediction.completion import Completion
 
-# No regression is fitted on fewer periods, and no predictor is used that was seen in fewer.
-FEWEST_PERIODS = 8
+
+def levels_and_changes(completed: Array, months: Array) -> Array:
+    """(2, series, *months.shape): each series in some months, and its monthly change."""
+    return np.stack(
+        [completed[:, months], completed[:, months] - completed[:, months - 1] * (months > 0)]
+    )
+
+
+def regressors(completed: Array, month_weights: Array, months: Array) -> Array:
+    """(periods, 2, series): both of those, aggregated to the periods that end in the months."""
+    windows = months[:, None] - np.arange(len(month_weights))
+    return np.moveaxis(levels_and_changes(completed, windows) @ month_weights, 2, 0)
 
 
 @dataclass(frozen=True)
-class History:
-    """The published periods of the target in `row`.
+class StandIn:
+    """Lets the series that are out for a month speak for the panel, and none of them too loudly.
 
-    months: (periods,), each one's last month. precisions: (periods,), of their errors, relatively.
-    spread: the target's robust sd, by which members divide it.
-    drift: the regressors of a moving mean, if there is one.
+    importance: (series,), each one's part in the member's signal. They sum to 1.
+    centres, scales: (2, series), of the monthly values and changes.
+    least_share: where less importance than this is out, the completed values make up the rest.
+    loudest: in sds. A value of size z beyond it counts as sqrt(z * loudest), and speaks for the
+    missing series as if it were of that size.
     """
 
-    completion: Completion
-    row: int
-    months: Array
-    precisions: Array
-    spread: float
-    drift: list[Block]
+    importance: Array
+    centres: Array
+    scales: Array
+    least_share: float
+    loudest: float
+
+    def stretch(self, x: Array, observed: Array) -> Array:
+        """(2, series, months): the factors on the distances of x from the centres."""
+        sizes = np.abs(x - self.centres[:, :, None]) / self.scales[:, :, None]
+        damping, share = self.loudest / np.maximum(sizes, self.loudest), self.importance @ observed
+        for_missing = 1 / np.maximum(share, self.least_share) - 1
+        of_completed = np.maximum(1 - share / self.least_share, 0)
+        return np.asarray(np.where(observed, damping**0.5 + damping * for_missing, of_completed))
 
 
 @dataclass(frozen=True)
 class Member:
-    """One of the forecasts that are combined, for a target of unit scale.
+    """Its forecast is `intercept + sum(slopes * regressors) + lag_slope * the period before`.
 
-    errors: (periods,), each one's when it is left out.
-    leverage: (periods,), the share of their variance that a forecast's interval accounts for apart.
-    slopes, variances: (series,), the means and variances of its coefficients.
+    slopes: (2, series). on_factors: 1 if the factor model's forecast is added to that, else 0.
+    noise_mean: what the target's noise reverts to in that forecast.
     """
 
-    errors: Array
-    leverage: Array
+    name: str
     intercept: float
     slopes: Array
-    variances: Array
+    lag_slope: float = 0.0
+    on_factors: float = 0.0
+    noise_mean: float = 0.0
+    stand_in: StandIn | None = None
 
+    def by_month(self, month_weights: Array, x: Array, observed: Array) -> tuple[float, Array]:
+        """The intercept, and the slopes (2, series, months) on each month of a period.
 
-def robust_sd(rows: Array) -> Array:
-    """(rows,): of winsorised values, ignoring NaN, and never zero."""
-    least = 1e-6 * np.nanmax(np.abs(rows)) + 1e-300
-    return np.asarray(np.maximum(np.nanstd(winsorised(rows), axis=1), least))
+        x, observed: the `levels_and_changes` and the mask of those months, the last one first.
+        """
+        slopes = self.slopes[:, :, None] * month_weights
+        if not self.stand_in:
+            return self.intercept, slopes
+        stretch, centres = self.stand_in.stretch(x, observed), self.stand_in.centres[:, :, None]
+        return self.intercept - float(np.sum((stretch - 1) * slopes * centres)), stretch * slopes

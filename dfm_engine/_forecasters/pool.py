@@ -5,23 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.combination import Combination, combine
 from dfm_engine._forecasters.spec import TargetSpec
-from dfm_engine._prediction.completion import Readout, own_completion
+from dfm_engine._forecasters.target import Target
+from dfm_engine._forecasters.training import train
+from dfm_engine._prediction.completion import Completion, Readout, own_completion
 from dfm_engine._prediction.future import Future
 
 
 class Pool:
-    """`combinations` is by the target's row. `seed` fixes the draws behind every interval."""
+    """`targets` holds those that have members, by row. `seed` fixes the draws behind intervals."""
 
     def __init__(
-        self,
-        solution: Solution,
-        spec: TargetSpec,
-        seed: int,
-        combinations: Mapping[int, Combination],
+        self, solution: Solution, spec: TargetSpec, seed: int, targets: Mapping[int, Target]
     ) -> None:
-        self.solution, self.seed, self.combinations = solution, seed, combinations
+        self.solution, self.spec, self.seed, self.targets = solution, spec, seed, targets
         self.target_rows = spec.target_rows(solution)
         self._future: Future | None = None
 
@@ -31,26 +28,18 @@ class Pool:
             self._future = Future(self.solution, months, self.seed)
         return self._future
 
-    def readout(self, row: int, month: int, months: int) -> Readout:
-        """The forecast of one cell, on a grid of `months`."""
-        coefficients, noise_means = np.zeros((2, len(self.solution.last), months))
-        combination = self.combinations.get(row)
-        if combination is None:
-            coefficients[row, month] = 1.0
-            return Readout(coefficients, 0.0, noise_means)
-        oldest_first = self.solution.layout.group_of(row).month_weights[::-1]
-        period, share = slice(month + 1 - len(oldest_first), month + 1), combination.share
-        coefficients[:, period] = np.outer(share * combination.slopes, oldest_first)
-        coefficients[row, month] = 1 - share
-        noise_means[row, month] = (1 - share) * combination.noise_mean
-        return Readout(coefficients, combination.intercept, noise_means)
+    def readout(self, completion: Completion, row: int, month: int) -> Readout:
+        """The forecast of one cell, with the weights that a completed panel gives the members."""
+        if target := self.targets.get(row):
+            return target.readout(completion, month, target.weights(completion, month))
+        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
+        coefficients[row, month] = 1.0
+        return Readout(coefficients, 0.0, noise_means)
 
 
-def fit_pool(solution: Solution, spec: TargetSpec, seed: int) -> Pool:
-    combinations = {}
-    if spec.target_equation or spec.moving_mean:
-        completion = own_completion(Future(solution, 0, seed))
-        for row in spec.target_rows(solution):
-            if combination := combine(spec, completion, row):
-                combinations[row] = combination
-    return Pool(solution, spec, seed, combinations)
+def train_targets(solution: Solution, spec: TargetSpec, seed: int) -> dict[int, Target]:
+    if not (spec.target_equation or spec.moving_mean or spec.pool):
+        return {}
+    completion = own_completion(Future(solution, 0, seed))
+    trained = {row: train(spec, completion, row) for row in spec.target_rows(solution)}
+    return {row: target for row, target in trained.items() if target}

@@ -12,11 +12,16 @@ from dfm_engine._numerics.regression import TAIL_DOF
 
 # With fewer periods than this, the equation's record earns it only part of its share.
 _FULL_RECORD = 40
+# Weights go by inverse mse. A higher power mostly chases luck, since the members err alike.
+_SHARPNESS = 1.0
 _ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 
 
-def recency(months: Array, half_life: float) -> Array:
-    return np.asarray(0.5 ** ((months[-1] - months) / half_life))
+def pool_weights(errors: Array, counts: Array) -> Array:
+    """(members,), from their errors (members, periods): in proportion to mse^-_SHARPNESS."""
+    mse = np.maximum(errors**2 @ counts, 1e-300)
+    weights = (mse / mse.min()) ** -_SHARPNESS
+    return np.asarray(weights / weights.sum())
 
 
 def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:

@@ -14,6 +14,7 @@ class TargetSpec:
     target_equation: bool
     predictors: Sequence[Hashable]
     moving_mean: bool
+    pool: bool
 
     def target_rows(self, solution: Solution) -> list[int]:
         """The named targets that were fitted, or else the series that are slower than monthly."""

@@ -2,9 +2,9 @@
 
 Given a draw of the parameters, a forecast's error has three independent parts:
 - the factors', which cells share;
-- the innovations in the noise of missing cells, which cells share too. A target's equation adds up
+- the innovations in the noise of missing cells, which cells share too. A target's members add up
   many of them, and its `dependence` corrects their sum for their not being independent;
-- its own, from its coefficients and, for a target with an equation, that equation's error.
+- its own: from its coefficients and, for a target with members, from `_target_variance`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from dfm_engine._forecasters.combination import Combination, error_level
 from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.target import Target, error_level
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
@@ -69,30 +69,33 @@ def summaries(pool: Pool, rows: Array, months: Array) -> Array:
 
 
 def mixtures(
-    pool: Pool, future: Future, rows: Array, months: Array
+    pool: Pool, future: Future, rows: Array, months: Array, as_if: Completion | None = None
 ) -> Iterator[tuple[Array, Mixture]]:
     """Some cells at a time, each with its positions in `rows` and `months`."""
-    combined = np.isin(rows, list(pool.combinations))
+    combined = np.isin(rows, list(pool.targets))
     plain = np.flatnonzero(~combined)
     for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
         yield plain[cells], mixture
     if combined.any():
         completion = own_completion(future)
         for cell in np.flatnonzero(combined):
-            one = joint(pool, completion, [(rows[cell], months[cell])])
+            one = joint(pool, completion, [(rows[cell], months[cell])], as_if)
             yield np.array([cell]), Mixture.around(one.forecasts, one.offsets.T, one.variances())
 
 
-def joint(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Joint:
-    future, k = completion.future, len(cells)
+def joint(
+    pool: Pool, completion: Completion, cells: Sequence[Cell], as_if: Completion | None
+) -> Joint:
+    """`as_if` has a scenario's assumed values too, by which the members are then weighed."""
+    future, k, as_if = completion.future, len(cells), as_if or completion
     forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((DRAWS, k))
     on_path, on_noise = [], []
     for at, (row, month) in enumerate(cells):
-        of = pool.readout(row, month, future.months)
+        of = pool.readout(as_if, row, month)
         forecasts[at], own[:, at] = completion.forecast(of), _loading_variance(completion, of)
         on_path.append(completion.on_path(of))
         on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
-        if combination := pool.combinations.get(row):
+        if target := pool.targets.get(row):
             group = completion.layout.group_of(row)
             x = (
                 completion.completed[:, month - np.arange(len(group.month_weights))]
@@ -101,10 +104,10 @@ def joint(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Joint:
             level = np.mean(
                 [future.noise_level(month - back) for back in range(group.months)], axis=0
             )
-            mixing = inverse_gamma(combination.error_dof, ndtri(future.uniforms("equation")))
-            own[:, at] += _equation_variance(combination, x, level, mixing)
-            on_noise[at][row, month] = 0.0  # The equation's own error stands in for it.
-            dependence[at] = combination.dependence
+            mixing = inverse_gamma(target.error.dof, ndtri(future.uniforms("equation")))
+            own[:, at] += _target_variance(target, as_if, month, x, level, mixing)
+            on_noise[at][row, month] = 0.0  # The pool's own error stands in for it.
+            dependence[at] = target.error.dependence
     means, of_factors = future.moments(np.array(on_path))
     of_noise = np.zeros((DRAWS, k, k))
     for month, sds in enumerate(np.array(on_noise).transpose(2, 0, 1)):
@@ -117,26 +120,28 @@ def joint(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Joint:
 def draw_cells(
     pool: Pool, simulation: Simulation, rows: Array, months: Array, random: np.random.Generator
 ) -> Array:
-    """(draws, cells): the simulated values, and for a target those of its combination."""
+    """(draws, cells): the simulated values, and for a target those of its pool."""
     span = simulation.months
     drawn = simulation.values[:, rows, months - span.start]
-    combined = np.flatnonzero(np.isin(rows, list(pool.combinations)))
+    combined = np.flatnonzero(np.isin(rows, list(pool.targets)))
     completion = own_completion(pool.future(span.stop))
     for cell in combined.tolist():
         row, at = rows[cell], months[cell] - span.start
-        combination, group = pool.combinations[row], completion.layout.group_of(row)
-        of = pool.readout(row, months[cell], completion.future.months)
+        target, group = pool.targets[row], completion.layout.group_of(row)
+        of = pool.readout(completion, row, months[cell])
         coefficients = of.coefficients[:, span.start : span.stop]
         # As in `joint`: without the target's own innovation, and with the others scaled.
         on_noise = completion.on_innovations(of)[:, span.start : span.stop]
-        change = (combination.dependence**0.5 - 1) * on_noise
+        change = (target.error.dependence**0.5 - 1) * on_noise
         change[row, at] = -on_noise[row, at]
         back = at - np.arange(len(group.month_weights))
-        own = _equation_variance(
-            combination,
+        own = _target_variance(
+            target,
+            completion,
+            months[cell],
             simulation.values[:, :, back] @ group.month_weights,
             simulation.noise_levels[:, back[: group.months]].mean(axis=1),
-            combination.error_dof / random.chisquare(combination.error_dof, len(drawn)),
+            target.error.dof / random.chisquare(target.error.dof, len(drawn)),
         )
         drawn[:, cell] = (
             completion.constant(of)
@@ -147,12 +152,27 @@ def draw_cells(
     return np.asarray(drawn)
 
 
-def _equation_variance(
-    combination: Combination, x: Array, noise_level: Array, mixing: Array
+def _target_variance(
+    target: Target, completion: Completion, month: int, x: Array, noise_level: Array, mixing: Array
 ) -> Array:
-    """(draws,): from the coefficients at the predictors x, and from the Student-t error."""
-    error = combination.error_scale * error_level(noise_level, combination.volatile_share)
-    return np.asarray(x**2 @ combination.coefficient_variances + error * mixing)
+    """(draws,): from the equation's coefficients at the predictors x, and the Student-t error.
+
+    A pool adds the members' disagreement, the doubt about values that are half believed, and the
+    shock: no member has seen enough wild periods to be trusted in one.
+    """
+    error = target.error
+    of_error = error.scale * error_level(noise_level, error.volatile_share)
+    variance = (x - error.centres) ** 2 @ error.coefficient_variances
+    if target.gauge:
+        weights, forecasts = target.weights(completion, month), target.forecasts(completion, month)
+        variance += weights @ (forecasts - weights @ forecasts) ** 2
+        solution, of = completion.future.solution, target.readout(completion, month, weights)
+        # A value of which the share b is believed is right with the probability b.
+        believed = solution.believed_share(completion.future.months)
+        effects = completion.split(of)[1] * completion.noise
+        variance += np.sum(effects**2 * (1 - believed) / believed, where=believed > 0)
+        of_error += error.scale * (target.gauge.shock_sd * target.alarm(completion, month)) ** 2
+    return np.asarray(variance + of_error * mixing)
 
 
 def _noise_sds(future: Future) -> Array:

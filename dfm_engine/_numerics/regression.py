@@ -28,18 +28,31 @@ class Block:
 
 @dataclass(frozen=True)
 class Regression:
-    """coefficients, variances: for the intercept, and then for each block's columns.
+    """coefficients, prior: means and prior variances, for the intercept and then each block.
 
     left_out: each observation's error when predicted from all the others.
     leverage: the posterior variance of each fitted value, as a share of its error's.
     fitted_variance: that posterior variance itself.
+    x, precisions: all the regressors, and the errors' expected precisions.
     """
 
     coefficients: Array
-    variances: Array
+    prior: Array
     left_out: Array
     leverage: Array
     fitted_variance: Array
+    x: Array
+    precisions: Array
+
+    def variances(self, of: Array) -> Array:
+        """The posterior variance of each row of `of` times the coefficients.
+
+        With D the prior, the covariance is D - D X' (X D X' + diag(1 / precisions))^-1 X D.
+        """
+        through_data = (self.x * self.prior) @ of.T
+        spread = (self.x * self.prior) @ self.x.T + np.diag(1 / self.precisions)
+        explained = (through_data * np.linalg.solve(spread, through_data)).sum(axis=0)
+        return np.asarray(np.maximum(of**2 @ self.prior - explained, 0.0))
 
 
 def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
@@ -67,7 +80,7 @@ def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
             prior[at] = shared * local[at]
         scale = (tails * precisions @ errors**2 + _ERROR_PRIOR) / (len(y) - leverage.sum() + 1)
         tails = (TAIL_DOF + 1) / (TAIL_DOF + precisions * (errors**2 + leverage / total) / scale)
-    return Regression(mean, variances, errors / (1 - leverage), leverage, leverage / total)
+    return Regression(mean, prior, errors / (1 - leverage), leverage, leverage / total, x, total)
 
 
 def _posterior(x: Array, y: Array, prior: Array, weights: Array) -> tuple[Array, Array, Array]:

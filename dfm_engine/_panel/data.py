@@ -1,7 +1,7 @@
 """A panel as the engine holds it: standardised values and their availability mask."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -46,6 +46,8 @@ class Data:
     mask: (series, months), true where observed. The last month has an observation.
     columns: every column of the frame; `source[i]` is the one that series i came from.
     centre, scale: (series,), so that the input is `centre + scale * values`.
+    excluded: (series, months), true where a value must not enter the estimation.
+    believed: (series, months), as `believed_shares`, if the values were screened.
     raw: the input itself, with NaN where missing. A restored fit has none.
     """
 
@@ -56,6 +58,8 @@ class Data:
     columns: tuple[Hashable, ...]
     source: Array
     calendar: Calendar
+    excluded: Array
+    believed: Array | None
     raw: Array | None = None
 
     @property
@@ -65,6 +69,14 @@ class Data:
     @cached_property
     def names(self) -> list[Hashable]:
         return [self.columns[column] for column in self.source.tolist()]
+
+    @property
+    def estimation_mask(self) -> Array:
+        return np.asarray(self.mask & ~self.excluded)
+
+    def only(self, mask: Array) -> "Data":
+        """With some of its values, on the same months."""
+        return replace(self, values=self.values * mask, mask=mask)
 
     @property
     def frame(self) -> pd.DataFrame:

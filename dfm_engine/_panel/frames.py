@@ -11,7 +11,8 @@ import pandas as pd
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
 from dfm_engine._panel.data import Calendar, Data
-from dfm_engine._panel.scaling import describe, standardised, winsorised
+from dfm_engine._panel.exclusion import excluded_cells
+from dfm_engine._panel.scaling import describe, robust_scaling, standardised
 
 _QUARTERS_TO_TELL = 6
 # Larger whole numbers with gaps between them are dates, such as 202106.
@@ -24,22 +25,33 @@ class DataWarning(UserWarning):
 
 
 def prepare(
-    frame: pd.DataFrame, aggregation: Mapping[Any, str], standardize: bool, robust: bool
+    frame: pd.DataFrame,
+    aggregation: Mapping[Any, str],
+    exclude: Sequence[str],
+    standardize: bool,
+    robust: bool,
 ) -> Data:
+    """Which series are usable, and their scales, come from the values that are not excluded."""
     raw, calendar = _monthly_grid(frame)
     columns = tuple(frame.columns.tolist())
     kinds = [aggregation.get(name, MONTHLY) for name in columns]
-    lowest, highest, ends, centre, scale = describe(raw)
-    usable = _usable(raw, lowest, highest, columns)
+    steps = np.array([AGGREGATIONS[kind].months for kind in kinds])
+    excluded = excluded_cells(exclude, calendar, raw.shape[1], steps)
+    kept = np.where(excluded, np.nan, raw) if exclude else raw
+    lowest, highest, ends, centre, scale = describe(kept)
+    usable = _usable(kept, lowest, highest, columns)
     source = np.array(sorted(usable, key=kinds.__getitem__))
-    raw = np.ascontiguousarray(raw[source, : int(ends[source].max())])
+    months = int((describe(raw)[2] if exclude else ends)[source].max())
+    raw = np.ascontiguousarray(raw[source, :months])
     mask = ~np.isnan(raw)
     _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
-    centre, scale = describe(winsorised(raw))[3:] if robust else (centre[source], scale[source])
+    centre, scale = robust_scaling(kept[source]) if robust else (centre[source], scale[source])
     if not standardize:
         centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     values = standardised(raw, centre, scale)
-    return Data(values, mask, centre, scale, columns, source, calendar, raw)
+    return Data(
+        values, mask, centre, scale, columns, source, calendar, excluded[source, :months], None, raw
+    )
 
 
 def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tuple[Array, Array]:

@@ -45,11 +45,26 @@ def standardised(raw: Array, centre: Array, scale: Array) -> Array:
 
 def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
-    low, median, high = np.nanquantile(raw, [0.25, 0.5, 0.75], axis=1, keepdims=True)
-    distances = np.abs(raw - median)
+    ordered, last = np.sort(raw, axis=1), (~np.isnan(raw)).sum(axis=1, keepdims=True) - 1
+    low, median, high = (_at(ordered, share * last) for share in (0.25, 0.5, 0.75))
     # What happens often is no outlier, even in a series that mostly stands still.
-    usual = np.nanquantile(distances, 1 - _MOST_OUTLIERS, axis=1, keepdims=True, method="lower")
+    usual = _at(np.sort(np.abs(raw - median), axis=1), np.floor((1 - _MOST_OUTLIERS) * last))
     reach = np.maximum(_WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, usual)
-    reach[high - low <= 1e-12 * np.nanmax(np.abs(raw), axis=1, keepdims=True)] = np.inf
+    largest = np.maximum(-ordered[:, :1], _at(ordered, last))
+    reach[high - low <= 1e-12 * largest] = np.inf
     clipped: Array = np.clip(raw, median - reach, median + reach)
     return clipped
+
+
+def robust_scaling(raw: Array) -> tuple[Array, Array]:
+    """The mean and sd of each series' winsorised values."""
+    centre, scale = describe(np.ascontiguousarray(winsorised(raw)))[3:]
+    return centre, scale
+
+
+def _at(ordered: Array, places: Array) -> Array:
+    """(series, 1): each row at a place between its items. `np.nanquantile` is many times slower."""
+    below, above = (
+        np.take_along_axis(ordered, f(places).astype(int), 1) for f in (np.floor, np.ceil)
+    )
+    return np.asarray(below + (above - below) * (places % 1))

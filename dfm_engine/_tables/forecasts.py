@@ -14,6 +14,7 @@ from dfm_engine._forecasters.variance import Cell, summaries
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._panel.data import Data
+from dfm_engine._prediction.completion import own_completion
 
 LONGEST_HORIZON = 480
 _MOST_ASSUMPTIONS = 200
@@ -58,12 +59,43 @@ def factor_forecast_table(pool: Pool, rotation: Array, end: int) -> pd.DataFrame
     return table
 
 
+def member_table(pool: Pool, end: int) -> pd.DataFrame:
+    data, found = pool.solution.data, []
+    rows, months = pool.solution.open_cells(end, chosen=pool.target_rows)
+    completion = own_completion(pool.future(months.max(initial=0) + 1))
+    for row, month in zip(rows.tolist(), months.tolist(), strict=True):
+        if target := pool.targets.get(row):
+            names, weights = (
+                [member.name for member in target.members],
+                target.weights(completion, month),
+            )
+            members = list(zip(names, weights, target.forecasts(completion, month), strict=True))
+        elif row in pool.target_rows:
+            members = [("factor", 1.0, completion.completed[row, month])]
+        else:
+            continue
+        for name, weight, forecast in members:
+            found.append(
+                (
+                    data.names[row],
+                    month,
+                    name,
+                    weight,
+                    data.centre[row] + data.scale[row] * forecast,
+                )
+            )
+    table = pd.DataFrame(found, columns=["target", "period", "member", "weight", "forecast"])
+    return table.assign(period=data.calendar.labels(table["period"].to_numpy()))
+
+
 def equation_table(pool: Pool) -> pd.DataFrame:
     names = pool.solution.data.names
     rows = [
-        (names[row], float(combination.share), names[at], combination.slopes[at])
-        for row, combination in pool.combinations.items()
-        for at in np.flatnonzero(combination.slopes)
+        (names[row], float(weight), names[at], member.slopes[0, at])
+        for row, target in pool.targets.items()
+        for member, weight in zip(target.members, target.calm_weights, strict=True)
+        if member.name == "equation"
+        for at in np.flatnonzero(member.slopes[0])
     ]
     return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])
 

@@ -32,7 +32,10 @@ def common_table(solution: Solution) -> pd.DataFrame:
 
 def tail_weight_table(solution: Solution) -> pd.DataFrame:
     tails, data = solution.estimate.errors.noise_tails, solution.data
-    return wide(data, np.where(data.mask, tails.precision if tails else 1.0, np.nan), np.nan)
+    weights = (tails.precision if tails else 1.0) * (
+        1.0 if data.believed is None else data.believed**2
+    )
+    return wide(data, np.where(data.estimation_mask, weights, np.nan), np.nan)
 
 
 def volatility_table(solution: Solution) -> pd.DataFrame:

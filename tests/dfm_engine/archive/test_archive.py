@@ -6,7 +6,7 @@ from dfm_engine import DFM, Fit, _model
 from dfm_engine._factor.noise import ArGrid
 from dfm_engine._factor.spec import Tuning
 from dfm_engine._factor.volatility import Chain, Move
-from dfm_engine._forecasters import combination
+from dfm_engine._forecasters import training
 from tests.dfm_engine.panels import EVERY_OPTION, simulate
 from tests.released.test_fits import FITS, assert_as_released
 
@@ -30,7 +30,7 @@ def test_retuning_the_engine_changes_new_fits_and_no_stored_one(monkeypatch):
     packed, before = fit.to_bytes(), fit.predict()
     retuned = Tuning(ArGrid(0.9, 51, 2.0), Chain(-2, 5, 15, (Move(1.0, 0.8, 0.6),)), 3.0)
     monkeypatch.setattr(_model, "TUNING", retuned)
-    monkeypatch.setattr(combination, "_VOLATILE_SHARE", 0.9)
+    monkeypatch.setattr(training, "_VOLATILE_SHARE", 0.9)
     again = model.fit(frame)
     assert (again.predict()["upper_95"] - before["upper_95"]).abs().max() > 0.1
     for restored, expected in ((packed, before), (again.to_bytes(), again.predict())):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dfm_engine import DFM
+from dfm_engine._factor.errors import neutral_errors
 from dfm_engine._fitting.ascent import ascend
 from dfm_engine._fitting.start import _from_scores
 from tests.dfm_engine.dense import Dense
@@ -169,10 +170,10 @@ def test_the_elbo_never_falls_whatever_the_shape_mask_and_start(
     fit = model.fit(frame, max_iterations=40)
     assert_never_falls(fit.elbo_trace)
     problem = fit._solution.problem
+    spec = fit._solution.spec
+    errors = neutral_errors(spec.errors, problem.layout, problem.mask, None)
     scores = spread * np.random.default_rng(seed).normal(size=(problem.months, factors))
-    assert_never_falls(
-        ascend(problem, _from_scores(fit._solution.spec, problem, scores), 1e-9, 40).trace
-    )
+    assert_never_falls(ascend(problem, _from_scores(spec, problem, errors, scores), 1e-9, 40).trace)
 
 
 @pytest.mark.parametrize("chosen", list(itertools.product([False, True], repeat=4)))

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from dfm_engine import DFM, Fit
-from dfm_engine._forecasters.equation import _factor_indices
-from dfm_engine._forecasters.factor import factor_member
-from dfm_engine._forecasters.member import History
+from dfm_engine._forecasters.history import History
+from dfm_engine._forecasters.members.equation import _factor_indices
+from dfm_engine._forecasters.members.factor import factor_member
 from dfm_engine._prediction.completion import own_completion
 from tests.dfm_engine.panels import (
     GROWTH,
@@ -236,15 +236,16 @@ def test_the_factor_models_errors_are_judged_as_if_each_period_were_left_out():
         )[0]
         common = solution.layout.common(solution.estimate.loadings.mean, path.mean)
         left_out.append(problem.values[row, month] - common[row, month])
-    history = History(
-        own_completion(fit._pool.future(0)), row, months, np.ones(len(months)), 1.0, []
+    history = History(own_completion(fit._pool.future(0)), row, months, np.ones(len(months)))
+    assert factor_member(history, False).errors * history.spread == pytest.approx(
+        left_out, abs=0.02
     )
-    assert factor_member(history).errors == pytest.approx(left_out, abs=0.02)
 
 
 def test_an_unheard_of_value_of_a_predictor_brings_its_coefficients_uncertainty():
+    # Only the coefficients' variances are kept, so the predictors must be independent to compare.
     factor, loadings, noise, random = parts(120, 3)
-    monthly = panel(factor, loadings, noise)
+    monthly = panel(factor, 0 * loadings, noise)
     frame, _ = with_gdp(monthly, monthly[0] - monthly[1], random, sd=1)
     frame.iloc[-3:, 0] += 40
     x = np.column_stack([np.ones(40), *(np.convolve(frame[i], GROWTH)[2:120:3] for i in range(3))])

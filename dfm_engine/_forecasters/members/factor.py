@@ -3,8 +3,9 @@
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.drift import last_level
-from dfm_engine._forecasters.member import History, Member
+from dfm_engine._forecasters.history import Fitted, History
+from dfm_engine._forecasters.member import Member
+from dfm_engine._forecasters.members.drift import last_level, waves
 from dfm_engine._numerics import banded
 from dfm_engine._numerics.arrays import Array, previous
 from dfm_engine._numerics.regression import regress
@@ -12,20 +13,25 @@ from dfm_engine._numerics.regression import regress
 _MOST_LEVERAGE = 0.99
 
 
-def factor_member(history: History) -> Member:
+def factor_member(history: History, moving_mean: bool) -> Fitted:
     """Its errors are the innovations e_t - rho e_t-1, over 1 - leverage to leave each one out.
 
-    Its intercept is the mean of the noise e. The innovations have 1 - rho times that.
+    A moving mean is that of the noise e. The innovations have 1 - rho times that.
     """
-    solution, row, months = history.completion.future.solution, history.row, history.months
-    noise, rho = history.completion.noise[row], solution.ar_mean[row]
-    leverage, none = _own_leverage(solution, row)[months], np.zeros(len(solution.last))
+    solution, row, months = history.solution, history.row, history.months
+    completion, rho = history.completion, solution.ar_mean[row]
+    noise = completion.noise[row].copy()
+    noise[months] = history.values - completion.common[row, months]
+    leverage, level = _own_leverage(solution, row)[months], 0.0
     errors = (noise - rho * previous(noise))[months] / history.spread / (1 - leverage)
-    if not history.drift:
-        return Member(errors, leverage, 0.0, none, none)
-    shifted = regress(history.drift, errors, history.precisions)
-    level = last_level(shifted, history.drift) / (1 - rho)
-    return Member(shifted.left_out, leverage, level, none, none)
+    if moving_mean:
+        drift = [waves(months)]
+        shifted = regress(drift, errors, history.precisions)
+        errors, level = shifted.left_out, history.spread * last_level(shifted, drift) / (1 - rho)
+    member = Member(
+        "factor", 0.0, np.zeros((2, len(solution.last))), on_factors=1.0, noise_mean=level
+    )
+    return Fitted(member, errors, leverage)
 
 
 def _own_leverage(solution: Solution, row: int) -> Array:

@@ -1,0 +1,62 @@
+"""What new data does to a pooled forecast by changing how much each value and member counts.
+
+The news holds all weights at the new fit's. In a crash that misleads: with the weights of May, the
+data of April would have given a collapse already. So the old data is weighed again on its own
+merits, under the same parameters. The gap between the two forecasts is the new data's doing.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfm_engine._analysis.news import Cells
+from dfm_engine._factor.problem import screened
+from dfm_engine._factor.solution import Solution
+from dfm_engine._fitting.settling import settle
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._forecasters.training import train
+from dfm_engine._numerics.arrays import resized
+from dfm_engine._panel.data import last_observed
+from dfm_engine._prediction.completion import own_completion
+from dfm_engine._prediction.future import Future
+
+
+class OnItsOwn:
+    """The old data set under the new parameters, but with its own weights."""
+
+    def __init__(self, pool: Pool, old: Cells, months: int) -> None:
+        self._pool, self._solution = pool, _settled(pool.solution, old)
+        self._completion = own_completion(Future(self._solution, months, pool.seed))
+        self._before_release: dict[int, Pool] = {}
+
+    def forecast(self, row: int, month: int) -> float:
+        return self._forecast(self._pool, row, month)
+
+    def forecast_before_release(self, row: int, month: int) -> float:
+        """With the members that the old data gives, if the target has had a release since.
+
+        One published crash can double their slopes.
+        """
+        pool, solution = self._pool, self._solution
+        if row not in self._before_release:
+            target = None
+            if solution.last[row] < pool.solution.last[row]:
+                learnt_from = solution.given(solution.data.only(solution.data.estimation_mask))
+                target = train(pool.spec, own_completion(Future(learnt_from, 0, pool.seed)), row)
+            self._before_release[row] = (
+                Pool(solution, pool.spec, pool.seed, {row: target}) if target else pool
+            )
+        return self._forecast(self._before_release[row], row, month)
+
+    def _forecast(self, pool: Pool, row: int, month: int) -> float:
+        return self._completion.forecast(pool.readout(self._completion, row, month))
+
+
+def _settled(solution: Solution, cells: Cells) -> Solution:
+    months = int(last_observed(cells[1]).max()) + 1
+    values, mask = (resized(part, months) for part in cells)
+    excluded = resized(solution.data.excluded, months)
+    data = replace(
+        solution.data, values=np.ascontiguousarray(values), mask=mask, excluded=excluded, raw=None
+    )
+    return settle(solution, screened(solution.spec, solution.layout, data))

@@ -1,0 +1,85 @@
+"""How wild the present is. The pool's weights and the width of its interval follow from that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfm_engine._factor.layout import ONE_MONTH, Group
+from dfm_engine._forecasters.member import regressors
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._prediction.completion import Completion
+
+# With fewer series, leaving out the wildest would leave no panel to speak of.
+_FEWEST_TO_TRIM = 3
+
+
+@dataclass(frozen=True)
+class Meter:
+    """The mean size of the predictors in their own sds, each by its relevance to the target.
+
+    relevance, centres, scales: (2, series), as `regressors`. The relevances sum to 1.
+    usual: the reading that counts as 1.
+    least_share: where less of the relevance than this is observed, the rest counts as calm.
+    """
+
+    relevance: Array
+    centres: Array
+    scales: Array
+    usual: float
+    least_share: float
+
+    def read(self, x: Array, observed: Array | None = None) -> Array:
+        """(periods,), from their regressors and, if only those count, where they were observed.
+
+        The wildest series is left out, since one series alone is no crash.
+        """
+        relevance = self.relevance * (1 if observed is None else observed[:, None, :])
+        sizes = (relevance * np.abs(x - self.centres) / self.scales).sum(axis=1)
+        total = sizes.sum(axis=1)
+        if np.count_nonzero(self.relevance.any(axis=0)) >= _FEWEST_TO_TRIM:
+            total -= sizes.max(axis=1)
+        share = np.maximum(relevance.sum(axis=(-2, -1)), self.least_share)
+        return np.asarray(total / share / self.usual)
+
+    def read_months(self, completion: Completion, months: Array) -> Array:
+        x = regressors(completion.completed, ONE_MONTH, months)
+        return self.read(x, completion.mask[:, months].T)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A period's wildness w is the larger of its own reading and that of its wildest month.
+
+    The months' meter sees a crash in the first surveys, before it has moved the period's means.
+    The alarm a follows from a_t^2 = max(w_t - ordinary, 0)^2 + (fading * a_t-1)^2.
+
+    last_alarm: that of the last published period.
+    crash_weights: (members,), which take over in a straight line from the alarm `calm` to `crash`.
+    shock_sd: the error's extra sd for each unit of alarm, as a multiple of its calm one.
+    """
+
+    of_periods: Meter
+    of_months: Meter
+    ordinary: float
+    fading: float
+    last_alarm: float
+    crash_weights: Array
+    calm: float
+    crash: float
+    shock_sd: float
+
+    def alarm(self, completion: Completion, group: Group, months: Array) -> float:
+        """Of the last of the unpublished periods that end in these months."""
+        wildness = self.of_periods.read(
+            regressors(completion.completed, group.month_weights, months)
+        )
+        for back in range(group.months):
+            wildness = np.maximum(wildness, self.of_months.read_months(completion, months - back))
+        return alarm_after(wildness, self.ordinary, self.fading, self.last_alarm)
+
+
+def alarm_after(wildness: Array, ordinary: float, fading: float, alarm: float = 0.0) -> float:
+    """The alarm of the last of some consecutive periods, from that before the first."""
+    for value in wildness.tolist():
+        alarm = float(np.hypot(max(value - ordinary, 0.0), fading * alarm))
+    return alarm

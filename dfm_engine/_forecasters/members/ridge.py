@@ -1,0 +1,36 @@
+"""A ridge regression on every predictor at once, and on the target's last value."""
+
+import numpy as np
+
+from dfm_engine._forecasters.history import Fitted, Sample
+from dfm_engine._numerics.arrays import Array
+
+# For each column, in periods: from next to no shrinkage to next to no slopes.
+_PENALTIES = np.geomspace(0.07, 80, 12)
+# The last value's column is scaled by this, so that it is not lost among many predictors.
+_LAG_SCALE = 2.0
+
+
+def ridge_member(sample: Sample, counts: Array) -> Fitted:
+    """`counts`, (periods,), are the weights of least squares.
+
+    With X = U D V', weighted and centred, a penalty p keeps d_j^2 / (d_j^2 + p) of direction j.
+    The penalties are averaged by mse^(-n / 4), the root of their leave-one-out likelihood, since
+    picking the best of them is noisy.
+    """
+    x, y = np.column_stack([sample.x, _LAG_SCALE * sample.lag]), sample.y
+    total, root = counts.sum(), np.sqrt(counts)
+    x_mean, y_mean = counts @ x / total, counts @ y / total
+    u, d, v_transposed = np.linalg.svd((x - x_mean) * root[:, None], full_matrices=False)
+    # (penalties, directions)
+    coefficients = d / (d**2 + x.shape[1] * _PENALTIES[:, None]) * (u.T @ (root * (y - y_mean)))
+    kept = d**2 / (d**2 + x.shape[1] * _PENALTIES[:, None])
+    # (penalties, periods)
+    residuals = y - y_mean - coefficients @ (v_transposed @ (x - x_mean).T)
+    errors = residuals / (1 - kept @ (u**2).T - counts / total)
+    mse = np.maximum(errors**2 @ counts, 1e-300)
+    shares = (mse / mse.min()) ** (-total / 4)
+    shares /= shares.sum()
+    slopes = shares @ coefficients @ v_transposed
+    member = sample.member("ridge", y_mean - x_mean @ slopes, slopes[:-1], _LAG_SCALE * slopes[-1])
+    return Fitted(member, shares @ errors)

@@ -1,0 +1,92 @@
+"""A target's members, and their weights in the forecast of each period.
+
+Every member is linear in the completed panel, so their weighted mean is one readout of it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfm_engine._forecasters.gauge import Gauge
+from dfm_engine._forecasters.member import Member, levels_and_changes
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._prediction.completion import Completion, Readout
+
+
+@dataclass(frozen=True)
+class Error:
+    """What the factor model does not know of a forecast's error.
+
+    coefficient_variances: (series,), of the target equation's part in the calm forecast.
+    centres: (series,), the predictors' values at which those add nothing.
+    dof, scale: the degrees of freedom and squared scale of the Student-t error.
+    volatile_share: the part of that error's variance that follows the panel's volatility.
+    dependence: the variance of the predictors' noise in the forecast, over that if independent.
+    """
+
+    coefficient_variances: Array
+    centres: Array
+    dof: float
+    scale: float
+    volatile_share: float
+    dependence: float
+
+
+def error_level(noise_level: Array, volatile_share: float) -> Array:
+    """What a target's error variance is multiplied by, when the panel's noise has this level."""
+    return np.asarray(1 - volatile_share + volatile_share * noise_level)
+
+
+@dataclass(frozen=True)
+class Target:
+    """calm_weights: (members,). Without a gauge they always hold.
+
+    last: the month of the last period that it has learnt from.
+    centre, lag_limit: the period before counts as no further from the centre than the limit.
+    """
+
+    row: int
+    last: int
+    members: tuple[Member, ...]
+    calm_weights: Array
+    error: Error
+    gauge: Gauge | None
+    centre: float
+    lag_limit: float
+
+    def alarm(self, completion: Completion, month: int) -> float:
+        """How wild the period that ends in a month is, with what is left of those before it."""
+        if not self.gauge:
+            return 0.0
+        group = completion.layout.group_of(self.row)
+        months = np.arange(self.last + group.months, month + 1, group.months)
+        return self.gauge.alarm(completion, group, months)
+
+    def weights(self, completion: Completion, month: int) -> Array:
+        """(members,)"""
+        if not (gauge := self.gauge):
+            return self.calm_weights
+        taken_over = np.interp(self.alarm(completion, month), [gauge.calm, gauge.crash], [0, 1])
+        return np.asarray((1 - taken_over) * self.calm_weights + taken_over * gauge.crash_weights)
+
+    def forecasts(self, completion: Completion, month: int) -> Array:
+        """(members,)"""
+        alone = np.eye(len(self.members))
+        return np.array([completion.forecast(self.readout(completion, month, w)) for w in alone])
+
+    def readout(self, completion: Completion, month: int, weights: Array) -> Readout:
+        row, group = self.row, completion.layout.group_of(self.row)
+        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
+        window, constant = month - np.arange(len(group.month_weights)), 0.0
+        distance = abs(completion.completed[row, month - group.months] - self.centre)
+        x, observed = levels_and_changes(completion.completed, window), completion.mask[:, window]
+        for member, weight in zip(self.members, weights.tolist(), strict=True):
+            intercept, (on_level, on_change) = member.by_month(group.month_weights, x, observed)
+            on_lag = member.lag_slope * self.lag_limit / max(distance, self.lag_limit)
+            constant += weight * (intercept - on_lag * self.centre)
+            coefficients[:, window] += weight * (on_level + on_change)
+            coefficients[:, window - 1] -= weight * on_change
+            coefficients[row, month - group.months] += weight * on_lag
+            coefficients[row, month] += weight * member.on_factors
+            noise_means[row, month] += weight * member.noise_mean
+        return Readout(coefficients, constant, noise_means)

@@ -1,0 +1,169 @@
+"""Fitting a target's members, weighing them by their records, and learning the pooled error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfm_engine._factor.noise import linked
+from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.history import (
+    FEWEST_PERIODS,
+    LAG_LIMIT,
+    Fitted,
+    History,
+    Sample,
+    find_sample,
+)
+from dfm_engine._forecasters.members.bridges import bridges_member
+from dfm_engine._forecasters.members.crash import crash_member
+from dfm_engine._forecasters.members.equation import equation_member
+from dfm_engine._forecasters.members.factor import factor_member
+from dfm_engine._forecasters.members.ridge import ridge_member
+from dfm_engine._forecasters.record import best_share, error_distribution, pool_weights
+from dfm_engine._forecasters.spec import TargetSpec
+from dfm_engine._forecasters.target import Error, Target, error_level
+from dfm_engine._forecasters.wildness import Wildness
+from dfm_engine._numerics.arrays import Array, previous
+from dfm_engine._prediction.completion import Completion
+
+# In months. The size of the errors changes faster than slopes do, or which member is better.
+_HALF_LIFE = 120
+_ERROR_HALF_LIFE = 18
+# In periods, so that an annual target's errors are not judged from one or two.
+_SHORTEST_HALF_LIFE = 6
+# Of a target's own error variance, the part that follows the volatility of the panel's noise.
+_VOLATILE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class _Blend:
+    """Members with their weights, judged on the same `periods` of a history.
+
+    variances: (series,), of the target equation's slopes, times its weight squared.
+    centres: (series,), of its predictors.
+    """
+
+    fitted: tuple[Fitted, ...]
+    weights: Array
+    periods: Array
+    variances: Array
+    centres: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.asarray(self.weights @ [one.errors for one in self.fitted])
+
+
+def train(spec: TargetSpec, completion: Completion, row: int) -> Target | None:
+    """None if the target has too few periods to learn from."""
+    solution = completion.future.solution
+    group, months = solution.layout.group_of(row), np.flatnonzero(solution.data.mask[row])
+    months = months[months >= len(group.month_weights) - 1]
+    if len(months) < FEWEST_PERIODS:
+        return None
+    precisions = 1 / error_level(_noise_levels(solution, months, group.months), _VOLATILE_SHARE)
+    history = History(completion, row, months, precisions)
+    sample = find_sample(spec, history) if spec.target_equation or spec.pool else None
+    blend = _factor_model(spec, history, sample)
+    if sample is None or not spec.pool:
+        return _target(history, blend, _error(history, blend, 1.0))
+    wildness = Wildness(sample)
+    blend = _with_regressions(blend, sample, _counts(sample) * wildness.calmness)
+    calm = _target(history, blend, _error(history, blend, wildness.calmness))
+    members = (*calm.members, crash_member(sample, _counts(sample)))
+    gauge = wildness.gauge(crash_weights=np.eye(len(members))[-1])
+    return replace(calm, members=members, calm_weights=np.append(blend.weights, 0.0), gauge=gauge)
+
+
+def _counts(sample: Sample) -> Array:
+    """(periods,): how much each one counts, before wild ones are discounted."""
+    return np.asarray(sample.coverage * sample.history.recency(_HALF_LIFE)[sample.periods])
+
+
+def _factor_model(spec: TargetSpec, history: History, sample: Sample | None) -> _Blend:
+    """Its own forecast, with the target equation's if there is one."""
+    periods = sample.periods if sample else np.arange(len(history.months))
+    factor = _in_periods(factor_member(history, spec.moving_mean), periods)
+    if not (
+        sample and spec.target_equation and (found := equation_member(sample, spec.moving_mean))
+    ):
+        none = np.zeros(len(history.solution.last))
+        return _Blend((factor,), np.ones(1), periods, none, none)
+    equation, variances = found
+    share = best_share(
+        factor.errors, equation.errors, _counts(sample) * history.precisions[periods]
+    )
+    return _Blend(
+        (factor, equation),
+        np.array([1 - share, share]),
+        periods,
+        share**2 * variances,
+        sample.spread_out(sample.centres)[0],
+    )
+
+
+def _with_regressions(model: _Blend, sample: Sample, counts: Array) -> _Blend:
+    """The factor model and its equation compete with the ridge and the bridges as one."""
+    regressions = ridge_member(sample, counts), bridges_member(sample, counts)
+    errors = np.array([model.errors, *(one.errors for one in regressions)])
+    of_model, *of_regressions = pool_weights(errors, counts)
+    weights = np.array([*of_model * model.weights, *of_regressions])
+    fitted, variances = (*model.fitted, *regressions), of_model**2 * model.variances
+    return replace(model, fitted=fitted, weights=weights, variances=variances)
+
+
+def _error(history: History, blend: _Blend, calmness: Array | float) -> Error:
+    """From the pooled errors, less the parts that a forecast's interval accounts for apart."""
+    apart = sum(
+        weight**2 * one.leverage for weight, one in zip(blend.weights, blend.fitted, strict=True)
+    )
+    squares = blend.errors**2 * history.precisions[blend.periods] * (1 - apart)
+    step = history.solution.layout.group_of(history.row).months
+    recency = history.recency(max(_ERROR_HALF_LIFE, _SHORTEST_HALF_LIFE * step))[blend.periods]
+    dof, scale = error_distribution(squares, recency * calmness)
+    slopes = blend.weights @ [one.member.slopes.sum(axis=0) for one in blend.fitted]
+    dependence = _dependence(history.completion, slopes)
+    return Error(
+        blend.variances, blend.centres, dof, history.spread**2 * scale, _VOLATILE_SHARE, dependence
+    )
+
+
+def _target(history: History, blend: _Blend, error: Error) -> Target:
+    return Target(
+        row=history.row,
+        last=int(history.months[blend.periods[-1]]),
+        members=tuple(one.member for one in blend.fitted),
+        calm_weights=blend.weights,
+        error=error,
+        gauge=None,
+        centre=history.centre,
+        lag_limit=LAG_LIMIT * history.spread,
+    )
+
+
+def _in_periods(fitted: Fitted, periods: Array) -> Fitted:
+    return replace(
+        fitted, errors=fitted.errors[periods], leverage=np.asarray(fitted.leverage)[periods]
+    )
+
+
+def _noise_levels(solution: Solution, months: Array, step: int) -> Array:
+    """(periods,): the panel's noise variance over the usual, in the `step` months of each."""
+    volatility = solution.estimate.errors.noise_volatility
+    if volatility is None:
+        return np.ones(len(months))
+    return np.asarray(np.mean([1 / volatility.precision[months - k] for k in range(step)], axis=0))
+
+
+def _dependence(completion: Completion, slopes: Array) -> float:
+    """How much more the predictors' noise moves the target than if it were independent.
+
+    With u_it the slope times the innovation, it is sum_t (sum_i u_it)^2 / sum_t sum_i u_it^2.
+    """
+    solution = completion.future.solution
+    mask, noise = solution.data.mask, completion.believed_noise
+    innovations = (noise - solution.ar_mean[:, None] * previous(noise) * linked(mask)) * mask
+    precisions = solution.estimate.errors.cell_precisions(mask)
+    effects = slopes[:, None] * innovations * np.sqrt(precisions)
+    independent = (effects**2).sum()
+    return float((effects.sum(axis=0) ** 2).sum() / independent) if independent else 1.0

@@ -1,0 +1,36 @@
+"""How far each value is believed. A crash shows in many series at once, and a mistake in one."""
+
+import numpy as np
+
+from dfm_engine._numerics.arrays import Array, following, previous
+from dfm_engine._panel.scaling import robust_scaling
+
+# In sds, over the other series' wildness. A lone value is believed in full up to the first size,
+# and by half at the second. Strikes and surges in trade are smaller, and slipped digits larger.
+_ORDINARY = 4.0
+_HALF_BELIEVED = 12.0
+# A quarter of normal values lie further from their mean than this.
+_NORMAL_UPPER_QUARTILE = 1.15
+
+
+def believed_shares(values: Array, mask: Array, spans: Array) -> Array:
+    """(series, months): 1 / (1 + ((z - 4) / 8)^3) for a value of size z > 4, and else 1.
+
+    Its effect on a forecast thus grows up to z = 9, and then fades gradually.
+    spans: (series,), the number of months that one value of each series reaches over.
+    """
+    raw = np.where(mask, values, np.nan)
+    raw[mask.sum(axis=1) < 2] = 0.0
+    centre, scale = robust_scaling(raw)
+    sizes = np.where(mask, np.abs(raw - centre[:, None]) / np.maximum(scale, 1e-300)[:, None], 0.0)
+    # The size that a quarter of the other series reach, if the value itself is the largest.
+    rank = np.ceil((mask.sum(axis=0) - 1) / 4).astype(int).clip(1)
+    ordered = np.vstack([-np.sort(-sizes, axis=0), np.zeros(mask.shape[1])])
+    wildness = np.maximum(ordered[rank, np.arange(len(rank))] / _NORMAL_UPPER_QUARTILE, 1.0)
+    # Some series feel a crash a month before the others, or a month after.
+    nearby = np.maximum(wildness, following(wildness))
+    for span in range(1, int(spans.max()) + 1):
+        nearby = np.maximum(nearby, previous(nearby))
+        sizes[spans == span] /= nearby
+    excess = np.maximum(sizes - _ORDINARY, 0.0) / (_HALF_BELIEVED - _ORDINARY)
+    return np.asarray(1 / (1 + np.minimum(excess, 1e30) ** 3))
