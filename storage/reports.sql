@@ -71,6 +71,9 @@ LIMIT 1;
 SELECT f.*, coalesce(name, series) AS name FROM forecasts AS f LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id AND series = $series ORDER BY period;
 
+-- name: members
+SELECT member, period, weight, forecast FROM members WHERE run_id = $run_id AND target = $series;
+
 -- name: forecast_path
 SELECT as_of, forecast, lower_90, upper_90 FROM forecasts
 WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series AND period = $period

@@ -10,6 +10,7 @@ import pyarrow as pa
 RunPart = Literal[
     "forecasts",
     "benchmarks",
+    "members",
     "fits",
     "elbo",
     "availability",

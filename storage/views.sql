@@ -65,6 +65,13 @@ WHERE run_id IN (
     SELECT arg_max(run_id, as_of) FROM run_log WHERE is_current AND NOT is_pseudo GROUP BY model
 );
 
+CREATE OR REPLACE VIEW members AS
+SELECT
+    run_id, model, as_of, is_pseudo, is_headline, target, period,
+    _period_label(period, frequency) AS period_label, member, weight, forecast
+FROM run_members JOIN _runs USING (run_id)
+WHERE is_current;
+
 CREATE OR REPLACE VIEW factors AS
 SELECT
     run_id, period, factor, mean, sd,
@@ -128,13 +135,13 @@ WITH changes AS (
 SELECT
     run_id, previous_run_id, model, as_of, previous_as_of, is_pseudo, is_headline,
     target, target_period, component, series, period, expected, actual,
-    ratio * weight AS weight, ratio * impact AS impact
+    ratio * weight AS weight, ratio * impact AS impact, ratio * reweighting AS reweighting
 FROM changes JOIN run_news USING (run_id, target, target_period)
 UNION ALL
 SELECT
     run_id, previous_run_id, model, as_of, previous_as_of, is_pseudo, is_headline,
     target, target_period, 'reestimation', NULL, NULL, NULL, NULL,
-    NULL, change - ratio * coalesce(explained, 0)
+    NULL, change - ratio * coalesce(explained, 0), 0
 FROM changes LEFT JOIN (
     SELECT run_id, target, target_period, sum(impact) AS explained FROM run_news GROUP BY ALL
 ) USING (run_id, target, target_period);

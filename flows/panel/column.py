@@ -47,6 +47,10 @@ class Column:
     def periods(self) -> Array:
         return first_day(self.months)
 
+    @property
+    def varies(self) -> bool:
+        return len(set(self.values.round(12))) > 1
+
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:
     """The series table's, else the highest."""

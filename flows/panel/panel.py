@@ -37,7 +37,7 @@ class Panel:
         """Months by series, with each value in its period's last month."""
         stamped = [column.months + column.step - 1 for column in self.columns.values()]
         # A constant series is left out of the fit, so it must not lengthen the sample either.
-        varies = [len(set(column.values.round(12))) > 1 for column in self.columns.values()]
+        varies = [column.varies for column in self.columns.values()]
         first = min(months[0] for months, counts in zip(stamped, varies, strict=True) if counts)
         last = max(months[-1] for months in stamped if len(months))
         cells = np.full((last + 1 - first, len(stamped)), np.nan)
@@ -66,7 +66,7 @@ def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Pane
         observed = available[frequency] if frequency else None
         columns[item.series] = build_column(item, observed, recipe.start, cache)
     for target in recipe.targets:
-        if len(set(columns[target].values.round(12))) < 2:
+        if not columns[target].varies:
             remedy = "It needs two different values after its transform."
             if recipe.start:
                 remedy = f"It needs two different values from the project's start, {recipe.start}."

@@ -125,6 +125,12 @@ class Unit:
             return np.asarray(times * np.maximum(1 + modelled / 100, 0) ** (times - 1))
         return np.ones_like(modelled)
 
+    def secant(self, start: Array, end: Array) -> Array:
+        """The mean slope of `publish` between two values on the model's scale."""
+        with np.errstate(all="ignore"):
+            ratio = (self.publish(end) - self.publish(start)) / (end - start)
+        return np.where(np.abs(end - start) > 1e-9, ratio, self.slope(end))
+
     def unpublish(self, published: Array) -> Array:
         """The inverse of `publish`: not finite for a figure that the unit cannot have."""
         transform, times = self.series.transform, self._compounding

@@ -1,4 +1,4 @@
-"""The report's sections on one target: its nowcast, news, outlook and track record."""
+"""The report's sections on one target: its nowcast, news, members, outlook and track record."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from flows.panel.column import Column
 from flows.periods import period_label
 from flows.report import charts
 from flows.report.charts import Figure, band, calm_range, figure, line, listed, plain
+from flows.report.members import member_rows
 from flows.report.wording import (
     change_in_words,
     decimals_for,
@@ -48,10 +49,12 @@ class Target:
         rows = self.forecasts.to_dict("records")
         # The nowcast first, and then the period before it while that is still awaited.
         current = [row for row in rows[::-1] if row["horizon"] in (0, -1)] or rows[:1]
+        members = self.reader.frame("members", run_id=self.run["run_id"], series=rows[0]["series"])
         return {
             "name": rows[0]["name"],
             "unit": rows[0]["unit"],
             "periods": [self._period(row) for row in current],
+            "members": member_rows(members, current),
             "outlook": self._outlook(),
             "record": self._record(),
         }

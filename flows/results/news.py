@@ -68,8 +68,7 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> pd.DataFrame:
         expected[at], actual[at] = unit.publish(before), unit.publish(after)
         # So that the weight multiplies the surprise in the series' published unit.
         with np.errstate(all="ignore"):
-            secant = (actual[at] - expected[at]) / (after - before)
-            weight[at] /= np.where(np.abs(after - before) > 1e-9, secant, unit.slope(after))
+            weight[at] /= unit.secant(before, after)
     return news.assign(
         target_period=period_starts(news["target"], news["target_period"], new),
         period=period_starts(news["series"], news["period"], new),

@@ -23,9 +23,13 @@ from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.forecasts import last_month, published
+from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
 from storage.rows import RunPart, parts_to_arrow
+
+# The share of a target's variance under which the factors say next to nothing of it.
+_LEAST_EXPLAINED = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,23 @@ def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
         # Both are reported as findings and in `runs` instead.
         warnings.simplefilter("ignore", DataWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return recipe.model_for(panel.aggregation).fit(panel.frame, **recipe.fit_options)
+        try:
+            fit = recipe.model_for(panel.aggregation).fit(panel.frame, **recipe.fit_options)
+        except ValueError as error:
+            if recipe.model.exclude and "nothing to fit" in str(error):
+                raise _all_excluded(recipe.targets[0]) from None
+            raise
+    for target in recipe.targets:
+        if recipe.model.exclude and target not in fit.scaling.index:
+            raise _all_excluded(target)
+    return fit
+
+
+def _all_excluded(target: str) -> InputError:
+    return InputError(
+        f'The target "{target}" needs two different values outside the months in exclude. '
+        "Exclude fewer months."
+    )
 
 
 def compute(job: Job, panels: Panels) -> Result:
@@ -95,14 +115,15 @@ def compute_chunk(jobs: Iterable[Job], seasonal_cache: Path | None) -> list[Resu
 
 def _fill(result: Result, job: Job, panels: Panels) -> None:
     recipe, panel = job.recipe, panels.of(job.recipe, job.known)
-    fit = fit_panel(recipe, panel)
-    predictions = fit.predict(until=last_month(panel, recipe.horizon))
+    fit, until = fit_panel(recipe, panel), last_month(panel, recipe.horizon)
+    predictions = fit.predict(until=until)
     if predictions.isna().any(axis=None):
         raise FloatingPointError("A forecast is not a number. Look for values of extreme size.")
     of_targets = predictions[predictions["series"].isin(recipe.targets)]
     tables: dict[RunPart, pd.DataFrame] = {
         "forecasts": published(predictions, panel),
         "benchmarks": benchmark_forecasts(of_targets, panel),
+        "members": member_table(fit.predict_members(until=until), panel),
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
@@ -123,15 +144,31 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
 def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:
     findings = []
     for name in sorted(panel.columns.keys() - set(fit.scaling.index)):
-        count = len(panel.columns[name].values)
-        reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
-        reason = f"{reason} after its transform" if name in job.known.series else "has no data yet"
+        reason = _why_left_out(name, job, panel)
         message = f'"{name}" {reason}, so it is left out of the model.'
         findings.append(Finding(name, panel.as_of, "warning", "left_out", message))
+    for name, share in fit.variance_explained.filter(job.recipe.targets).items():
+        if share < _LEAST_EXPLAINED:
+            message = (
+                f'The factors of model "{job.model}" explain only {math.floor(100 * share)}% of '
+                f'the variance of the target "{name}". Check its transform, add indicators that '
+                "move with it, drop those that do not, or try more factors."
+            )
+            findings.append(Finding(name, panel.as_of, "warning", "unexplained", message))
     if not fit.converged:
         message = f'Model "{job.model}" did not converge. Raise its max_iterations.'
         findings.append(Finding(None, panel.as_of, "warning", "not_converged", message))
     return findings
+
+
+def _why_left_out(name: str, job: Job, panel: Panel) -> str:
+    if name not in job.known.series:
+        return "has no data yet"
+    column = panel.columns[name]
+    if column.varies and job.recipe.model.exclude:
+        return f'has no two different values outside the months that model "{job.model}" excludes'
+    reason = {0: "is empty", 1: "has only one value"}.get(len(column.values), "is constant")
+    return f"{reason} after its transform"
 
 
 @cache

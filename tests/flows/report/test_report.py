@@ -77,6 +77,27 @@ def test_one_run_makes_a_report_and_a_validation_page_that_draw(browser, project
     )
 
 
+def test_a_pools_members_are_shown_for_the_nowcast_and_the_backcast(browser, tmp_path):
+    project = Folder(
+        tmp_path, '[models.best]\npreset = "recommended"\n[models.paper]\n', DATES[3:4]
+    )
+    project.run(DATES[3])
+    page = opened(browser, project.root / "report.html", 360)
+    assert page.locator(".members th").all_inner_texts()[1::2] == ["2020Q1", "2019Q4"]
+    stored = project.query("FROM members WHERE is_headline").set_index(["member", "period_label"])
+    rows = page.locator(".members tbody tr").all()
+    assert len(rows) == 5
+    for row in rows:
+        first, *cells = row.locator("td").all_inner_texts()
+        name, meaning = first.splitlines()
+        assert meaning
+        for period, (forecast, weight) in (("2020Q1", cells[:2]), ("2019Q4", cells[2:])):
+            assert float(forecast) == pytest.approx(stored["forecast"][name, period], abs=0.05)
+            assert weight == f"{stored['weight'][name, period]:.0%}"
+    project.do("report", "--model", "paper")
+    assert "in the pool" not in (project.root / "report.html").read_text()
+
+
 def test_any_stored_date_is_reported_from_the_published_file_alone(tmp_path):
     project = Folder(tmp_path / "project")
     project.do("backfill")

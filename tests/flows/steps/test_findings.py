@@ -1,5 +1,6 @@
 """What a run finds belongs to that run."""
 
+import numpy as np
 import pandas as pd
 
 from tests.projects import DATES, Folder, economy, vintage
@@ -31,6 +32,23 @@ def test_did_not_converge_is_one_models_and_goes_after_a_rerun_that_converges(tm
     assert UNCONVERGED not in project.run().out
     assert UNCONVERGED not in report(project, "--model", "hasty")
     assert project.query("FROM data_issues").empty
+
+
+def test_a_target_that_the_factors_do_not_explain_is_warned_of_until_they_do(tmp_path):
+    project, frame = Folder(tmp_path, dates=[]), vintage(DATES[-1])
+    noise = np.random.default_rng(3).normal(size=(len(frame), 2))
+    project.add(DATES[-1], frame.assign(mood=noise[:, 0], sales=500 + noise[:, 1].cumsum()))
+    project.edit("nowcast.toml", '["gdp"]', '["gdp", "mood"]')
+    said = project.run().out
+    shares = project.query("FROM noise").set_index("series")["variance_explained"]
+    assert max(shares["mood"], shares["sales"]) < 0.1 < shares["gdp"]
+    [found] = project.query("FROM data_issues WHERE kind = 'unexplained'").itertuples()
+    assert (found.series, found.severity, list(found.run_ids)) == ("mood", "warning", [1])
+    assert 'of the target "mood". Check its transform' in said
+    assert "explain only" in report(project)
+    project.edit("nowcast.toml", '["gdp", "mood"]', '["gdp"]')
+    assert "explain only" not in project.run().out
+    assert project.query("FROM data_issues WHERE kind = 'unexplained'").empty
 
 
 def test_a_pseudo_run_neither_erases_nor_adds_to_the_real_runs_warnings(tmp_path):

@@ -1,0 +1,37 @@
+"""The report's table of the forecasters in a target's pool."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from flows.report.wording import forecast_decimals, number
+
+_MEANINGS = {
+    "factor": "The dynamic factor model",
+    "equation": "A regression on the monthly indicators, as the factor model completes them",
+    "ridge": "A ridge regression on all indicators at once, and on the target's last value",
+    "bridges": "One small regression for each indicator, averaged by how well each did",
+    "crash": "Learns from crashes, which the others discount; it has no weight in calm times",
+}
+
+
+def member_rows(
+    members: pd.DataFrame, periods: Sequence[Mapping[str, Any]]
+) -> list[dict[str, Any]]:
+    """A forecast and a weight for each of `periods`, which are rows of the view `forecasts`.
+
+    There are no rows unless the run pooled several members.
+    """
+    names = [name for name in _MEANINGS if name in set(members["member"])]
+    names += sorted(set(members["member"]) - set(names))
+    if len(names) < 2:
+        return []
+    indexed, rows = members.set_index(["member", "period"]), []
+    for name in names:
+        cells: list[str] = []
+        for period in periods:
+            own = indexed.loc[(name, period["period"])]
+            cells += number(own["forecast"], forecast_decimals(period)), f"{own['weight']:.0%}"
+        rows.append({"name": name, "meaning": _MEANINGS.get(name, ""), "cells": cells})
+    return rows
