@@ -69,8 +69,7 @@ def validate(
         identify = identifying_series(free, orientation(free, "varimax"))
         model = replace(model, identify=identify, restarts=max(model.restarts, _RESTARTS))
     started = time.perf_counter()
-    solution = fit(model)
-    solution = solution.given(solution.data.only(solution.data.estimation_mask))
+    solution = fit(model).without_excluded()
     variational_seconds = time.perf_counter() - started
     quantities, random = Quantities(solution, model.seed), np.random.default_rng(model.seed)
     tallies = {name: Tally(*summary) for name, summary in quantities.variational().items()}

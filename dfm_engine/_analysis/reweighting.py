@@ -41,7 +41,7 @@ class OnItsOwn:
         if row not in self._before_release:
             target = None
             if solution.last[row] < pool.solution.last[row]:
-                learnt_from = solution.given(solution.data.only(solution.data.estimation_mask))
+                learnt_from = solution.without_excluded()
                 target = train(pool.spec, own_completion(Future(learnt_from, 0, pool.seed)), row)
             self._before_release[row] = (
                 Pool(solution, pool.spec, pool.seed, {row: target}) if target else pool

@@ -25,7 +25,7 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Error, Target
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._panel.data import Calendar, Data
+from dfm_engine._panel.data import Calendar, Data, Screen
 from dfm_engine._panel.exclusion import excluded_cells
 
 # What format 1 did not store, because every fit had the same. Never change these.
@@ -90,7 +90,9 @@ class Archive:
             source=arrays["source"],
             calendar=calendar,
             excluded=excluded_cells(exclude, calendar, arrays["mask"].shape[1], steps),
-            believed=arrays.get("believed"),
+            screen=Screen(arrays["believed"], arrays["screen_precision"])
+            if spec.errors.screened
+            else None,
         )
         prior = self._with_noise_prior(build_prior(spec.prior, layout, data.names))
         problem = Problem(layout, prior, data.values, data.mask)

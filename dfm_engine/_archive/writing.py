@@ -50,8 +50,8 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
         "path_mean": solution.path.mean,
         **_errors(estimate.errors),
     }
-    if data.believed is not None:
-        arrays["believed"] = data.believed
+    if data.screen:
+        arrays |= {"believed": data.screen.believed, "screen_precision": data.screen.precision}
     for target in pool.targets.values():
         arrays |= _target_arrays(target)
     buffer = io.BytesIO()

@@ -11,12 +11,11 @@ from dfm_engine._factor.noise import NoisePrecision, Persistence, linked, noise_
 from dfm_engine._factor.spec import ErrorSpec
 from dfm_engine._factor.volatility import Volatility
 from dfm_engine._numerics.arrays import Array, previous, resized
+from dfm_engine._panel.data import Screen
 
 # These bring the coordinates to the size of the loadings, beside which they are extrapolated.
 _AR_COORDINATE_SCALE = 300.0
 _TAIL_COORDINATE_SCALE = 0.05
-# Keeps the logarithm of a precision finite.
-_LEAST_BELIEF = 1e-100
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ class ErrorModel:
 
 
 def neutral_errors(
-    spec: ErrorSpec, layout: Layout, mask: Array, believed: Array | None
+    spec: ErrorSpec, layout: Layout, mask: Array, screen: Screen | None
 ) -> ErrorModel:
     """The options' parts of q before any error has been seen."""
     n, months = mask.shape
@@ -148,16 +147,18 @@ def neutral_errors(
         observed, shocks = mask.sum(axis=0).astype(float), np.full(months, float(layout.factors))
         noise_volatility = Volatility(spec.tuning.chain, observed, observed)
         shock_volatility = Volatility(spec.tuning.chain, shocks, shocks)
-    screen = None
-    if believed is not None:
-        # Under AR(1) noise a value is in the next month's innovation too.
-        before = np.ones_like(believed)
-        if persistence:
-            before[persistence.active, 1:] = believed[persistence.active, :-1]
-        screen = np.where(mask, np.maximum(np.minimum(believed, before), _LEAST_BELIEF) ** 2, 1.0)
-    return ErrorModel(
-        persistence, noise_tails, shock_tails, noise_volatility, shock_volatility, screen
-    )
+    errors = ErrorModel(persistence, noise_tails, shock_tails, noise_volatility, shock_volatility)
+    return with_screen(errors, mask, screen)
+
+
+def with_screen(errors: ErrorModel, mask: Array, screen: Screen | None) -> ErrorModel:
+    if screen is None:
+        return errors
+    # Under AR(1) noise a value is in the next month's innovation too.
+    own, before = np.where(mask, screen.precision, 1.0), np.ones(mask.shape)
+    if errors.persistence:
+        before[errors.persistence.active, 1:] = own[errors.persistence.active, :-1]
+    return replace(errors, screen=np.where(mask, np.minimum(own, before), 1.0))
 
 
 def update_noise(errors: ErrorModel, mask: Array, squares: Array, products: Array) -> ErrorModel:

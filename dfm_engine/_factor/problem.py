@@ -29,7 +29,7 @@ from dfm_engine._factor.rotation import Freedom, find_freedom
 from dfm_engine._factor.spec import Spec
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Data
-from dfm_engine._panel.screening import believed_shares
+from dfm_engine._panel.screening import screen
 
 
 @dataclass(frozen=True)
@@ -158,4 +158,4 @@ def screened(spec: Spec, layout: Layout, data: Data) -> Data:
     if not spec.errors.screened:
         return data
     spans = np.array([len(layout.group_of(row).month_weights) for row in range(len(data.mask))])
-    return replace(data, believed=believed_shares(data.values, data.mask, spans))
+    return replace(data, screen=screen(data.values, data.mask, spans))

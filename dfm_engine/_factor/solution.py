@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfm_engine._factor.errors import neutral_errors
+from dfm_engine._factor.errors import with_screen
 from dfm_engine._factor.layout import ONE_MONTH, Layout
 from dfm_engine._factor.path import FactorPath
 from dfm_engine._factor.problem import Estimate, Problem
@@ -45,8 +45,8 @@ class Solution:
         Unless the values were screened, it is all of it up to the absurd size a, and (a / z)^4 for
         a standardised error z beyond.
         """
-        if self.data.believed is not None:
-            return resized(self.data.believed, months, 1.0)
+        if self.data.screen:
+            return resized(self.data.screen.believed, months, 1.0)
         tails, absurd = self.estimate.errors.noise_tails, self.spec.errors.tuning.absurd_error
         if not tails:
             return np.ones((len(self.last), months))
@@ -57,6 +57,10 @@ class Solution:
     def given(self, data: Data) -> "Solution":
         """The same q but for the factors, which follow other data on the same scale."""
         return condition(self.spec, self.problem, self.estimate, data)
+
+    def without_excluded(self) -> "Solution":
+        data = self.data
+        return self.given(data.only(data.estimation_mask)) if data.excluded.any() else self
 
     def factor_means(self, rotation: Array) -> Array:
         """(months, factors): E[R f_t]."""
@@ -75,8 +79,9 @@ class Solution:
 
     def variance_explained(self) -> Array:
         """(series,): the R^2 of each one's common component."""
-        values, mask = self.data.values, self.data.estimation_mask
-        common = self.layout.common(self.estimate.loadings.mean, self.path.mean)
+        learnt = self.without_excluded()
+        values, mask = learnt.data.values, learnt.data.mask
+        common = self.layout.common(self.estimate.loadings.mean, learnt.path.mean)
         unexplained = np.var(values - common, axis=1, where=mask)
         return np.asarray(np.maximum(1 - unexplained / np.var(values, axis=1, where=mask), 0))
 
@@ -97,6 +102,5 @@ class Solution:
 def condition(spec: Spec, problem: Problem, estimate: Estimate, data: Data) -> Solution:
     """The best q(F) for an estimate and a data set."""
     problem = replace(problem, values=data.values, mask=data.mask)
-    screen = neutral_errors(spec.errors, problem.layout, data.mask, data.believed).screen
-    estimate = replace(estimate, errors=replace(estimate.errors, screen=screen))
+    estimate = replace(estimate, errors=with_screen(estimate.errors, data.mask, data.screen))
     return Solution(spec, data, problem, estimate, problem.infer_factors(estimate)[0])

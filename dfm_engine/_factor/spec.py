@@ -70,7 +70,7 @@ TUNING = Tuning(
 class ErrorSpec:
     """The options beyond the paper. Zero degrees of freedom mean normal errors.
 
-    screened: whether each value counts only as far as `believed_shares` says.
+    screened: whether a value counts only as far as the rest of the panel bears it out.
     """
 
     ar_noise: bool

@@ -20,7 +20,7 @@ def settle(solution: Solution, data: Data) -> Solution:
     mask, fitted = data.estimation_mask, solution.estimate.errors
     problem = replace(solution.problem, values=data.values * mask, mask=mask)
     errors = _started_at(
-        neutral_errors(solution.spec.errors, problem.layout, mask, data.believed), fitted
+        neutral_errors(solution.spec.errors, problem.layout, mask, data.screen), fitted
     )
     state = problem.evaluate(replace(solution.estimate, errors=errors))
     for _ in range(_MOST_SWEEPS):

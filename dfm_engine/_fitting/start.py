@@ -29,7 +29,7 @@ def estimate(
         data = data.only(data.estimation_mask)
     problem = pose(spec, data)
     data = screened(spec, problem.layout, data)
-    errors = neutral_errors(spec.errors, problem.layout, data.mask, data.believed)
+    errors = neutral_errors(spec.errors, problem.layout, data.mask, data.screen)
     ascent = _search(spec, problem, errors, restarts, seed, tolerance, max_iterations)
     return Solution(spec, data, problem, ascent.state.estimate, ascent.state.path), ascent
 

@@ -57,7 +57,7 @@ class History:
     @cached_property
     def values(self) -> Array:
         """(periods,): as far as they are believed, if they were screened."""
-        screened = self.solution.data.believed is not None
+        screened = self.solution.data.screen is not None
         cells = self.completion.completed if screened else self.completion.values
         return np.asarray(cells[self.row, self.months])
 

@@ -33,6 +33,9 @@ _ERROR_HALF_LIFE = 18
 _SHORTEST_HALF_LIFE = 6
 # Of a target's own error variance, the part that follows the volatility of the panel's noise.
 _VOLATILE_SHARE = 0.5
+# The pool is judged on the errors by which it was weighed. With so few periods, that halves their
+# variance. It is set from the coverage in simulations with 16 and 20.
+_LUCKY_PERIODS = 10
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,9 @@ def train(spec: TargetSpec, completion: Completion, row: int) -> Target | None:
         return _target(history, blend, _error(history, blend, 1.0))
     wildness = Wildness(sample)
     blend = _with_regressions(blend, sample, _counts(sample) * wildness.calmness)
-    calm = _target(history, blend, _error(history, blend, wildness.calmness))
+    error = _error(history, blend, wildness.calmness)
+    luck = 1 + (_LUCKY_PERIODS / len(sample.periods)) ** 2
+    calm = _target(history, blend, replace(error, scale=luck * error.scale))
     members = (*calm.members, crash_member(sample, _counts(sample)))
     gauge = wildness.gauge(crash_weights=np.eye(len(members))[-1])
     return replace(calm, members=members, calm_weights=np.append(blend.weights, 0.0), gauge=gauge)

@@ -39,6 +39,17 @@ class Calendar:
 
 
 @dataclass(frozen=True)
+class Screen:
+    """For each value: the share of its noise that is believed, and a factor on its precision.
+
+    Both are (series, months), and 1 for an ordinary or a missing value.
+    """
+
+    believed: Array
+    precision: Array
+
+
+@dataclass(frozen=True)
 class Data:
     """The modelled series, those with one aggregation side by side.
 
@@ -47,7 +58,6 @@ class Data:
     columns: every column of the frame; `source[i]` is the one that series i came from.
     centre, scale: (series,), so that the input is `centre + scale * values`.
     excluded: (series, months), true where a value must not enter the estimation.
-    believed: (series, months), as `believed_shares`, if the values were screened.
     raw: the input itself, with NaN where missing. A restored fit has none.
     """
 
@@ -59,7 +69,7 @@ class Data:
     source: Array
     calendar: Calendar
     excluded: Array
-    believed: Array | None
+    screen: Screen | None
     raw: Array | None = None
 
     @property

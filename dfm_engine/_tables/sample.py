@@ -32,9 +32,7 @@ def common_table(solution: Solution) -> pd.DataFrame:
 
 def tail_weight_table(solution: Solution) -> pd.DataFrame:
     tails, data = solution.estimate.errors.noise_tails, solution.data
-    weights = (tails.precision if tails else 1.0) * (
-        1.0 if data.believed is None else data.believed**2
-    )
+    weights = (tails.precision if tails else 1.0) * (data.screen.precision if data.screen else 1.0)
     return wide(data, np.where(data.estimation_mask, weights, np.nan), np.nan)
 
 

@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from dfm_engine import DFM, Fit
+from tests.dfm_engine.forecasters.test_pool import economy
+from tests.dfm_engine.panels import QUARTERLY, nowcast
+
+MAKERS = [DFM, DFM.recommended]
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_excluded_values_are_to_the_estimation_as_if_they_were_missing(make):
+    frame = economy()[0]
+    missing, wrecked = frame.copy(), frame.copy()
+    # The quarter that February touches goes whole.
+    missing.loc["2000-02":"2000-10"] = missing.loc["2000-12", "gdp"] = missing.loc["2003"] = np.nan
+    wrecked.loc["2000-02":"2000-10"] *= 50
+    model = make(aggregation=QUARTERLY, exclude=["2000-02/2000-10", "2003"])
+    fit, other, without = (
+        model.fit(frame),
+        model.fit(wrecked),
+        make(aggregation=QUARTERLY).fit(missing),
+    )
+    assert fit.elbo == other.elbo == without.elbo
+    assert fit.unscaled_elbo == without.unscaled_elbo
+    pd.testing.assert_frame_equal(fit.mask, without.mask)
+    pd.testing.assert_series_equal(other.variance_explained, fit.variance_explained, atol=1e-3)
+    pd.testing.assert_frame_equal(other.predict(), fit.predict(), rtol=1e-8)
+    assert nowcast(fit)["forecast"] == pytest.approx(nowcast(without)["forecast"], abs=0.1)
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_a_nowcast_inside_the_excluded_months_still_follows_the_data(make):
+    frame, truth = economy(last_months=(-2, -5, -3, -5, -15, -10))
+    model = make(aggregation=QUARTERLY, exclude=["2009Q3/2010Q4"])
+    fit, before = model.fit(frame), model.fit(frame.iloc[:-1])
+    assert nowcast(fit)["forecast"] == pytest.approx(truth, rel=0.3)
+    assert list(fit.predict(0)["series"]) == ["gdp"]
+    pd.testing.assert_frame_equal(
+        Fit.from_bytes(fit.to_bytes()).predict(), fit.predict(), rtol=1e-9
+    )
+    move = nowcast(fit)["forecast"] - nowcast(before)["forecast"]
+    assert fit.news(before, horizon=0)["impact"].sum() == pytest.approx(move)
+
+
+@pytest.mark.parametrize(
+    ("exclude", "message"),
+    [
+        ("2020", "must be a list"),
+        (["2020-13"], "not a span of months"),
+        ([2020], "Write it in quotes"),
+        (["2020-03/2020-06/2020-09"], "not a span of months"),
+        (["2020-12/2020-03"], "ends before it begins"),
+    ],
+)
+def test_a_bad_span_is_refused(exclude, message):
+    with pytest.raises(ValueError, match=message):
+        DFM(exclude=exclude)
+
+
+def test_numbered_months_cannot_be_excluded_by_date():
+    with pytest.raises(ValueError, match="exclude needs dates"):
+        DFM(exclude=["2000"]).fit(economy()[0].iloc[:, :3].reset_index(drop=True))
