@@ -8,13 +8,14 @@ from datetime import date
 from pathlib import Path
 
 from flows.errors import InputError, PipelineError
+from flows.findings import Finding
 from flows.periods import to_date
 from flows.project.project import Project
 from flows.project.sources import FileSource
-from flows.sources.batch import Batch, Context
+from flows.sources.batch import Batch, Context, NoSuchSeriesError
 from flows.sources.files.headers import split_date
 from flows.sources.files.reader import read_file
-from flows.sources.services import downloads
+from flows.sources.services import Download, downloads
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,16 @@ class Memory:
 class Gathered:
     """`present` has every input that can be read today, and `fresh` those that were.
 
-    `departed` names the inputs that are there no more.
+    `departed` names the inputs that are there no more. `lacking` has a warning for each series
+    that an optional source does not have, with no series where the source names none.
     """
 
     batches: list[Batch] = field(default_factory=list)
     fresh: list[Input] = field(default_factory=list)
     present: dict[str, Input] = field(default_factory=dict)
     failures: dict[str, InputError | PipelineError] = field(default_factory=dict)
-
     departed: list[str] = field(default_factory=list)
+    lacking: list[Finding] = field(default_factory=list)
 
     def add(self, batch: Batch, digest: str, today: date) -> None:
         rows = batch.rows
@@ -76,15 +78,41 @@ def gather(project: Project, memory: Memory, vintage: date | None, reread: set[s
         if isinstance(source, FileSource):
             files.read_changed(source, memory.inputs)
             continue
-        for origin, download in downloads(source, project, context, cursors):
-            try:
-                gathered.add(download(), "", context.today)
-            except (InputError, PipelineError) as error:
-                gathered.failures[origin] = error
+        for download in downloads(source, project, context, cursors):
+            _fetch(download, source.optional, gathered, memory, context.today)
     files.read_affected(reread)
     if not gathered.failures:
         gathered.departed = sorted(memory.inputs.keys() - gathered.present.keys())
     return gathered
+
+
+def _fetch(
+    download: Download, optional: bool, gathered: Gathered, memory: Memory, today: date
+) -> None:
+    missing: dict[str | None, NoSuchSeriesError]
+    try:
+        batch = download.fetch()
+    except NoSuchSeriesError as error:
+        missing = dict.fromkeys(download.series or [None], error)
+    except (InputError, PipelineError) as error:
+        gathered.failures[download.origin] = error
+        return
+    else:
+        # The series that did come are kept, so that one retired code freezes no other.
+        gathered.add(batch, "", today)
+        missing = {series: error for series, error in batch.unmatched.items()}  # noqa: C416
+    if missing and not optional:
+        gathered.failures[download.origin] = InputError(
+            " ".join(dict.fromkeys(map(str, missing.values())))
+        )
+        return
+    for series, absence in missing.items():
+        subject = f'"{series}"' if series else "this source"
+        effect = f"The project runs without {subject}, which is optional."
+        if series in memory.newest:
+            effect = f"The project runs without new values of {subject}, which is optional."
+        message = f"{absence.cause} {effect}"
+        gathered.lacking.append(Finding(series, today, "warning", "not_offered", message))
 
 
 class _Files:

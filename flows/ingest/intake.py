@@ -86,6 +86,7 @@ def examine(
             Finding(None, min(item.vintage, today), "warning", "reading", f"{item.origin}: {note}")
             for note in notes
         ]
+    intake.findings += gathered.lacking
     intake.findings += _vanished(project, memory, gathered)
     return intake
 
@@ -95,6 +96,11 @@ def _require_listed(project: Project, memory: Memory, gathered: Gathered) -> Non
     inputs = [*memory.inputs.values(), *gathered.present.values()]
     seen = {*memory.newest, *(name for item in inputs for name in item.series)}
     absent = [item.series for item in project.series if item.series not in seen]
+    excused = {finding.series for finding in gathered.lacking}
+    absent = [name for name in absent if name in project.targets or not excused & {name, None}]
+    for finding in gathered.lacking:
+        if finding.series in absent:
+            raise InputError(f"{finding.message} But it is a target, so mend its source.")
     if absent and not gathered.failures:
         others = f" So are {len(absent) - 1} more." if len(absent) > 1 else ""
         unlisted = seen - {item.series for item in project.series}

@@ -15,9 +15,13 @@ class FileSource(ReadOptions):
 
 
 class Service(Settings):
-    """`names` maps the service's codes to the project's series."""
+    """`names` maps the service's codes to the project's series.
+
+    With `optional`, a series that the service does not have is a warning and not an error.
+    """
 
     names: dict[str, str] = Field(default_factory=dict)
+    optional: bool = False
     timeout: float = Field(default=60, gt=0)
     retries: int = Field(default=5, ge=0, le=20)
     retry_seconds: float = Field(default=2, ge=0)
@@ -45,12 +49,19 @@ class PxWebSource(Service):
     url: str = "https://statistikdatabasen.scb.se/api/v2"
 
 
-Source = FileSource | FredSource | SdmxSource | PxWebSource
+class UrlSource(Service, ReadOptions):
+    kind: Literal["url"]
+    url: str
+
+
+ServiceSource = FredSource | SdmxSource | PxWebSource | UrlSource
+Source = FileSource | ServiceSource
 _KINDS: dict[str, type[Source]] = {
     "file": FileSource,
     "fred": FredSource,
     "sdmx": SdmxSource,
     "pxweb": PxWebSource,
+    "url": UrlSource,
 }
 
 

@@ -6,7 +6,17 @@ from datetime import date
 
 import pandas as pd
 
+from flows.errors import InputError
+
 COLUMNS = ["series", "frequency", "period", "vintage", "value"]
+
+
+class NoSuchSeriesError(InputError):
+    """The service works, but does not have what was asked for."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Batch:
     notes: what the reader decided or left out, which the user should know.
     transforms: those that the file itself recommends.
     empty_series: those that the source has, but with nothing to say this time.
+    unmatched: the series that the source's `names` promised and the service did not return.
     """
 
     origin: str
@@ -41,3 +52,4 @@ class Batch:
     notes: tuple[str, ...] = ()
     transforms: Mapping[str, str] = field(default_factory=dict)
     empty_series: tuple[str, ...] = ()
+    unmatched: Mapping[str, NoSuchSeriesError] = field(default_factory=dict)

@@ -15,6 +15,8 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 from flows.errors import InputError, PipelineError
 from flows.grid import MOST_BYTES
 from flows.project.sources import Service
+from flows.sources.batch import NoSuchSeriesError
+from flows.sources.mirrors import mirrored
 
 _LONGEST_WAIT = 120.0
 _RETRIED = (408, 429, 500, 502, 503, 504)
@@ -51,7 +53,7 @@ logging.getLogger("httpx").addFilter(_hide_keys)  # It logs every address in ful
 class Client:
     def __init__(self, address: str, source: Service, limit: RateLimit, key: str = "") -> None:
         self._address, self._source, self._limit, self._key = (
-            address.rstrip("/"),
+            mirrored(address),
             source,
             limit,
             key,
@@ -79,15 +81,19 @@ class Client:
 
     def refusal(self, origin: str, reply: Reply, remedy: str) -> InputError:
         said = " ".join(self._redacted(reply.body.decode(errors="replace")).split())[:300]
+        if reply.status in (400, 404) and b"api_key" not in reply.body:
+            cause = f"{origin}: the service has no such series (status {reply.status})."
+            return NoSuchSeriesError(cause, f"It said: {said}. {remedy}" if said else remedy)
         return InputError(f"{origin}: the service answered {reply.status} {said}. {remedy}")
 
     def _attempt(self, origin: str, path: str, query: Mapping[str, Any], body: Any) -> Reply:
         self._keep_to_the_limit()
         method, timeout = "GET" if body is None else "POST", self._source.timeout
-        url, content, started = f"{self._address}/{path}", bytearray(), time.monotonic()
+        url = f"{self._address.rstrip('/')}/{path}" if path else self._address
+        content, started = bytearray(), time.monotonic()
         try:
             with httpx.stream(
-                method, url, params=query, json=body, timeout=timeout, follow_redirects=True
+                method, url, params=query or None, json=body, timeout=timeout, follow_redirects=True
             ) as response:
                 if response.status_code in _RETRIED:
                     asked = response.headers.get("Retry-After", "")

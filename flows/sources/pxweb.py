@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
@@ -11,17 +10,16 @@ import pandas as pd
 from flows.errors import InputError, did_you_mean
 from flows.grid import ReadOptions
 from flows.project.sources import PxWebSource
-from flows.sources.batch import Batch, Context
-from flows.sources.files.reader import to_batch
+from flows.sources.batch import Batch, Context, NoSuchSeriesError
 from flows.sources.files.replies import (
     categories,
     json_stat_table,
     parse_json,
-    rename,
     time_dimension,
 )
 from flows.sources.files.table import Table
 from flows.sources.http import Client, RateLimit
+from flows.sources.naming import named_batch
 
 _LIMIT = RateLimit(30, 10)
 _MOST_CELLS = 150_000
@@ -61,8 +59,8 @@ def download(source: PxWebSource, context: Context) -> Batch:
         wanted = selection | {time: periods[start : start + step]}
         body = [{"variableCode": name, "valueCodes": codes} for name, codes in wanted.items()]
         pages.append(json_stat_table(ask("data", {"selection": body}), place).rows)
-    table = rename(Table(pd.concat(pages, ignore_index=True)), source)
-    return to_batch(table, place, ReadOptions(missing=()), replace(context, vintage=None))
+    table = Table(pd.concat(pages, ignore_index=True))
+    return named_batch(table, place, source, ReadOptions(missing=()), context)
 
 
 def _select(
@@ -74,5 +72,5 @@ def _select(
         for code in codes:
             if code not in available[name]:
                 hint = did_you_mean(code, available[name])
-                raise InputError(f'{place}: {name} has no value "{code}".{hint}')
+                raise NoSuchSeriesError(f'{place}: {name} has no value "{code}".', hint.strip())
     return {name: list(asked.get(name) or codes) for name, codes in available.items()}

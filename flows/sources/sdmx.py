@@ -1,15 +1,14 @@
 """SDMX services that answer in CSV: the ECB, with its history of revisions, and Eurostat."""
 
-from dataclasses import replace
 from urllib.parse import quote
 
-from flows.errors import InputError
 from flows.grid import ReadOptions
 from flows.project.sources import SdmxSource
-from flows.sources.batch import Batch, Context
-from flows.sources.files.reader import read_table, to_batch
-from flows.sources.files.replies import rename
+from flows.sources.batch import Batch, Context, NoSuchSeriesError
+from flows.sources.files.reader import read_table
+from flows.sources.files.table import NoTableError
 from flows.sources.http import Client, RateLimit
+from flows.sources.naming import named_batch
 
 # Neither publishes a limit, so this is only good manners.
 _LIMIT = RateLimit(10, 5)
@@ -36,8 +35,12 @@ def download(source: SdmxSource, context: Context) -> Batch:
     reply = client.request(place, path, query)
     if reply.status != 200:
         raise client.refusal(place, reply, "Check the source's flow and key.")
+    no_data = NoSuchSeriesError(f"{place}: the service has no data for that key.", "Check it.")
     if not reply.body.strip():
-        raise InputError(f"{place}: the service has no data for that key. Check it.")
+        raise no_data
     options = ReadOptions(decimal=".", missing=())
-    table = rename(read_table(reply.body, place, options), source)
-    return to_batch(table, place, options, replace(context, vintage=None))
+    try:
+        table = read_table(reply.body, place, options)
+    except NoTableError:
+        raise no_data from None
+    return named_batch(table, place, source, options, context)

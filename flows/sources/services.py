@@ -1,32 +1,46 @@
 """The requests that a service source stands for."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
 from flows.project.project import Project
-from flows.project.sources import FredSource, PxWebSource, SdmxSource
+from flows.project.sources import FredSource, SdmxSource, ServiceSource, UrlSource
 from flows.sources.batch import Batch, Context
 
 
+@dataclass(frozen=True)
+class Download:
+    """`series` are the project's names for what it should bring, as far as they are known."""
+
+    origin: str
+    series: tuple[str, ...]
+    fetch: Callable[[], Batch]
+
+
 def downloads(
-    source: FredSource | SdmxSource | PxWebSource,
-    project: Project,
-    context: Context,
-    cursors: Mapping[str, date],
-) -> list[tuple[str, Callable[[], Batch]]]:
-    """Each origin with the call that fetches it. `cursors` has the vintage each has reached."""
+    source: ServiceSource, project: Project, context: Context, cursors: Mapping[str, date]
+) -> list[Download]:
+    """`cursors` has the vintage that each origin has reached."""
     # Projects of files alone need not wait for the HTTP client to be imported.
-    from flows.sources import fred, pxweb, sdmx
+    from flows.sources import fred, pxweb, sdmx, url
 
     if isinstance(source, FredSource):
         service = fred.Fred(source)
         codes = source.series or tuple(project.listed)
         origins = {code: fred.origin(code, source) for code in codes}
         return [
-            (origin, partial(service.download, code, cursors.get(origin), context))
+            Download(
+                origin,
+                (source.names.get(code, code),),
+                partial(service.download, code, cursors.get(origin), context),
+            )
             for code, origin in origins.items()
         ]
+    series = tuple(source.names.values())
     if isinstance(source, SdmxSource):
-        return [(sdmx.origin(source), partial(sdmx.download, source, context))]
-    return [(pxweb.origin(source), partial(pxweb.download, source, context))]
+        return [Download(sdmx.origin(source), series, partial(sdmx.download, source, context))]
+    if isinstance(source, UrlSource):
+        return [Download(url.origin(source), series, partial(url.download, source, context))]
+    return [Download(pxweb.origin(source), series, partial(pxweb.download, source, context))]

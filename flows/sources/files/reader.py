@@ -30,15 +30,21 @@ class SeriesTableError(NoTableError):
 
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
     table = read_table(read_bytes(path, place), place, options)
-    stem = Path(path.name.removesuffix(".gz")).stem
+    vintage = name_after_file(table, path.name, context.vintage)
+    return to_batch(table, place, options, context, vintage)
+
+
+def name_after_file(table: Table, file_name: str, told: date | None) -> date | None:
+    """Gives an unnamed series the file's name. Returns the vintage: as told, or in that name."""
+    stem = Path(file_name.removesuffix(".gz")).stem
     name, named_date = split_date(stem)
     newest = table.rows.loc[table.rows["value"].notna(), "stamp"].max()
     if named_date and pd.Timestamp(named_date) < newest and _has_later_period(table, named_date):
-        if "vintage" not in table.rows and not context.vintage:
+        if "vintage" not in table.rows and not told:
             table.notes.append(f"{named_date} in the name is older than the data: no vintage.")
         name, named_date = stem, None
     table.rows["series"] = table.rows["series"].replace("", name or stem)
-    return to_batch(table, place, options, context, context.vintage or named_date)
+    return told or named_date
 
 
 def _has_later_period(table: Table, day: date) -> bool:

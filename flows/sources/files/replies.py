@@ -10,7 +10,6 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions
-from flows.project.sources import Service
 from flows.sources.files.dates import parse_stamps
 from flows.sources.files.long import read_long
 from flows.sources.files.table import Table
@@ -89,8 +88,3 @@ def json_stat_table(document: Mapping[str, Any], place: str) -> Table:
         "value": values.ravel(),
     }
     return Table(pd.DataFrame(rows))
-
-
-def rename(table: Table, source: Service) -> Table:
-    table.rows["series"] = table.rows["series"].map(lambda code: source.names.get(code, code))
-    return table

@@ -278,6 +278,34 @@ def test_pxweb_is_fetched_in_pages_under_its_limit_on_cells(tmp_path, serve, mon
     assert 'Sektor has no value "E"' in project.do("check", expect=2).err
 
 
+def test_a_mirrored_file_is_named_and_what_is_optional_may_lack(tmp_path, serve, monkeypatch):
+    files = {
+        "ons": '"Title","GDP"\n"CDID","ABMI"\n"Important notes",\n"2019 Q1","5"\n"2019 Q2","6"\n',
+        "fred": "observation_date,PAYEMS\n2019-01-01,7\n2019-02-01,8\n",
+        "gaps": "observation_date,GAPS\n2019-01-01,\n2019-02-01,\n",
+        "header": "observation_date,HEADER\n",
+    }
+    url = serve(
+        lambda _, query, __: (200, files[query["id"]]) if query["id"] in files else (404, "")
+    )
+    monkeypatch.setenv("NOWCAST_MIRRORS", f"stats.invalid={url}")
+    codes = {"ons": "ABMI", "fred": "PAYEMS", "gaps": "GAPS", "header": "HEADER", "none": "NONE"}
+    head = HEAD + "".join(
+        f'[[sources]]\nkind = "url"\nurl = "https://stats.invalid/get?id={name}"\n'
+        f'names = {{ {code} = "{name}" }}\noptional = true\n'
+        for name, code in codes.items()
+    )
+    project = Folder(tmp_path, head=head)
+    project.edit("series.csv", "mood,Mood", "none,None,Other,M,none,,0\nmood,Mood")
+    assert 'runs without "none"' in project.do("ingest").err
+    assert "nowcast:" in project.run().out
+    assert [row[2] for name in ("ons", "fred") for row in stored(project, name)] == [5, 6, 7, 8]
+    lacking = project.query("SELECT series FROM data_issues WHERE kind = 'not_offered'")
+    assert sorted(lacking["series"]) == ["gaps", "header", "none"]
+    project.edit("nowcast.toml", 'PAYEMS = "fred" }\noptional = true', 'PAYEM = "fred" }')
+    assert 'The service returned "PAYEMS"' in project.do("check", expect=2).err
+
+
 def test_the_ready_fred_project_stores_the_real_vintages(tmp_path, serve, key, shared):
     ready = load_project(Path(__file__).parents[3] / "docs/examples/us-fred")
     rows = pd.read_csv(shared / "data/us_weekly/vintages.csv.gz", dtype=str).fillna(".")
