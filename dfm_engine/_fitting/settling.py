@@ -18,6 +18,8 @@ _MOST_SWEEPS = 20
 def settle(solution: Solution, data: Data) -> Solution:
     """Coordinate ascent on the factors, the tails and the volatility, from the solution's own."""
     mask, fitted = data.estimation_mask, solution.estimate.errors
+    if not mask.any():
+        return solution.given(data)
     problem = replace(solution.problem, values=data.values * mask, mask=mask)
     errors = _started_at(
         neutral_errors(solution.spec.errors, problem.layout, mask, data.screen), fitted

@@ -1,4 +1,4 @@
-"""What a target's members learn from: its published periods, and their predictors."""
+"""What a target's members learn from: its published periods."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,24 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.member import Member, levels_and_changes, regressors
-from dfm_engine._forecasters.spec import TargetSpec
-from dfm_engine._numerics.arrays import Array, previous
-from dfm_engine._panel.scaling import robust_scaling, winsorised
-from dfm_engine._prediction.completion import Completion, own_completion
-from dfm_engine._prediction.future import Future
+from dfm_engine._forecasters.member import Member
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._panel.scaling import winsorised
+from dfm_engine._prediction.completion import Completion
 
 # No regression is fitted on fewer periods, and no predictor is used that was seen in fewer.
 FEWEST_PERIODS = 8
-# In sd of the monthly series. One that long stood still must not explode when it first moves.
-_LEAST_PREDICTOR_SPREAD = 0.1
-# A series whose autocorrelation is above this, such as a survey, also enters by its change.
-_PERSISTENT = 0.7
-# The shares of the predictors' values that a period needs to count at all, and to count in full.
-_LEAST_COVERAGE = 0.1
-_FULL_COVERAGE = 0.5
-# In robust sds of the target. A crash says little of the next period, and nothing of its sign.
-LAG_LIMIT = 3.0
 
 
 @dataclass(frozen=True)
@@ -67,144 +56,10 @@ class History:
 
     @cached_property
     def spread(self) -> float:
-        return float(robust_sd(self.values[None])[0])
+        """The robust sd of the values, which is never zero."""
+        least = 1e-6 * np.abs(self.values).max() + 1e-300
+        return float(max(winsorised(self.values[None]).std(), least))
 
     def recency(self, half_life: float) -> Array:
         """(periods,): 1 for the last, and a half for every `half_life` months before it."""
         return np.asarray(0.5 ** ((self.months[-1] - self.months) / half_life))
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The periods of a history in which there were predictors, with those as k columns.
-
-    periods: their places in the history. coverage: (periods,), from 0 to 1, how much each counts.
-    blind: the panel, completed without the target, which would else be explained by its own echo.
-    regressors: (periods, 2, series), from that. columns: (k,), each one's flat place in a period's.
-    x: (periods, k), the regressors less `centres`, over `scales`. seen: where they were observed.
-    y, lag: (periods,), the target and its limited last value, less its centre and over its spread.
-    """
-
-    history: History
-    periods: Array
-    coverage: Array
-    blind: Completion
-    regressors: Array
-    columns: Array
-    centres: Array
-    scales: Array
-    x: Array
-    seen: Array
-    y: Array
-    lag: Array
-
-    @property
-    def rows(self) -> Array:
-        """(k,): the series of each column."""
-        return np.asarray(self.columns % len(self.blind.mask))
-
-    @cached_property
-    def months(self) -> Array:
-        """(periods, months of one): every month of the periods."""
-        step = self.blind.layout.group_of(self.history.row).months
-        return np.asarray(self.history.months[self.periods, None] - np.arange(step))
-
-    @cached_property
-    def monthly_scaling(self) -> tuple[Array, Array]:
-        """The centres and scales (2, series) of the columns' monthly values and changes."""
-        months = self.months.ravel()
-        x = levels_and_changes(self.blind.completed, months).reshape(-1, len(months))[self.columns]
-        centres, scales = _seen_scaling(x.T, self.blind.mask[self.rows][:, months].T)
-        return self.spread_out(centres), self.spread_out(scales, 1.0)
-
-    def spread_out(self, by_column: Array, fill: float = 0.0) -> Array:
-        """(2, series)"""
-        dense = np.full((2, len(self.blind.mask)), fill)
-        dense.flat[self.columns] = by_column
-        return dense
-
-    def member(self, name: str, intercept: float, slopes: Array, lag_slope: float = 0.0) -> Member:
-        """From a regression of y on x and lag."""
-        spread, slopes = self.history.spread, self.history.spread * slopes / self.scales
-        intercept = self.history.centre + spread * intercept - float(slopes @ self.centres)
-        return Member(name, intercept, self.spread_out(slopes), lag_slope)
-
-
-def robust_sd(rows: Array) -> Array:
-    """(rows,): of winsorised values, ignoring NaN, and never zero."""
-    least = 1e-6 * np.nanmax(np.abs(rows)) + 1e-300
-    return np.asarray(np.maximum(np.nanstd(winsorised(rows), axis=1), least))
-
-
-def _seen_scaling(x: Array, seen: Array) -> tuple[Array, Array]:
-    """The robust mean and sd of each column of x, from the rows in which it was observed.
-
-    Completed values are smooth, and scaling by them would blow up a series that is mostly absent.
-    """
-    centres, scales = robust_scaling(np.where(seen, x, np.nan).T)
-    return centres, np.maximum(scales, _LEAST_PREDICTOR_SPREAD)
-
-
-def find_sample(spec: TargetSpec, history: History) -> Sample | None:
-    """None if the target has too few periods in common with any predictor."""
-    solution, row = history.solution, history.row
-    data, layout, group = solution.data, solution.layout, solution.layout.group_of(row)
-    monthly = np.array([layout.group_of(other).months == 1 for other in range(len(data.mask))])
-    monthly[row] = False
-    chosen = set(spec.predictors or data.names)
-    windows = history.months[:, None] - np.arange(len(group.month_weights))
-    usable = monthly & np.array([name in chosen for name in data.names])
-    if not spec.pool:
-        usable &= [is_plain_monthly(solution, other) for other in range(len(usable))]
-    # A period that reaches into excluded months would be learnt from filled-in values.
-    whole = ~data.excluded[monthly][:, windows].any(axis=(0, 2))
-    usable &= data.mask[:, history.months[whole]].sum(axis=1) >= FEWEST_PERIODS
-    if not usable.any():
-        return None
-    observed = data.mask[usable][:, windows].mean(axis=(0, 2)) * whole
-    periods = np.flatnonzero(observed >= _LEAST_COVERAGE * observed.max())
-    months = history.months[periods]
-    usable &= data.mask[:, months].sum(axis=1) >= FEWEST_PERIODS
-    if not usable.any():
-        return None
-    blind = solution.given(data.only(data.mask & monthly[:, None]))
-    completion = own_completion(Future(blind, 0, history.completion.future.seed))
-    columns = np.flatnonzero([usable, usable & _is_persistent(data.values, data.mask) & spec.pool])
-    every = regressors(completion.completed, group.month_weights, months)
-    x, seen = (
-        every.reshape(len(months), -1)[:, columns],
-        data.mask[columns % len(usable)][:, months].T,
-    )
-    centres, scales = _seen_scaling(x, seen)
-    lag = (
-        history.completion.completed[row, months - group.months] - history.centre
-    ) / history.spread
-    return Sample(
-        history,
-        periods,
-        np.minimum(observed[periods] / observed.max() / _FULL_COVERAGE, 1.0),
-        completion,
-        every,
-        columns,
-        centres,
-        scales,
-        (x - centres) / scales,
-        seen,
-        (history.values[periods] - history.centre) / history.spread,
-        # A last value that was never published would be filled in from this one.
-        lag.clip(-LAG_LIMIT, LAG_LIMIT)
-        * (months >= group.months)
-        * data.mask[row, months - group.months],
-    )
-
-
-def is_plain_monthly(solution: Solution, row: int) -> bool:
-    """A rate on the year before is monthly too, but spans twelve months."""
-    return len(solution.layout.group_of(row).month_weights) == 1
-
-
-def _is_persistent(values: Array, mask: Array) -> Array:
-    """(series,)"""
-    calm = winsorised(np.where(mask | ~mask.any(axis=1, keepdims=True), values, np.nan))
-    calm = np.nan_to_num(calm - np.nanmean(calm, axis=1, keepdims=True))
-    return np.asarray(np.vecdot(calm, previous(calm)) > _PERSISTENT * np.vecdot(calm, calm))

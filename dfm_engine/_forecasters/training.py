@@ -6,20 +6,14 @@ import numpy as np
 
 from dfm_engine._factor.noise import linked
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.history import (
-    FEWEST_PERIODS,
-    LAG_LIMIT,
-    Fitted,
-    History,
-    Sample,
-    find_sample,
-)
+from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted, History
 from dfm_engine._forecasters.members.bridges import bridges_member
 from dfm_engine._forecasters.members.crash import crash_member
 from dfm_engine._forecasters.members.equation import equation_member
 from dfm_engine._forecasters.members.factor import factor_member
 from dfm_engine._forecasters.members.ridge import ridge_member
 from dfm_engine._forecasters.record import best_share, error_distribution, pool_weights
+from dfm_engine._forecasters.sample import LAG_LIMIT, Sample, find_sample
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Error, Target, error_level
 from dfm_engine._forecasters.wildness import Wildness

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dfm_engine._forecasters.gauge import Gauge, Meter, alarm_after
-from dfm_engine._forecasters.history import Sample
+from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array
 
 # docs/model.md gives the range over which each of these hardly matters.

@@ -39,7 +39,7 @@ def prepare(
     excluded = excluded_cells(exclude, calendar, raw.shape[1], steps)
     kept = np.where(excluded, np.nan, raw) if exclude else raw
     lowest, highest, ends, centre, scale = describe(kept)
-    usable = _usable(kept, lowest, highest, columns)
+    usable = _usable(kept, lowest, highest, columns, " outside `exclude`" if exclude else "")
     source = np.array(sorted(usable, key=kinds.__getitem__))
     months = int((describe(raw)[2] if exclude else ends)[source].max())
     raw = np.ascontiguousarray(raw[source, :months])
@@ -125,7 +125,9 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
     return (periods if periods.dtype == _MONTH else periods.asfreq("M", "end")).asi8, "period"
 
 
-def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable]) -> list[int]:
+def _usable(
+    raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable], where: str
+) -> list[int]:
     usable = []
     for column, (low, high) in enumerate(zip(lowest.tolist(), highest.tolist(), strict=True)):
         # The differences of a straight line are constant only up to rounding.
@@ -135,7 +137,7 @@ def _usable(raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashabl
         count = int(np.isfinite(raw[column]).sum())
         reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
         warnings.warn(
-            f'Series "{columns[column]}" {reason}, so it is left out of the fit.',
+            f'Series "{columns[column]}" {reason}{where}, so it is left out of the fit.',
             DataWarning,
             stacklevel=5,
         )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dfm_engine._forecasters.history import Fitted, Sample
+from dfm_engine._forecasters.history import Fitted
+from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array, transposed
 
 # The prior precisions, in periods, of the intercept, the level, the change and the last value.

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfm_engine._forecasters.history import Sample
 from dfm_engine._forecasters.member import Member, StandIn
+from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array
 
 # A weak index is scaled up at most twofold, and the first series out for a month at most fourfold.

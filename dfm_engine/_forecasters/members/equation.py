@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dfm_engine._forecasters.history import Fitted, Sample, is_plain_monthly
+from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.members.drift import last_level, waves
+from dfm_engine._forecasters.sample import Sample, is_plain_monthly
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.regression import Block, regress
 from dfm_engine._panel.scaling import winsorised

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dfm_engine._forecasters.history import Fitted, Sample
+from dfm_engine._forecasters.history import Fitted
+from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array
 
 # For each column, in periods: from next to no shrinkage to next to no slopes.

@@ -40,6 +40,7 @@ def test_a_nowcast_inside_the_excluded_months_still_follows_the_data(make):
     pd.testing.assert_frame_equal(
         Fit.from_bytes(fit.to_bytes()).predict(), fit.predict(), rtol=1e-9
     )
+    assert np.isfinite(fit.news(frame.iloc[-5:-2])["impact"]).all()
     move = nowcast(fit)["forecast"] - nowcast(before)["forecast"]
     assert fit.news(before, horizon=0)["impact"].sum() == pytest.approx(move)
 
