@@ -22,10 +22,10 @@ _ORDINARY = 2.0
 _TARGET_SDS = 2.0
 # A crash is followed by a rebound of up to its size, and then by ever smaller swings.
 _FADING = 0.5
-# Alarms: a surge in prices or a stimulus stays near the first, and a financial crisis nears the
-# second.
-_CALM = 1.0
-_CRASH = 4.0
+# Alarms: a surge in prices or a stimulus stays below the first, a financial crisis lies between
+# them, and a lockdown is far beyond the second.
+_CALM = 1.5
+_CRASH = 4.5
 # Set so that the 90% interval held four in five outcomes of a pandemic.
 _SHOCK_SD = 4.0
 
