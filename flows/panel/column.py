@@ -30,6 +30,7 @@ class Column:
 
     `levels` is the series before any adjustment, with NaN for a skipped period.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
+    `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
     """
 
     unit: Unit
@@ -38,6 +39,7 @@ class Column:
     levels: Array
     seasonal_method: str
     broken_months: Array
+    seasonal_reason: str = ""
 
     @property
     def step(self) -> int:
@@ -83,12 +85,14 @@ def build_column(
     # Every period gets a place, so that no difference is taken across a gap.
     levels = np.full(len(months), np.nan)
     levels[(stamped - stamped[0]) // step] = observed.values
-    adjusted, method = levels, str(item.seasonal)
+    in_sample = months + step > (month_number(start) if start else months[0])
+    adjusted, method, reason = levels, str(item.seasonal), ""
     if item.seasonal == "adjust":
         first = int(months[0] + 1970 * 12) // step
-        adjusted, method = seasonal.adjust(levels, first, unit.per_year, cache)
+        # No transform looks further back than a year.
+        needed = int((~in_sample).sum()) - unit.per_year
+        adjusted, method, reason = seasonal.adjust(levels, first, unit.per_year, cache, needed)
     transform = TRANSFORMS[item.transform]
-    in_sample = months + step > (month_number(start) if start else months[0])
     with np.errstate(all="ignore"):
         values = transform.apply(adjusted, unit.per_year)
     if transform.takes_logs:
@@ -97,7 +101,7 @@ def build_column(
         divisors = in_sample & (adjusted == 0) & (months < months[-1])
         _refuse(unit, months, divisors, "is zero", "no growth rate")
     kept = in_sample & np.isfinite(values)
-    return Column(unit, months[kept], values[kept], levels, method, broken)
+    return Column(unit, months[kept], values[kept], levels, method, broken, reason)
 
 
 def _refuse(unit: Unit, months: Array, faulty: Array, fault: str, lack: str) -> None:

@@ -13,17 +13,15 @@ from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
 from flows.panel.known import Known
+from flows.panel.overdue import is_overdue
 from flows.panel.seasonal import is_plainly_seasonal
-from flows.periods import first_day, period_end, period_label, to_date
+from flows.periods import first_day, period_label
 from flows.project.recipe import Recipe
 
-# Days after a period's end by which a statistic is nearly always out.
-_USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
-_GRACE = 31
 _FALLBACKS = {
-    "x13_airline": "with X-13's airline model, as its automatic choice failed",
-    "stl": "with STL, as X-13 could not do it",
-    "unadjusted": "not at all, as it is annual or has under two years of data",
+    "x13_airline": "with X-13's airline model, as its automatic choice failed.",
+    "stl": "with STL and no calendar effects, as X-13 could not do it.",
+    "unadjusted": "not at all, as it is annual or has under two years of data.",
 }
 
 
@@ -106,13 +104,12 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
         )
     if not len(column.months):
         return
-    lag = _USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
-    awaited = period_end(first_day(column.months[-1] + column.step), frequency)
-    if (as_of - to_date(awaited)).days > lag:
+    if is_overdue(item, frequency, column.periods[-1], as_of):
         last = period_label(column.periods[-1], frequency)
         yield "stale", f"is stale: its last value is for {last}. Check its source."
     if column.seasonal_method in _FALLBACKS:
-        yield "seasonal_fallback", f"was seasonally adjusted {_FALLBACKS[column.seasonal_method]}."
+        how = f"{_FALLBACKS[column.seasonal_method]} {column.seasonal_reason}"
+        yield "seasonal_fallback", f"was seasonally adjusted {how.strip()}"
     needs_it = item.seasonal != "adjust" and item.transform != "yoy"
     if needs_it and is_plainly_seasonal(column.levels, column.unit.per_year):
         yield "seasonal", f'is plainly seasonal but marked "{item.seasonal}". Mark it "adjust".'

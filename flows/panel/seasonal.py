@@ -6,6 +6,7 @@ import os
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
@@ -13,42 +14,69 @@ from scipy.special import fdtrc
 from flows.panel import x13
 from flows.periods import Array
 
-_CACHE_VERSION = 1  # Raise it when the method changes.
+# Raise it when the method changes in any other way than through `_ATTEMPTS`.
+_CACHE_VERSION = 2
+_ATTEMPTS = (
+    ("x13", f"{x13.CALENDAR} {x13.AUTOMATIC}"),
+    ("x13_airline", f"{x13.CALENDAR} {x13.AIRLINE}"),
+    ("x13_airline", x13.AIRLINE),  # A few years may be too few to estimate the calendar.
+)
+# X-13 settles for a cruder model and filters on a short series, so it gets this many if there are.
+_LEAST_YEARS = 10
 
 
-def adjust(values: Array, first: int, per_year: int, cache: Path | None) -> tuple[Array, str]:
-    """The adjusted series, gaps kept, and the method. `first` counts periods from year 0."""
-    return _cached(values.tobytes(), first, per_year, cache)
+class Adjustment(NamedTuple):
+    """`reason` is why X-13 failed at its last failed attempt, if there was one."""
+
+    values: Array
+    method: str
+    reason: str = ""
+
+
+def adjust(
+    values: Array, first: int, per_year: int, cache: Path | None, needed: int = 0
+) -> Adjustment:
+    """`first` counts periods from year 0, and `needed` is the first position that the model uses.
+
+    Gaps stay gaps, and history that was not needed becomes one.
+    """
+    cut = max(min(needed, len(values) - _LEAST_YEARS * per_year), 0)
+    cut += int(np.isfinite(values[cut:]).argmax())
+    found = _cached(values[cut:].tobytes(), first + cut, per_year, cache)
+    return found._replace(values=np.concatenate([np.full(cut, np.nan), found.values]))
 
 
 @lru_cache(maxsize=2048)
-def _cached(content: bytes, first: int, per_year: int, cache: Path | None) -> tuple[Array, str]:
-    key = hashlib.sha256(repr((_CACHE_VERSION, first, per_year)).encode() + content).hexdigest()
+def _cached(content: bytes, first: int, per_year: int, cache: Path | None) -> Adjustment:
+    settings = repr((_CACHE_VERSION, _ATTEMPTS, first, per_year))
+    key = hashlib.sha256(settings.encode() + content).hexdigest()
     values = np.frombuffer(content)
     if cache:
         with suppress(OSError, ValueError):
-            method, stored = json.loads((cache / key).read_text())
-            return np.array(stored), method
-    adjusted, method = _by_best_method(values, first, per_year)
+            stored, method, reason = json.loads((cache / key).read_text())
+            return Adjustment(np.array(stored), method, reason)
+    adjusted, method, reason = _by_best_method(values, first, per_year)
     adjusted = np.where(np.isnan(values), np.nan, adjusted)
     # A fallback may be due to a passing fault, and is quick to repeat.
     if cache and method.startswith("x13"):
         with suppress(OSError):
             cache.mkdir(exist_ok=True)
             draft = cache / f"{key}.{os.getpid()}"
-            draft.write_text(json.dumps([method, adjusted.tolist()]))
+            draft.write_text(json.dumps([adjusted.tolist(), method, reason]))
             draft.replace(cache / key)
-    return adjusted, method
+    return Adjustment(adjusted, method, reason)
 
 
-def _by_best_method(values: Array, first: int, per_year: int) -> tuple[Array, str]:
+def _by_best_method(values: Array, first: int, per_year: int) -> Adjustment:
     if per_year == 1 or np.isfinite(values).sum() < 2 * per_year + 1:
-        return values, "unadjusted"
-    for method, model in (("x13", x13.AUTOMATIC), ("x13_airline", x13.AIRLINE)):
-        adjusted = x13.adjust(values, first, per_year, model)
-        if adjusted is not None and (np.nanmin(values) <= 0 or adjusted.min() > 0):
-            return adjusted, method
-    return _stl(values, per_year), "stl"
+        return Adjustment(values, "unadjusted")
+    reason = ""
+    for method, model in _ATTEMPTS:
+        try:
+            return Adjustment(x13.adjust(values, first, per_year, model), method, reason)
+        except x13.X13Error as error:
+            reason = str(error)
+    return Adjustment(_stl(values, per_year), "stl", reason)
 
 
 def _stl(values: Array, per_year: int) -> Array:

@@ -1,8 +1,14 @@
+from datetime import date, timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.easter import easter
 
 from flows.panel import seasonal, x13
+from flows.panel.column import build_column
+from flows.panel.known import Observed
+from flows.project.series import Series
 from tests.projects import DATES, Folder, nowcast, vintage
 
 PATTERN = 0.1 * np.sin(np.arange(12) * np.pi / 6) + 0.1 * (np.arange(12) == 11)
@@ -20,7 +26,7 @@ def error(adjusted, smooth):
 def test_x13_removes_the_season_and_keeps_a_gap():
     smooth, values = with_season(120)
     values[50] = np.nan
-    adjusted, method = seasonal.adjust(values, 2010 * 12, 12, None)
+    adjusted, method, _ = seasonal.adjust(values, 2010 * 12, 12, None)
     assert method == "x13"
     assert list(np.flatnonzero(np.isnan(adjusted))) == [50]
     assert error(adjusted, smooth) < 0.005
@@ -29,8 +35,9 @@ def test_x13_removes_the_season_and_keeps_a_gap():
 def test_a_series_too_long_for_x13_falls_back_to_stl_and_keeps_its_gaps():
     smooth, values = with_season(1340)
     values[[7, 700, 701]] = np.nan
-    adjusted, method = seasonal.adjust(values, 1910 * 12, 12, None)
+    adjusted, method, reason = seasonal.adjust(values, 1910 * 12, 12, None)
     assert (method, np.isnan(adjusted).sum()) == ("stl", 3)
+    assert "exceeds 1020" in reason
     assert error(adjusted, smooth) < 0.005
 
 
@@ -39,7 +46,7 @@ def test_a_series_too_long_for_x13_falls_back_to_stl_and_keeps_its_gaps():
 )
 def test_a_short_series_gets_a_recorded_method(quarters, methods):
     values = with_season(3 * quarters)[1][::3].copy()
-    adjusted, method = seasonal.adjust(values, 2010 * 4, 4, None)
+    adjusted, method, _ = seasonal.adjust(values, 2010 * 4, 4, None)
     assert method in methods
     assert np.isfinite(adjusted).all()
 
@@ -50,6 +57,7 @@ def test_a_short_series_gets_a_recorded_method(quarters, methods):
         ("exit 0", "stl"),
         (": > s.d11", "stl"),
         ('grep -q automdl s.spc || exec "{real}" "$@"', "x13_airline"),
+        ('grep -q aictest s.spc || exec "{real}" "$@"', "x13_airline"),
     ],
 )
 def test_an_empty_answer_falls_back(tmp_path, monkeypatch, script, method):
@@ -57,16 +65,79 @@ def test_an_empty_answer_falls_back(tmp_path, monkeypatch, script, method):
     program.write_text(f"#!/bin/sh\n{script.format(real=x13._program())}\n")
     program.chmod(0o755)
     monkeypatch.setattr(x13, "_program", lambda: str(program))
-    assert seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)[1] == method
+    found = seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)
+    assert found.method == method
+    assert found.reason
+    seasonal._cached.cache_clear()
+    assert seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)[1:] == found[1:]
 
 
 def test_the_same_content_is_adjusted_once(tmp_path, monkeypatch):
     values = with_season(72, seed=5)[1]
-    first, _ = seasonal.adjust(values, 2010 * 12, 12, tmp_path)
+    first = seasonal.adjust(values, 2010 * 12, 12, tmp_path).values
     seasonal._cached.cache_clear()
     monkeypatch.setattr(x13, "_program", lambda: None)
-    again, method = seasonal.adjust(values.copy(), 2010 * 12, 12, tmp_path)
+    again, method, _ = seasonal.adjust(values.copy(), 2010 * 12, 12, tmp_path)
     assert (method, list(again)) == ("x13", list(first))
+
+
+def test_the_cache_serves_no_result_of_another_method(tmp_path, monkeypatch):
+    values = with_season(72, seed=6)[1]
+    assert seasonal.adjust(values, 2010 * 12, 12, tmp_path).method == "x13"
+    seasonal._cached.cache_clear()
+    monkeypatch.setattr(seasonal, "_ATTEMPTS", seasonal._ATTEMPTS[1:])
+    assert seasonal.adjust(values, 2010 * 12, 12, tmp_path).method == "x13_airline"
+
+
+def column(values, first, start, transform="log_diff"):
+    periods = (np.datetime64(first) + np.arange(len(values))).astype("datetime64[D]")
+    item = Series(series="x", transform=transform, seasonal="adjust")
+    return build_column(item, Observed("M", periods, values).keep(~np.isnan(values)), start, None)
+
+
+@pytest.mark.parametrize(("per_weekday", "before_easter"), [(0.01, 0), (0, 0.08), (0.01, 0.08)])
+def test_working_days_and_easter_are_removed(per_weekday, before_easter):
+    days = pd.date_range("2003-05-01", "2020-04-30")
+    holidays = [easter(year) - timedelta(k) for year in range(2003, 2021) for k in range(1, 9)]
+    daily = per_weekday * np.where(days.day_of_week < 5, 1, -2.5)
+    daily += before_easter / 8 * days.isin(pd.to_datetime(holidays))
+    effect = pd.Series(daily).groupby(days.to_period("M")).sum().to_numpy()
+    smooth, values = with_season(len(effect))
+    # Working days come with a longer February in leap years.
+    values *= np.exp(effect) * (
+        1 + bool(per_weekday) / 28 * (days[days.day == 1].days_in_month == 29)
+    )
+    # The start cuts the history, so the calendar has to follow the cut.
+    growth = column(values, "2003-05", date(2006, 9, 1)).values
+    assert np.diff(100 * effect).std() > 2
+    assert (growth - np.diff(100 * np.log(smooth))[-len(growth) :]).std() < 0.3
+
+
+def test_a_series_without_working_day_effects_gets_none():
+    values = with_season(150, seed=1)[1]
+    removed = np.log(values / seasonal.adjust(values, 2005 * 12, 12, None).values)
+    months = (np.datetime64("2005-01") + np.arange(151)).astype("datetime64[D]")
+    weekdays = np.busday_count(months[:-1], months[1:])
+    assert (
+        abs(np.corrcoef(removed[12:] - removed[:-12], weekdays[12:] - weekdays[:-12])[0, 1]) < 0.1
+    )
+
+
+@pytest.mark.parametrize("transform", ["yoy", "log_diff2"])
+def test_x13_gets_only_the_history_that_the_model_needs(transform):
+    values, start = with_season(1320)[1], date(2008, 1, 1)
+    values[:900] = -1
+    whole = column(values, "1910-01", start, transform)
+    assert (whole.seasonal_method, whole.periods[0], len(whole.values)) == ("x13", start, 144)
+    assert list(whole.values) == list(column(values[-156:], "2007-01", start, transform).values)
+
+
+def test_a_late_start_still_leaves_x13_ten_years_even_if_they_begin_with_a_gap():
+    values, start = with_season(200)[1], date(2016, 1, 1)
+    values[80] = np.nan
+    late = column(values, "2000-01", start)
+    assert (late.seasonal_method, len(late.values)) == ("x13", 8)
+    assert list(late.values) == list(column(values[81:], "2006-10", start).values)
 
 
 def seasonal_project(root, flag, dates):
@@ -94,6 +165,27 @@ def test_each_vintage_is_adjusted_on_its_own_data_and_says_so(tmp_path):
     assert 0 < errors["error"].abs().max() < 3
 
 
+def test_a_backfill_with_a_start_equals_the_days_run(tmp_path):
+    daily = seasonal_project(tmp_path / "daily", "adjust", DATES[-2:-1])
+    later = seasonal_project(tmp_path / "later", "adjust", DATES[-2:])
+    for project in (daily, later):
+        project.edit("nowcast.toml", "targets", 'start = "2014-01"\ntargets')
+    daily.run(DATES[-2])
+    later.do("backfill")
+    same_day = later.forecasts(f"as_of = '{DATES[-2]}'")
+    pd.testing.assert_frame_equal(same_day, daily.forecasts(), check_exact=True)
+
+
+def test_a_fall_back_to_stl_is_a_finding_with_x13s_reason(tmp_path):
+    project = Folder(tmp_path, dates=[])
+    frame = vintage(DATES[-1])
+    project.add(DATES[-1], frame.assign(sales=frame["sales"].iloc[-32:]))
+    project.write("series.csv", "series,transform,seasonal\ngdp,log_diff,\nsales,log_diff,adjust\n")
+    assert "with STL" in project.run().out
+    said = project.value("SELECT message FROM data_issues WHERE kind = 'seasonal_fallback'")
+    assert said.endswith("must have at least 3 complete years of data.")
+
+
 def test_a_plainly_seasonal_series_that_is_not_adjusted_gets_a_warning(tmp_path):
     project = seasonal_project(tmp_path, "source", DATES[:1])
     assert project.run(DATES[0]).out.count("is plainly seasonal") == 1
@@ -103,7 +195,7 @@ def test_our_adjustment_is_close_to_the_german_statistical_offices(shared):
     file = shared / "data/formats/destatis_hospitality_nsa_and_sa.csv"
     table = nowcast("read", file).table().pivot(index="period", columns="series", values="value")
     official = table.filter(like="real Kalender").iloc[:, 0]
-    ours, _ = seasonal.adjust(table["reale Originalwerte"].to_numpy(), 2019 * 12, 12, None)
+    ours = seasonal.adjust(table["reale Originalwerte"].to_numpy(), 2019 * 12, 12, None).values
     spread = np.log(ours / official).diff().loc["2022-07":].std()
     print(f"sd of the difference in growth: {spread:.4f}")
-    assert spread < 0.03
+    assert spread < 0.024
