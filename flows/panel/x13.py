@@ -15,8 +15,11 @@ _MISSING = -99999
 AUTOMATIC = "automdl{} outlier{}"
 AIRLINE = "arima{model=(0 1 1)(0 1 1)} outlier{}"
 # Each effect is kept if it is significant at 1%: by AIC alone, chance effects get in and add noise.
-# Working days are in the model from the outset, or they would mislead the choice of logs.
-CALENDAR = "regression{variables=(td1coef) aictest=(td1coef easter) pvaictest=0.01}"
+# Working days are in the model from the outset, or they would mislead the choice of logs. So would
+# `td1coef`, which under logs imposes a leap-year effect instead of estimating it.
+CALENDAR = (
+    "regression{variables=(td1nolpyear lpyear) aictest=(td1nolpyear lpyear easter) pvaictest=0.01}"
+)
 
 
 class X13Error(Exception):

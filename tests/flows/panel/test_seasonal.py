@@ -113,14 +113,10 @@ def test_working_days_and_easter_are_removed(per_weekday, before_easter):
     assert (growth - np.diff(100 * np.log(smooth))[-len(growth) :]).std() < 0.3
 
 
-def test_a_series_without_working_day_effects_gets_none():
+def test_a_series_without_calendar_effects_gets_none():
     values = with_season(150, seed=1)[1]
-    removed = np.log(values / seasonal.adjust(values, 2005 * 12, 12, None).values)
-    months = (np.datetime64("2005-01") + np.arange(151)).astype("datetime64[D]")
-    weekdays = np.busday_count(months[:-1], months[1:])
-    assert (
-        abs(np.corrcoef(removed[12:] - removed[:-12], weekdays[12:] - weekdays[:-12])[0, 1]) < 0.1
-    )
+    plain = x13.adjust(values, 2005 * 12, 12, x13.AUTOMATIC)
+    assert seasonal.adjust(values, 2005 * 12, 12, None).values == pytest.approx(plain, rel=1e-4)
 
 
 @pytest.mark.parametrize("transform", ["yoy", "log_diff2"])
