@@ -11,11 +11,15 @@ from prefect import runtime, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 
+from flows.proxies import bypass_proxy_locally
 from flows.results.run import Result, compute_chunk
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.runners import Parcel, Runner, dask_runner, needs_dask
 
 T = TypeVar("T")
+
+# On import, since a Dask worker or a user's script reaches Prefect before any code of ours runs.
+bypass_proxy_locally()
 
 
 @task(name="fit-chunk", cache_policy=NO_CACHE, persist_result=False)

@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from flows.errors import PipelineError
+from flows.errors import InputError, PipelineError
+from flows.proxies import bypass_proxy_locally
 
 _DEFAULTS = {
     # Nothing calls out unless the user configured a server.
@@ -27,6 +28,7 @@ _QUIET = {
 def prefect_ready(quiet: bool = True) -> Iterator[None]:
     for name, value in (_DEFAULTS | _QUIET if quiet else _DEFAULTS).items():
         os.environ.setdefault(name, value)
+    bypass_proxy_locally()
     import httpx
     from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
@@ -34,9 +36,15 @@ def prefect_ready(quiet: bool = True) -> Iterator[None]:
     if address := get_current_settings().api.url:
         with get_client(sync_client=True) as client:
             problem = client.api_healthcheck()
+        if "CERTIFICATE_VERIFY_FAILED" in str(problem):
+            raise InputError(
+                f"The certificate of Prefect's server at {address} is not trusted ({problem}). "
+                "Set PREFECT_API_SSL_CERT_FILE to a PEM file with its root certificate."
+            )
         if isinstance(problem, httpx.HTTPError | OSError):
             raise PipelineError(
                 f"Prefect's server at {address} does not answer ({problem}). Start it, unset "
-                "PREFECT_API_URL, or add --direct."
+                "PREFECT_API_URL, or add --direct. If a proxy is in the way, list the server's "
+                "host in NO_PROXY."
             )
     yield

@@ -65,7 +65,8 @@ class Gathered:
 def gather(project: Project, memory: Memory, vintage: date | None, reread: set[str]) -> Gathered:
     """Files that hold a series in `reread` are read even if they have not changed."""
     listed = {item.series: item.frequency for item in project.series if item.frequency}
-    context = Context(project.today(), vintage, {**memory.frequencies, **listed})
+    digests = {origin: item.digest for origin, item in memory.inputs.items()}
+    context = Context(project.today(), vintage, {**memory.frequencies, **listed}, digests)
     gathered = Gathered()
     files = _Files(project, context, gathered, listed)
     cursors = {
@@ -89,7 +90,7 @@ def gather(project: Project, memory: Memory, vintage: date | None, reread: set[s
 def _fetch(
     download: Download, optional: bool, gathered: Gathered, memory: Memory, today: date
 ) -> None:
-    missing: dict[str | None, NoSuchSeriesError]
+    missing: Mapping[str | None, NoSuchSeriesError]
     try:
         batch = download.fetch()
     except NoSuchSeriesError as error:
@@ -99,15 +100,15 @@ def _fetch(
         return
     else:
         # The series that did come are kept, so that one retired code freezes no other.
-        gathered.add(batch, "", today)
-        missing = {series: error for series, error in batch.unmatched.items()}  # noqa: C416
+        gathered.add(batch, batch.digest, today)
+        missing = batch.unmatched
     if missing and not optional:
         gathered.failures[download.origin] = InputError(
             " ".join(dict.fromkeys(map(str, missing.values())))
         )
         return
     for series, absence in missing.items():
-        subject = f'"{series}"' if series else "this source"
+        subject = f'"{series}"' if series else "it"
         effect = f"The project runs without {subject}, which is optional."
         if series in memory.newest:
             effect = f"The project runs without new values of {subject}, which is optional."

@@ -76,8 +76,8 @@ def examine(
         result = reconcile(series, frequency, stored[series, frequency], offered, rules)
         intake.series[series, frequency] = result
         intake.findings += result.findings
-    for error in gathered.failures.values():
-        intake.findings.append(Finding(None, today, "error", "source", str(error)))
+    for message in dict.fromkeys(map(str, gathered.failures.values())):
+        intake.findings.append(Finding(None, today, "error", "source", message))
     for batch, item in zip(gathered.batches, gathered.fresh, strict=True):
         notes = list(batch.notes)
         if item.vintage > today:

@@ -1,12 +1,18 @@
 """The `[[sources]]` tables."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from flows.errors import InputError, did_you_mean
 from flows.grid import ReadOptions
 from flows.settings import Names, Settings
+
+SdmxProvider = Literal[
+    "abs", "bis", "bundesbank", "ecb", "eurostat", "imf", "insee", "istat", "oecd"
+]
+# So many requests in so many seconds.
+Pace = tuple[Annotated[int, Field(ge=1)], Annotated[float, Field(ge=0)]]
 
 
 class FileSource(ReadOptions):
@@ -25,6 +31,7 @@ class Service(Settings):
     timeout: float = Field(default=60, gt=0)
     retries: int = Field(default=5, ge=0, le=20)
     retry_seconds: float = Field(default=2, ge=0)
+    pace: Pace | None = None
 
 
 class FredSource(Service):
@@ -36,10 +43,26 @@ class FredSource(Service):
 
 class SdmxSource(Service):
     kind: Literal["sdmx"]
-    provider: Literal["ecb", "eurostat"]
+    provider: SdmxProvider | str | None = None
     flow: str
     key: str
     url: str | None = None
+    parameters: dict[str, str | int] = Field(default_factory=dict)
+    history: bool | None = None
+    mode: Literal["snapshot", "update"] | None = None
+    queue_seconds: float = Field(default=900, ge=0)
+    final_line_break: bool | None = None
+
+    @model_validator(mode="after")
+    def _has_an_address(self) -> Self:
+        known = get_args(SdmxProvider)
+        if self.url or self.provider in known:
+            return self
+        choices = f" Choose from {', '.join(known)}, or give the service's `url`."
+        if self.provider is None:
+            raise ValueError(f'the key "provider" is missing.{choices}')
+        hint = did_you_mean(self.provider, known) or choices
+        raise ValueError(f'provider "{self.provider}" is unknown.{hint}')
 
 
 class PxWebSource(Service):
@@ -47,11 +70,13 @@ class PxWebSource(Service):
     table: str
     select: dict[str, Names] = Field(default_factory=dict)
     url: str = "https://statistikdatabasen.scb.se/api/v2"
+    version: Literal[1, 2] | None = None
 
 
 class UrlSource(Service, ReadOptions):
     kind: Literal["url"]
     url: str
+    final_line_break: bool | None = None
 
 
 ServiceSource = FredSource | SdmxSource | PxWebSource | UrlSource

@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 
 from flows.errors import InputError
+from flows.sources.hosts import Hosts
 
 COLUMNS = ["series", "frequency", "period", "vintage", "value"]
 
@@ -25,11 +26,14 @@ class Context:
 
     vintage: the date that the user gave for data which carries none.
     frequencies: those listed in the series table or already stored, for series too short to tell.
+    digests: each origin's, from when it was last read.
     """
 
     today: date
     vintage: date | None = None
     frequencies: Mapping[str, str] = field(default_factory=dict)
+    digests: Mapping[str, str] = field(default_factory=dict)
+    hosts: Hosts = field(default_factory=Hosts)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class Batch:
     notes: what the reader decided or left out, which the user should know.
     transforms: those that the file itself recommends.
     empty_series: those that the source has, but with nothing to say this time.
-    unmatched: the series that the source's `names` promised and the service did not return.
+    unmatched: the series that were asked for and not returned; None is one without a name.
+    digest: what to remember of a service's answer until the next one.
     """
 
     origin: str
@@ -52,4 +57,5 @@ class Batch:
     notes: tuple[str, ...] = ()
     transforms: Mapping[str, str] = field(default_factory=dict)
     empty_series: tuple[str, ...] = ()
-    unmatched: Mapping[str, NoSuchSeriesError] = field(default_factory=dict)
+    unmatched: Mapping[str | None, NoSuchSeriesError] = field(default_factory=dict)
+    digest: str = ""

@@ -7,14 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from flows.errors import InputError, PipelineError
+from flows.errors import InputError, PipelineError, did_you_mean
 from flows.grid import ReadOptions
 from flows.project.sources import FredSource
-from flows.sources.batch import COLUMNS, Batch, Context
+from flows.sources.batch import COLUMNS, Batch, Context, NoSuchSeriesError
 from flows.sources.files.reader import to_batch
 from flows.sources.files.replies import fred_table, parse_json
 from flows.sources.files.table import Table
-from flows.sources.http import Client, RateLimit
+from flows.sources.hosts import Hosts, RateLimit
+from flows.sources.http import Client
+from flows.sources.wholeness import json_flaw
 
 _LIMIT = RateLimit(120, 60)
 _ALL_TIME = ("1776-07-04", "9999-12-31")
@@ -32,9 +34,10 @@ def origin(code: str, source: FredSource) -> str:
 
 
 class Fred:
-    def __init__(self, source: FredSource) -> None:
+    def __init__(self, source: FredSource, codes: tuple[str, ...], hosts: Hosts) -> None:
+        self.codes = codes
         self._source, self._key = source, os.environ.get(source.key_variable, "").strip()
-        self._client = Client(source.url, source, _LIMIT, self._key)
+        self._client = Client(source.url, source, _LIMIT, self._key, hosts)
 
     def download(self, code: str, cursor: date | None, context: Context) -> Batch:
         """`cursor` is the newest vintage that the store has accepted from here."""
@@ -43,6 +46,12 @@ class Fred:
                 f"FRED needs a key. Put yours in the variable {self._source.key_variable}."
             )
         place, name = origin(code, self._source), self._source.names.get(code, code)
+        if code not in self.codes:
+            raise NoSuchSeriesError(
+                f'{place}: "{code}" in `names` matches no series.',
+                f"The source asks for {', '.join(self.codes)}.{did_you_mean(code, self.codes)} "
+                "Mend the entry, or add it to `series`.",
+            )
         start = max(cursor.isoformat() if cursor else "", _ALL_TIME[0])
         try:
             dates = self._pages(code, "vintagedates", "vintage_dates", 10_000, start, _ALL_TIME[1])
@@ -57,6 +66,8 @@ class Fred:
             table = self._history(
                 code, sorted({*dates, *([start] if start > _ALL_TIME[0] else [])})
             )
+        if self._source.optional and not cursor and table.rows["value"].isna().all():
+            raise NoSuchSeriesError(f"{place}: the answer holds no values.")
         table.rows["series"] = name
         return to_batch(table, place, ReadOptions(missing=()), replace(context, vintage=None))
 
@@ -71,7 +82,8 @@ class Fred:
     def _window(self, code: str, *span: str) -> Table:
         observations = self._pages(code, "observations", "observations", 100_000, *span)
         if not observations:
-            raise PipelineError(f"FRED {code}: the answer held no observations.")
+            fault = NoSuchSeriesError if self._source.optional else PipelineError
+            raise fault(f"FRED {code}: the answer held no observations.")
         return fred_table(observations, f"FRED {code}")
 
     def _pages(self, code: str, endpoint: str, field: str, size: int, *span: str) -> list[Any]:
@@ -81,12 +93,15 @@ class Fred:
         items: list[Any] = []
         while True:
             reply = self._client.request(
-                place, f"series/{endpoint}", query | {"offset": len(items)}
+                place, f"series/{endpoint}", query | {"offset": len(items)}, flaw=json_flaw
             )
             if reply.status == 400 and b"ALFRED" in reply.body and span and field != "observations":
                 raise _NoVintagesError
+            if reply.status in (401, 403) or (reply.status == 400 and b"api_key" in reply.body):
+                remedy = f"Check the variable {self._source.key_variable}."
+                raise self._client.key_refusal(reply, remedy)
             if reply.status != 200:
-                raise self._client.refusal(place, reply, "Check the series' code and your key.")
+                raise self._client.refusal(place, reply, "Check the series' code.")
             page = parse_json(reply.body, place)
             items += page.get(field, [])
             if "count" not in page or (len(items) < page["count"] and not page.get(field)):

@@ -27,10 +27,12 @@ def named_batch(
     if rows.empty:
         raise NoSuchSeriesError(f"{place}: the answer holds no values.", "Check the source.")
     returned = sorted(rows["series"].unique())
-    unmatched = {
-        name: unmatched_name(place, code, returned)
+    # Two entries may lead to one series, so that a project outlives a change of its code.
+    delivered = {source.names.get(code) for code in returned} if source.optional else set()
+    unmatched: dict[str | None, NoSuchSeriesError] = {
+        name: _unmatched(place, code, returned)
         for code, name in source.names.items()
-        if code not in returned
+        if code not in returned and name not in delivered
     }
     rows = rows.assign(series=rows["series"].map(lambda code: source.names.get(code, code)))
     # `ingest --vintage` is for files: what a service answers now was not known earlier.
@@ -39,7 +41,7 @@ def named_batch(
     return replace(batch, unmatched=unmatched)
 
 
-def unmatched_name(place: str, code: str, returned: list[str]) -> NoSuchSeriesError:
+def _unmatched(place: str, code: str, returned: list[str]) -> NoSuchSeriesError:
     listed = ", ".join(f'"{name}"' for name in returned[:_MOST_LISTED])
     if len(returned) > _MOST_LISTED:
         listed += f" and {len(returned) - _MOST_LISTED:,} more"

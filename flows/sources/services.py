@@ -24,12 +24,12 @@ def downloads(
 ) -> list[Download]:
     """`cursors` has the vintage that each origin has reached."""
     # Projects of files alone need not wait for the HTTP client to be imported.
-    from flows.sources import fred, pxweb, sdmx, url
+    from flows.sources import fred, pxweb, url
+    from flows.sources.sdmx import download as sdmx
 
     if isinstance(source, FredSource):
-        service = fred.Fred(source)
-        codes = source.series or tuple(project.listed)
-        origins = {code: fred.origin(code, source) for code in codes}
+        service = fred.Fred(source, source.series or tuple(project.listed), context.hosts)
+        origins = {code: fred.origin(code, source) for code in (*service.codes, *source.names)}
         return [
             Download(
                 origin,

@@ -1,33 +1,46 @@
 """A file at an address."""
 
+from dataclasses import replace
 from pathlib import PurePosixPath
 from urllib.parse import unquote, urlsplit
 
 from flows.project.sources import UrlSource
+from flows.sources.addresses import host_of, without_secrets
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
 from flows.sources.files.reader import name_after_file, read_table
 from flows.sources.files.table import NoTableError
-from flows.sources.http import Client, RateLimit
+from flows.sources.hosts import RateLimit
+from flows.sources.http import Client
 from flows.sources.naming import named_batch
+from flows.sources.whole_file import fetch_whole
 
 _LIMIT = RateLimit(10, 5)
+_END_WITH_A_LINE_BREAK = ("fred.stlouisfed.org", "alfred.stlouisfed.org", "data-api.ecb.europa.eu")
 
 
 def origin(source: UrlSource) -> str:
-    return source.url
+    """Several sources may each take their own part of one file."""
+    part = source.model_dump(include={"sheet", "value_column"}, exclude_defaults=True)
+    chosen = "; ".join(f"{key}={value}" for key, value in part.items())
+    return without_secrets(source.url) + (f" ({chosen})" if chosen else "")
 
 
 def download(source: UrlSource, context: Context) -> Batch:
-    place, client = origin(source), Client(source.url, source, _LIMIT)
-    reply = client.request(place, "", {})
-    if reply.status != 200:
-        raise client.refusal(place, reply, "Check the source's url.")
-    if not reply.body.strip():
+    place, client = origin(source), Client(source.url, source, _LIMIT, hosts=context.hosts)
+    line_break = source.final_line_break
+    if line_break is None and host_of(source.url) in _END_WITH_A_LINE_BREAK:
+        line_break = True
+    file = fetch_whole(
+        lambda flaw: client.request(place, "", {}, flaw=flaw), place, line_break, context
+    )
+    if file.reply.status not in (200, 204):
+        raise client.refusal(place, file.reply, "Check the source's url.")
+    if not file.reply.body.strip():
         raise NoSuchSeriesError(f"{place}: the answer is empty.", "Check the source's url.")
     try:
-        table = read_table(reply.body, place, source)
+        table = read_table(file.reply.body, place, source)
     except NoTableError as error:
         raise NoSuchSeriesError(f"{place}: the answer holds no values.", str(error)) from None
     file_name = PurePosixPath(unquote(urlsplit(source.url).path)).name
     vintage = name_after_file(table, file_name or "value", None)
-    return named_batch(table, place, source, source, context, vintage)
+    return replace(named_batch(table, place, source, source, context, vintage), digest=file.digest)

@@ -12,6 +12,7 @@ import httpx
 import pandas as pd
 import pytest
 
+from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import BIN, DATES, Folder, nowcast_process
 
@@ -35,6 +36,15 @@ def server(tmp_path_factory):
     ):
         wait_for(lambda: answers(f"{api}/health"))
         yield env
+
+
+@pytest.fixture
+def proxied():
+    """Variables for a proxy which, like an institution's, cannot reach this machine."""
+    heard = []
+    with serving(lambda *_: (502, ""), heard=heard) as proxy:
+        yield {"HTTP_PROXY": proxy, "http_proxy": proxy, "NO_PROXY": "", "no_proxy": ""}
+    assert heard == []
 
 
 @pytest.fixture
@@ -74,7 +84,8 @@ def test_a_run_shows_named_tasks_and_an_artifact_and_bad_input_is_one_message(se
     assert len(failed.err.splitlines()) == 1
 
 
-def test_select_runs_as_a_flow(server, project):
+def test_select_runs_as_a_flow(server, project, proxied):
+    server = server | proxied
     said = nowcast_process("select", "--factors", "1,2", "--project", project.root, env=server)
     assert "[models.selected]\nfactors = 1" in said.out
 
@@ -86,10 +97,10 @@ def test_a_server_that_does_not_answer_is_named(project):
     assert "Traceback" not in failed.err
 
 
-def test_a_served_schedule_fires_with_a_server_of_its_own(beside_own_flows):
+def test_a_served_schedule_fires_with_a_server_of_its_own(beside_own_flows, proxied):
     schedule = f'[models.small]\n[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\n'
     project = Folder(beside_own_flows / "project", schedule)
-    env = os.environ | {"PREFECT_HOME": str(beside_own_flows / "home")}
+    env = os.environ | proxied | {"PREFECT_HOME": str(beside_own_flows / "home")}
     env |= {
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "1",
         "PREFECT_RUNNER_POLL_FREQUENCY": "1",
@@ -143,7 +154,8 @@ def test_a_worker_runs_the_deployments_as_of_their_slot(server, beside_own_flows
     assert "2020-01-19" not in days
 
 
-def test_a_backfill_survives_losing_a_dask_worker(server, tmp_path):
+def test_a_backfill_survives_losing_a_dask_worker(server, tmp_path, proxied):
+    server = server | proxied
     local, remote = Folder(tmp_path / "local"), Folder(tmp_path / "remote")
     span = ["--every", "day"]
     address, log = f"tcp://127.0.0.1:{free_port()}", tmp_path / "progress"

@@ -12,7 +12,9 @@ def surface(tmp_path_factory):
 
 def test_all_that_was_released_is_still_there(surface):
     assert "dfm_engine: exports DFM" in released()
-    lost = sorted(released() - surface)
+    # What was required may gain a default: all that was written then still gives it.
+    relaxed = {line.partition(" = ")[0] + " is required" for line in surface if " = " in line}
+    lost = sorted(released() - surface - relaxed)
     assert not lost, "Released, and now gone or changed:\n" + "\n".join(lost)
 
 

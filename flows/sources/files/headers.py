@@ -28,7 +28,7 @@ SERIES = _words(
 VALUE = _words("value obs_value observation obs values val wert värde valeur valor")
 VINTAGE = _words(
     "vintage vintage_date edition realtime_start release_date valid_from release released "
-    "published publication_date pub_date as_of asof as_of_date"
+    "published publication_date pub_date as_of asof as_of_date revdate"
 )
 VINTAGE_END = _words("realtime_end valid_to")
 FREQUENCY = _words("frequency freq")

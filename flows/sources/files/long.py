@@ -65,7 +65,7 @@ def _read(
     body = Body(grid, options, data_rows(grid, period, [value], row + 1))
     body.reject_unheaded([at for at, name in enumerate(header) if not name and at > value])
     keys = [named_column(grid, row, name) for name in options.series_column]
-    keys = keys or _series_columns(header, period, is_sdmx)
+    keys = keys or [at for at in _series_columns(header, period, is_sdmx) if at != vintage]
     stamps, kinds = body.stamps(period)
     rows = pd.DataFrame({"series": _names(body, keys), "stamp": stamps})
     rows["kind"] = _stated_kinds(body, kinds, headers.find(header, headers.FREQUENCY))
@@ -80,6 +80,8 @@ def _read(
     if end is not None:
         grid.cells[body.rows[deleted], vintage] = grid.cells[body.rows[deleted], end]
     rows["vintage"] = body.vintages(vintage)
+    if is_sdmx and vintage < period and end is None:
+        return Table(rows)  # The vintage is a dimension, and each is a whole history.
     rows = _last_of_each_day(rows, grid.cells[body.rows, vintage])
     if end is not None and "action" not in header:
         rows = _with_expiries(rows, body, end, inclusive=header[end] == "realtime_end")
@@ -129,7 +131,10 @@ def _last_of_each_day(rows: pd.DataFrame, written: Array) -> pd.DataFrame:
     moments = pd.Series([cell_text(cell) for cell in written], dtype=str)
     if not moments.str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:").all():
         return rows
-    order = pd.Series(pd.factorize(moments, sort=True)[0])
+    # Offsets from UTC vary within a file. In the same instant, a value outlives a deletion.
+    instants = pd.to_datetime(moments, utc=True, format="ISO8601", errors="coerce")
+    ranks = pd.factorize(moments if instants.isna().any() else instants, sort=True)[0]
+    order = pd.Series(2 * ranks + rows["value"].notna().to_numpy())
     latest = order.groupby([rows[key] for key in ("series", "stamp", "kind", "vintage")])
     return rows[order == latest.transform("max")]
 

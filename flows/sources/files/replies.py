@@ -10,7 +10,7 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions
-from flows.sources.files.dates import parse_stamps
+from flows.sources.files.dates import parse_stamps, read_stamp
 from flows.sources.files.long import read_long
 from flows.sources.files.table import Table
 
@@ -67,10 +67,18 @@ def time_dimension(document: Mapping[str, Any]) -> str:
     return str((document.get("role", {}).get("time") or named)[0])
 
 
-def json_stat_table(document: Mapping[str, Any], place: str) -> Table:
+def json_stat_table(document: Mapping[str, Any], place: str, time: str | None = None) -> Table:
     """A series is named by its codes, joined with points."""
     try:
-        codes, time, given = categories(document), time_dimension(document), document["value"]
+        time = time if time in document["id"] else None
+        codes, time, given = (
+            categories(document),
+            time or time_dimension(document),
+            document["value"],
+        )
+        if not all(map(read_stamp, codes[time])):  # Some offices number their periods.
+            labels = document["dimension"][time]["category"].get("label", {})
+            codes[time] = [labels.get(code, code) for code in codes[time]]
         shape = [len(listed) for listed in codes.values()]
         if isinstance(given, dict):
             given = [given.get(str(at)) for at in range(int(np.prod(shape)))]

@@ -1,15 +1,11 @@
 """Real HTTP, against local servers that answer as the services are documented to."""
 
-import json
 import logging
 import threading
 import time
 from datetime import date, timedelta
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qsl, urlsplit
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -17,44 +13,11 @@ from flows.errors import PipelineError
 from flows.project.project import load_project
 from flows.project.sources import Service
 from flows.sources import fred, http, pxweb
+from tests.flows.sources.local_services import stored, with_source
 from tests.projects import HEAD, Folder
 
 KEY = "s3cr3t0123456789abcdef0123456789"
 FOREVER = "9999-12-31"
-
-
-@pytest.fixture
-def serve():
-    servers = []
-
-    def start(answer):
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                url, length = urlsplit(self.path), int(self.headers.get("Content-Length", 0))
-                body = json.loads(self.rfile.read(length)) if length else None
-                status, content = answer(url.path, dict(parse_qsl(url.query)), body)
-                payload = (content if isinstance(content, str) else json.dumps(content)).encode()
-                self.send_response(status)
-                self.send_header("Retry-After", "0")
-                self.send_header("Content-Length", str(len(payload)))
-                self.end_headers()
-                self.wfile.write(payload)
-
-            do_POST = do_GET
-
-            def log_message(self, *_):
-                pass
-
-        server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        server.handle_error = lambda *_: None
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        servers.append(server)
-        return f"http://127.0.0.1:{server.server_port}"
-
-    yield start
-    for server in servers:
-        server.shutdown()
-        server.server_close()
 
 
 class Alfred:
@@ -96,18 +59,6 @@ class Alfred:
             if value is not None and day <= end and last >= start:
                 span = {"realtime_start": max(day, start), "realtime_end": min(last, end)}
                 yield span | {"date": period, "value": value}
-
-
-def with_source(root, url, table):
-    return Folder(root, head=f'{HEAD}[[sources]]\nurl = "{url}"\nretry_seconds = 0\n{table}\n')
-
-
-def stored(project, series):
-    query = (
-        "SELECT vintage::TEXT, period::TEXT, value FROM observations WHERE series = ? ORDER BY ALL"
-    )
-    rows = project.query(query, series).to_numpy()
-    return [(day, period, None if np.isnan(value) else value) for day, period, value in rows]
 
 
 @pytest.fixture
@@ -170,6 +121,12 @@ def test_a_failing_service_stops_no_nowcast_and_never_shows_the_key(
     assert not any(
         KEY.encode() in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()
     )
+
+
+def test_a_name_for_a_fred_series_that_is_not_asked_for_is_an_error(fetch, serve, key):
+    url = serve(Alfred({"GDPC1": [("2001-01-01", "2000-01-01", "1")]}))
+    fetched = fetch({"kind": "fred", "url": url, "series": ["GDPC1"], "names": {"GDPC": "gdp"}})
+    assert 'Did you mean "GDPC1"?' in fetched.errors[0]
 
 
 def test_a_missing_key_names_its_variable(tmp_path, serve, monkeypatch):
