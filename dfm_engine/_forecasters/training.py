@@ -69,8 +69,11 @@ def train(spec: TargetSpec, completion: Completion, row: int) -> Target | None:
     error = _error(history, blend, wildness.calmness)
     luck = 1 + (_LUCKY_PERIODS / len(sample.periods)) ** 2
     calm = _target(history, blend, replace(error, scale=luck * error.scale))
-    members = (*calm.members, crash_member(sample, _counts(sample)))
-    gauge = wildness.gauge(crash_weights=np.eye(len(members))[-1])
+    crash, fit = crash_member(sample, _counts(sample))
+    members = (*calm.members, crash)
+    # A weak index may overshoot as far as the ridge falls short, so it gets only the share R^2.
+    in_crash = {"crash": fit, "ridge": 1 - fit}
+    gauge = wildness.gauge(np.array([in_crash.get(member.name, 0.0) for member in members]))
     return replace(calm, members=members, calm_weights=np.append(blend.weights, 0.0), gauge=gauge)
 
 

@@ -20,8 +20,10 @@ _LEAST_SHARE = 0.25
 _LOUDEST = 20.0
 
 
-def crash_member(sample: Sample, counts: Array) -> Member:
-    """The index sums the predictors by their covariances with the target, over their variances.
+def crash_member(sample: Sample, counts: Array) -> tuple[Member, float]:
+    """The member, and the R^2 of its index, or the least that counts.
+
+    The index sums the predictors by their covariances with the target, over their variances.
 
     Regressing the target on it gives a slope that the index's noise has shrunk by R^2. In a crash
     the signal dwarfs that noise, so the slope is divided by R^2 again.
@@ -34,7 +36,8 @@ def crash_member(sample: Sample, counts: Array) -> Member:
     covariance = max(covariances @ loadings, 1e-300)
     slope = covariance / max(shares @ (x @ loadings) ** 2, 1e-300)
     explained = slope * covariance / max(shares @ y**2, 1e-300)
-    slopes = loadings * slope / max(explained, _LEAST_FIT)
+    fit = float(np.clip(explained, _LEAST_FIT, 1.0))
+    slopes = loadings * slope / fit
     importance = sample.spread_out(covariances * loadings / covariance).sum(axis=0)
     stand_in = StandIn(importance, *sample.monthly_scaling, _LEAST_SHARE, _LOUDEST)
-    return replace(sample.member("crash", y_mean - x_mean @ slopes, slopes), stand_in=stand_in)
+    return replace(sample.member("crash", y_mean - x_mean @ slopes, slopes), stand_in=stand_in), fit

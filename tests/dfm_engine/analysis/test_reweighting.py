@@ -28,7 +28,7 @@ def test_the_release_that_confirms_a_crash_gets_the_credit_for_the_weights():
     old = new.copy()
     old.iloc[-2:, 1:] = np.nan
     news, move, before, after = explained(old, new)
-    assert (weights(before)["crash"], weights(after)["crash"]) == (0, 1)
+    assert weights(before)["crash"] == weights(after)["factor"] == 0
     releases = news.query("component == 'release'")
     assert releases["reweighting"].sum() / move > 0.3
     direct = releases["weight"] * (releases["actual"] - releases["expected"])

@@ -78,7 +78,8 @@ def test_the_crash_member_undoes_the_shrinkage_that_noise_gives_a_regression():
         monthly_scaling=(None, None),
         member=lambda name, intercept, slopes: crash.Member(name, intercept, slopes),
     )
-    member = crash.crash_member(data, np.ones(50_000))
-    # Least squares would make only 0.64 of a move that is all signal.
+    member, fit = crash.crash_member(data, np.ones(50_000))
+    assert fit == pytest.approx(0.63, abs=0.02)
+    # Least squares would make only 0.63 of a move that is all signal.
     assert member.slopes @ loadings == pytest.approx(1, abs=0.01)
     assert member.stand_in.importance.sum() == pytest.approx(1)
