@@ -12,6 +12,7 @@ class Finding:
     """`series` is None where a whole source is meant. An error means that data was held back.
 
     `cause` is the message without its remedy: what is still true once the error has been settled.
+    `held_until` is the vintage that ended a hold, by confirming the change or by not having it.
     """
 
     series: str | None
@@ -20,3 +21,11 @@ class Finding:
     kind: str
     message: str
     cause: str | None = field(default=None, compare=False)
+    held_until: date | None = field(default=None, compare=False)
+
+    @property
+    def label(self) -> str:
+        """Not "Error", as the command that prints it may well succeed."""
+        if self.severity == "error":
+            return "Held back" if self.series else "Source failed"
+        return self.severity.capitalize()

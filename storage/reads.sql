@@ -43,6 +43,18 @@ SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series
 -- name: inputs
 SELECT * FROM input_log;
 
+-- name: set_aside
+SELECT * FROM set_aside_log WHERE series IN (SELECT unnest($series));
+
+-- name: cuts
+SELECT * FROM cut_log;
+
+-- name: thawing
+SELECT series FROM thaw_queue;
+
+-- name: failures
+SELECT * FROM failure_log;
+
 -- name: runs_around
 -- A model's current runs in a span, and the one before it.
 SELECT * FROM run_log

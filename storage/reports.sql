@@ -31,7 +31,8 @@ GROUP BY ALL ORDER BY ALL;
 
 -- name: standing_findings
 -- Those of a date, and each series' newest data if it is still held back then. Of the runs' findings
--- it takes one model's, or with NULL those of all the project's models.
+-- it takes one model's, or with NULL those of all the project's models. A hold that was confirmed
+-- later is told as it stood on the date.
 WITH accepted AS (
     SELECT series, max(vintage) AS newest
     FROM (
@@ -43,12 +44,34 @@ WITH accepted AS (
     WHERE is_current AND as_of = $as_of AND is_pseudo = $is_pseudo
         AND coalesce(model = $model, model IN (SELECT model FROM project_models))
 )
-SELECT DISTINCT series, vintage, severity, kind, message
-FROM finding_log LEFT JOIN accepted USING (series)
+SELECT DISTINCT
+    series, vintage, CASE WHEN is_held THEN 'error' ELSE severity END AS severity, kind,
+    CASE
+        WHEN is_held AND severity <> 'error' THEN cause || ' Its last good vintage is kept.'
+        ELSE message
+    END AS message
+FROM (
+    SELECT
+        *,
+        coalesce(held_until > $as_of, severity = 'error') AND vintage BETWEEN newest AND $as_of
+        AS is_held
+    FROM finding_log LEFT JOIN accepted USING (series)
+)
 WHERE (series IS NULL OR series IN (SELECT series FROM project_series))
     AND (run_id IS NULL OR run_id IN (SELECT run_id FROM chosen_runs))
-    AND (vintage = $as_of OR (severity = 'error' AND vintage BETWEEN newest AND $as_of))
-ORDER BY list_position(['error', 'warning', 'info'], severity), series, vintage DESC, message;
+    AND (vintage = $as_of OR is_held OR (held_until = $as_of AND severity = 'warning'))
+ORDER BY
+    coalesce(is_held, false) DESC, list_position(['error', 'warning', 'info'], severity),
+    series, vintage DESC, message;
+
+-- name: last_changes
+SELECT series, max(vintage) AS vintage FROM observations WHERE vintage <= $as_of GROUP BY ALL;
+
+-- name: newest_attempts
+-- Each model's last try at its newest real date, and the newest date that it has a run for.
+SELECT *, max(as_of) FILTER (is_current) OVER (PARTITION BY model) AS last_success
+FROM run_log WHERE NOT is_pseudo
+QUALIFY row_number() OVER (PARTITION BY model ORDER BY as_of DESC, run_id DESC) = 1;
 
 -- name: movers
 SELECT news.*, name FROM news LEFT JOIN project_series USING (series)

@@ -43,6 +43,12 @@ class Store(Reader):
         self._run(f"DELETE FROM {table}", None, {})
         self.insert(table, rows)
 
+    def relabel(self, table: str, column: str, runs: pa.Table, old: str, new: str) -> None:
+        chosen = f"{column} = $old AND run_id IN (SELECT run_id FROM incoming)"
+        self._run(
+            f"UPDATE {table} SET {column} = $new WHERE {chosen}", runs, {"old": old, "new": new}
+        )
+
     def commit(self) -> None:
         self._connection.commit()
         self._connection.begin()

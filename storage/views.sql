@@ -18,10 +18,13 @@ CREATE OR REPLACE VIEW data_issues AS
 SELECT
     series, vintage, severity, message, kind,
     list(run_id ORDER BY run_id) FILTER (run_id IS NOT NULL) AS run_ids,
-    bool_and(coalesce(is_pseudo, false)) AS is_pseudo
+    bool_and(coalesce(is_pseudo, false)) AS is_pseudo, held_until
 FROM finding_log LEFT JOIN run_log USING (run_id)
 WHERE run_id IS NULL OR is_current
 GROUP BY ALL;
+
+CREATE OR REPLACE VIEW corrections AS
+SELECT correction_id, made_at, action, series, vintage, new_name FROM correction_log;
 
 CREATE OR REPLACE VIEW _runs AS
 SELECT run_log.*, coalesce(model_rank = 0, false) AS is_headline

@@ -18,9 +18,26 @@ SELECT DISTINCT * FROM incoming ANTI JOIN finding_log AS stored
 
 -- name: settle_findings
 UPDATE finding_log AS finding
-SET severity = 'info', message = 'Since accepted or corrected: ' || coalesce(cause, message)
+SET severity = 'info', message = $how || ': ' || coalesce(cause, message), held_until = NULL
 FROM (SELECT DISTINCT series, vintage FROM incoming) AS stored
-WHERE severity = 'error' AND finding.series = stored.series AND finding.vintage = stored.vintage;
+WHERE (severity = 'error' OR held_until IS NOT NULL)
+    AND finding.series = stored.series AND finding.vintage = stored.vintage;
+
+-- name: forget_holds
+DELETE FROM finding_log AS finding USING incoming
+WHERE (severity = 'error' OR held_until IS NOT NULL)
+    AND finding.series = incoming.series AND finding.vintage = incoming.vintage;
+
+-- name: forget_snapshots
+DELETE FROM snapshot_log AS stored USING incoming
+WHERE stored.series = incoming.series AND stored.frequency = incoming.frequency
+    AND stored.vintage = incoming.vintage;
+
+-- name: forget_doubts
+DELETE FROM set_aside_log AS stored USING incoming
+WHERE stored.series = incoming.series AND stored.frequency = incoming.frequency;
+DELETE FROM cut_log AS stored USING incoming
+WHERE stored.series = incoming.series AND stored.frequency = incoming.frequency;
 
 -- name: forget_news
 DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);

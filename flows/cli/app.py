@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, data, modelling, running
+from flows.cli import analysis, data, modelling, running, upkeep
 
 app = typer.Typer(
     help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
@@ -43,6 +43,9 @@ for command in (
     running.run,
     running.backfill,
     running.serve,
+    upkeep.status,
+    upkeep.retract,
+    upkeep.rename,
     analysis.evaluate,
     modelling.select,
     modelling.validate,

@@ -86,11 +86,13 @@ def ingest(
         typer.Option(metavar="SERIES[@DATE]", help="Store data that the checks held back."),
     ] = None,
     direct: o.NoPrefect = False,
+    strict: o.Strict = False,
 ) -> None:
     """Store new and revised observations."""
-    from flows.ingest.intake import Acceptance
+    from flows.ingest.replay import Acceptance
     from flows.project.project import load_project
-    from flows.report.summary import describe_findings
+    from flows.report.alerts import strict_failure
+    from flows.report.summary import alerts_on, describe_findings
     from flows.steps import ingest as step
     from flows.steps.publish import publish
 
@@ -101,10 +103,13 @@ def ingest(
     loaded = load_project(project)
     ingested = step.ingest(loaded, vintage, accepted)
     publish(loaded)
-    remark(*describe_findings(ingested.findings))
+    alerts, held = alerts_on(loaded.location, loaded.today())
+    remark(*alerts, *describe_findings(ingested.findings))
     print(f"Database: {loaded.location.published}")
     if ingested.outages:
         raise PipelineError(ingested.outages[0])
+    if strict and (failure := strict_failure(ingested.failed, held)):
+        raise PipelineError(failure)
 
 
 def _read_options(settings: list[str] | None) -> Any:

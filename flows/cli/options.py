@@ -49,6 +49,9 @@ Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", hel
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 NoPrefect = Annotated[bool, typer.Option("--direct", help="No effect: this never uses Prefect.")]
 Force = Annotated[bool, typer.Option("--force", help="Store a new run even if nothing changed.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit 1 if a source failed or a series is held back.")
+]
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; default: the first.")]
 Vintage = Annotated[date | None, day_option(help="When data without a vintage became known.")]
 AsOf = Annotated[date | None, day_option(help="Use only what was known on this date.")]

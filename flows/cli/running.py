@@ -10,7 +10,7 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import remark
 from flows.cli.prefect_setup import prefect_ready
-from flows.errors import InputError
+from flows.errors import InputError, PipelineError
 
 
 def demo(
@@ -34,6 +34,7 @@ def run(
     as_of: o.AsOf = None,
     force: o.Force = False,
     direct: o.Direct = False,
+    strict: o.Strict = False,
 ) -> None:
     """Ingest, fit, store and publish today's nowcast."""
     from flows.project.project import load_project
@@ -45,12 +46,15 @@ def run(
     day: date = as_of or loaded.today()
     refuse_future(loaded, day)
     if direct:
-        print(run_daily(loaded, day, force, Orchestrator()))
-        return
-    with prefect_ready():
-        from flows.daily import daily
+        summary = run_daily(loaded, day, force, Orchestrator())
+    else:
+        with prefect_ready():
+            from flows.daily import daily
 
-        print(daily(str(loaded.location.root), day, force))
+            summary = daily(str(loaded.location.root), day, force)
+    print(summary)
+    if strict and summary.strict_failure:
+        raise PipelineError(summary.strict_failure)
 
 
 def backfill(
@@ -67,7 +71,7 @@ def backfill(
 ) -> None:
     """Ingest, then run past dates, each on what was known then."""
     from flows.project.project import load_project
-    from flows.report.summary import describe_findings
+    from flows.report.summary import alerts_on, describe_findings
     from flows.steps.backfill import run_backfill
     from flows.steps.dates import Span
     from flows.steps.orchestrator import Orchestrator
@@ -84,7 +88,8 @@ def backfill(
             done = flow(
                 str(location.root), start, end, every, days, workers, scheduler, pseudo, force
             )
-    remark(*describe_findings(done.findings))
+    alerts, _ = alerts_on(location, done.dates[-1], pseudo)
+    remark(*alerts, *describe_findings(done.findings))
     print(f"{done}\nDatabase: {location.published}")
 
 

@@ -10,7 +10,7 @@ from datetime import date
 
 import numpy as np
 
-from flows.periods import MONTHS_IN, Array, period_label
+from flows.periods import MONTHS_IN, Array, month_number, period_label
 
 _SHIFTS = (1, -1, 2, -2, 3, -3, 4, -4, 12, -12)
 _FEW = 6
@@ -18,26 +18,35 @@ _FEW = 6
 _UNIT_RATIO = 8.0
 _STEADY_STEP = 0.3
 _HISTORY = 24
+# With _HISTORY values too, a series that starts later still has enough to estimate from.
+_ENOUGH_MONTHS = 72
 # Multiples of a series' largest step so far. April 2020 reached about 40.
 _STRIKING_STEP, _ABSURD_STEP = 25, 150
 
 
 @dataclass(frozen=True)
 class Concern:
+    """`mixes_units` says that a growth rate would be taken from one unit to another."""
+
     kind: str
     text: str
     holds: bool = True
+    mixes_units: bool = False
 
 
 @dataclass(frozen=True)
 class Revision:
-    """`before` and `after` lie on `periods`, with NaN where there is no value."""
+    """`before` and `after` lie on `periods`, with NaN where there is no value.
+
+    `is_growth` says that the model sees only the series' growth rate.
+    """
 
     frequency: str
     periods: Array
     vintage: date
     before: Array
     after: Array
+    is_growth: bool
 
     def label(self, position: int | np.integer) -> str:
         return period_label(self.periods[position], self.frequency)
@@ -47,6 +56,11 @@ class Revision:
         """Where a value is new or different."""
         different: Array = ~np.isnan(self.after) & (self.after != self.before)
         return different
+
+    @property
+    def early(self) -> Array:
+        """Where a value is dated after the vintage."""
+        return np.asarray(self.changed & (self.periods > np.datetime64(self.vintage)))
 
 
 def concerns(revision: Revision) -> Iterator[Concern]:
@@ -65,7 +79,10 @@ def _lost(revision: Revision) -> Concern | None:
         return Concern("emptied", f"is empty, and had {had.sum()} values")
     span = f"{revision.label(lost[0])} to {revision.label(lost[-1])}"
     text = f"lost {len(lost)} of its {had.sum()} values, from {span}"
-    if 2 * len(lost) > had.sum() >= _FEW:
+    left = np.flatnonzero(~np.isnan(revision.after))
+    months = np.ptp(month_number(revision.periods[left])) + MONTHS_IN.get(revision.frequency, 1)
+    only_starts_later = lost[-1] < left[0] and len(left) >= _HISTORY and months >= _ENOUGH_MONTHS
+    if 2 * len(lost) > had.sum() >= _FEW and not only_starts_later:
         return Concern("lost_history", f'{text}. If files only add to it, set mode = "update"')
     return Concern("lost_history", text, holds=False) if len(lost) > 1 else None
 
@@ -101,7 +118,16 @@ def _rescaled(revision: Revision) -> Concern | None:
     typical = np.median(ratios)
     if abs(typical) < np.log(_UNIT_RATIO) or np.median(np.abs(ratios - typical)) > 0.2:
         return None
-    return Concern("units", f"is {np.exp(typical):.4g} times what it was: a change of units?")
+    text = f"is {np.exp(typical):.4g} times what it was"
+    if _steps(revision.after):
+        is_mixed = _has_seam(revision, typical)
+    else:
+        is_mixed = bool(((revision.after == revision.before) & (revision.before != 0)).any())
+    if is_mixed:
+        return Concern("units", f"{text}, but not throughout", mixes_units=True)
+    if revision.is_growth:
+        return Concern("units", f"{text}: new units, which leave its growth alone", holds=False)
+    return Concern("units", f"{text}: a change of units?")
 
 
 def _steps(values: Array) -> tuple[Array, Array, float] | None:
@@ -112,6 +138,23 @@ def _steps(values: Array) -> tuple[Array, Array, float] | None:
     steps = np.diff(np.log(values[at]))
     large = np.sort(np.abs(steps))[int(0.95 * len(steps)) - 1]
     return (at, steps, max(large, 0.005)) if large < _STEADY_STEP else None
+
+
+def seams(revision: Revision) -> dict[int, float]:
+    """The largest of the log steps that are new and out of the ordinary, by where they end."""
+    if (found := _steps(revision.after)) is None:
+        return {}
+    at, steps, large = found
+    with np.errstate(all="ignore"):
+        was_there = np.abs(np.diff(np.log(revision.before[at])) - steps) < np.abs(steps) / 2
+    sizes = np.where(was_there, 0, np.abs(steps))
+    chosen = sizes > max(3 * large, sizes.max() / 2)
+    return dict(zip(at[1:][chosen].tolist(), steps[chosen].tolist(), strict=True))
+
+
+def _has_seam(revision: Revision, log_ratio: float) -> bool:
+    """Values that were rescaled to match the rest leave none."""
+    return any(abs(step) > abs(log_ratio) / 2 for step in seams(revision).values())
 
 
 def _jumped(revision: Revision) -> Concern | None:
@@ -129,7 +172,8 @@ def _jumped(revision: Revision) -> Concern | None:
         fresh &= ~(np.abs(np.diff(np.log(revision.before[at])) - steps) < 1)
     for step in np.flatnonzero(fresh & ((powers >= 3) | ((powers >= 1) & exact)))[:1]:
         (old, new), when = revision.after[at[step : step + 2]], revision.label(at[step + 1])
-        return Concern("units", f"goes from {old:g} to {new:g} in {when}: a change of units?")
+        text = f"goes from {old:g} to {new:g} in {when}: a change of units?"
+        return Concern("units", text, mixes_units=True)
     return None
 
 
@@ -145,7 +189,8 @@ def _spliced(revision: Revision) -> Concern | None:
     uniform = np.ptp(ratios[revised]) < 0.2 * abs(ratio)
     if revision.frequency in MONTHS_IN and is_tail and uniform and abs(ratio) > 5 * large:
         text = f"is rebased by {np.exp(ratio):.4g} from {revision.label(seam)} on, but not before"
-        return Concern("units", text)
+        is_mixed = _steps(revision.after) is None or _has_seam(revision, ratio)
+        return Concern("units", text, mixes_units=is_mixed)
     return None
 
 

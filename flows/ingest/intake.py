@@ -2,48 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from flows.errors import InputError, did_you_mean
 from flows.findings import Finding
 from flows.ingest.gather import Gathered, Input, Memory
-from flows.ingest.reconcile import Reconciled, Rules, Values, by_vintage, reconcile
-from flows.panel.transforms import TRANSFORMS
-from flows.periods import HIGHEST_FIRST, MONTHS_IN
+from flows.ingest.history import group_changes
+from flows.ingest.names import Names
+from flows.ingest.replay import Acceptance, Intake, Offers, replay
+from flows.ingest.terms import Key, Values
+from flows.periods import HIGHEST_FIRST
 from flows.project.project import Project
 from storage.reader import Reader
-
-Key = tuple[str, str]  # series, frequency
-
-
-@dataclass(frozen=True)
-class Acceptance:
-    """The user's word for one vintage of a series, or for all that is being held back of it."""
-
-    series: str
-    vintage: date | None = None
-
-    def covers(self, series: str, vintage: date, newest: date) -> bool:
-        asked = vintage == self.vintage if self.vintage else vintage >= newest
-        return series == self.series and asked
-
-
-@dataclass
-class Intake:
-    series: dict[Key, Reconciled] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-
-    @property
-    def changes(self) -> int:
-        return sum(
-            len({change[:2] for change in item.added + item.replaced})
-            for item in self.series.values()
-        )
 
 
 def recall(reader: Reader) -> Memory:
@@ -53,9 +26,9 @@ def recall(reader: Reader) -> Memory:
     for row in sorted(stored, key=lambda row: HIGHEST_FIRST.index(row["frequency"])):
         frequencies.setdefault(row["series"], row["frequency"])
         newest[row["series"]] = max(row["vintage"], newest.get(row["series"], date.min))
-    return Memory(
-        {row["origin"]: Input(**row) for row in reader.records("inputs")}, frequencies, newest
-    )
+    inputs = {row["origin"]: Input(**row) for row in reader.records("inputs")}
+    names = Names.load(reader)  # The sources may still use former ones.
+    return Memory(inputs, names.with_former(frequencies), names.with_former(newest))
 
 
 def examine(
@@ -65,17 +38,15 @@ def examine(
     gathered: Gathered,
     accepted: Sequence[Acceptance],
 ) -> Intake:
-    today, intake = project.today(), Intake()
+    today, names = project.today(), Names.load(reader)
+    for former in sorted(names.current.keys() & project.listed.keys()):
+        raise InputError(
+            f'"{former}" has been renamed. Write "{names.of(former)}" in the series table and in '
+            "nowcast.toml, or rename it back."
+        )
+    memory, gathered = _under_current_names(names, memory, gathered)
     _require_listed(project, memory, gathered)
-    offers = _offers(gathered)
-    stored = _stored(reader, offers)
-    for (series, frequency), offered in offers.items():
-        newest = memory.newest.get(series, date.min)
-        vouched = {day for day in offered for a in accepted if a.covers(series, day, newest)}
-        rules = Rules(vouched, _positive_from(project, series, frequency))
-        result = reconcile(series, frequency, stored[series, frequency], offered, rules)
-        intake.series[series, frequency] = result
-        intake.findings += result.findings
+    intake = replay(project, reader, memory.newest, _offers(gathered, names), accepted)
     for message in dict.fromkeys(map(str, gathered.failures.values())):
         intake.findings.append(Finding(None, today, "error", "source", message))
     for batch, item in zip(gathered.batches, gathered.fresh, strict=True):
@@ -108,49 +79,41 @@ def _require_listed(project: Project, memory: Memory, gathered: Gathered) -> Non
         raise InputError(
             f'"{absent[0]}" is in the series table but in none of the sources.{others}'
             + (hint or " `nowcast read FILE` shows what a file holds.")
+            + " If it is a stored series' new name, run `nowcast rename OLD NEW`."
+            * bool(unlisted & memory.newest.keys())
         )
     if set(absent) & set(project.targets):
         raise next(iter(gathered.failures.values()))
 
 
-def group_changes(rows: pd.DataFrame) -> Iterator[tuple[Key, dict[date, tuple[Any, Any]]]]:
-    """For each series and frequency: each vintage's periods and values."""
-    periods, vintages = (rows[name].to_numpy("datetime64[D]") for name in ("period", "vintage"))
-    values = rows["value"].to_numpy(float)
-    for key, at in rows.groupby(["series", "frequency"]).indices.items():
-        yield key, by_vintage(periods[at], vintages[at], values[at])
+def _under_current_names(
+    names: Names, memory: Memory, gathered: Gathered
+) -> tuple[Memory, Gathered]:
+    def renamed(item: Input) -> Input:
+        return replace(item, series=sorted({names.of(series) for series in item.series}))
+
+    inputs, present = (
+        {origin: renamed(item) for origin, item in items.items()}
+        for items in (memory.inputs, gathered.present)
+    )
+    fresh = [renamed(item) for item in gathered.fresh]
+    return replace(memory, inputs=inputs), replace(gathered, present=present, fresh=fresh)
 
 
-def _offers(gathered: Gathered) -> dict[Key, dict[date, list[Values]]]:
+def _offers(gathered: Gathered, names: Names) -> Offers:
+    """Where a vintage has a series under two of its names, the current one counts."""
     offers: dict[Key, dict[date, list[Values]]] = defaultdict(lambda: defaultdict(list))
     for batch in gathered.batches:
         for key, vintages in group_changes(batch.rows):
             for vintage, (periods, values) in vintages.items():
                 offers[key][vintage].append(Values(periods, values, batch.snapshot, batch.origin))
+    for former, frequency in sorted(key for key in offers if key[0] in names.current):
+        for vintage, given in offers.pop((former, frequency)).items():
+            if vintage < names.ends.get(former, date.max):
+                own = offers[names.of(former), frequency]
+                if all(offer.snapshot and np.isnan(offer.values).all() for offer in own[vintage]):
+                    own[vintage] = given
     return offers
-
-
-def _stored(reader: Reader, offers: dict[Key, Any]) -> dict[Key, dict[date, Values]]:
-    stored: dict[Key, dict[date, Values]] = defaultdict(dict)
-    if not offers:
-        return stored
-    since = min(min(vintages) for vintages in offers.values())
-    names = [series for series, _ in offers]
-    for key, vintages in group_changes(reader.frame("history", series=names, since=since)):
-        stored[key] = {vintage: Values(*cells) for vintage, cells in vintages.items()}
-    nothing = Values(np.zeros(0, "datetime64[D]"), np.zeros(0))
-    for row in reader.records("snapshots", since=since):
-        history = stored[row["series"], row["frequency"]]
-        changes = history.get(row["vintage"], nothing)
-        history[row["vintage"]] = Values(changes.periods, changes.values, snapshot=True)
-    return stored
-
-
-def _positive_from(project: Project, series: str, frequency: str) -> date | None:
-    item = project.listed.get(series)
-    if item is None or frequency not in MONTHS_IN or not TRANSFORMS[item.transform].takes_logs:
-        return None
-    return project.start or date.min
 
 
 def _vanished(project: Project, memory: Memory, gathered: Gathered) -> Iterator[Finding]:

@@ -4,9 +4,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from flows.ingest.names import Names
 from flows.panel.column import build_column, choose_frequency
 from flows.project.location import Location
 from flows.project.recipe import Recipe
+from flows.report.alerts import alerts, standing_findings
 from flows.report.diagnostics import elbo_figure, factor_sections, ragged_edge
 from flows.report.page import write_page
 from flows.report.targets import Target
@@ -25,15 +27,15 @@ def write_report(
     with open_published(location.existing_published()) as reader:
         run = find_run(reader, as_of, model)
         run_id = run["run_id"]
+        issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
         content = {
             "project": reader.value("project_name"),
             "run": run,
             "as_of": long_date(run["as_of"]),
             "targets": _targets(reader, run, location),
             "edge": ragged_edge(reader.frame("availability", run_id=run_id), run["as_of"]),
-            "issues": reader.records(
-                "standing_findings", **{key: run[key] for key in ("as_of", "is_pseudo", "model")}
-            ),
+            "alerts": alerts(reader, issues),
+            "issues": issues,
             "factors": factor_sections(
                 reader.frame("factors", run_id=run_id), reader.frame("loadings", run_id=run_id)
             ),
@@ -46,8 +48,11 @@ def _targets(reader: Reader, run: dict[str, Any], location: Location) -> list[di
     recipe, sections = Recipe.from_settings(run["settings"]), []
     listed = {item.series: item for item in recipe.series}
     known = seen_by(reader, run, [listed[name] for name in recipe.targets])
+    names = Names.load(reader)
+    labels = [row["series"] for row in reader.records("availability", run_id=run["run_id"])]
     for name in recipe.targets:
-        forecasts = reader.frame("series_forecasts", run_id=run["run_id"], series=name)
+        label = names.among(name, labels)
+        forecasts = reader.frame("series_forecasts", run_id=run["run_id"], series=label)
         if len(forecasts):
             available = known.series[name]
             observed = available[str(choose_frequency(listed[name], available))]

@@ -11,6 +11,7 @@ from typing import Any
 
 from flows.findings import Finding
 from flows.project.location import Location
+from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
 from flows.report.wording import (
     change_in_words,
     forecast_decimals,
@@ -33,16 +34,19 @@ class Summary:
     forecasts: Sequence[dict[str, Any]]
     news: Sequence[dict[str, Any]]
     findings: Sequence[Finding]
+    alerts: Sequence[str] = ()
+    strict_failure: str | None = None
 
     def __str__(self) -> str:
-        lines = list(describe_findings(self.findings))
+        lines = [*(f"Alert: {line}" for line in self.alerts), *describe_findings(self.findings)]
         for heading, details in self._sections():
             lines += [heading, *(f"  {detail}" for detail in details)]
         lines += [f"Database: {self.location.published}", f"Report: {self.location.report}"]
         return printable("\n".join(lines))
 
     def markdown(self) -> str:
-        sections = [*self._sections(), ("Data issues", list(describe_findings(self.findings)))]
+        issues = list(describe_findings(self.findings))
+        sections = [("Alerts", self.alerts), *self._sections(), ("Data issues", issues)]
         return "\n\n".join(
             f"### {_escaped(heading)}\n\n" + "\n".join(f"- {_escaped(line)}" for line in details)
             for heading, details in sections
@@ -77,12 +81,29 @@ class Summary:
         return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")
 
 
-def summarise(location: Location, as_of: date, of_ingest: Iterable[Finding]) -> Summary:
+def summarise(
+    location: Location, as_of: date, of_ingest: Iterable[Finding], failed_sources: Sequence[str]
+) -> Summary:
     with open_published(location.published) as reader:
         forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
-        rows = reader.records("standing_findings", as_of=as_of, is_pseudo=False, model=None)
-    standing = [Finding(**row) for row in rows]
-    return Summary(location, as_of, forecasts, news, list(dict.fromkeys([*standing, *of_ingest])))
+        standing = standing_findings(reader, as_of)
+        first = alerts(reader, standing)
+    # A hold that was confirmed after the date is told as it stood then.
+    told = {(item.series, item.vintage, item.kind) for item in standing}
+    others = [f for f in of_ingest if not (f.held_until and (f.series, f.vintage, f.kind) in told)]
+    findings = list(dict.fromkeys([*standing, *others]))
+    failure = strict_failure(failed_sources, sorted(held_back(standing)))
+    return Summary(location, as_of, forecasts, news, findings, first, failure)
+
+
+def alerts_on(
+    location: Location, as_of: date, is_pseudo: bool = False
+) -> tuple[list[str], list[str]]:
+    """A date's alerts as lines to print, and the series that are held back then."""
+    with open_published(location.published) as reader:
+        standing = standing_findings(reader, as_of, is_pseudo)
+        lines = [f"Alert: {line}" for line in alerts(reader, standing)]
+    return lines, sorted(held_back(standing))
 
 
 def describe_findings(findings: Sequence[Finding]) -> Iterator[str]:
@@ -94,7 +115,7 @@ def describe_findings(findings: Sequence[Finding]) -> Iterator[str]:
         turns[finding] = seen[finding.kind] // 4
         seen[finding.kind] += 1
     for finding in sorted(ordered, key=turns.__getitem__)[:_ISSUES_SHOWN]:
-        yield f"{finding.severity.capitalize()}: {finding.message}"
+        yield f"{finding.label}: {finding.message}"
     if len(ordered) > _ISSUES_SHOWN:
         yield f"And {len(ordered) - _ISSUES_SHOWN} more, in the view data_issues."
 

@@ -62,7 +62,7 @@ class Target:
     @property
     def _chain(self) -> dict[str, Any]:
         chain = {key: self.run[key] for key in ("model", "is_pseudo", "as_of")}
-        return chain | {"series": self.history.unit.series.series}
+        return chain | {"series": self.forecasts["series"].iloc[0]}
 
     @property
     def _change_unit(self) -> str:

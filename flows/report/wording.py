@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -36,6 +36,11 @@ def label(row: Mapping[str, Any]) -> str:
     return str(
         row["series"] if row["name"] == row["series"] else f"{row['name']} ({row['series']})"
     )
+
+
+def some_of(names: Sequence[str], shown: int = 5) -> str:
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(f'"{name}"' for name in names[:shown]) + more
 
 
 def long_date(day: date) -> str:

@@ -76,6 +76,6 @@ def run_backfill(
 def _left_out_on(series: str | None, days: set[date]) -> Finding:
     message = (
         f'"{series}" had no usable data on {len(days)} date(s), from {min(days)} to {max(days)}, '
-        "so those runs are without it. If it was renamed, rename it in the old files too."
+        "so those runs are without it. If it had another name then, use `nowcast rename`."
     )
     return Finding(series, max(days), "warning", "left_out", message)

@@ -39,4 +39,4 @@ def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestr
             raise InputError(failed[0].row["error"])
         raise PipelineError("\n".join(str(result.failure) for result in failed))
     step("report", lambda: write_report(project.location))
-    return summarise(project.location, as_of, ingested.findings)
+    return summarise(project.location, as_of, ingested.findings, ingested.failed)

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 
-import pyarrow as pa
-
 from flows.errors import InputError, PipelineError, did_you_mean
 from flows.findings import Finding
 from flows.ingest.gather import Gathered, Memory, gather
-from flows.ingest.intake import Acceptance, Intake, examine, recall
+from flows.ingest.intake import examine, recall
+from flows.ingest.names import Names
+from flows.ingest.replay import Acceptance, Intake
+from flows.ingest.saving import save_intake
 from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
 from storage import writes
-from storage.publishing import open_for_checking
+from storage.publishing import open_for_checking, publish
+from storage.reader import Reader
 from storage.store import Store, open_store
 
 log = logging.getLogger(__name__)
@@ -22,11 +24,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Ingested:
-    """`outages` are the services that did not answer."""
+    """`outages` are the services that did not answer, and `failed` names every input not read."""
 
     changes: int
     findings: list[Finding]
     outages: list[str]
+    failed: list[str]
 
 
 def ingest(
@@ -37,21 +40,32 @@ def ingest(
 ) -> Ingested:
     """All in one transaction. With `carry_on`, a bad input is a finding if the rest can serve."""
     folder = project.location.store
-    memory = Memory({}, {}, {})
+    memory, reread = Memory({}, {}, {}), set[str]()
     if folder.exists():
         with open_store(folder) as store:
-            memory = recall(store)
+            memory, reread = recall(store), _to_reread(store, accepted)
     for acceptance in accepted:
         if acceptance.series not in memory.newest:
             hint = did_you_mean(acceptance.series, memory.newest)
             raise InputError(f'--accept: no series "{acceptance.series}" is stored.{hint}')
     # Fetching can be slow, so the lock is not held meanwhile.
-    gathered = gather(project, memory, vintage, {acceptance.series for acceptance in accepted})
-    _stop_on_failures(project, memory, gathered, carry_on)
+    gathered = gather(project, memory, vintage, reread)
+    try:
+        _stop_on_failures(project, memory, gathered, carry_on)
+    except InputError:
+        if project.location.published.exists():  # So that `status` can tell of it.
+            with open_store(folder) as store:
+                _save_failures(store, project, gathered)
+            publish(folder, project.location.published)
+        raise
     with open_store(folder) as store:
         intake = examine(project, store, recall(store), gathered, accepted)
-        _save(store, gathered, intake)
-        _describe_project(store, project)
+        save_intake(store, intake, _thawing(store))
+        writes.save_inputs(store, [asdict(item) for item in gathered.fresh], gathered.departed)
+        _save_failures(store, project, gathered)
+        if not gathered.failures:
+            writes.end_thaw(store)
+        describe_project(store, project)
     log.info("Ingested %s new or revised observations.", f"{intake.changes:,}")
     return _summary(gathered, intake)
 
@@ -60,7 +74,7 @@ def check(project: Project) -> Ingested:
     """What `ingest` would do."""
     with open_for_checking(project.location.published) as reader:
         memory = recall(reader)
-        gathered = gather(project, memory, None, set())
+        gathered = gather(project, memory, None, _to_reread(reader, ()))
         _stop_on_failures(project, memory, gathered, carry_on=False)
         return _summary(gathered, examine(project, reader, memory, gathered, ()))
 
@@ -69,7 +83,7 @@ def _summary(gathered: Gathered, intake: Intake) -> Ingested:
     outages = [
         str(error) for error in gathered.failures.values() if isinstance(error, PipelineError)
     ]
-    return Ingested(intake.changes, intake.findings, outages)
+    return Ingested(intake.changes, intake.findings, outages, list(gathered.failures))
 
 
 def _stop_on_failures(project: Project, memory: Memory, gathered: Gathered, carry_on: bool) -> None:
@@ -79,26 +93,22 @@ def _stop_on_failures(project: Project, memory: Memory, gathered: Gathered, carr
             raise error
 
 
-def _save(store: Store, gathered: Gathered, intake: Intake) -> None:
-    def rows(part: str, *names: str) -> pa.Table:
-        found = [
-            (*key, *(entry if isinstance(entry, tuple) else [entry]))
-            for key, result in intake.series.items()
-            for entry in getattr(result, part)
-        ]
-        return pa.table(
-            dict(zip(("series", "frequency", *names), zip(*found, strict=True), strict=False))
-        )
-
-    change = ("period", "vintage", "value")
-    writes.save_observations(store, rows("added", *change), rows("replaced", *change))
-    writes.save_snapshots(store, rows("new_snapshots", "vintage"))
-    writes.settle_findings(store, rows("settled", "vintage"))
-    writes.save_inputs(store, [asdict(item) for item in gathered.fresh], gathered.departed)
-    writes.save_findings(store, [asdict(finding) for finding in intake.findings])
+def _thawing(reader: Reader) -> list[str]:
+    return [row["series"] for row in reader.records("thawing")]
 
 
-def _describe_project(store: Store, project: Project) -> None:
+def _to_reread(reader: Reader, accepted: Sequence[Acceptance]) -> set[str]:
+    """The series whose files are read although they have not changed, by any of their names."""
+    series = [*_thawing(reader), *(acceptance.series for acceptance in accepted)]
+    return set(Names.load(reader).with_former(dict.fromkeys(series)))
+
+
+def _save_failures(store: Store, project: Project, gathered: Gathered) -> None:
+    messages = {origin: str(error) for origin, error in gathered.failures.items()}
+    writes.replace_failures(store, messages, project.today())
+
+
+def describe_project(store: Store, project: Project) -> None:
     """So that the published database can be read without the project's files."""
     frequencies = recall(store).frequencies
     series = [

@@ -5,7 +5,8 @@ from typing import Any
 
 from dfm_engine import Fit
 from flows.errors import InputError
-from flows.ingest.intake import group_changes
+from flows.ingest.history import group_changes
+from flows.ingest.names import Names
 from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
@@ -14,7 +15,7 @@ from flows.results.forecasts import last_month
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
 from flows.stored.known import seen_by
-from storage import publishing, writes
+from storage import corrections, publishing, writes
 from storage.store import Store, open_store
 
 _DAWN = date(1600, 1, 1)
@@ -67,4 +68,5 @@ def _update_news(store: Store, project: Project) -> None:
         of_targets = predictions[predictions["series"].isin(recipe.targets)]
         news = news_tables(fit, of_targets, recipe, panel, previous, panels)
         writes.replace_news(store, run["run_id"], news)
+        corrections.relabel_runs(store, Names.load(store).current)
         store.commit()

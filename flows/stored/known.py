@@ -1,12 +1,15 @@
 """The observations that the store knew on a date."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import pyarrow as pa
 
+from flows.ingest.names import Names
 from flows.panel.known import Known, Observed
+from flows.project.recipe import Recipe
 from flows.project.series import Series
 from storage.reader import Reader
 
@@ -26,9 +29,33 @@ def load_known(
 
 
 def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) -> Known:
-    """What a stored run saw, even if more has since been ingested for its date."""
-    known = load_known(reader, listed, run["data_date"], run["ingest_id"])
+    """What a stored run saw, even if more has since been ingested for its date.
+
+    `listed` may have a series under an earlier or a later name than the run had.
+    """
+    names = Names.load(reader)
+    own = reader.value("run_series", run_id=run["run_id"]) if names.current else ()
+    then = {item.series: names.among(item.series, own) for item in listed}
+    asked = [Series(series=name) for name in then.values()]
+    known = load_known(reader, asked, run["data_date"], run["ingest_id"])
+    series = {name: known.series[then[name]] for name in then if then[name] in known.series}
+    known = replace(known, series=series)
     return known.cut(run["as_of"], listed) if run["is_pseudo"] else known
+
+
+def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Sequence[str]) -> bool:
+    """Whether a stored run saw some of these series otherwise than they are on `day`."""
+    names, [stored] = Names.load(reader), reader.records("run_settings", run_id=run["run_id"])
+    listed = [
+        item.model_copy(update={"series": names.of(item.series)})
+        for item in Recipe.from_settings(stored["settings"]).series
+        if names.of(item.series) in series
+    ]
+    if not listed:
+        return False
+    now = load_known(reader, listed, day)
+    now = now.cut(run["as_of"], listed) if run["is_pseudo"] else now
+    return now.digest != seen_by(reader, run, listed).digest
 
 
 def _spans(rows: pa.Table) -> dict[tuple[str, str], slice]:

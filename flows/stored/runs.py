@@ -7,6 +7,7 @@ from typing import Any
 
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
+from flows.ingest.names import Names
 from flows.panel.transforms import Unit
 from flows.project.recipe import Recipe
 from storage.reader import Reader
@@ -42,5 +43,9 @@ class StoredRun:
         frequencies = {
             r["series"]: r["frequency"] for r in reader.records("availability", run_id=run_id)
         }
-        units = {item.series: Unit(item, frequencies[item.series]) for item in recipe.series}
+        names = Names.load(reader)
+        units = {
+            item.series: Unit(item, frequencies[names.among(item.series, frequencies)])
+            for item in recipe.series
+        }
         return cls(as_of, recipe, Fit.from_bytes(stored["fit"]), units)

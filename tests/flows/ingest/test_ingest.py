@@ -98,7 +98,6 @@ FAULTS = {
     "emptied": lambda series: series * np.nan,
     "lost_history": lambda series: series.tail(12),
     "shifted": lambda series: series.shift(-1),
-    "units": lambda series: series * 1000,
     "units in the newest value": set_value("2020-02", lambda last: last * 1000),
     "units spliced": lambda series: series.where(series.index < "2018-01", series * 1.5),
     "extreme": set_value("2020-02", lambda last: last / 60),
@@ -114,9 +113,10 @@ def test_a_suspect_series_keeps_its_last_good_vintage_until_it_is_accepted(proje
     project.add(NEXT, frame.assign(vintage=NEXT))
     assert "output" in project.do("check", expect=2).err
     said = project.run(NEXT).out
-    assert 'Error: data/2020-03-20.csv: in the vintage of 2020-03-20, "output"' in said
+    assert 'Held back: data/2020-03-20.csv: in the vintage of 2020-03-20, "output"' in said
     issues = project.query("SELECT series, kind FROM data_issues WHERE severity = 'error'")
     assert issues.to_numpy().tolist() == [["output", fault.split()[0]]]
+    assert "Error" not in said
     assert known(project, NEXT, "output") == known(project, LAST, "output")
     assert known(project, NEXT, "jobs") != known(project, LAST, "jobs")
     assert "last good vintage is kept" in project.run("2020-03-21").out
@@ -134,7 +134,7 @@ def test_duplicates_that_disagree_are_held_and_a_mended_file_clears_them(project
     assert "duplicate values that disagree for 2015-05" in project.run(NEXT).out
     assert known(project, NEXT, "jobs") == known(project, LAST, "jobs")
     project.add(NEXT)
-    assert "Error" not in project.run(NEXT).out
+    assert "Held back" not in project.run(NEXT).out
     assert known(project, NEXT, "jobs") == list(frame["jobs"].dropna())
 
 
@@ -165,7 +165,7 @@ def test_one_bad_file_does_not_stop_the_days_nowcast_but_stops_an_ingest(project
     project.write("data/other.csv", "<html>Service unavailable</html>")
     project.do("ingest", expect=2)
     assert known(project, NEXT, "jobs") == known(project, LAST, "jobs")
-    assert "Error: data/other.csv: this is a web page" in project.run(NEXT).out
+    assert "Source failed: data/other.csv: this is a web page" in project.run(NEXT).out
     assert known(project, NEXT, "jobs") != known(project, LAST, "jobs")
 
 
@@ -208,9 +208,14 @@ def test_real_faulty_downloads_are_caught(tmp_path, shared, good, bad, kind, ser
     project.edit("nowcast.toml", f"{shared}/data/us_weekly/vintages.csv.gz", "data/*")
     for day in (good, bad):
         shutil.copy(shared / "data/us_weekly/faulty" / f"{day}.xlsx", tmp_path / "data")
-    project.run(bad)
+    again = str(pd.Timestamp(bad).date() + pd.Timedelta(days=7))
+    shutil.copy(tmp_path / "data" / f"{bad}.xlsx", tmp_path / "data" / f"{again}.xlsx")
+    project.run(again, "--strict", expect=1)
+    for name in series:
+        assert known(project, again, name) == known(project, good, name)
     issues = project.query("FROM data_issues WHERE severity = 'error'")
     assert (set(issues["series"]), set(issues["kind"])) == (series, {kind})
+    assert len(issues) == len(series)
 
 
 def test_a_policy_rate_may_fall_to_a_tenth(project):

@@ -72,10 +72,10 @@ def test_a_pseudo_run_neither_erases_nor_adds_to_the_real_runs_warnings(tmp_path
 def test_a_settled_error_keeps_its_whole_cause_and_loses_its_remedy(project):
     project.do("ingest")
     name = "2020-03-20 Its last good vintage"
-    project.add(name, vintage("2020-03-20").assign(sales=lambda frame: frame["sales"] * 1000))
+    project.add(name, vintage("2020-03-20").assign(jobs=lambda frame: frame["jobs"] * 1000))
     project.do("ingest")
     held = project.value("SELECT message FROM data_issues WHERE severity = 'error'")
-    project.do("ingest", "--accept", "sales")
+    project.do("ingest", "--accept", "jobs")
     settled = project.value("SELECT message FROM data_issues WHERE message LIKE 'Since%'")
     cause = held.rpartition(" Its last good vintage is kept.")[0]
     assert name in cause

@@ -1,0 +1,68 @@
+"""The commands that watch over a store and correct it."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from flows.cli import options as o
+from flows.cli.output import print_table, remark
+from flows.errors import PipelineError
+from flows.report.wording import printable
+
+
+def status(project: o.Folder = o.HERE, strict: o.Strict = False, style: o.Format = "table") -> None:
+    """Show the age of each source, series and run, and what is held back or overdue."""
+    from flows.project.project import load_project
+    from flows.report.status import read_status
+
+    found = read_status(load_project(project))
+    columns = ["kind", "name", "state", "updated", "age_days", "last_period", "detail"]
+    rows = []
+    for entry in found.entries:
+        age = (found.today - entry.updated).days if entry.updated else None
+        cells = vars(entry) | {"age_days": age}
+        rows.append([cells[name] for name in columns])
+    alerts = [f"Alert: {line}" for line in found.alerts]
+    if style == "table":
+        for line in alerts:
+            print(printable(line))
+        print_table(columns[:-1], [row[:-1] for row in rows], style)
+        if details := [entry.detail for entry in found.entries if entry.detail]:
+            print(printable("\n".join(["", *details])))
+    else:
+        remark(*alerts)
+        print_table(columns, rows, style)
+    if strict and found.strict_failure:
+        raise PipelineError(found.strict_failure)
+
+
+def retract(
+    vintage: Annotated[date, o.day_option(help="The vintage to take out of use.")],
+    series: Annotated[
+        list[str] | None,
+        typer.Option("--series", metavar="SERIES", help="Default: all that have the vintage."),
+    ] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Bring a retracted vintage back.")] = False,
+    project: o.Folder = o.HERE,
+) -> None:
+    """Take an ingested vintage out of use. Nothing is lost."""
+    from flows.project.project import load_project
+    from flows.report.summary import describe_findings
+    from flows.steps import corrections
+
+    done = corrections.retract(load_project(project), vintage, series or (), undo)
+    remark(*describe_findings(done.findings))
+    print(printable(str(done)))
+
+
+def rename(
+    old: Annotated[str, typer.Argument(metavar="OLD")],
+    new: Annotated[str, typer.Argument(metavar="NEW")],
+    project: o.Folder = o.HERE,
+) -> None:
+    """Give a series, with its history and its forecasts, a new name."""
+    from flows.project.project import load_project
+    from flows.steps import corrections
+
+    print(printable(str(corrections.rename(load_project(project), old, new))))

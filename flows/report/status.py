@@ -1,0 +1,130 @@
+"""How old each source, series and run is, and what is wrong with it. Nothing is fetched."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from cronsim import CronSim
+
+from flows.findings import Finding
+from flows.panel.column import build_column, choose_frequency
+from flows.panel.panel import Panel
+from flows.periods import period_label
+from flows.project.project import Project
+from flows.project.sources import FileSource
+from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
+from flows.stored.known import load_known
+from storage.reader import Reader, open_published
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`updated` is a source's newest vintage, a series' last change or a run's as-of date."""
+
+    kind: str
+    name: str
+    state: str
+    updated: date | None
+    last_period: str | None = None
+    detail: str | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    today: date
+    entries: list[Entry]
+    alerts: list[str]
+    strict_failure: str | None
+
+
+def read_status(project: Project) -> Status:
+    today = project.today()
+    with open_published(project.location.existing_published()) as reader:
+        held = held_back(standing_findings(reader, today))
+        sources = list(_sources(reader, project))
+        series = list(_series(reader, project, held))
+        stale = [
+            Finding(entry.name, today, "warning", "stale", "")
+            for entry in series
+            if "overdue" in entry.state
+        ]
+        failed = [entry.name for entry in sources if entry.state == "failed"]
+        return Status(
+            today,
+            [*sources, *series, *_runs(reader, project)],
+            alerts(reader, [*held.values(), *stale]),
+            strict_failure(failed, [entry.name for entry in series if entry.name in held]),
+        )
+
+
+def _sources(reader: Reader, project: Project) -> Iterator[Entry]:
+    """The files of one source together, and each request or failed file by itself."""
+    paths = [source.path for source in project.sources if isinstance(source, FileSource)]
+    failures = {row["origin"]: row for row in reader.records("failures")}
+    newest: dict[str, date] = {}
+    for row in reader.records("inputs"):
+        matches = (path for path in paths if _matches(row["origin"], path))
+        name = row["origin"] if row["origin"] in failures else next(matches, row["origin"])
+        newest[name] = max(row["vintage"], newest.get(name, date.min))
+    for name in sorted({*newest, *failures}):
+        if failure := failures.get(name):
+            detail = f"Failing since {failure['since']}. {failure['message']}"
+            yield Entry("source", name, "failed", newest.get(name), detail=detail)
+        else:
+            yield Entry("source", name, "ok", newest[name])
+
+
+def _matches(origin: str, path: str) -> bool:
+    pattern = Path(path).expanduser().as_posix()
+    return origin == pattern or fnmatchcase(origin, pattern.replace("**/", "*"))
+
+
+def _series(reader: Reader, project: Project, held: Mapping[str, Finding]) -> Iterator[Entry]:
+    today = project.today()
+    known = load_known(reader, project.series, today)
+    changed = {row["series"]: row["vintage"] for row in reader.records("last_changes", as_of=today)}
+    for name, item in project.listed.items():
+        available, problems, last = known.series.get(name, {}), {}, None
+        if name in held:
+            problems["held back"] = held[name].message
+        if frequency := choose_frequency(item, available):
+            observed = available[frequency]
+            last = period_label(observed.periods[-1], frequency)
+            # The run's own rule, on the values as they are: their dates are all that matters.
+            plain = item.model_copy(update={"seasonal": "none", "transform": "none"})
+            panel = Panel(today, {name: build_column(plain, observed, None, None)})
+            for finding in panel.findings():
+                if finding.kind == "stale":
+                    problems["overdue"] = finding.message
+        else:
+            problems["no data"] = f'"{name}" has no data in use. `nowcast check` says why.'
+        state, detail = ", ".join(problems) or "ok", " ".join(problems.values()) or None
+        yield Entry("series", name, state, changed.get(name), last, detail)
+
+
+def _runs(reader: Reader, project: Project) -> Iterator[Entry]:
+    """Each model's newest real run."""
+    attempts = {row["model"]: row for row in reader.records("newest_attempts")}
+    for model, recipe in project.recipes.items():
+        if not (run := attempts.get(model)):
+            yield Entry("run", model, "none", None)
+            continue
+        state, detail = "ok", None
+        known = load_known(reader, project.series, run["as_of"])
+        if run["error"]:
+            state, detail = "failed", f'Model "{model}" as of {run["as_of"]}: {run["error"]}'
+        elif (due := _next_slot(project, run["as_of"])) < project.today():
+            state, detail = "overdue", f'Model "{model}" was due on {due}. Is the schedule served?'
+        elif (run["data_hash"], run["recipe_hash"]) != (known.digest, recipe.digest):
+            state = "out of date"
+            detail = f'The data or settings of model "{model}" have changed since its run.'
+        yield Entry("run", model, state, run["last_success"], detail=detail)
+
+
+def _next_slot(project: Project, after: date) -> date:
+    if not project.schedule.cron:
+        return date.max
+    slots = CronSim(project.schedule.cron, datetime.combine(after, time.max))
+    return next(slots, datetime.max).date()

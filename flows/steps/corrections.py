@@ -1,0 +1,170 @@
+"""Take a vintage out of use, or give a series another name. Neither reads a source."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+from flows.errors import InputError, did_you_mean
+from flows.findings import Finding
+from flows.ingest.names import Names
+from flows.ingest.replay import Retraction, replay
+from flows.ingest.saving import save_intake
+from flows.ingest.terms import Key
+from flows.project.project import Project
+from flows.report.wording import some_of
+from flows.steps.ingest import describe_project
+from flows.steps.publish import publish
+from flows.stored.known import is_outdated
+from storage import corrections, writes
+from storage.store import Store, open_store
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """`outdated` are the current runs that would not be made in the same way now."""
+
+    done: list[str]
+    outdated: Sequence[Mapping[str, Any]]
+    findings: Sequence[Finding] = ()
+
+    def __str__(self) -> str:
+        return "\n".join([*self.done, *self._runs()])
+
+    def _runs(self) -> Iterator[str]:
+        if not self.outdated:
+            yield "No run is out of date."
+            return
+        yield f"{len(self.outdated)} run(s) are now out of date. To make them again:"
+        ordered = sorted(self.outdated, key=lambda run: run["is_pseudo"])
+        for is_pseudo, group in groupby(ordered, lambda run: run["is_pseudo"]):
+            days = ",".join(dict.fromkeys(str(run["as_of"]) for run in group))
+            yield f"  nowcast backfill{' --pseudo' * is_pseudo} --dates {days}"
+
+
+def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) -> Corrected:
+    with _existing_store(project) as store:
+        keys = _keys_to_retract(store, vintage, series, undo)
+        names = sorted({name for name, _ in keys})
+        intake = replay(project, store, {}, {}, retraction=Retraction(keys, vintage, undo))
+        save_intake(store, intake)
+        corrections.log_correction(store, "restore" if undo else "retract", names, vintage)
+        corrections.forget_retraction_findings(store, names, vintage)
+        for name in () if undo else names:
+            text = f'The vintage of {vintage} of "{name}" is retracted.'
+            writes.save_findings(store, [asdict(Finding(name, vintage, "info", "retracted", text))])
+        altered = [result.altered for result in intake.series.values()]
+        outdated = [
+            run
+            for run in store.records("current_runs")
+            if any(_is_altered(spans, _data_day(project, run)) for spans in altered)
+            and is_outdated(store, run, _data_day(project, run), names)
+        ]
+    publish(project)
+    done = [f"{'Restored' if undo else 'Retracted'} the vintage of {vintage} of {some_of(names)}."]
+    if not undo:
+        chosen = "".join(f" --series {shlex.quote(name)}" for name in series)
+        done.append(f"To undo that: nowcast retract --undo --vintage {vintage}{chosen}")
+    return Corrected(done, outdated, intake.findings)
+
+
+def rename(project: Project, old: str, new: str) -> Corrected:
+    with _existing_store(project) as store:
+        takeover = _takeover(store, project, old, new)
+        corrections.rename_series(store, old, new, takeover)
+        corrections.relabel_runs(store, Names.load(store).current)
+        text = f'"{old}" is now "{new}", also where a source still has the old name.'
+        if takeover:
+            text += f' Its vintages count until those of "{new}" begin, on {takeover}.'
+        writes.save_findings(
+            store, [asdict(Finding(new, project.today(), "info", "renamed", text))]
+        )
+        if new in project.listed:
+            describe_project(store, project)
+        outdated = [
+            run
+            for run in store.records("current_runs")
+            if old in run["series"]
+            or (new in run["series"] and is_outdated(store, run, _data_day(project, run), [new]))
+        ]
+    publish(project)
+    done = [text]
+    if old in project.listed:
+        done.append(f'Before the next run, write "{new}" in the series table and in nowcast.toml.')
+    return Corrected(done, outdated)
+
+
+def _existing_store(project: Project) -> AbstractContextManager[Store]:
+    if not project.location.store.exists():
+        raise InputError("Nothing is stored yet. `nowcast ingest` stores the sources' data.")
+    return open_store(project.location.store)
+
+
+def _data_day(project: Project, run: Mapping[str, Any]) -> date:
+    """The date whose data the run would use if it were made again."""
+    day: date = project.today() if run["is_pseudo"] else run["as_of"]
+    return day
+
+
+def _is_altered(altered: Mapping[date, bool], day: date) -> bool:
+    return altered.get(max((vintage for vintage in altered if vintage <= day), default=day), False)
+
+
+def _require_stored(name: str, stored: set[str], names: Names) -> None:
+    if name in names.current:
+        raise InputError(f'"{name}" has been renamed. Call it "{names.of(name)}".')
+    if name not in stored:
+        raise InputError(f'No series "{name}" is stored.{did_you_mean(name, stored)}')
+
+
+def _keys_to_retract(store: Store, vintage: date, series: Sequence[str], undo: bool) -> list[Key]:
+    rows, names = store.records("ingested_vintages"), Names.load(store)
+    for name in series:
+        _require_stored(name, {row["series"] for row in rows}, names)
+    keys = []
+    for name in dict.fromkeys(series or [""]):
+        own = [r for r in rows if name in ("", r["series"]) and r["series"] not in names.current]
+        eligible = [row for row in own if row["is_retracted"] == undo]
+        found = [(r["series"], r["frequency"]) for r in eligible if r["vintage"] == vintage]
+        subject = f"vintage of {vintage}" + (f' of "{name}"' if name else "")
+        if not found and not undo and any(row["vintage"] == vintage for row in own):
+            raise InputError(f"The {subject} is retracted already. --undo brings it back.")
+        if not found:
+            nearest = min(
+                (r["vintage"] for r in eligible), key=lambda d: abs(d - vintage), default=""
+            )
+            raise InputError(
+                f"No {subject} is {'retracted' if undo else 'stored'}."
+                + (f" The nearest is of {nearest}." if nearest else "")
+            )
+        keys += found
+    return keys
+
+
+def _takeover(store: Store, project: Project, old: str, new: str) -> date | None:
+    """The first vintage that `new` has of its own, if the two can be made one series."""
+    first: dict[str, date] = {}
+    for row in store.records("ingested_vintages"):
+        first[row["series"]] = min(row["vintage"], first.get(row["series"], date.max))
+    names = Names.load(store)
+    _require_stored(old, set(first), names)
+    if new == old or not new or new != new.strip():
+        raise InputError(f'Give "{old}" another name, with no space at either end.')
+    if names.of(new) not in (old, new):
+        raise InputError(f'"{new}" is a former name of "{names.of(new)}". Choose another.')
+    if new in names.current:
+        return None
+    if old in project.listed and new in project.listed:
+        raise InputError(
+            f'The series table has both "{old}" and "{new}". '
+            f'If they are one series, take "{old}" out of it first.'
+        )
+    if first.get(new, date.max) <= first[old]:
+        raise InputError(
+            f'"{new}" is stored already, from {first[new]} on, so "{old}" has no earlier '
+            "vintages to give it. Choose another name."
+        )
+    return first.get(new)
