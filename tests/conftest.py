@@ -33,6 +33,22 @@ def shared():
 
 
 @pytest.fixture
+def offline(monkeypatch):
+    """For tests of projects that name real services: a request for one fails before it is sent."""
+    import httpx
+
+    send = httpx.HTTPTransport.handle_request
+
+    def loopback_only(transport, request):
+        if request.url.host != "127.0.0.1":
+            pytest.fail(f"a test asked for {request.url}")
+        return send(transport, request)
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", loopback_only)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.fixture
 def project(tmp_path):
     from tests.projects import Folder
 

@@ -24,7 +24,7 @@ def demo(tmp_path_factory):
 
 
 @each_page
-def test_examples_run(page, demo, tmp_path, monkeypatch):
+def test_examples_run(page, demo, tmp_path, monkeypatch, offline):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(demo, "demo")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):

@@ -10,6 +10,7 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError, PipelineError
+from flows.scaffold.catalogue import find_template, template_names
 
 _SETTING = typer.Option(
     "--set",
@@ -29,10 +30,21 @@ def init(
         list[str] | None, typer.Option(metavar="SERIES", help="A series to nowcast.")
     ] = None,
     settings: Annotated[list[str] | None, _SETTING] = None,
+    template: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"One of {template_names()}.")
+    ] = None,
 ) -> None:
-    """Write a project, with a series table proposed from your files."""
-    from flows.scaffold.scaffold import scaffold
+    """Write a project: a ready one for an economy, or one proposed from your files."""
+    from flows.scaffold.scaffold import from_template, scaffold
 
+    if template is not None:
+        if more or files or target or settings:
+            raise InputError(
+                "--template takes one name, and no files, --target or --set. Put a name with "
+                "spaces in quotes, and edit the project afterwards to add your own."
+            )
+        print(from_template(folder, find_template(template)))
+        return
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
     print(scaffold(folder, [*(files or ()), *(more or ())], target or (), _read_options(settings)))
@@ -61,13 +73,16 @@ def read(
 
 
 def check(project: o.Folder = o.HERE) -> None:
-    """Validate the project and its sources, and write nothing."""
+    """Validate the project, report series that are missing or have stopped, and write nothing."""
     from flows.project.project import load_project
-    from flows.steps import ingest as step
+    from flows.steps import check as step
 
     loaded = load_project(project)
     found = step.check(loaded)
+    remark(*step.describe_gaps(found.gaps))
     remark(*(f"{item.severity.capitalize()}: {item.message}" for item in found.findings))
+    if found.refusal:
+        raise found.refusal
     if found.outages:
         raise PipelineError("A service did not answer, so the check is not complete.")
     if errors := sum(item.severity == "error" for item in found.findings):
@@ -76,6 +91,9 @@ def check(project: o.Folder = o.HERE) -> None:
         f"{loaded.name} is sound: {len(loaded.series)} series, {len(loaded.recipes)} model(s), "
         f"and {found.changes:,} observations to ingest."
     )
+    if states := [gap.state for gap in found.gaps]:
+        missing, stopped = states.count("missing"), states.count("stopped")
+        print(f"But {missing} missing and {stopped} stopped series need a look.")
 
 
 def ingest(

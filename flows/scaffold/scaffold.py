@@ -1,4 +1,4 @@
-"""A new project, from the user's own files."""
+"""A new project, from the user's own files or from a template."""
 
 import csv
 import glob
@@ -21,6 +21,7 @@ from flows.project.location import PROJECT_FILE
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
 from flows.project.toml import toml_value
+from flows.scaffold.catalogue import Template
 from flows.scaffold.proposals import propose
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import SeriesTableError, read_file
@@ -35,11 +36,7 @@ def scaffold(
     folder: Path, paths: Sequence[Path], targets: Sequence[str], options: ReadOptions
 ) -> str:
     """Nothing is written until every file has been read. Returns what to tell the user."""
-    for name in (PROJECT_FILE, "series.csv"):
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder / name} exists already. Choose another folder, or remove it."
-            )
+    _refuse_to_overwrite(folder)
     batches, given = _read_all(paths, options)
     series = given or _proposals(list(batches.values()))
     names = [item.series for item in series]
@@ -65,6 +62,33 @@ def scaffold(
     )
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
     return "\n".join([*notes, *_advice(folder, series, chosen, not given, not targets)])
+
+
+def from_template(folder: Path, template: Template) -> str:
+    """Returns what to tell the user."""
+    _refuse_to_overwrite(folder)
+    text = template.project_file()
+    series = [
+        Series.parse({key: cell for key, cell in row.items() if cell}, template.name)
+        for row in template.series()
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "series.csv").write_text(_series_table(series), encoding="utf-8")
+    (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
+    project = f"--project {shlex.quote(str(folder))}"
+    return (
+        f"Wrote {folder} from the template {template.name}, with {len(series)} series.\n"
+        f"Then: nowcast run {project}\n"
+        f"If a series is missing or has stopped, this says what to mend: nowcast check {project}"
+    )
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
+    for name in (PROJECT_FILE, "series.csv"):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} exists already. Choose another folder, or remove it."
+            )
 
 
 def _read_all(

@@ -15,7 +15,7 @@ from flows.ingest.saving import save_intake
 from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
 from storage import writes
-from storage.publishing import open_for_checking, publish
+from storage.publishing import publish
 from storage.reader import Reader
 from storage.store import Store, open_store
 
@@ -43,7 +43,7 @@ def ingest(
     memory, reread = Memory({}, {}, {}), set[str]()
     if folder.exists():
         with open_store(folder) as store:
-            memory, reread = recall(store), _to_reread(store, accepted)
+            memory, reread = recall(store), to_reread(store, accepted)
     for acceptance in accepted:
         if acceptance.series not in memory.newest:
             hint = did_you_mean(acceptance.series, memory.newest)
@@ -70,15 +70,6 @@ def ingest(
     return _summary(gathered, intake)
 
 
-def check(project: Project) -> Ingested:
-    """What `ingest` would do."""
-    with open_for_checking(project.location.published) as reader:
-        memory = recall(reader)
-        gathered = gather(project, memory, None, _to_reread(reader, ()))
-        _stop_on_failures(project, memory, gathered, carry_on=False)
-        return _summary(gathered, examine(project, reader, memory, gathered, ()))
-
-
 def _summary(gathered: Gathered, intake: Intake) -> Ingested:
     outages = [
         str(error) for error in gathered.failures.values() if isinstance(error, PipelineError)
@@ -97,7 +88,7 @@ def _thawing(reader: Reader) -> list[str]:
     return [row["series"] for row in reader.records("thawing")]
 
 
-def _to_reread(reader: Reader, accepted: Sequence[Acceptance]) -> set[str]:
+def to_reread(reader: Reader, accepted: Sequence[Acceptance]) -> set[str]:
     """The series whose files are read although they have not changed, by any of their names."""
     series = [*_thawing(reader), *(acceptance.series for acceptance in accepted)]
     return set(Names.load(reader).with_former(dict.fromkeys(series)))

@@ -1,0 +1,164 @@
+"""Eurostat, Statistics Sweden, the ONS and FRED on one local server, with made-up values.
+
+What each of them offers is written here without reading the templates, so a wrong key is refused.
+"""
+
+import itertools
+import json
+import zlib
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+HOSTS = ["ec.europa.eu", "statistikdatabasen.scb.se", "www.ons.gov.uk", "fred.stlouisfed.org"]
+MEMBERS = "AT BE BG CY CZ DE DK EE EL ES FI FR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
+GEO = f"geo={MEMBERS} EA20 EA21"
+BUSINESS = "freq=M|indic_bt={}|nace_r2={}|s_adj=NSA CA SCA|unit=I21|" + GEO
+SURVEYS = "BS-ESI-I BS-ICI-BAL BS-SCI-BAL BS-RCI-BAL BS-CCI-BAL BS-CSMCI-BAL"
+# Each dataset's dimensions in their order, with their codes.
+EUROSTAT = {
+    "namq_10_gdp": f"freq=Q|unit=CLV15_MEUR|s_adj=NSA SCA|na_item=B1GQ|{GEO}",
+    "namq_10_a10_e": f"freq=Q|unit=THS_PER|nace_r2=TOTAL|s_adj=SCA|na_item=EMP_DC|{GEO}",
+    "sts_inpr_m": BUSINESS.format("PRD", "B-D C"),
+    "sts_copr_m": BUSINESS.format("PRD", "F"),
+    "sts_sepr_m": BUSINESS.format("PRD", "H-N_X_K"),
+    "sts_trtu_m": BUSINESS.format("VOL_SLS", "G47"),
+    "une_rt_m": f"freq=M|s_adj=SA|age=TOTAL|unit=PC_ACT|sex=T|{GEO}",
+    "ei_bssi_m_r2": f"freq=M|indic={SURVEYS}|s_adj=SA|{GEO}",
+    "prc_hicp_minr": f"freq=M|unit=I25|coicop18=TOTAL|{GEO}",
+    "irt_lt_mcby_m": f"freq=M|int_rt=MCBY|geo={MEMBERS} EA",
+    "ei_eteu27_2020_m": (
+        f"freq=M|stk_flow=EXP IMP|unit=IVOL-SA|partner=WORLD|indic=ET-T|geo={MEMBERS}"
+    ),
+}
+ONS = {
+    "/economy/grossdomesticproductgdp": (
+        "abmi/pn2 abmi/qna ecy2/mgdp ecy4/mgdp ecy6/mgdp ecy9/mgdp ecyc/mgdp"
+    ),
+    "/economy/inflationandpriceindices": "d7bt/mm23",
+    "/economy/nationalaccounts/balanceofpayments": "bqkq/mret bqko/mret",
+    "/businessindustryandtrade/retailindustry": "j5ek/drsi",
+    "/employmentandlabourmarket/peoplenotinwork/unemployment": "mgsx/lms",
+    "/employmentandlabourmarket/peopleinwork/employmentandemployeetypes": "mgrz/lms ap2y/lms",
+    "/employmentandlabourmarket/peopleinwork/earningsandworkinghours": "ybus/lms",
+}
+FRED = {
+    "Q": "GDPC1 A261RX1Q020SBEA",
+    "M": "DSPIC96 INDPRO TCU DGORDER AMDMVS BUSINV PCEC96 RSAFS BOPTEXP BOPTIMP HOUST PERMIT HSN1F "
+    "TTLCONS PAYEMS UNRATE JTSJOL CPIAUCSL PCEPILFE GACDISA066MSFRBNY GACDFSA066MSFRBPHI",
+}
+FAULT = (
+    '<?xml version="1.0"?><S:Fault xmlns:S="http://schemas.xmlsoap.org/soap/envelope/">'
+    "<faultcode>150</faultcode><faultstring>INVALID_QUERY_DIMENSION_VALUE</faultstring></S:Fault>"
+)
+# Up to the last month that has ended in every time zone, so that nothing is overdue.
+MONTHS = pd.period_range(end=pd.Period(date.today() - timedelta(1), "M") - 1, periods=110, freq="M")
+CYCLE = np.convolve(np.random.default_rng(0).normal(size=120), 0.7 ** np.arange(11), "valid")
+
+
+def made_up(code, frequency="M"):
+    """Surveys are balances, prices have a season, and the rest are levels. All share a cycle."""
+    moves = CYCLE + 0.6 * np.random.default_rng(zlib.crc32(code.encode())).normal(size=len(CYCLE))
+    if "BS-" in code or code.startswith("GACD"):
+        return pd.Series(5 * moves, MONTHS).round(1)
+    season = ("I25" in code or code == "D7BT") * np.sin(MONTHS.month.to_numpy() * np.pi / 6)
+    levels = pd.Series(100 * np.exp(((0.1 + 0.3 * moves).cumsum() + 2 * season) / 100), MONTHS)
+    periods = levels.groupby(MONTHS.asfreq(frequency))
+    return periods.mean()[periods.size() == periods.size().max()].round(2)
+
+
+class Offices:
+    """`lacks` are parts of keys that have no values, and `ends` gives such parts a last month."""
+
+    def __init__(self):
+        self.asked, self.served, self.lacks, self.ends, self.down = [], [], [], {}, []
+
+    def answer(self, path, query, body):
+        self.asked.append(address := f"{path} {query}")
+        _, host, path = path.split("/", 2)
+        if any(part in address for part in self.down):
+            return 503, "Service Unavailable"
+        office = dict(zip(HOSTS, [self.eurostat, self.sweden, self.ons, self.fred], strict=True))
+        return office[host](path, query, body) or (404, "Not found")
+
+    def values(self, key, frequency="M"):
+        values = made_up(key, frequency)
+        for part, last in self.ends.items():
+            values = values.loc[:last] if part in key else values
+        if any(part in key for part in self.lacks):
+            return values.iloc[:0]
+        self.served.append(key)
+        return values
+
+    def eurostat(self, path, query, _):
+        flow, _, key = path.removeprefix("eurostat/api/dissemination/sdmx/2.1/data/").partition("/")
+        if flow not in EUROSTAT or query.get("format") != "SDMX-CSV":
+            return None
+        dimensions = dict(part.split("=") for part in EUROSTAT[flow].split("|"))
+        asked = [position.split("+") for position in key.split(".")]
+        if len(asked) != len(dimensions) or any(
+            set(codes) - set(known.split())
+            for codes, known in zip(asked, dimensions.values(), strict=True)
+        ):
+            return 400, FAULT
+        columns = ",".join(dimensions)
+        lines = [f"DATAFLOW,LAST UPDATE,{columns},TIME_PERIOD,OBS_VALUE,OBS_FLAG,CONF_STATUS"]
+        for codes in itertools.product(*asked):
+            values = self.values(f"{flow}/{'.'.join(codes)}", codes[0])
+            start = f"ESTAT:{flow.upper()}(1.0),{date.today():%d/%m/%y} 11:00:00,{','.join(codes)}"
+            for period, value in values.items():
+                flag = "p" * (period == values.index[-1])
+                lines.append(f"{start},{str(period).replace('Q', '-Q')},{value},{flag},")
+        return 200, "\r\n".join(lines) + "\r\n"
+
+    def sweden(self, path, query, body):
+        months = list(MONTHS[1:].strftime("%YM%m"))
+        codes = {
+            "BNPMarknadspris": ["BNPM"],
+            "ContentsCode": ["0000027O", "000000X2"],
+            "Tid": months,
+        }
+        values = []
+        if path == "api/v2/config":
+            return 200, json.dumps(
+                {"maxDataCells": 150000, "maxCallsPerTimeWindow": 30, "timeWindow": 10}
+            )
+        if path == "api/v2/tables/TAB443/data" and query.get("outputFormat") == "json-stat2":
+            chosen = {item["variableCode"]: item["valueCodes"] for item in body["selection"]}
+            if chosen != codes | {"ContentsCode": ["000000X2"]}:
+                return 400, json.dumps({"title": "Non-existent value", "status": 400})
+            codes, values = chosen, list((100 * self.values("BNPM").pct_change()).round(1).iloc[1:])
+        elif path != "api/v2/tables/TAB443/metadata":
+            return None
+        dimension = {
+            name: {"category": {"index": {code: at for at, code in enumerate(listed)}}}
+            for name, listed in codes.items()
+        }
+        table = {"version": "2.0", "class": "dataset", "id": list(codes), "role": {"time": ["Tid"]}}
+        table |= {"size": [len(listed) for listed in codes.values()], "dimension": dimension}
+        return 200, json.dumps(table | {"value": values})
+
+    def ons(self, path, query, _):
+        theme, _, series = query.get("uri", "").partition("/timeseries/")
+        if (path, query.get("format")) != ("generator", "csv"):
+            return None
+        if series not in ONS.get(theme, "").split():
+            return None
+        code, dataset = series.upper().split("/")
+        rows = [("Title", f"Made up, as {code}"), ("CDID", code), ("Source dataset ID", dataset)]
+        rows += [("PreUnit", ""), ("Unit", "Index"), ("Release date", f"{date.today():%d-%m-%Y}")]
+        rows += [("Next release", "13 August 2099"), ("Important notes", "")]
+        spellings = {"Y": "%Y", "Q": "%Y Q%q"} | ({} if code == "ABMI" else {"M": "%Y %b"})
+        for frequency, spelling in spellings.items():
+            values = self.values(code, frequency).iloc[: -1 if dataset == "QNA" else None]
+            rows += [(period.strftime(spelling).upper(), value) for period, value in values.items()]
+        return 200, "".join(f'"{label}","{value}"\n' for label, value in rows)
+
+    def fred(self, path, query, _):
+        code = query.get("id")
+        for frequency, codes in FRED.items():
+            if path == "graph/fredgraph.csv" and code in codes.split():
+                values = self.values(code, frequency).to_timestamp().loc[query.get("cosd") :]
+                return 200, values.rename(code).rename_axis("observation_date").to_csv()
+        return None

@@ -1,0 +1,210 @@
+"""Unedited templates against local servers, and `check` on what they lack."""
+
+import re
+import subprocess
+import sys
+from importlib.resources import files
+
+import pytest
+
+from flows.project.project import load_project
+from flows.scaffold.catalogue import find_template, templates
+from tests.flows.scaffold.offices import MEMBERS, MONTHS, made_up
+from tests.flows.scaffold.test_init import opened
+from tests.projects import nowcast
+
+NAMES = [template.name for template in templates()]
+
+
+def start(root, name):
+    nowcast("init", root, "--template", name)
+    return opened(root)
+
+
+def listing(name):
+    lines = files("tzdata.zoneinfo").joinpath(name).read_text(encoding="utf-8").splitlines()
+    return [line.split("\t") for line in lines if not line.startswith("#")]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "gdp"),
+    [
+        ("euro-area", 16, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.EA21"),
+        ("germany", 18, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.DE"),
+        ("sweden", 19, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.SE"),
+        ("uk", 14, "ABMI"),
+        ("us", 23, "GDPC1"),
+    ],
+)
+def test_a_template_goes_from_init_to_the_report(tmp_path, offices, name, count, gdp):
+    project = start(tmp_path, name)
+    assert not offices.asked
+    said = project.do("run").out
+    assert "Warning" not in said and "Error" not in said, said
+    assert project.value("SELECT n_series FROM runs") == count
+    target, newest = load_project(tmp_path).targets[0], made_up(gdp, "Q")
+    stored = project.query(
+        "SELECT value FROM observations_as_of(DATE '2999-01-01') "
+        "WHERE series = ? AND frequency = 'Q' ORDER BY period",
+        target,
+    )
+    assert list(stored["value"]) == list(newest)
+    forecasts = project.forecasts()
+    assert set(forecasts["frequency"]) == {"M", "Q"}
+    assert (forecasts.groupby("series")["frequency"].first() == "Q").sum() <= 2
+    assert re.search(f"{newest.index[-1] + 1} (now|back)cast", said)
+    assert "Real GDP" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_country_that_lacks_series_runs_without_them_and_says_so(tmp_path, offices):
+    offices.lacks = ["sts_sepr_m", "BS-RCI-BAL"]
+    project = start(tmp_path, "malta")
+    said = project.do("run").out
+    assert project.value("SELECT n_series FROM runs") == 16
+    for name in ("services", "retail_confidence"):
+        assert f'runs without "{name}"' in said
+        assert name in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_template_is_complete_and_asks_for_what_exists(tmp_path, offices, name):
+    start(tmp_path, name)
+    project = load_project(tmp_path)
+    assert len(project.series) >= 12 and project.schedule.cron
+    for item in project.series:
+        assert item.name and item.group and item.frequency and item.release_lag_days is not None
+    named = [series for source in project.sources for series in source.names.values()]
+    assert sorted(named) == sorted(project.listed)
+    for source in project.sources:
+        assert source.optional == (project.targets[0] not in source.names.values())
+    keys = []
+    for source in (source for source in project.sources if source.kind == "sdmx"):
+        assert (
+            offices.eurostat(f"{source.flow}/{source.key}", {"format": "SDMX-CSV"}, None)[0] == 200
+        )
+        keys += [f"{source.flow}/{key}" for key in source.names]
+    assert sorted(keys) == sorted(offices.served)
+
+
+def test_each_country_has_its_own_code_and_time_zone(tmp_path):
+    """By the time zone database's lists of countries."""
+    names = dict(listing("iso3166.tab"))
+    zones = {(row[0], row[2]) for row in listing("zone.tab")}
+    for geo in MEMBERS.split():
+        code = "GR" if geo == "EL" else geo
+        project = load_project(start(tmp_path / geo, names[code]).root)
+        assert {source.key[-3:] for source in project.sources if source.kind == "sdmx"} == {
+            f".{geo}"
+        }
+        assert (code, project.schedule.timezone) in zones
+        assert find_template(code) == find_template(geo) == find_template(names[code])
+
+
+def test_the_surveys_of_construction_and_consumers_are_not_mixed_up(tmp_path):
+    project = load_project(start(tmp_path, "france").root)
+    names = {key: name for source in project.sources for key, name in source.names.items()}
+    assert project.listed[names["M.BS-CCI-BAL.SA.FR"]].name == "Confidence in construction"
+    assert project.listed[names["M.BS-CSMCI-BAL.SA.FR"]].name == "Consumer confidence"
+
+
+def test_usual_spellings_are_accepted_and_none_names_two_templates():
+    spellings = {
+        "Euro Area": "euro-area",
+        "eurozone": "euro-area",
+        "The Netherlands": "netherlands",
+        "czech_republic": "czechia",
+        "U.K.": "uk",
+        "United States": "us",
+        "Espana": "spain",
+    }
+    assert {asked: find_template(asked).name for asked in spellings} == spellings
+    for template in templates():
+        assert {find_template(name).name for name in template.spellings} == {template.name}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["germny"], 'Did you mean "germany"?'),
+        (["Untied Kingdom"], 'Did you mean "uk"?'),
+        (["../index"], "There are: euro-area, austria"),
+        ([""], "There are:"),
+        (["czech", "republic"], "in quotes"),
+        (["uk", "--target", "retail"], "--target"),
+    ],
+)
+def test_a_wrong_request_writes_nothing(tmp_path, arguments, said):
+    assert said in nowcast("init", tmp_path / "new", "--template", *arguments, expect=2).err
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_template_overwrites_nothing(project):
+    assert "exists already" in nowcast("init", project.root, "--template", "uk", expect=2).err
+    assert load_project(project.root).sources[0].kind == "file"
+
+
+def test_help_lists_the_templates_and_imports_nothing_slow():
+    program = (
+        "import sys; from flows.cli.app import app; app(['init', '--help'], standalone_mode=False);"
+        "assert not {'numpy', 'pandas', 'httpx'} & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert ", ".join(NAMES) in " ".join(done.stdout.split())
+
+
+def test_check_reports_each_series_that_is_missing_or_has_stopped(tmp_path, offices):
+    offices.lacks, offices.ends = ["sts_sepr_m", "BS-RCI-BAL"], {"BS-ESI-I": MONTHS[-8]}
+    project = start(tmp_path, "greece")
+    project.edit("nowcast.toml", "M.SA.TOTAL.PC_ACT.T.EL", "M.TOTAL.SA.PC_ACT.T.EL")
+    found = project.do("check")
+    assert "3 missing and 1 stopped" in found.out
+    blocks = found.err.split("Warning: ")[1:]
+    expected = [
+        ("source 5, eurostat sts_sepr_m/", '"services" (key M.PRD.H-N_X_K.SCA.I21.EL) is missing'),
+        ("source 7, eurostat une_rt_m/", '"unemployment" (key M.TOTAL.SA.PC_ACT.T.EL) is missing'),
+        ("source 8, eurostat ei_bssi_m_r2/", f"has stopped: its last value is for {MONTHS[-8]}"),
+        ("source 8, eurostat ei_bssi_m_r2/", '"retail_confidence" (key M.BS-RCI-BAL.SA.EL)'),
+    ]
+    for block, (source, problem) in zip(blocks, expected, strict=True):
+        assert block.startswith(source) and problem in block and "Remedy: " in block
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["nowcast.toml", "series.csv"]
+
+
+def test_check_goes_on_past_a_missing_target_and_a_service_that_is_down(tmp_path, offices):
+    offices.down, offices.ends = ["j5ek"], {"MGSX": str(MONTHS[-12])}
+    project = start(tmp_path, "uk")
+    project.edit("nowcast.toml", "abmi/pn2", "abmi/pn9")
+    said = project.do("check", expect=2).err
+    assert 'The target "gdp" (key ABMI) is missing' in said
+    assert '"retail" (key J5EK) could not be checked' in said
+    assert '"unemployment" (key MGSX) has stopped' in said
+    assert "404" in said.partition("Error: ")[2]
+
+
+def test_check_tells_of_a_stored_series_that_the_service_has_dropped(tmp_path, offices):
+    project = start(tmp_path, "spain")
+    project.do("ingest")
+    assert not project.do("check").err
+    offices.lacks = ["sts_copr_m"]
+    assert f"is missing now, and its last value is for {MONTHS[-1]}" in project.do("check").err
+
+
+def test_check_follows_a_series_that_was_renamed(project):
+    project.do("ingest")
+    project.edit("series.csv", "mood,", "survey,")
+    project.do("rename", "mood", "survey")
+    project.add("2020-05-20")
+    said = project.do("check").err
+    assert "missing" not in said
+    assert '"survey" has stopped: its last value is for 2020-04.' in said
+
+
+def test_check_names_every_series_that_files_lack_or_have_left_behind(project):
+    project.do("ingest")
+    said = project.do("check").err
+    assert 'Warning: data/2020-02-20.csv\n  The target "gdp" has stopped' in said
+    assert '"sales" has stopped: its last value is for 2019-12.' in said
+    project.edit("series.csv", "mood,", "moood,,,,,,\nother,,,,,,\nmood,")
+    said = project.do("check", expect=2).err
+    assert '"moood" is missing' in said and '"other" is missing' in said
