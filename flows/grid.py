@@ -8,16 +8,18 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
+from zoneinfo import available_timezones
 
 import numpy as np
 import pyarrow as pa
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from flows.errors import InputError, did_you_mean
-from flows.periods import Array
+from flows.periods import Array, Frequency, frequency_code
 from flows.settings import Names, Settings
 from flows.text import decode
 
@@ -32,36 +34,77 @@ class ReadOptions(Settings):
     encoding: str | None = None
     separator: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Names | None = None
-    sheet: str | None = None
+    sheet: Names | None = None
     header_row: int | None = Field(default=None, ge=1)
     series_column: Names = ()
     period_column: str | None = None
     value_column: str | None = None
     vintage_column: str | None = None
     mode: Literal["snapshot", "update"] | None = None
+    frequency: Frequency | None = None
+    year_starts: int | None = Field(default=None, ge=-12, le=12)
+    day_zero: date | None = None
+    timezone: str | None = None
+
+    @field_validator("frequency", mode="before")
+    @classmethod
+    def _as_a_letter(cls, word: Any) -> Any:
+        return frequency_code(word) if isinstance(word, str) else word
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name and name not in (known := available_timezones()):
+            raise ValueError(f'timezone "{name}" is unknown.{did_you_mean(name, known)}')
+        return name
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells are trimmed text, numbers or dates. `lines` has each row's number in the file."""
+    """Cells are trimmed text, numbers or dates. `lines` has each row's number in the file.
+
+    A grid may be a part of its sheet, and may be turned. Its `cells`, `accounted` and `notes` are
+    then still the sheet's own, so what is done to one part shows in all.
+    accounted: true for a cell that has been read, or that a note tells of.
+    skipped: the number of the sheet's columns before this part's.
+    """
 
     place: str
     cells: Array
     lines: Sequence[int]
     separator: str | None = None
+    sheet: str = ""
     turned: bool = False
+    skipped: int = 0
+    accounted: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    notes: list[str] = field(default_factory=list)
 
-    def where(self, row: int, column: int | None = None) -> str:
+    def __post_init__(self) -> None:
+        if self.accounted.shape != self.cells.shape:
+            object.__setattr__(self, "accounted", np.zeros(self.cells.shape, dtype=bool))
+
+    def where(self, row: int | None, column: int | None = None) -> str:
         if self.turned:
-            line = "" if column is None else f", row {self.lines[column]}"
-            return f"{self.place}{line}, column {row + 1}"
-        within = "" if column is None else f", column {column + 1}"
-        return f"{self.place}, row {self.lines[row]}{within}"
+            row, column = column, row
+        line = "" if row is None else f", row {self.lines[row]}"
+        within = "" if column is None else f", column {self.skipped + column + 1}"
+        return f"{self.place}{line}{within}"
 
     def transposed(self) -> "Grid":
-        return replace(self, cells=self.cells.T, turned=not self.turned)
+        return replace(self, cells=self.cells.T, accounted=self.accounted.T, turned=not self.turned)
+
+    def columns(self, start: int, stop: int) -> "Grid":
+        cut = replace(
+            self, cells=self.cells[:, start:stop], accounted=self.accounted[:, start:stop]
+        )
+        if self.turned:
+            return replace(cut, lines=self.lines[start:stop])
+        return replace(cut, skipped=self.skipped + start)
+
+    def rows(self, start: int, stop: int) -> "Grid":
+        return self.transposed().columns(start, stop).transposed()
 
 
 def cell_text(cell: Any) -> str:
@@ -91,11 +134,13 @@ def read_grids(path: Path, place: str, options: ReadOptions) -> list[Grid]:
 def parse_grids(raw: bytes, place: str, options: ReadOptions) -> list[Grid]:
     """One grid for each sheet that is not empty. The content decides the format, not the name."""
     if raw.startswith(_WORKBOOK_MARKS):
-        grids = _workbook(raw, place, options.sheet)
+        grids = _workbook(raw, place, options.sheet or ())
     elif raw.startswith(b"PAR1"):
         grids = [_parquet(raw, place)]
     else:
-        grids = [_delimited(decode(raw, place, options.encoding), place, options.separator)]
+        notes: list[str] = []
+        text = decode(raw, place, options.encoding, notes)
+        grids = [replace(_delimited(text, place, options.separator), notes=notes)]
     grids = [grid for grid in grids if (grid.cells != "").any()]
     if not grids:
         raise InputError(f"{place}: the file is empty. Download or save it again.")
@@ -163,7 +208,7 @@ def _find_separator(text: str) -> str:
     return next(mark for mark, count in counts.items() if count > 0.6 * most or mark == ",")
 
 
-def _workbook(raw: bytes, place: str, sheet: str | None) -> list[Grid]:
+def _workbook(raw: bytes, place: str, chosen: Sequence[str]) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -171,15 +216,15 @@ def _workbook(raw: bytes, place: str, sheet: str | None) -> list[Grid]:
             _check_archive(raw, place)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = book.sheet_names
-        if sheet is not None and sheet not in names:
+        for sheet in [name for name in chosen if name not in names][:1]:
             hint = did_you_mean(sheet, names) or f" It has {', '.join(names)}."
             raise InputError(f'{place}: there is no sheet "{sheet}".{hint}')
         grids = []
-        for name in [sheet] if sheet else names:
+        for name in dict.fromkeys(chosen or names):
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             cells = _rectangle([list(map(_typed, row)) for row in rows], place)
             within = f'{place}, sheet "{name}"' if len(names) > 1 else place
-            grids.append(Grid(within, cells, range(1, len(rows) + 1)))
+            grids.append(Grid(within, cells, range(1, len(rows) + 1), sheet=name))
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(
             f"{place}: not a workbook that can be read ({error}). Unpack it, or save it again."

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
 from flows.errors import InputError
 
@@ -13,15 +14,40 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile("[\u00c0-\u00ff]{4}|[\u00a1-\u00ff]{5}|\u00c3[\u00a1-\u00bf]")
+_OTHER_SCRIPTS = [
+    "cp1251",
+    "koi8_r",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "gb18030",
+    "big5",
+    "cp932",
+    "cp949",
+]
+# Fewer bytes outside ASCII than this fit too many code pages to tell.
+_FEWEST_TO_DETECT = 24
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
 
 
-def decode(raw: bytes, place: str, encoding: str | None = None) -> str:
-    """By the byte-order mark, else as asked, else as UTF-8, else as Windows Western European."""
+def decode(
+    raw: bytes, place: str, encoding: str | None = None, notes: list[str] | None = None
+) -> str:
+    """By the byte-order mark, else as asked, else as UTF-8, else as Windows Western European.
+
+    With `notes` to tell of it, text that is plainly none of those has its encoding detected.
+    """
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if not marked and not encoding and raw[:400].count(0) > len(raw[:400]) // 3:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     candidates = [marked] if marked else [encoding] if encoding else ["utf-8", "cp1252"]
+    if len(candidates) > 1 and notes is not None and (detected := _other_script(raw)):
+        notes.append(
+            f"{place}: the text is read as {detected}. If names look wrong, set `encoding`."
+        )
+        candidates = [detected]
     for candidate in candidates:
         try:
             text = raw.decode(candidate)
@@ -40,9 +66,41 @@ def decode(raw: bytes, place: str, encoding: str | None = None) -> str:
     )
 
 
+def _other_script(raw: bytes) -> str | None:
+    """A legacy encoding of another script, if the text is sure to have one and the library agrees.
+
+    It is shown only the cells with such letters, since digits would drown them.
+    """
+    with suppress(UnicodeDecodeError):
+        raw.decode("utf-8")
+        return None
+    with suppress(UnicodeDecodeError):
+        if not _NOT_WESTERN.search(raw.decode("cp1252")) and not re.search(
+            rb"([\x81-\x9f][\x40-\xfc]){3}", raw
+        ):
+            return None
+    cells = dict.fromkeys(
+        cell for cell in re.split(rb'[\r\n\t,;"]', raw[:1_000_000]) if not cell.isascii()
+    )
+    sample = b" ".join(cells)
+    foreign = sum(byte > 127 for byte in sample)
+    # Mostly UTF-8 is damaged UTF-8, and a few accents are Latin.
+    is_damaged = sample.decode("utf-8", "replace").count("\ufffd") < foreign / 5
+    if (
+        foreign < _FEWEST_TO_DETECT
+        or is_damaged
+        or not re.search(rb"[\x80-\xff]{3}|([\x80-\xff].){3}", sample)
+    ):
+        return None
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, enable_fallback=False).best()
+    return best.encoding if best else None
+
+
 def _refuse_other_scripts(text: str, place: str) -> None:
     """Any bytes decode as Western European, but another code page or damaged UTF-8 shows."""
-    if found := re.search("[\u00c0-\u00ff]{4}|[\u00a1-\u00ff]{5}|\u00c3[\u00a1-\u00bf]", text):
+    if found := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(
             f'{place}, line {line}: the encoding is unclear, as it would read "{found[0]}". '

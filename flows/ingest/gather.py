@@ -13,7 +13,7 @@ from flows.periods import to_date
 from flows.project.project import Project
 from flows.project.sources import FileSource
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
-from flows.sources.files.headers import split_date
+from flows.sources.files.dated_names import split_date
 from flows.sources.files.reader import read_file
 from flows.sources.services import Download, downloads
 

@@ -24,7 +24,8 @@ from flows.project.toml import toml_value
 from flows.scaffold.catalogue import Template
 from flows.scaffold.proposals import propose
 from flows.sources.batch import Batch, Context
-from flows.sources.files.reader import SeriesTableError, read_file
+from flows.sources.files.reader import read_file
+from flows.sources.files.sheets import SeriesTableError
 from flows.text import guard_formula
 
 _LOOKS_LIKE_GDP = re.compile(r"gdp|bnp|bip|pib", re.IGNORECASE)

@@ -13,7 +13,7 @@ from flows.errors import InputError, PipelineError, did_you_mean
 from flows.grid import ReadOptions
 from flows.project.sources import PxWebSource
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
-from flows.sources.files.dates import read_stamp
+from flows.sources.files.periods.spelling import is_period
 from flows.sources.files.replies import categories, json_stat_table, parse_json, time_dimension
 from flows.sources.files.table import Table
 from flows.sources.hosts import Hosts, RateLimit
@@ -132,7 +132,7 @@ class _Office:
 
 
 def _dated(variable: Mapping[str, Any]) -> bool:
-    return all(map(read_stamp, variable.get("valueTexts") or variable["values"]))
+    return all(map(is_period, variable.get("valueTexts") or variable["values"]))
 
 
 def _select(

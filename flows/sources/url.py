@@ -21,7 +21,10 @@ _END_WITH_A_LINE_BREAK = ("fred.stlouisfed.org", "alfred.stlouisfed.org", "data-
 def origin(source: UrlSource) -> str:
     """Several sources may each take their own part of one file."""
     part = source.model_dump(include={"sheet", "value_column"}, exclude_defaults=True)
-    chosen = "; ".join(f"{key}={value}" for key, value in part.items())
+    chosen = "; ".join(
+        f"{key}={value if isinstance(value, str) else ', '.join(value)}"
+        for key, value in part.items()
+    )
     return without_secrets(source.url) + (f" ({chosen})" if chosen else "")
 
 

@@ -1,14 +1,9 @@
 """What columns and files are usually called."""
 
 import re
-from datetime import date
 from typing import Any
 
-import numpy as np
-
 from flows.grid import cell_text
-from flows.periods import to_date
-from flows.sources.files.dates import full_year, last_days, read_stamp
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -32,13 +27,20 @@ VINTAGE = _words(
 )
 VINTAGE_END = _words("realtime_end valid_to")
 FREQUENCY = _words("frequency freq")
-FLAGS = re.compile(r"(^|_)(flags?|obs_status|footnotes?|comments?)$|^(notes?|status)$")
-
-_DATED = re.compile(
-    r"(?<!\d)(?P<y>(?:19|20)\d\d)(?:(?P<mark>[-_.]?)(?P<m>\d\d)(?P=mark)(?P<d>\d\d)"
-    r"|[-_.]?[Mm]?(?P<month>\d\d)|[-_:]?[Qq](?P<q>[1-4]))(?!\d)"
+WEEK = _words("week wk vecka woche semaine semana")
+DAY = _words("day dag tag jour dia día giorno")
+# Those of these that vary tell series apart, even where their periods do not overlap.
+DIMENSIONS = _words(
+    "location country geo geography region ref_area area state province city land pays país pais "
+    "country_code country_name iso iso3 sector industry"
 )
-_PHILADELPHIA = re.compile(r"(?P<series>\D.*?)(?P<y>\d\d)(?P<period>Q[1-4]|M\d\d?)")
+# These describe a value, and so never tell series apart.
+ATTRIBUTES = re.compile(
+    r"flag|status|footnote|comment|^notes?$|^source|^conf|symbol|decimals|terminated|update|^action$"
+)
+# A date under one of these tells of a series, and is no period of it.
+SPAN_ENDS = re.compile(r"(^|_)(starts?|begins?|first|ends?|last|latest|since|until|updated?)($|_)")
+FLAGS = re.compile(r"(^|_)(flags?|obs_status|footnotes?|comments?)$|^(notes?|status)$")
 
 
 def word(cell: Any) -> str:
@@ -47,32 +49,3 @@ def word(cell: Any) -> str:
 
 def find(header: list[str], words: tuple[str, ...]) -> int | None:
     return next((header.index(name) for name in words if name in header), None)
-
-
-def split_date(name: str) -> tuple[str, date | None]:
-    """The rest of a name, and the last day of the last date in it."""
-    for found in reversed(list(_DATED.finditer(name))):
-        within = f"Q{found['q']}" if found["q"] else found["month"] or f"{found['m']}-{found['d']}"
-        if day := _last_day(f"{found['y']}-{within}"):
-            return (name[: found.start()] + name[found.end() :]).strip("_-. ()"), day
-    return name, None
-
-
-def split_vintage(name: str) -> tuple[str, date | None]:
-    """As `split_date`, for a column such as PAYEMS_20220107 or ROUTPUT65Q4."""
-    if day := _last_day(name):
-        return "", day
-    rest, day = split_date(name)
-    if day is None and (found := _PHILADELPHIA.fullmatch(name)):
-        return found["series"], _last_day(f"{full_year(int(found['y']))}{found['period']}")
-    return rest, day
-
-
-def _last_day(text: str) -> date | None:
-    stamp = read_stamp(text)
-    if stamp is None or stamp.kind == "A":
-        return None
-    readings = {stamp.day_first, stamp.month_first} - {None}
-    if len(readings) > 1:
-        return None
-    return to_date(last_days(np.array([*readings], "datetime64[D]"), np.array([stamp.kind]))[0])

@@ -7,19 +7,24 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import FREQUENCY_WORDS, Array, frequency_code
+from flows.periods import Array, frequency_code
 from flows.sources.files import headers
-from flows.sources.files.numbers import is_missing
+from flows.sources.files.dimensions import dimension_names, find_dimensions
+from flows.sources.files.numbers import is_missing, is_number
+from flows.sources.files.periods.columns import parse_stamps
+from flows.sources.files.periods.repeats import restates
 from flows.sources.files.table import (
     Body,
+    NoTableError,
     Table,
-    convert_serials,
+    convert_counts,
     data_rows,
     dated,
     header_rows,
     named_column,
+    stated_kinds,
+    unread_dates,
 )
-from flows.sources.frequency import OPEN_KINDS
 from flows.text import unguard_formula
 
 _SDMX_PREFIX = ("dataflow", "structure", "structure_id", "structure_name", "action", "last_update")
@@ -29,6 +34,7 @@ _DELETIONS = ("d", "delete")
 def read_long(grid: Grid, options: ReadOptions) -> Table | None:
     """None if the grid has another layout."""
     is_sdmx = headers.word(grid.cells[0, 0]).partition("[")[0] in ("dataflow", "structure")
+    is_sdmx &= any(headers.word(cell).startswith("obs_value") for cell in grid.cells[0])
     if is_sdmx:  # Cells may be "code: label".
         without_labels = np.frompyfunc(lambda cell: cell_text(cell).partition(": ")[0], 1, 1)
         grid = replace(grid, cells=without_labels(grid.cells))
@@ -55,20 +61,57 @@ def _read(
     vintage = column(options.vintage_column, headers.VINTAGE)
     end = headers.find(header, headers.VINTAGE_END)
     period = column(options.period_column, headers.PERIOD)
+    if (
+        period is not None
+        and not options.period_column
+        and not is_sdmx
+        and not _has_dates(grid, row, period, options)
+    ):
+        period = None
     if period is None:
         # In SDMX the dimensions come before the value, and attributes that hold dates after it.
         attributes = range(value, len(header)) if is_sdmx else ()
         period = _period_by_content(grid, row, {value, vintage, end, *attributes})
     for dates in (period, vintage):
         if dates is not None:
-            convert_serials(grid, dates, row + 1)
+            convert_counts(grid, dates, row + 1, options)
     body = Body(grid, options, data_rows(grid, period, [value], row + 1))
-    body.reject_unheaded([at for at, name in enumerate(header) if not name and at > value])
+    body.reject_unheaded(
+        list(range(max(at for at, name in enumerate(header) if name) + 1, len(header)))
+    )
+    grid.accounted[row] = True
     keys = [named_column(grid, row, name) for name in options.series_column]
     keys = keys or [at for at in _series_columns(header, period, is_sdmx) if at != vintage]
-    stamps, kinds = body.stamps(period)
-    rows = pd.DataFrame({"series": _names(body, keys), "stamp": stamps})
-    rows["kind"] = _stated_kinds(body, kinds, headers.find(header, headers.FREQUENCY))
+    stated = _stated_frequencies(body, headers.find(header, headers.FREQUENCY))
+    # A frequency in the file settles whether 2021-03 is a month or a quarter, and SDMX always does.
+    settled = options.frequency or (
+        "M" if is_sdmx or "M" in stated else "Q" if "Q" in stated else None
+    )
+    stamps, kinds = parse_stamps(
+        body.take(period),
+        options.model_copy(update={"frequency": settled}),
+        lambda at: grid.where(body.rows[at], period),
+        grid.notes,
+    )
+    kinds = stated_kinds(stated_kinds(kinds, stated), options.frequency)
+    names = np.array(_names(body, keys), dtype=object)
+    if not (is_sdmx or options.series_column):
+        times = [stamps, kinds, *([] if vintage is None else [grid.cells[body.rows, vintage]])]
+        others = [at for at in range(len(header)) if at not in (period, value, vintage, end, *keys)]
+        if further := find_dimensions(
+            body, header, _not_restating(body, period, others), [names, *times]
+        ):
+            parts = dict(zip(further, dimension_names(body, further), strict=True)) | dict.fromkeys(
+                keys, names
+            )
+            names = np.array(
+                [
+                    ".".join(filter(None, row))
+                    for row in zip(*map(parts.get, sorted(parts)), strict=True)
+                ],
+                dtype=object,
+            )
+    rows = pd.DataFrame({"series": names, "stamp": stamps, "kind": kinds})
     rows["value"] = body.numbers([value])[:, 0]
     deleted = np.zeros(len(rows), dtype=bool)
     if "action" in header:
@@ -88,6 +131,11 @@ def _read(
     return Table(rows, changes=True)
 
 
+def _has_dates(grid: Grid, row: int, column: int, options: ReadOptions) -> bool:
+    convert_counts(grid, column, row + 1, options)
+    return bool(dated(grid.cells[row + 1 : row + 51, column]).any() or len(grid.cells) == row + 1)
+
+
 def _period_by_content(grid: Grid, row: int, taken: set[int | None]) -> int:
     sample = grid.cells[row + 1 : row + 51]
     found = [
@@ -95,9 +143,19 @@ def _period_by_content(grid: Grid, row: int, taken: set[int | None]) -> int:
         for column in range(grid.cells.shape[1])
         if column not in taken and 2 * dated(sample[:, column]).sum() > len(sample)
     ]
-    if len({tuple(sample[:, column]) for column in found}) != 1:
-        raise InputError(f"{grid.where(row)}: which column is the period? Set `period_column`.")
-    return found[0]
+    if not found:
+        named = headers.find([headers.word(cell) for cell in grid.cells[row]], headers.PERIOD)
+        raise NoTableError(
+            f"{grid.place}: no column holds dates.{unread_dates(grid, named or 0, row + 1)}"
+        )
+    # The finest spelling wins over those that repeat it.
+    best = max(
+        found, key=lambda column: (len(set(sample[:, column])), not is_number(sample[0, column]))
+    )
+    if not all(restates(sample[:, column], sample[:, best]) for column in found):
+        shown = " or ".join(f'"{cell_text(grid.cells[row, column])}"' for column in found)
+        raise InputError(f"{grid.where(row)}: is the period {shown}? Set `period_column`.")
+    return best
 
 
 def _series_columns(header: list[str], period: int, is_sdmx: bool) -> list[int]:
@@ -108,7 +166,7 @@ def _series_columns(header: list[str], period: int, is_sdmx: bool) -> list[int]:
 
 
 def _names(body: Body, keys: list[int]) -> list[str]:
-    cells = body.grid.cells[body.rows][:, keys]
+    cells = body.take(keys)
     names = [unguard_formula(".".join(map(cell_text, row))) for row in cells]
     if keys and "" in names:
         place = body.grid.where(body.rows[names.index("")], keys[0])
@@ -116,14 +174,21 @@ def _names(body: Body, keys: list[int]) -> list[str]:
     return names
 
 
-def _stated_kinds(body: Body, kinds: Array, column: int | None) -> Array:
+def _stated_frequencies(body: Body, column: int | None) -> Array:
     if column is None:
-        return kinds
-    codes, words = pd.factorize(body.grid.cells[body.rows, column])
-    stated = np.array([frequency_code(cell_text(word)) for word in words], dtype=object)[codes]
-    return np.where(
-        np.isin(stated, list(FREQUENCY_WORDS)) & np.isin(kinds, OPEN_KINDS), stated, kinds
+        return np.array([""], dtype=object)
+    codes, words = pd.factorize(body.take(column))
+    return np.asarray(
+        np.array([frequency_code(cell_text(word)) for word in words], dtype=object)[codes]
     )
+
+
+def _not_restating(body: Body, period: int, columns: list[int]) -> list[int]:
+    """A column that only repeats the periods counts as read."""
+    cells = body.grid.cells[body.rows[:50]]
+    repeating = [column for column in columns if restates(cells[:, column], cells[:, period])]
+    body.take(repeating)
+    return [column for column in columns if column not in repeating]
 
 
 def _last_of_each_day(rows: pd.DataFrame, written: Array) -> pd.DataFrame:

@@ -17,11 +17,14 @@ from flows.periods import Array
 
 _MISSING = re.compile(
     r"|\.+|\u2026|[-\u2013\u2014]+|:\s*[a-z@]{0,3}|/|\[?[xcz]\]?|#?n[/.]?[adv]\.?|#n/a n/a"
-    r"|nan|null|none|<na>|\\n|missing|#saknas!",
+    r"|nan|null|none|<na>|\\n|missing|#saknas!|#(div/0|value|ref|num)!|n[/.]?e\.?|s/d|\*+"
+    r"|[(\[](n/?a|[dsxzu*]|\.+|-+)[)\]]|\u2026+|\u00b7+|\u00d7|\u2212|\uff0d",
     re.IGNORECASE,
 )
 # Not "bn", "k" or "m": those change the number.
-_FLAG = re.compile(r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)|\s+(?!bn)[bdefprsuEPR]{1,3}|[pr])$")
+_FLAG = re.compile(
+    r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)|\s+(?!bn)[bcdefinprsuzEPR]{1,3}|\s*[prPR]/|[prPR]|\s\d\)|[\u00b9\u00b2\u00b3\u2074-\u2079\u1d2c-\u1d61]+\)?)$|^(\([pre]\)|[pre])\s*(?=[-\d])"
+)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 # Three decimals could be a group of thousands.
 _PLAIN = r"-?[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,}))?"
@@ -35,6 +38,10 @@ _WITH_MARK = {
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -999.99)
 
 
+class NotANumberError(InputError):
+    pass
+
+
 def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
 
@@ -43,13 +50,17 @@ def is_number(cell: Any) -> bool:
     return any(reading is not None for reading in _readings(cell))
 
 
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_missing(cell)
+
+
 def _readings(cell: Any) -> tuple[float | None, float | None]:
     """The cell's value if the decimal mark is a point, and if it is a comma."""
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, Number) else None  # type: ignore[arg-type]
         return value, value
     text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell)).lstrip("'")
-    text = re.sub("^[\u2212\u2013]", "-", text)
+    text = re.sub("^[\u2212\u2013\u25b2\u25b3] ?", "-", text)  # Japan writes a minus as a triangle.
     point = float(text.replace(",", "")) if _WITH_MARK["."].fullmatch(text) else None
     swapped = text.replace(".", "").replace(",", ".")
     return point, float(swapped) if _WITH_MARK[","].fullmatch(text) else None
@@ -79,7 +90,7 @@ def parse_numbers(
                 np.nan if comma is None else comma,
             )
         elif not is_missing(cell):
-            raise InputError(
+            raise NotANumberError(
                 f"{located(index)} is not a number. Write it like -1234.5"
                 + ("." if re.search(r"\d", str(cell)) else f', or set `missing = ["{cell}"]`.')
             )
@@ -91,6 +102,14 @@ def parse_numbers(
             "Correct it, or set `decimal`."
         )
     return np.asarray(values[codes])
+
+
+def odd_cells(distinct: Array, options: ReadOptions) -> Array:
+    """Which cells are neither a number nor a mark for a missing one."""
+    odd = ~_read_plain(distinct, np.empty((len(distinct), 2)))
+    marks = set(options.missing or ())
+    odd[odd] = [not (is_value(cell) or cell_text(cell) in marks) for cell in distinct[odd]]
+    return odd
 
 
 def _read_plain(cells: Array, readings: Array) -> Array:

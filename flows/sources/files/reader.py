@@ -8,24 +8,17 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions, parse_grids, read_bytes
+from flows.grid import ReadOptions, parse_grids, read_bytes
 from flows.periods import period_label
-from flows.project.series_table import is_series_table
 from flows.sources.batch import Batch, Context
-from flows.sources.files.headers import split_date
-from flows.sources.files.long import read_long
-from flows.sources.files.numbers import is_number, reject_sentinels
+from flows.sources.files.dated_names import split_date
+from flows.sources.files.numbers import reject_sentinels
 from flows.sources.files.replies import read_json
-from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
-from flows.sources.files.wide import read_wide
+from flows.sources.files.sheets import read_sheets
+from flows.sources.files.table import Table
 from flows.sources.frequency import OPEN_KINDS, with_periods
 
 _KEY = ["series", "frequency", "period", "vintage"]
-_MORE_THAN_A_COVER = 8
-
-
-class SeriesTableError(NoTableError):
-    pass
 
 
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
@@ -56,39 +49,7 @@ def _has_later_period(table: Table, day: date) -> bool:
 def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
     if raw.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
         return read_json(raw, place)
-    tables, skipped, notes = [], [], []
-    for grid in parse_grids(raw, place, options):
-        try:
-            tables += _read_grid(grid, options)
-        except NoTableError as error:
-            skipped.append(error)
-            if not isinstance(error, SeriesTableError) and _holds_numbers(grid):
-                notes.append(f"A sheet with numbers was left out. {error}")
-    if not tables:
-        raise skipped[0]
-    if len({("vintage" in table.rows, table.changes) for table in tables}) > 1:
-        raise InputError(
-            f"{place}: only some of the sheets have vintages. Choose one with `sheet`."
-        )
-    return Table(
-        pd.concat([table.rows for table in tables], ignore_index=True),
-        tables[0].changes,
-        notes + [note for table in tables for note in table.notes],
-        {name: code for table in tables for name, code in table.transforms.items()},
-    )
-
-
-def _holds_numbers(grid: Grid) -> bool:
-    return sum(map(is_number, grid.cells[:TITLE_ROWS].ravel())) >= _MORE_THAN_A_COVER
-
-
-def _read_grid(grid: Grid, options: ReadOptions) -> list[Table]:
-    if is_series_table(grid):
-        raise SeriesTableError(
-            f"{grid.place}: this is a series table, not data. Give it as `series`."
-        )
-    long = read_long(grid, options)
-    return [long] if long else read_wide(grid, options)
+    return read_sheets(parse_grids(raw, place, options), place, options)
 
 
 def to_batch(
@@ -115,8 +76,7 @@ def to_batch(
         raise InputError(
             f'{place}: "{first.series}" has several values for '
             f"{period_label(first.period, first.frequency)}, and so for many periods. Name the "
-            "columns with `series_column`, `period_column`, `value_column` or `vintage_column`, "
-            "or if sheets share the name, choose a `sheet` or rename it."
+            "columns with `series_column`, `period_column`, `value_column` or `vintage_column`."
         )
     rows = rows.sort_values(_KEY, ignore_index=True)
     empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions
-from flows.sources.files.dates import parse_stamps, read_stamp
 from flows.sources.files.long import read_long
+from flows.sources.files.periods.columns import parse_stamps
+from flows.sources.files.periods.spelling import is_period
 from flows.sources.files.table import Table
 
 _FRED_FIELDS = ("date", "realtime_start", "realtime_end", "value")
@@ -76,7 +77,7 @@ def json_stat_table(document: Mapping[str, Any], place: str, time: str | None = 
             time or time_dimension(document),
             document["value"],
         )
-        if not all(map(read_stamp, codes[time])):  # Some offices number their periods.
+        if not all(map(is_period, codes[time])):  # Some offices number their periods.
             labels = document["dimension"][time]["category"].get("label", {})
             codes[time] = [labels.get(code, code) for code in codes[time]]
         shape = [len(listed) for listed in codes.values()]
@@ -87,7 +88,9 @@ def json_stat_table(document: Mapping[str, Any], place: str, time: str | None = 
         )
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{place}: not a JSON-stat 2 table over time ({error!r}).") from None
-    stamps, kinds = parse_stamps(np.array(codes.pop(time), dtype=object), None, lambda _: place)
+    stamps, kinds = parse_stamps(
+        np.array(codes.pop(time), dtype=object), ReadOptions(frequency="M"), lambda _: place
+    )
     names = [".".join(parts) for parts in itertools.product(*codes.values())]
     rows = {
         "series": np.repeat(names, len(stamps)),

@@ -1,20 +1,24 @@
 """What the long and the wide layout share: the rows that hold data, and their cells."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError, did_you_mean
 from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array
+from flows.periods import FREQUENCY_WORDS, Array
 from flows.sources.files import headers
-from flows.sources.files.dates import from_serial, last_days, parse_stamps, read_stamp
-from flows.sources.files.numbers import is_missing, is_number, parse_numbers
+from flows.sources.files.numbers import is_number, is_value, parse_numbers
+from flows.sources.files.periods.clocks import from_counts
+from flows.sources.files.periods.columns import parse_stamps, parse_vintages
+from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.frequency import OPEN_KINDS
 
 TITLE_ROWS = 100
-_SUMMARY_ROW = re.compile(r"total|sum|average|mean|min|max|count|source|note", re.IGNORECASE)
 
 
 class NoTableError(InputError):
@@ -26,35 +30,41 @@ class Table:
     """`rows` has series, stamp, kind, value and, if the file gives it, vintage.
 
     A series that the file does not name is "". `changes` is true for a long list of vintages.
+    title: what stands above it, which tells it from a table with the same names.
     """
 
     rows: pd.DataFrame
     changes: bool = False
     notes: list[str] = field(default_factory=list)
     transforms: dict[str, str] = field(default_factory=dict)
+    title: str = ""
 
 
 @dataclass(frozen=True)
 class Body:
-    """The rows of a grid that hold data."""
+    """The rows of a grid that hold data. Whatever is taken from it counts as read."""
 
     grid: Grid
     options: ReadOptions
     rows: Array
 
+    def take(self, columns: int | list[int]) -> Array:
+        at = (self.rows, columns) if isinstance(columns, int) else (self.rows[:, None], columns)
+        self.grid.accounted[at] = True
+        return np.asarray(self.grid.cells[at])
+
     def stamps(self, column: int) -> tuple[Array, Array]:
-        return parse_stamps(
-            self.grid.cells[self.rows, column],
-            self.options.date_order,
-            lambda at: self.grid.where(self.rows[at], column),
+        days, kinds = parse_stamps(
+            self.take(column), self.options, self._where(column), self.grid.notes
         )
+        return days, stated_kinds(kinds, self.options.frequency)
 
     def vintages(self, column: int) -> Array:
-        return last_days(*self.stamps(column))
+        return parse_vintages(self.take(column), self.options, self._where(column))
 
     def numbers(self, columns: list[int]) -> Array:
         flat = parse_numbers(
-            self.grid.cells[self.rows][:, columns].ravel(),
+            self.take(columns).ravel(),
             self.options,
             self.grid.separator,
             lambda at: self.grid.where(self.rows[at // len(columns)], columns[at % len(columns)]),
@@ -62,56 +72,81 @@ class Body:
         return flat.reshape(len(self.rows), len(columns))
 
     def reject_unheaded(self, columns: list[int]) -> None:
-        for column in columns:
+        """Numbers past the end of a text file's header are mostly decimals that were split off."""
+        for column in columns if self.grid.separator and not self.grid.turned else ():
             for row in self.rows:
                 if is_number(cell := self.grid.cells[row, column]):
                     raise InputError(
                         f'{self.grid.where(row, column)}: "{cell_text(cell)}" is under no header. '
-                        "Give each column its name in a single row"
-                        + (
-                            ", and quote numbers that hold the separator."
-                            if self.grid.separator
-                            else "."
-                        )
+                        "Give each column its name, and quote numbers that hold the separator."
                     )
+
+    def _where(self, column: int) -> Callable[[int], str]:
+        return lambda at: self.grid.where(self.rows[at], column)
+
+
+def stated_kinds(kinds: Array, frequency: Any) -> Array:
+    """A day or a month stands for the period of a frequency that is stated, for all or for each."""
+    is_stated = np.isin(np.asarray(frequency, dtype=object), list(FREQUENCY_WORDS))
+    return np.where(is_stated & np.isin(kinds, OPEN_KINDS), frequency, kinds)
 
 
 def dated(cells: Array) -> Array:
     codes, distinct = pd.factorize(cells)
-    found: Array = np.array([read_stamp(cell) is not None for cell in distinct], bool)[codes]
+    found: Array = np.array([is_period(cell) for cell in distinct], bool)[codes]
     return found
 
 
-def convert_serials(grid: Grid, column: int, below: int) -> None:
-    grid.cells[below:, column] = [from_serial(cell) for cell in grid.cells[below:, column]]
+def convert_counts(grid: Grid, column: int, below: int, options: ReadOptions) -> None:
+    grid.cells[below:, column] = from_counts(
+        grid.cells[below:, column], options, grid.where(None, column)
+    )
 
 
 def data_rows(grid: Grid, period: int, values: list[int], below: int) -> Array:
-    """The dated rows from `below` on. Other rows are notes, unless they look like spoilt data."""
+    """The dated rows from `below` on. The ledger reports the others, unless they are spoilt."""
     is_dated = dated(grid.cells[below:, period])
     rows = below + np.flatnonzero(is_dated)
-    for row in (below + np.flatnonzero(~is_dated)).tolist():
-        label, cells = cell_text(grid.cells[row, period]), grid.cells[row, values]
-        has_digits = bool(re.search(r"\d", label))
-        if not any(map(is_number, cells)):
-            # A row that was split by another separator ends up whole in one cell.
-            if not re.match(r"\d[^\s,;|]{3,}[,;|\t]\s*[-\d]", label):
-                continue
-        elif rows.size and row < rows[0]:
-            is_heading = not has_digits and (label or not all(map(_is_value, cells)))
-            if is_heading or (not label and dated(cells).all()):
-                continue
-        elif rows.size and row > rows[-1] and _SUMMARY_ROW.match(label):
-            continue
-        found = f'"{label}" is not a date' if label else "the date is missing"
-        raise InputError(f"{grid.where(row, period)}: {found}. Write it like 2021-06-30 or 2021Q2.")
     if not rows.size:
-        raise NoTableError(f"{grid.place}: no row holds a date and a value. Check the download.")
+        shown = unread_dates(grid, period, below)
+        raise NoTableError(f"{grid.place}: no row holds a date and a value.{shown}")
+    # Where periods run across, a column that is no period is one of totals or notes.
+    for row in [] if grid.turned else (below + np.flatnonzero(~is_dated)).tolist():
+        label = cell_text(grid.cells[row, period])
+        if _is_spoilt(grid.cells[row, period], grid.cells[row, values], row, rows):
+            found = f'"{label}" is not a date' if label else "the date is missing"
+            raise InputError(
+                f"{grid.where(row, period)}: {found}. Write it like 2021-06-30 or 2021Q2."
+            )
     return rows
 
 
-def _is_value(cell: object) -> bool:
-    return is_number(cell) or is_missing(cell)
+def _is_spoilt(label: Any, cells: Array, row: int, rows: Array) -> bool:
+    text = cell_text(label)
+    if not any(map(is_number, cells)):
+        # A row that was split by another separator ends up whole in one cell.
+        return bool(re.match(r"\d[^\s,;|]{3,}[,;|\t]\s*[-\d]", text))
+    if read_label(label) or not rows[0] - 1 <= row <= rows[-1] + 1:
+        return False
+    if not text:
+        return row > rows[0] or (all(map(is_value, cells)) and not dated(cells).all())
+    digits = sum(map(str.isdigit, text))
+    return digits >= 4 and 2 * digits >= len(text)
+
+
+def unread_dates(grid: Grid, period: int, below: int) -> str:
+    """A sentence that shows what stands where the dates should."""
+    cells = [
+        (row, cell_text(cell))
+        for row, cell in enumerate(grid.cells[below : below + TITLE_ROWS, period], below)
+    ]
+    labels = [(row, text) for row, text in cells if text and any(map(is_number, grid.cells[row]))]
+    labels = labels or [(row, text) for row, text in cells[1:] if text]
+    if not labels:
+        return " Check the download."
+    shown = ", ".join(f'"{text[:40]}"' for _, text in labels[:3])
+    place = grid.where(labels[0][0], period).removeprefix(f"{grid.place}, ")
+    return f" From {place} on it has {shown}. Write dates like 2021-06-30 or 2021Q2."
 
 
 def named_column(grid: Grid, row: int, name: str) -> int:

@@ -7,178 +7,241 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array, first_day, month_number
+from flows.periods import Array
 from flows.sources.files import headers
-from flows.sources.files.dates import Stamp, last_days, parse_stamps, read_stamp
-from flows.sources.files.numbers import is_missing, is_number
-from flows.sources.files.orientation import find_periods, side_by_side
-from flows.sources.files.table import (
-    Body,
-    NoTableError,
-    Table,
-    data_rows,
-    dated,
-    header_rows,
-    named_column,
-)
-from flows.text import unguard_formula
+from flows.sources.files.axes import Axis, find_tables
+from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_years, parts_of_year
+from flows.sources.files.dated_names import split_vintage
+from flows.sources.files.dimensions import dimension_names, find_dimensions
+from flows.sources.files.labels import Header, distinct_names, find_header
+from flows.sources.files.numbers import NotANumberError, is_missing, is_number, is_value, odd_cells
+from flows.sources.files.periods.columns import parse_vintages
+from flows.sources.files.periods.repeats import counts_periods, restates
+from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.files.table import Body, NoTableError, Table, data_rows, dated, named_column
 
+_SAMPLE = 50
 _FRED_MD_CODES = ("none", "diff", "diff2", "log", "log_diff", "log_diff2", "pct_change_diff")
 
 
 def read_wide(grid: Grid, options: ReadOptions) -> list[Table]:
-    """One table, or several that stand side by side with dates of their own."""
-    grid, period, below = find_periods(grid, options)
-    return [
-        _read(part, options, dates, below)
-        for part, dates in side_by_side(grid, period, below, options)
-    ]
+    """Every table of a sheet. One that has no header takes that of the one above it."""
+    tables, failures, header = [], [], None
+    for axis in find_tables(grid, options):
+        is_on_top = not axis.grid.turned and axis.grid.lines[0] == grid.lines[0]
+        own_options = options if is_on_top else options.model_copy(update={"header_row": None})
+        try:
+            table, header = _read(axis, own_options, None if is_on_top else header)
+            tables.append(table)
+        except NoTableError as error:
+            failures.append(error)
+    if not tables:
+        raise failures[0]
+    return tables
 
 
-def _read(grid: Grid, options: ReadOptions, period: int, below: int) -> Table:
+def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table, Header]:
+    grid, period, below = axis
     others = [column for column in range(grid.cells.shape[1]) if column != period]
     body = Body(grid, options, data_rows(grid, period, others, below))
-    used = [c for c in others if (grid.cells[body.rows, c] != "").any()]
-    names, header_row = _column_names(body, period, used)
-    words = [headers.word(name) for name in names]
+    used = [column for column in others if (grid.cells[body.rows, column] != "").any()]
+    header = _or_inherited(find_header(body, period, used), above, [c for c in used if c > period])
+    words = [headers.word(name) for name in header.names]
     vintage = headers.find(words, headers.VINTAGE)
-    if options.vintage_column and header_row is not None:
-        vintage = named_column(grid, header_row, options.vintage_column)
-    notes: list[str] = []
-    columns = _value_columns(body, names, period, [c for c in others if c != vintage], notes)
-    stamps, kinds = body.stamps(period)
-    if within_year := _parts_of_year(names, columns, kinds):
-        return _calendar_table(body, stamps, within_year)
-    series, vintages = _series_and_vintages(body, names, columns, header_row)
+    if options.vintage_column and header.row is not None:
+        vintage = named_column(grid, header.row, options.vintage_column)
+    vintages = [] if vintage is None else [body.vintages(vintage)]
+    others = [c for c in others if c != vintage and (c in used or header.names[c])]
+    calendar = parts_of_year(body, header, period, others)
+    days, kinds = parse_years(body, period) if calendar else body.stamps(period)
+    others = [c for c in others if not _is_no_data(body, period, c, words[c], days)]
+    labels = [c for c in others if c in used and _may_name(body, c, period, words[c])]
+    if _describes_series(body, words[period], labels):
+        raise NoTableError(
+            f"{grid.place}: it describes series, with a date for each, and holds no data."
+        )
+    keys = find_dimensions(body, words, labels, [np.zeros(len(days)), days, kinds, *vintages])
+    columns = _value_columns(body, header.names, period, [c for c in others if c not in keys])
+    # Each of these is (rows, columns), or is the same for all rows or all columns.
+    cells = {"stamp": days[:, None], "kind": kinds[:, None]}
+    if calendar:
+        row, parts = calendar
+        columns, series = list(parts), calendar_names(header, row, parts)
+        cells["stamp"], cells["kind"] = calendar_stamps(body, period, row, parts)
+    else:
+        columns, series, by_column = _series_and_vintages(body, header, columns)
+        cells |= {} if by_column is None else {"vintage": by_column}
+    if vintages:
+        cells["vintage"] = vintages[0][:, None]
+    cells |= {
+        "series": _with_dimensions(series, dimension_names(body, keys)),
+        "value": body.numbers(columns),
+    }
+    shape = len(body.rows), len(columns)
     rows = pd.DataFrame(
-        {
-            "series": np.tile(np.array(series, dtype=object), len(stamps)),
-            "stamp": np.repeat(stamps, len(columns)),
-            "kind": np.repeat(kinds, len(columns)),
-            "value": body.numbers(columns).ravel(),
-        }
+        {name: np.broadcast_to(part, shape).ravel() for name, part in cells.items()}
     )
-    if vintage is not None:
-        rows["vintage"] = np.repeat(body.vintages(vintage), len(columns))
-    elif vintages is not None:
-        rows["vintage"] = np.tile(vintages, len(stamps))
-    return Table(rows, notes=notes, transforms=_transform_codes(body, period, columns, series))
+    transforms = _transform_codes(body, period, columns, series)
+    return Table(rows, transforms=transforms, title=header.title), header
 
 
-def _column_names(body: Body, period: int, used: list[int]) -> tuple[list[str], int | None]:
-    """Each column's name, from the header among the rows above the data."""
-    grid, first = body.grid, body.rows[0]
-    texts = [[unguard_formula(cell_text(cell)) for cell in row] for row in grid.cells[:first]]
-    if grid.turned:
-        return _row_labels(texts, grid.cells.shape[1], period), None
-    if body.options.header_row:
-        row = header_rows(grid, body.options)[0]
-        return texts[row], row
-    filled = [sum(text[column] != "" for column in used) for text in texts]
-    labelled = [
-        row
-        for words in (headers.PERIOD, headers.SERIES)
-        for row in reversed(range(first))
-        if headers.word(texts[row][period]) in words and (filled[row] or not used)
-    ]
-    fullest = [row for row in range(first) if filled[row] == max(filled) > 0]
-    # Titles are parted from the table by an empty row, and details follow the names.
-    last_gap = max(
-        (row for row in range(max(fullest, default=0)) if not any(texts[row])), default=-1
+def _or_inherited(header: Header, above: Header | None, used: list[int]) -> Header:
+    """Under a mere heading, a table has the columns of the one above it."""
+    if not above or len(above.names) != len(header.names) or all(header.names[c] for c in used):
+        return header
+    title = header.title or next(filter(None, header.names), "")
+    return Header(above.names, None, title, {})
+
+
+def _is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> bool:
+    """A column of flags; or one of row numbers or of the periods again, which counts as read."""
+    if headers.FLAGS.search(word):
+        return True
+    cells, periods = (body.grid.cells[body.rows[:_SAMPLE], at] for at in (column, period))
+    texts = [cell_text(cell) for cell in cells]
+    counts_rows = not word and column < period and texts[0].isdigit()
+    counts_rows = counts_rows and texts == [str(int(texts[0]) + k) for k in range(len(texts))]
+    # A series could stay near 2020 for all of that year.
+    may_restate = (
+        not is_number(cells[0]) or word in headers.PERIOD or np.ptp(days).astype(int) > 366
     )
-    candidates = labelled or [row for row in fullest if row > last_gap]
-    if not candidates:
-        return [""] * grid.cells.shape[1], None
-    return texts[candidates[0]], candidates[0]
+    if (
+        counts_rows
+        or counts_periods(cells, word, days[:_SAMPLE])
+        or (may_restate and restates(cells, periods))
+    ):
+        body.take(column)
+        return True
+    return False
 
 
-def _row_labels(texts: list[list[str]], width: int, period: int) -> list[str]:
-    """Where periods run across, a series is named by its code column or by all its labels."""
-    labels = [text for text in texts if any(text[period + 1 :])]
-    code = headers.find([headers.word(text[period]) for text in labels], headers.SERIES)
-    labels = labels if code is None else [labels[code]]
-    return [".".join(text[at] for text in labels if text[at]) for at in range(width)]
+def _may_name(body: Body, column: int, period: int, word: str) -> bool:
+    cells = body.grid.cells[body.rows[:_SAMPLE], column]
+    return (
+        column < period
+        or word in headers.DIMENSIONS
+        or (
+            not body.grid.turned
+            and not any(map(is_number, cells))
+            and not all(map(is_missing, cells))
+        )
+    )
 
 
-def _value_columns(
-    body: Body, names: list[str], period: int, others: list[int], notes: list[str]
-) -> list[int]:
-    columns = []
+def _describes_series(body: Body, word: str, labels: list[int]) -> bool:
+    """Its dates are where series begin or end, and each row has a name of its own."""
+    if not headers.SPAN_ENDS.search(word):
+        return False
+    columns = (body.grid.cells[body.rows, column] for column in labels)
+    return any(
+        len(set(cells)) == len(cells)
+        and not any(is_value(cell) or is_period(cell) for cell in cells)
+        for cells in columns
+    )
+
+
+def _value_columns(body: Body, names: list[str], period: int, others: list[int]) -> list[int]:
+    grid, columns = body.grid, []
     for column in others:
-        if headers.FLAGS.search(headers.word(names[column])):
-            continue
-        cells = set(body.grid.cells[body.rows, column])
+        cells = set(grid.cells[body.rows, column])
         if any(map(is_number, cells)):
-            if names[column] or column > period:  # An unnamed first column is a row number.
-                columns.append(column)
+            columns += [column] if column > period or (names[column] and not grid.turned) else []
         elif all(map(is_missing, cells)):
-            is_note = body.grid.turned and cells == {""}
+            is_note = grid.turned and cells == {""}
             columns += [column] if names[column] and not is_note else []
         elif all(is_missing(cell) or _is_spoilt_number(cell) for cell in cells):
-            columns.append(column)  # So that it is refused by name, not left out.
-        elif names[column]:
-            notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
+            columns.append(column)  # So that its cells are shown.
+        elif names[column] and not (grid.turned and column < period):
+            grid.notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
     if not columns:
-        raise NoTableError(f"{body.grid.place}: no column holds numbers. Check the download.")
-    if len(columns) > 1:
-        body.reject_unheaded([column for column in columns if not names[column]])
+        raise NoTableError(f"{grid.place}: no column holds numbers. Check the download.")
     return columns
 
 
 def _is_spoilt_number(cell: object) -> bool:
-    return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_stamp(cell)
+    return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_label(cell)
 
 
-def _parts_of_year(names: list[str], columns: list[int], kinds: Array) -> dict[int, Stamp]:
-    """The columns that are months or quarters, if the rows are years."""
-    stamps = {column: read_stamp(f"1970 {names[column]}") for column in columns}
-    parts = {column: stamp for column, stamp in stamps.items() if stamp and names[column]}
-    return parts if len(parts) >= 4 and (kinds == "A").all() else {}
-
-
-def _calendar_table(body: Body, years: Array, parts: dict[int, Stamp]) -> Table:
-    offsets = month_number([stamp.day_first for stamp in parts.values()])
-    rows = {
-        "series": "",
-        "stamp": first_day(month_number(years)[:, None] + offsets).ravel(),
-        "kind": [stamp.kind for stamp in parts.values()] * len(years),
-        "value": body.numbers(list(parts)).ravel(),
-    }
-    return Table(pd.DataFrame(rows))
+def _readable(body: Body, columns: list[int], names: list[str]) -> list[int]:
+    """Without those that hold something else than numbers, unless that leaves none."""
+    codes, distinct = pd.factorize(body.grid.cells[body.rows[:, None], columns].ravel())
+    odd = odd_cells(distinct, body.options)[codes].reshape(len(body.rows), -1).any(axis=0)
+    if odd.all():
+        return columns
+    for column in np.array(columns)[odd].tolist():
+        try:
+            body.numbers([column])
+        except NotANumberError as error:
+            body.grid.notes.append(f'"{names[column]}" was left out. {error}')
+    return [column for column, is_odd in zip(columns, odd, strict=True) if not is_odd]
 
 
 def _series_and_vintages(
-    body: Body, names: list[str], columns: list[int], header_row: int | None
-) -> tuple[list[str], Array | None]:
-    grid, series = body.grid, [names[column] for column in columns]
-    if header_row is not None and dated(cells := grid.cells[header_row, columns]).all():
-        stamps, kinds = parse_stamps(
-            cells, body.options.date_order, lambda at: grid.where(header_row, columns[at])
-        )
-        if "A" not in kinds:
-            return [""] * len(columns), last_days(stamps, kinds)
-    for at, name in enumerate(series):
-        if name in series[:at]:
+    body: Body, header: Header, columns: list[int]
+) -> tuple[list[int], list[str], Array | None]:
+    """The columns that have names, those names, and each one's vintage if they are vintages."""
+    grid, row = body.grid, header.row
+    if row is not None and _are_vintages(cells := grid.cells[row, columns]):
+        vintages = parse_vintages(cells, body.options, lambda at: grid.where(row, columns[at]))
+        return columns, [""] * len(columns), vintages
+    named = dict(zip(columns, distinct_names(body, header, columns), strict=True))
+    if len(columns) > 1:
+        last = max((column for column, name in named.items() if name), default=-1)
+        body.reject_unheaded([column for column in columns if column > last])
+        if last < 0:
             raise InputError(
-                f'{grid.where(header_row or 0, columns[at])}: "{name}" heads two columns. '
-                "Give each column its own name in a single row, or set `header_row` to such a row."
+                f"{grid.where(body.rows[0])}: its numbers have no names. Give each series one."
             )
-    stems, days = zip(*map(headers.split_vintage, series), strict=True)
+        named = {column: name for column, name in named.items() if name}
+    columns = _readable(body, list(named), [named.get(at, "") for at in range(len(header.names))])
+    series = [named[column] for column in columns]
+    for at in np.flatnonzero(pd.Index(series).duplicated()).tolist():
+        if (
+            grid.cells[body.rows, columns[at]]
+            != grid.cells[body.rows, columns[series.index(series[at])]]
+        ).any():
+            raise InputError(
+                f'{grid.where(row or 0, columns[at])}: "{series[at]}" heads two columns. '
+                "Give each its own name."
+            )
+    stems, days = zip(*map(split_vintage, series), strict=True)
     repeats = len(set(stems)) < len(stems)
     if all(days) and (repeats or all(re.search(r"_\d{8}$", name) for name in series)):
         series = ["" if headers.word(stem) in headers.VINTAGE else stem for stem in stems]
-        return series, np.array(days, dtype="datetime64[D]")
-    if len(series) == 1 and headers.word(series[0]) in headers.VALUE:
-        return [""], None
-    return series, None
+        return columns, series, np.array(days, dtype="datetime64[D]")
+    return (
+        columns,
+        [""] if len(series) == 1 and headers.word(series[0]) in headers.VALUE else series,
+        None,
+    )
+
+
+def _are_vintages(cells: Array) -> bool:
+    """One header alone, such as Q222 or MAY10, is more likely a series' code."""
+    if len(cells) == 1 and re.fullmatch(r"[A-Za-z]+\d{2,3}", cell_text(cells[0])):
+        return False
+    return bool(dated(cells).all()) and all(
+        (label := read_label(cell)) and label.kind != "A" for cell in cells
+    )
+
+
+def _with_dimensions(series: list[str], dimensions: list[Array]) -> Array:
+    names = np.array(series, dtype=object)
+    if not dimensions:
+        return names
+    rows = np.array(
+        [".".join(filter(None, parts)) for parts in zip(*dimensions, strict=True)], dtype=object
+    )
+    return np.asarray(rows[:, None] + np.where(names == "", "", "." + names))
 
 
 def _transform_codes(
     body: Body, period: int, columns: list[int], series: list[str]
 ) -> dict[str, str]:
     known = {str(code): name for code, name in enumerate(_FRED_MD_CODES, 1)}
-    for row in body.grid.cells[: body.rows[0]]:
+    for at, row in enumerate(body.grid.cells[: body.rows[0]]):
         if headers.word(row[period]) in ("transform", "tcode"):
+            body.grid.accounted[at] = True
             codes = zip(series, map(cell_text, row[columns]), strict=True)
             return {name: known[code] for name, code in codes if code in known}
     return {}

@@ -8,31 +8,10 @@ import pandas as pd
 import pytest
 
 from flows import grid
+from tests.flows.sources.files.sheets import workbook
 from tests.projects import nowcast
 
 TODAY = date.today().isoformat()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(content, *settings, name="sample.csv", expect=0):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        flags = [part for setting in settings for part in ("--set", setting)]
-        outcome = nowcast("read", path, *flags, expect=expect)
-        return outcome.err if expect else [tuple(row) for row in outcome.table().to_numpy()]
-
-    return reading
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 def parquet(frame):
@@ -153,7 +132,7 @@ def test_a_value_whose_validity_ends_without_a_successor_is_withdrawn(read):
     ]
 
 
-LONG = "amount,t,sector\n" + "".join(f"{k},2021-0{k % 2 + 1},s{k // 2}\n" for k in range(10))
+LONG = "amount,t,branch\n" + "".join(f"{k},2021-0{k % 2 + 1},{k // 2}\n" for k in range(10))
 
 
 @pytest.mark.parametrize(
@@ -169,10 +148,30 @@ LONG = "amount,t,sector\n" + "".join(f"{k},2021-0{k % 2 + 1},s{k // 2}\n" for k 
         ),
         ("t,x\n2021-05,-999\n2021-06,4\n", "code for a missing value", ["missing=-999"], 4),
         ("t,x\n2021-05,soon\n2021-06,4\n", 'row 2, column 2: "soon"', ["missing=soon"], 4),
-        ("t,x,x\nu,a,b\n2021-05,1,2\n", '"x" heads two columns', ["header_row=2"], "a"),
+        ("t,x\n2020/01,1\n2020/02,2\n2021/01,3\n", "a month or a quarter", ["frequency=Q"], "Q"),
+        ("t,x\n22/03/01,1\n22/04/01,2\n", "or 2022-03-01", ["date_order=ymd"], "2022-03-01"),
+        ("date,x\n19000,1\n19001,2\n", "counts days", ["day_zero=1970-01-01"], "2022-01-08"),
+        (
+            "t,x\n2021-01-31T15:00Z,1\n2021-02-28T15:00Z,2\n",
+            "or local midnight on 2021-02-01",
+            ["timezone=Asia/Tokyo"],
+            "2021-02-01",
+        ),
+        (
+            "t,x\n2021-22 Q1,1\n2021-22 Q2,2\n",
+            "not begin in January",
+            ["year_starts=4"],
+            "2021-04-01",
+        ),
+        (
+            "FY,Oct,Nov,Dec,Jan\n2021,1,2,3,4\n2022,5,6,7,8\n",
+            "not begin in January",
+            ["year_starts=-10"],
+            "2020-10-01",
+        ),
         ("t,Выпуск\n2021-05,1\n".encode("cp1251"), "line 1", ["encoding=cp1251"], "Выпуск"),
         ("t,kö\n2021-05,1\n".encode() + b"\xe9", "line 1", ["encoding=latin-1"], 1),
-        (LONG, "several values", ["value_column=amount", "series_column=sector"], "s0"),
+        (LONG, "several values", ["value_column=amount", "series_column=branch"], 0),
     ],
 )
 def test_what_is_ambiguous_is_refused_with_the_setting_that_settles_it(
@@ -202,6 +201,8 @@ def test_what_is_ambiguous_is_refused_with_the_setting_that_settles_it(
         ("t;x\n2021-04;1,5\n2021-05;1,25\n2021-06;2.5\n", '"2.5" does not fit'),
         ("t,x\n13/1/2021,1\n1/14/2021,2\n", "is no date in the order"),
         ("t,x\n2021-05,1.5 bn\n2021-06,2 bn\n", '"1.5 bn" is not a number'),
+        ("t,x,x\n2021-05,1,2\n", '"x" heads two columns'),
+        ("Year,Jan,Fxb,Mar,Apr\n2021,1,2,3,4\n", '"Fxb" is no known month'),
         ("t,x\n2021-05,1e999\n", "is not a number"),
         ("series,date,vintage,value\nx,2021-05,,1\n", "row 2, column 3"),
     ],
@@ -332,17 +333,21 @@ def test_a_row_for_each_year_and_a_column_for_each_part_of_it_is_one_series(read
     assert (rows[-1][0], rows[-1][2]) == ("cpi", f"2021-{second}-01")
 
 
-def test_sheets_that_share_a_name_are_refused(read):
+def test_sheets_that_share_a_name_give_it_their_own_unless_they_continue_each_other(read):
     sheets = {
         name: [["date", "gdp"], *([f"202{k}Q1", k + len(name)] for k in range(5))]
         for name in ("a", "bb")
     }
-    assert "choose a `sheet`" in read(workbook(**sheets), expect=2)
-    assert read(workbook(**sheets), "sheet=bb")[0][4] == 2
+    assert {row[0] for row in read(workbook(**sheets))} == {"a.gdp", "bb.gdp"}
+    assert read(workbook(**sheets), "sheet=bb")[0][::4] == ("gdp", 2)
+    by_year = {
+        f"y{year}": [["date", "gdp"], [f"{year}Q1", 1], [f"{year}Q2", 2]] for year in (2020, 2021)
+    }
+    assert [row[0] for row in read(workbook(**by_year))] == ["gdp"] * 4
 
 
 def test_a_sheet_of_numbers_without_dates_is_named_but_a_cover_is_not(tmp_path):
-    unknown = [["when", "gdp"], *([f"{k % 4 + 1}. čtvrtletí {2018 + k // 4}", k] for k in range(9))]
+    unknown = [["when", "gdp"], *([f"season {k % 4 + 1} of {2018 + k // 4}", k] for k in range(9))]
     months = [["date", "x"], ["2020-01", 1], ["2020-02", 2]]
     file = tmp_path / "book.xlsx"
     file.write_bytes(workbook(cover=[["Edition", 3]], monthly=months, quarterly=unknown))

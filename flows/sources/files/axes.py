@@ -1,0 +1,209 @@
+"""Where a wide sheet has its periods, and so how many tables it holds."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from flows.grid import Grid, ReadOptions
+from flows.periods import Array
+from flows.sources.files import headers
+from flows.sources.files.numbers import is_number, is_value
+from flows.sources.files.periods.joining import join_periods
+from flows.sources.files.periods.repeats import restates
+from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.files.periods.years import as_year
+from flows.sources.files.table import (
+    TITLE_ROWS,
+    NoTableError,
+    convert_counts,
+    dated,
+    header_rows,
+    named_column,
+    unread_dates,
+)
+
+_LABEL_COLUMNS = 10
+
+
+class Axis(NamedTuple):
+    """One table, turned so that its periods run down `period`, from the row `below` on."""
+
+    grid: Grid
+    period: int
+    below: int
+
+
+def find_tables(grid: Grid, options: ReadOptions) -> Iterator[Axis]:
+    for beside in _side_by_side(_find_periods(grid, options), options):
+        yield from _stacked(beside)
+
+
+def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
+    rows = header_rows(grid, options)
+    words = (headers.word(options.period_column),) if options.period_column else headers.PERIOD
+    for row in rows:
+        header = [headers.word(cell) for cell in grid.cells[row]]
+        named = [header.index(word) for word in words if word in header]
+        # A day says more than the year and month beside it.
+        for column in sorted(named, key=lambda at: header[at] in ("year", "month", "quarter")):
+            if _holds_dates(Axis(grid, column, row + 1), options):
+                return Axis(grid, column, row + 1)
+    if options.period_column:
+        named_column(grid, rows[0], options.period_column)
+    join_periods(grid.transposed(), options)
+    below = rows[0] + 1 if options.header_row else 0
+    down = _most_dated(grid.cells[below : below + 5 * TITLE_ROWS, :_LABEL_COLUMNS])
+    across = _most_dated(grid.cells[:TITLE_ROWS].T)
+    if down is not None and (across is None or down[:3] >= across[:3]):
+        return Axis(grid, down.column, below)
+    if across is not None:
+        return Axis(grid.transposed(), across.column, 0)
+    is_unsplit = grid.separator and grid.cells.shape[1] == 1
+    first = int(np.argmax((grid.cells[:TITLE_ROWS] != "").sum(axis=0) > 1))
+    raise NoTableError(
+        f"{grid.place}: no column or row holds dates.{unread_dates(grid, first, below)}"
+        + (" If its lines hold several columns, set `separator`." if is_unsplit else "")
+    )
+
+
+def _holds_dates(axis: Axis, options: ReadOptions) -> bool:
+    """Of a column under a word such as "date". In a row of details, "Quarter" heads values."""
+    grid, column, below = axis
+    cells = grid.cells[below : below + TITLE_ROWS, column]
+    if not any(is_period(cell) and not is_number(cell) for cell in cells):
+        convert_counts(grid, column, below, options)
+    is_dated = dated(cells)
+    return bool(is_dated.any() and is_dated.sum() >= sum(map(is_number, cells[~is_dated])))
+
+
+class _Dated(NamedTuple):
+    """A column of dates, by its merits in order.
+
+    written: false if they could as well be numbers, as 2021 can. in_order: true if they
+    are written, or else run as a calendar does.
+    """
+
+    several: bool
+    written: bool
+    in_order: bool
+    column: int
+
+
+def _most_dated(cells: Array) -> _Dated | None:
+    found = {}
+    for column, values in enumerate(cells.T):
+        at = np.flatnonzero(dated(values))
+        if at.size and 2 * len(at) > (values[at[0] : at[-1] + 1] != "").sum():
+            written = not all(map(is_number, values[at]))
+            if written or len(at) >= 0.9 * sum(map(is_number, values[at[0] :])):
+                in_order = written or _are_in_order(values[at])
+                found[_Dated(len(set(values[at])) > 1, written, in_order, column)] = len(at)
+    plausible = [item for item, count in found.items() if 2 * count > max(found.values())]
+    return max(plausible, key=lambda item: item[1:3], default=None)
+
+
+def _are_in_order(cells: Array) -> bool:
+    """Whether numbers that could be dates mostly go up, or down, by a year at most."""
+    labels = [label for label in map(read_label, cells) if label]
+    steps = np.diff([12 * (label.year or 0) + min(label.number, 12) for label in labels])
+    return len(steps) > 1 and any(
+        2 * ((sign * steps > 0) & (sign * steps <= 12)).sum() > len(steps) for sign in (1, -1)
+    )
+
+
+def _side_by_side(axis: Axis, options: ReadOptions) -> Iterator[Axis]:
+    """Each table that has dates of its own. Of a turned sheet, those are one below another."""
+    grid, period, below = axis
+    found, width = [period], grid.cells.shape[1]
+    # The header may name a later table's dates, and not the first's.
+    for column in [*range(period - 1), *range(period + 2, width - 1)]:
+        nearest = max((at for at in found if at < column), default=-2)
+        if column > nearest + 1 and _has_own_dates(
+            axis, column, nearest if nearest >= 0 else period, options
+        ):
+            found.append(column)
+    found.sort()
+    starts = [
+        0,
+        *(_start_of_table(axis, before, column) for before, column in pairwise(found)),
+        width,
+    ]
+    for (start, stop), column in zip(pairwise(starts), found, strict=True):
+        yield Axis(
+            grid.columns(start, stop),
+            column - start,
+            below if column == period else min(below, _first_date(grid, column)),
+        )
+
+
+def _first_date(grid: Grid, column: int) -> int:
+    return int(dated(grid.cells[: 5 * TITLE_ROWS, column]).argmax())
+
+
+def _start_of_table(axis: Axis, before: int, period: int) -> int:
+    """Titles between the last table's numbers and this one's dates belong to this one."""
+    start = period
+    while start - 1 > before + 1 and not any(
+        map(is_number, axis.grid.cells[axis.below :, start - 1][: 5 * TITLE_ROWS])
+    ):
+        if not axis.grid.turned and not (axis.grid.cells[axis.below :, start - 1] != "").any():
+            break
+        start -= 1
+    return start
+
+
+def _has_own_dates(axis: Axis, column: int, beside: int, options: ReadOptions) -> bool:
+    """Whether a column begins another table than the one with the periods `beside` it."""
+    grid, _, below = axis
+    cells, others = (grid.cells[below : below + TITLE_ROWS, at] for at in (column, beside))
+    filled = cells[cells != ""]
+    if not any(map(read_label, filled[-3:])):
+        return False
+    first, dates = _first_date(grid, column), filled[dated(filled)]
+    name = headers.word(grid.cells[first - 1, column]) if first else ""
+    if 2 * len(dates) <= len(filled) or name in (
+        *headers.VINTAGE,
+        headers.word(options.vintage_column),
+    ):
+        return False
+    if name not in headers.PERIOD and all(map(is_number, dates)) and not _are_in_order(dates):
+        return False
+    # With no numbers between them, one of the two is no table.
+    between = grid.cells[below:, min(column, beside) + 1 : max(column, beside)][: 5 * TITLE_ROWS]
+    if not any(not is_period(cell) and is_number(cell) for cell in between.ravel()):
+        return False
+    are_years = all(as_year(read_label(cell)) for cell in dates) and not any(
+        as_year(read_label(cell)) for cell in others
+    )
+    return grid.turned or not (are_years and restates(cells, others))
+
+
+def _stacked(axis: Axis) -> Iterator[Axis]:
+    """A table begins at a row of names among the dated rows, or where the periods restart."""
+    grid, period, below = axis
+    rows = below + np.flatnonzero(dated(grid.cells[below:, period]))
+    starts, seen_from = [0], 0
+    for at in np.flatnonzero(np.diff(rows) > 1).tolist():
+        between = grid.cells[rows[at] + 1 : rows[at + 1]]
+        others = np.delete(between, period, axis=1)
+        has_names = not grid.turned and any(not is_value(cell) for cell in others.ravel())
+        is_titled = any(not is_value(cell) and not read_label(cell) for cell in between.ravel())
+        restarts = grid.cells[rows[at + 1], period] in set(
+            grid.cells[rows[seen_from : at + 1], period]
+        )
+        if (has_names and _names_its_columns(grid, rows, at, period)) or (is_titled and restarts):
+            starts.append(int(rows[at]) + 1)
+            seen_from = at + 1
+    for start, stop in pairwise([*starts, len(grid.cells)]):
+        yield Axis(grid.rows(start, stop), period, below if start == 0 else 0)
+
+
+def _names_its_columns(grid: Grid, rows: Array, at: int, period: int) -> bool:
+    """Whether the rows before `rows[at + 1]` have text over each of its numbers."""
+    between = grid.cells[rows[at] + 1 : rows[at + 1]]
+    columns = [
+        c for c, cell in enumerate(grid.cells[rows[at + 1]]) if c != period and is_number(cell)
+    ]
+    return bool(columns) and all(any(not is_value(cell) for cell in between[:, c]) for c in columns)

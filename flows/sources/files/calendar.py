@@ -1,0 +1,87 @@
+"""The calendar layout: a row for each year, and a column for each month or quarter."""
+
+import numpy as np
+
+from flows.errors import InputError
+from flows.periods import Array
+from flows.sources.files.dimensions import carried
+from flows.sources.files.labels import Header
+from flows.sources.files.periods.columns import parse_stamps
+from flows.sources.files.periods.spelling import Joined, Label, read_label, read_part
+from flows.sources.files.periods.years import as_year, date_parts
+from flows.sources.files.table import Body
+
+_FEWEST_PARTS = 3
+
+
+def parts_of_year(
+    body: Body, header: Header, period: int, columns: list[int]
+) -> tuple[int, dict[int, Label]] | None:
+    """The header's row that names months or quarters, and the columns that are such."""
+    if not all(as_year(read_label(cell)) for cell in set(body.grid.cells[body.rows, period])):
+        return None
+    for row, texts in header.rows.items():
+        parts = {column: part for column in columns if (part := read_part(texts[column]))}
+        numbers = [part.number for part in parts.values() if part.kind == "numbered"]
+        # Bare numbers must count through the year, or they could be the series' codes.
+        if numbers not in ([*range(1, 5)], [*range(1, 13)]):
+            parts = {column: part for column, part in parts.items() if part.kind != "numbered"}
+        parts = {column: part for column, part in parts.items() if part.kind not in ("other", "A")}
+        if len(set(parts.values())) >= _FEWEST_PARTS and 2 * len(parts) >= len(columns) - 2:
+            body.grid.accounted[row] = True
+            return row, parts
+    return None
+
+
+def parse_years(body: Body, period: int) -> tuple[Array, Array]:
+    """As `Body.stamps`, but fiscal years get no note: their months have true dates."""
+    years = [read_label(cell) for cell in body.take(period)]
+    days = np.array([f"{label.year}-01-01" for label in years if label], "datetime64[D]")
+    return days, np.full(len(days), "A", dtype=object)
+
+
+def calendar_names(header: Header, row: int, parts: dict[int, Label]) -> list[str]:
+    """One series, unless the months come several times, each time under another name."""
+    if len(set(parts.values())) == len(parts):
+        return [""] * len(parts)
+    others = [
+        np.array([texts[column] for column in parts], dtype=object)
+        for at, texts in header.rows.items()
+        if at != row
+    ]
+    spanning = [carried(texts) for texts in others if len(set(texts) - {""}) > 1]
+    return [".".join(filter(None, (texts[at] for texts in spanning))) for at in range(len(parts))]
+
+
+def calendar_stamps(
+    body: Body, period: int, row: int, parts: dict[int, Label]
+) -> tuple[Array, Array]:
+    """The days and kinds, each (years, parts)."""
+    grid, columns, years = (
+        body.grid,
+        list(parts),
+        [as_year(read_label(cell)) for cell in body.take(period)],
+    )
+
+    def where(at: int) -> str:
+        return grid.where(body.rows[at // len(columns)], columns[at % len(columns)])
+
+    each_year = [year for year in years for _ in columns]
+    labels = date_parts(each_year, [*parts.values()] * len(years), None, body.options, where)
+    cells = np.array([Joined(label or Label("other"), "") for label in labels], dtype=object)
+    days, kinds = (
+        part.reshape(len(years), -1) for part in parse_stamps(cells, body.options, where)
+    )
+    # An unknown name between two months that are as far apart is a month too, and must not be lost.
+    for at, step in enumerate(np.diff(days[0].astype("datetime64[M]")).astype(int).tolist()):
+        between = columns[at + 1] - columns[at]
+        if (
+            between > 1
+            and kinds[0, at] == kinds[0, at + 1]
+            and abs(step) == between * (3 if kinds[0, at] == "Q" else 1)
+        ):
+            raise InputError(
+                f'{grid.where(row, columns[at] + 1)}: "{grid.cells[row, columns[at] + 1]}" '
+                "is no known month or quarter. Write it like Feb or Q2."
+            )
+    return days, kinds

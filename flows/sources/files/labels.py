@@ -1,0 +1,180 @@
+"""Each column's name, from the cells above it. Several rows are joined only as far as is needed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flows.grid import cell_text
+from flows.sources.files import headers
+from flows.sources.files.numbers import is_number
+from flows.sources.files.periods.spelling import read_label
+from flows.sources.files.table import Body, header_rows
+from flows.text import unguard_formula
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """names: every column's. row: the one that they mainly come from. title: the last lone text.
+
+    rows: all that stand above the data, by number.
+    """
+
+    names: Row
+    row: int | None
+    title: str
+    rows: dict[int, Row]
+
+
+def find_header(body: Body, period: int, used: list[int]) -> Header:
+    """`used` are the columns that hold anything."""
+    grid = body.grid
+    texts = [
+        [unguard_formula(cell_text(cell)) for cell in row] for row in grid.cells[: body.rows[0]]
+    ]
+    if grid.turned:
+        return _of_turned(body, texts, period)
+    row = (
+        header_rows(grid, body.options)[0]
+        if body.options.header_row
+        else _main_row(texts, period, used)
+    )
+    lone = [
+        next(filter(None, text))
+        for at, text in enumerate(texts)
+        if at != row and sum(map(bool, text)) == 1
+    ]
+    title = lone[-1] if lone else ""
+    if row is None or row >= len(texts):
+        return Header([""] * grid.cells.shape[1], None, title, {})
+    grid.accounted[row] = True
+    return Header(texts[row], row, title, dict(enumerate(texts)))
+
+
+def _main_row(texts: list[Row], period: int, used: list[int]) -> int | None:
+    filled = [sum(text[column] != "" for column in used) for text in texts]
+    labelled = [
+        row
+        for words in (headers.PERIOD, headers.SERIES)
+        for row in reversed(range(len(texts)))
+        if headers.word(texts[row][period]) in words and (filled[row] or not used)
+    ]
+    fullest = [row for row in range(len(texts)) if filled[row] == max(filled) > 0]
+    # Titles are parted from the table by an empty row, and details follow the names.
+    last_gap = max(
+        (row for row in range(max(fullest, default=0)) if not any(texts[row])), default=-1
+    )
+    return next(iter(labelled or [row for row in fullest if row > last_gap]), None)
+
+
+def _of_turned(body: Body, texts: list[Row], period: int) -> Header:
+    """Where periods run across, a series is named by its code column or by all its labels."""
+    rows = {at: text for at, text in enumerate(texts) if any(text[period + 1 :])}
+    code = headers.find([headers.word(text[period]) for text in rows.values()], headers.SERIES)
+    naming = list(rows) if code is None else [list(rows)[code]]
+    # A column under a span such as a half year holds values, even if it comes first.
+    naming = [at for at in naming if not read_label(rows[at][period])]
+    rows = {at: row for at, row in rows.items() if not read_label(row[period])}
+    body.grid.accounted[naming] = True
+    titles = [text[at] for text in texts for at in range(period) if text[at]]
+    names = _joined([rows[at] for at in naming], body.grid.cells.shape[1])
+    return Header(names, None, titles[-1] if titles else "", rows)
+
+
+def distinct_names(body: Body, header: Header, columns: list[int]) -> Row:
+    """A name for each column of values, or "" if it has none."""
+    names = [header.names[column] for column in columns]
+    if _are_distinct(names) or len(columns) == 1 or body.options.header_row:
+        return names
+    if body.grid.turned:
+        return _numbered(body, _of_rows(body, header, columns), columns)
+    return _of_columns(body, header, columns)
+
+
+def _of_columns(body: Body, header: Header, columns: list[int]) -> Row:
+    """With the nearest rows that tell them apart. A merged cell's text is in its first column."""
+    if header.row is None:
+        return [""] * len(columns)
+    main = header.row
+    pieces: dict[int, Row] = {}
+    own = {at: [row[column] for column in columns] for at, row in header.rows.items()}
+    for at in sorted(own, key=lambda at: (abs(at - main), at)):
+        # Only a cell with a row of names below it can span several columns.
+        spans = any(
+            any(own[lower])
+            for lower in own
+            if lower > at and not all(map(is_number, filter(None, own[lower])))
+        )
+        row = _carried(own[at], [own[upper] for upper in own if upper < at]) if spans else own[at]
+        before = _joined([pieces[key] for key in sorted(pieces)], len(columns))
+        after = _joined([(pieces | {at: row})[key] for key in sorted([*pieces, at])], len(columns))
+        if at == main or (
+            not _are_distinct(before) and len(set(after) - {""}) > len(set(before) - {""})
+        ):
+            pieces[at] = row
+            body.grid.accounted[at] = True
+    return _joined([pieces[key] for key in sorted(pieces)], len(columns))
+
+
+def _carried(row: Row, above: Sequence[Row]) -> Row:
+    """Each empty cell with the text before it, unless a row above begins something new there."""
+    carried: Row = []
+    for at, text in enumerate(row):
+        is_new = at == 0 or any(upper[at] and upper[at] != upper[at - 1] for upper in above)
+        carried.append(text or ("" if is_new else carried[-1]))
+    return carried
+
+
+def _of_rows(body: Body, header: Header, columns: list[int]) -> Row:
+    """Labels that repeat get those that were written once for several rows, else their headings."""
+    names, rows = [header.names[column] for column in columns], list(header.rows.values())
+    own = [[row[column] for column in columns] for row in rows]
+    outer = [_carried(row, own[:at]) if at < len(own) - 1 else row for at, row in enumerate(own)]
+    for wider in (_joined(own, len(columns)), _joined(outer, len(columns))):
+        names = wider if len(set(wider)) > len(set(names)) else names
+    if _are_distinct(names):
+        return names
+    filled = (body.grid.cells[body.rows] != "").any(axis=0)
+    labels = _joined(rows, len(filled))
+    # A heading has no values, or only itself in their place.
+    headings = {
+        at: labels[at]
+        or next(cell_text(cell) for cell in body.grid.cells[body.rows, at] if cell != "")
+        for at in range(max(columns))
+        if at not in columns and (labels[at] or filled[at]) and at > min(columns) - 3
+    }
+    sections = [
+        next((headings[at] for at in reversed(headings) if at < column), "") for column in columns
+    ]
+    if len(set(wider := _joined([sections, names], len(columns)))) > len(set(names)):
+        names = wider
+    # Else the nearest label above that stands once, as "Imports" does over "Goods" and "Services".
+    counts, parent, with_parents = Counter(names), "", []
+    for name in names:
+        parent = name if counts[name] == 1 else parent
+        with_parents.append(
+            name if counts[name] == 1 or not (name and parent) else f"{parent}.{name}"
+        )
+    return with_parents
+
+
+def _numbered(body: Body, names: Row, columns: list[int]) -> Row:
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name, column in zip(names, columns, strict=True):
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 or not name else f"{name} ({seen[name]})")
+        if numbered[-1] != name:
+            body.grid.notes.append(
+                f'{body.grid.where(None, column)}: "{name}" repeats, so it is "{numbered[-1]}".'
+            )
+    return numbered
+
+
+def _joined(rows: Sequence[Row], width: int) -> Row:
+    return [".".join(row[at] for row in rows if row[at]) for at in range(width)]
+
+
+def _are_distinct(names: Row) -> bool:
+    return all(names) and len(set(names)) == len(names)

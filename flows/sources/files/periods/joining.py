@@ -1,0 +1,188 @@
+"""Periods that take several cells: a year beside, above or before its months or quarters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from flows.grid import Grid, ReadOptions, cell_text
+from flows.periods import Array
+from flows.sources.files import headers
+from flows.sources.files.numbers import is_number
+from flows.sources.files.periods.names import unit_named
+from flows.sources.files.periods.repeats import restates
+from flows.sources.files.periods.spelling import Joined, Label, read_label, read_part
+from flows.sources.files.periods.years import Labels, as_year, date_parts
+
+_MOST_LINES = 2000
+_SAMPLE = 200
+_MOST_STRAYS = 3
+_LEAST_UNDERSTOOD = 0.7
+_NEIGHBOURS = (1, -1, 2)
+
+
+def join_periods(grid: Grid, options: ReadOptions) -> None:
+    """Write each period that is spread over cells of one or two columns whole into them all."""
+    width = grid.cells.shape[1]
+    for column in range(min(width, _MOST_LINES)):
+        if not _has_years(grid.cells[:_SAMPLE, column]):
+            continue
+        beside = [column + step for step in _NEIGHBOURS if 0 <= column + step < width]
+        years = _each(read_label, grid.cells[:, column])
+        has_bare_years = any(map(as_year, years))
+        if not (
+            has_bare_years
+            and any(_join_columns(grid, column, other, years, options) for other in beside)
+        ):
+            _join_within(grid, column, years, options)
+
+
+def _each(read: Callable[[object], Label | None], cells: Array) -> list[Label | None]:
+    codes, distinct = pd.factorize(cells)
+    labels = [read(cell) for cell in distinct]
+    return [labels[code] for code in codes.tolist()]
+
+
+def _has_years(cells: Array) -> bool:
+    """It gives up early on a column of dates or of values, as most are."""
+    found = others = 0
+    for cell in cells[cells != ""]:
+        label = read_label(cell)
+        if isinstance(cell, Joined) or others > _MOST_STRAYS:
+            break
+        if label and label.kind not in ("day", "digits"):
+            found, others = found + 1, 0
+        elif label or (is_number(cell) and not read_part(cell)):
+            others += 1
+    return found > 1 or (found == 1 and others <= _MOST_STRAYS)
+
+
+def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) -> None:
+    """The year stands only with its first month or quarter, or on a line of its own."""
+    cells, first = grid.cells[:, column], next(at for at, label in enumerate(labels) if label)
+    bare = [
+        None if label or at < first else read_part(cells[at]) for at, label in enumerate(labels)
+    ]
+    worded = {part for part in bare if part and part.kind not in ("numbered", "other")}
+    numbered = {part for part in bare if part and part.kind == "numbered"}
+    # Bare numbers could be values. They count between labels that have a year and a number, or
+    # if they go through the years that head them.
+    has_numbered_labels = sum(bool(x and x.kind in ("numbered", "month")) for x in labels) > 1
+    has_headings = sum(map(bool, map(as_year, labels))) > 1
+    if numbered and not (has_numbered_labels or (has_headings and _go_through_a_year(bare))):
+        bare, numbered = [None if part in numbered else part for part in bare], set()
+    understood = np.array([bool(label or part) for label, part in zip(labels, bare, strict=True)])
+    span = slice(first, np.flatnonzero(understood)[-1] + 1)
+    if (
+        len(worded | numbered) < 2
+        or understood.sum() < _LEAST_UNDERSTOOD * (cells[span] != "").sum()
+    ):
+        return
+    parts = [
+        part or (None if as_year(label) else label)
+        for part, label in zip(bare, labels, strict=True)
+    ]
+    years = [
+        label and Label("A", label.year, spans=label.spans and label.kind != "numbered")
+        for label in labels
+    ]
+    parts = [part if part and part.kind not in ("day", "digits") else None for part in parts]
+    for at, label in enumerate(
+        date_parts(years, parts, None, options, lambda at: grid.where(at, column))
+    ):
+        if label:
+            cells[at] = Joined(label, cell_text(cells[at]))
+
+
+def _join_columns(
+    grid: Grid, column: int, other: int, labels: Labels, options: ReadOptions
+) -> bool:
+    cells, years = grid.cells, [as_year(label) for label in labels]
+    parts = _each(read_part, cells[:_SAMPLE, other])
+    if sum(map(bool, parts)) < 2:
+        return False
+    parts = _each(read_part, cells[:, other])
+    # Among parts in words, a number is a value. One word over numbers is only their header.
+    in_words = len({part for part in parts if part and part.kind != "numbered"}) > 1
+    if in_words or next(filter(None, parts)).kind != "numbered":
+        parts = [part if part and (part.kind != "numbered") == in_words else None for part in parts]
+    if sum(map(bool, parts)) < 2:
+        return False
+    at = np.flatnonzero([bool(part) for part in parts])
+    span = slice(at[0], at[-1] + 1)
+    filled = [
+        label for label, cell in zip(years[span], cells[span, column], strict=True) if cell != ""
+    ]
+    if 2 * len(at) < (cells[span, other] != "").sum() or 2 * sum(map(bool, filled)) < len(filled):
+        return False
+    header = cell_text(cells[at[0] - 1, other]) if at[0] else ""
+    unit = "W" if headers.word(header) in headers.WEEK else unit_named(header)
+    if not any(years[: span.stop]) or _has_days_beside(grid, column, span):
+        return False
+    if not in_words:
+        if (
+            not _count_through_years(years[span], parts[span], unit, options)
+            or headers.word(header) in headers.DIMENSIONS
+        ):
+            return False
+        if not unit:
+            grid.notes.append(
+                f"{grid.where(at[0], other)}: these numbers are read as periods of the year."
+            )
+    dated = date_parts(years, parts, unit, options, lambda row: grid.where(row, other))
+    day = _day_column(grid, at[0] - 1, max(column, other) + 1)
+    for row, label in enumerate(dated):
+        year, text = (
+            years[row],
+            f"{cell_text(cells[row, column])} {cell_text(cells[row, other])}".strip(),
+        )
+        if label and day is not None and cell_text(cells[row, day]).isdigit():
+            label = replace(label, kind="day", day=int(cell_text(cells[row, day])))
+            cells[row, day] = Joined(label, text)
+        elif not label and (year or parts[row]):
+            label = year if year and cells[row, other] == "" else Label("other")
+        if label:
+            cells[row, column] = cells[row, other] = Joined(label, text)
+    return True
+
+
+def _day_column(grid: Grid, header: int, column: int) -> int | None:
+    is_inside = header >= 0 and column < grid.cells.shape[1]
+    return column if is_inside and headers.word(grid.cells[header, column]) in headers.DAY else None
+
+
+def _has_days_beside(grid: Grid, column: int, span: slice) -> bool:
+    """Whether a column of whole dates is near, which the year and the month then only repeat."""
+    for other in range(max(column - 3, 0), min(column + 4, grid.cells.shape[1])):
+        cells, years = grid.cells[span, other][:20], grid.cells[span, column][:20]
+        is_vintage = (
+            span.start and headers.word(grid.cells[span.start - 1, other]) in headers.VINTAGE
+        )
+        is_day = all(
+            (label := read_label(cell)) and label.kind in ("day", "digits") for cell in cells
+        )
+        if is_day and not is_vintage and len(set(cells)) > 1 and restates(years, cells):
+            return True
+    return False
+
+
+def _count_through_years(
+    years: Labels, parts: Labels, unit: str | None, options: ReadOptions
+) -> bool:
+    """Whether small numbers beside years are their periods, rather than values or codes."""
+    numbers = {part.number for part in parts if part}
+    written = [year.year for year in years if year]
+    if len(set(written)) == sum(map(bool, parts)) or min(numbers) < 1:
+        return False
+    if unit or options.frequency:
+        return max(numbers) <= 53
+    return _go_through_a_year(parts)
+
+
+def _go_through_a_year(parts: Labels) -> bool:
+    """Whether they are all the numbers up to 4 or 12, mostly one after another."""
+    numbers = [part.number for part in parts if part]
+    steps = [abs(b - a) for a, b in pairwise(numbers) if a != b]
+    return set(numbers) in ({*range(1, 5)}, {*range(1, 13)}) and 2 * steps.count(1) > len(steps)

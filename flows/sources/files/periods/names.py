@@ -1,0 +1,131 @@
+"""The names of months and quarters in the main languages, from the Unicode CLDR."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from functools import cache
+
+# Where two disagree and a file does not tell, the earlier one wins.
+_LANGUAGES = (
+    "en de fr es es_PE pt it nl sv da nb fi is pl cs sk hu ro hr sl sr sr_Latn bg ru uk el tr et "
+    "lv lt ca gl de_AT id vi th zh zh_Hant ja ko ar he"
+)
+_SHORTEST_PREFIX = 3
+# What offices write and the CLDR lacks.
+_ALIASES = {
+    "mrz": "marz",
+    "maerz": "marz",
+    "qtr": "quarter",
+    "vj": "quartal",
+    "triwulan": "kuartal",
+}
+
+Tokens = tuple[str, ...]
+
+
+def tokens(text: str) -> Tokens:
+    """Its numbers and words, in lower case and without accents."""
+    plain = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    found = re.findall(r"[0-9]+|[^\W\d_]+", unicodedata.normalize("NFC", plain))
+    return tuple(_ALIASES.get(token, token) for token in found)
+
+
+@cache
+def _names(language: str, unit: str) -> dict[Tokens, int]:
+    from babel import Locale  # Most files need no names at all.
+
+    contexts = getattr(Locale.parse(language), unit)
+    return {
+        tokens(name): number
+        for context in ("format", "stand-alone")
+        for width in ("wide", "abbreviated")
+        for number, name in contexts[context][width].items()
+    }
+
+
+def _month_in(language: str, name: Tokens) -> int | None:
+    names = _names(language, "months")
+    if name in names:
+        return names[name]
+    if len(name) > 1 or len(name[0]) < _SHORTEST_PREFIX:
+        return None
+    begun = {
+        number
+        for known, number in names.items()
+        if len(known) == 1 and known[0].startswith(name[0])
+    }
+    return begun.pop() if len(begun) == 1 else None
+
+
+@cache
+def _meanings(name: Tokens) -> dict[str, int]:
+    if month := _month_in("en", name):
+        return dict.fromkeys(_LANGUAGES.split(), month)
+    found = {language: _month_in(language, name) for language in _LANGUAGES.split()}
+    return {language: month for language, month in found.items() if month}
+
+
+def is_month(name: Tokens) -> bool:
+    return bool(name and not all(map(str.isdigit, name)) and _meanings(name))
+
+
+def month_numbers(names: Iterable[Tokens]) -> dict[Tokens, int]:
+    """In the language that knows most of them, as listopad is October only in Croatia."""
+    meanings = {name: _meanings(name) for name in names}
+    known = Counter(language for meaning in meanings.values() for language in meaning)
+    return {
+        name: meaning[max(meaning, key=known.__getitem__)] for name, meaning in meanings.items()
+    }
+
+
+@cache
+def _quarters() -> tuple[dict[Tokens, int], set[str], set[str]]:
+    """Whole names; the words for a quarter; and the small words beside them, such as 1st's "st"."""
+    whole = {
+        k: v for language in _LANGUAGES.split() for k, v in _names(language, "quarters").items()
+    }
+    words = [sorted(filter(str.isalpha, name), key=len) for name in whole]
+    words = [[word for word in name if word not in ("i", "ii", "iii", "iv")] for name in words]
+    return (
+        whole,
+        {name[-1] for name in words if name},
+        {word for name in words for word in name[:-1]},
+    )
+
+
+def quarter_named(name: Tokens) -> int | None:
+    return None if all(map(str.isdigit, name)) else _quarters()[0].get(name)
+
+
+def mean_a_quarter(words: Iterable[str]) -> bool:
+    """Whether these words, beside a number, make it a quarter."""
+    _, main, small = _quarters()
+    rest = [word for word in words if word in main or word not in small]
+    return bool(rest) and all(
+        word in main or (len(word) >= _SHORTEST_PREFIX and any(w.startswith(word) for w in main))
+        for word in rest
+    )
+
+
+@cache
+def _month_words() -> set[str]:
+    from babel.units import get_unit_name
+
+    names = (get_unit_name("duration-month", "long", language) for language in _LANGUAGES.split())
+    return {word for name in names for word in tokens(name or "")}
+
+
+def unit_named(header: str) -> str | None:
+    """ "Q" or "month", if a column's header is that word in some language."""
+    words = tokens(header)
+    if len(words) != 1 or (len(words[0]) < _SHORTEST_PREFIX and words[0].isascii()):
+        return None
+    if mean_a_quarter(words):
+        return "Q"
+    # The CLDR has the plural.
+    is_begun = len(words[0]) >= _SHORTEST_PREFIX and any(
+        w.startswith(words[0]) for w in _month_words()
+    )
+    return "month" if is_begun or words[0] in _month_words() else None
