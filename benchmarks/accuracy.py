@@ -20,6 +20,7 @@ OPTIONS = {
     "volatility": "volatility = true",
     "equation": "target_equation = true",
     "moving_mean": "moving_mean = true",
+    "pool": "pool = true",
 }
 MONTHLY_CRPS = """
 SELECT avg(ratio) AS mean_ratio, count(*) FILTER (ratio < 1) AS better, count(*) AS series FROM (

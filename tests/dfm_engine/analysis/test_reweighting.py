@@ -31,6 +31,10 @@ def test_the_release_that_confirms_a_crash_gets_the_credit_for_the_weights():
     assert weights(before)["crash"] == weights(after)["factor"] == 0
     releases = news.query("component == 'release'")
     assert releases["reweighting"].sum() / move > 0.3
+    own = (releases["impact"] - releases["reweighting"]).abs()
+    assert releases["reweighting"].to_numpy() == pytest.approx(
+        own / own.sum() * releases["reweighting"].sum()
+    )
     direct = releases["weight"] * (releases["actual"] - releases["expected"])
     assert (releases["impact"] - releases["reweighting"]).to_numpy() == pytest.approx(
         direct, abs=0.05

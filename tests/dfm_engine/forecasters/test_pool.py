@@ -235,3 +235,40 @@ def test_an_assumed_crash_moves_the_weights_as_a_real_one_does():
     real = nowcast(PRESET.fit(whole))
     assert scenario["forecast"] == pytest.approx(real["forecast"], rel=0.05)
     assert scenario["sd"] == pytest.approx(real["sd"], rel=0.3)
+
+
+def test_the_interval_is_widest_while_a_lone_value_is_in_doubt():
+    factor, loadings, noise, random = parts(240, 8)
+    monthly = panel(factor, loadings, noise)
+    frame, sds = with_gdp(monthly, monthly[0] - monthly[1], random)[0], []
+    for value in (1, 30, 1e6):
+        frame.iloc[-1, 0] = value
+        sds.append(nowcast(PRESET.fit(frame))["sd"])
+    # It is a toss-up whether the last month's third of 30 is real.
+    assert sds[1] == pytest.approx(30 / 3 / 2, rel=0.3)
+    assert max(sds[0], sds[2]) < 0.5 * sds[1]
+
+
+def test_the_alarm_outlasts_a_crash_and_fades():
+    quarters_since = [1, 2, 6]
+    frames = [economy(last_months=(-30, 0, 0, 0, 0, 0, *[0] * 3 * k))[0] for k in quarters_since]
+    sds = [nowcast(DFM(aggregation=QUARTERLY, pool=True).fit(frame))["sd"] for frame in frames]
+    assert sds[0] > 1.5 * sds[1] > 3 * sds[2]
+
+
+def test_a_wild_last_value_of_the_target_counts_only_up_to_the_limit():
+    factor, loadings, noise, random = parts()
+    momentum = autoregression(0.95, 0.5 * random.normal(size=360))
+    frame, forecasts = (
+        with_gdp(panel(factor, loadings, noise), 0.1 * factor + momentum, random)[0],
+        [],
+    )
+    model = DFM(aggregation=QUARTERLY, pool=True, exclude=["2019Q3"])
+    for sds in (1, 2, 3.3, 3.9):
+        frame.iloc[-4, -1] = frame["gdp"].iloc[:-4].median() + sds * frame["gdp"].iloc[:-4].std()
+        forecasts.append(
+            model.fit(frame).predict_members(0).set_index("member")["forecast"]["ridge"]
+        )
+    steps = np.diff(forecasts)
+    assert steps[0] > 2
+    assert steps[2] == pytest.approx(0, abs=0.05)

@@ -3,6 +3,10 @@ import pandas as pd
 import pytest
 
 from dfm_engine import DFM, Fit
+from dfm_engine._forecasters.history import History
+from dfm_engine._forecasters.sample import find_sample
+from dfm_engine._prediction.completion import own_completion
+from dfm_engine._prediction.future import Future
 from tests.dfm_engine.forecasters.test_pool import economy
 from tests.dfm_engine.panels import QUARTERLY, nowcast
 
@@ -63,3 +67,18 @@ def test_a_bad_span_is_refused(exclude, message):
 def test_numbered_months_cannot_be_excluded_by_date():
     with pytest.raises(ValueError, match="exclude needs dates"):
         DFM(exclude=["2000"]).fit(economy()[0].iloc[:, :3].reset_index(drop=True))
+
+
+def test_no_slope_is_learnt_from_a_quarter_that_reaches_into_excluded_months():
+    """Growth in 2004Q1 spans November and December, which could only be filled in."""
+    fit = DFM.recommended(aggregation=QUARTERLY, exclude=["2003"]).fit(economy()[0])
+    solution, months = fit._solution.without_excluded(), np.arange(5, 237, 3)
+    history = History(own_completion(Future(solution, 0, 0)), 8, months, np.ones(len(months)))
+    learnt = set(months[find_sample(fit._pool.spec, history).periods])
+    assert [str(fit.mask.index[month]) for month in months if month not in learnt] == [
+        "2003-03",
+        "2003-06",
+        "2003-09",
+        "2003-12",
+        "2004-03",
+    ]
