@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import analysis, data, modelling, running, upkeep
+from flows.cli.command import Command
 
 app = typer.Typer(
     help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
@@ -53,4 +54,4 @@ for command in (
     analysis.report,
     analysis.sql,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)

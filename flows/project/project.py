@@ -1,5 +1,6 @@
 """A whole project, read from its folder."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from flows.project.series_table import read_series_table
 from flows.project.sources import Source, parse_source
 from flows.project.toml import read_toml
 from flows.settings import Names, Settings
+
+log = logging.getLogger(__name__)
 
 
 class Schedule(Settings):
@@ -143,6 +146,10 @@ def _read_series(given: Any, root: Path) -> tuple[Series, ...]:
     if isinstance(given, str):
         series = read_series_table(root / given, given)
     elif isinstance(given, dict) and all(isinstance(table, dict) for table in given.values()):
+        for key, table in given.items():
+            if table.get("series", key) != key:
+                unused = f'{PROJECT_FILE}, [series.{key}]: series = "{table["series"]}" is not used'
+                log.warning("Warning: %s, as the heading names the series. Remove it.", unused)
         series = tuple(
             Series.parse({**table, "series": key}, f"{PROJECT_FILE}, [series.{key}]")
             for key, table in given.items()

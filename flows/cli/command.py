@@ -1,0 +1,31 @@
+"""A command that does not let the last of two values for one flag win in silence."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+from flows.errors import InputError
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self._parsed(ctx, args)[2]
+        for option in dict.fromkeys(given):
+            if given.count(option) > 1 and not option.multiple:
+                # The parser keeps only the last value, so it is shown ever more of the line.
+                starts = (self._parsed(ctx, args[: end + 1])[0] for end in range(len(args)))
+                if len({values[option.name] for values in starts if option.name in values}) > 1:
+                    flags = " or ".join([*option.opts, *option.secondary_opts])
+                    remedy = (
+                        "Join them with commas" if "," in (option.metavar or "") else "Keep one"
+                    )
+                    raise InputError(f"{flags} is given twice, with different values. {remedy}.")
+        return super().parse_args(ctx, args)
+
+    def _parsed(self, ctx: Any, args: list[str]) -> Any:
+        """The values, the leftovers and the options in order. Other faults are left for later."""
+        was_resilient, ctx.resilient_parsing = ctx.resilient_parsing, True
+        try:
+            return self.make_parser(ctx).parse_args(list(args))
+        finally:
+            ctx.resilient_parsing = was_resilient
