@@ -114,3 +114,8 @@ WHERE since IS NOT NULL OR NOT continues;
 
 -- name: outcomes
 SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series)) AND released_on < $since;
+
+-- name: never_offered
+-- The series that an optional source lacks, and that have never had a value.
+SELECT DISTINCT series FROM finding_log ANTI JOIN observations USING (series)
+WHERE kind = 'not_offered' AND series IS NOT NULL;

@@ -29,6 +29,7 @@ class Column:
     """`values` are transformed, with none missing, and `months` number their periods' first months.
 
     `levels` is the series before any adjustment, with NaN for a skipped period.
+    `published` are the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
     """
@@ -37,6 +38,7 @@ class Column:
     months: Array
     values: Array
     levels: Array
+    published: Array
     seasonal_method: str
     broken_months: Array
     seasonal_reason: str = ""
@@ -79,7 +81,7 @@ def build_column(
     frequency = observed.frequency if observed else item.frequency
     unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
     if observed is None or not len(observed.values):
-        return Column(unit, none, np.zeros(0), np.zeros(0), item.seasonal, broken)
+        return Column(unit, none, np.zeros(0), np.zeros(0), first_day(none), item.seasonal, broken)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
     # Every period gets a place, so that no difference is taken across a gap.
@@ -100,8 +102,22 @@ def build_column(
     elif item.transform.startswith("pct"):
         divisors = in_sample & (adjusted == 0) & (months < months[-1])
         _refuse(unit, months, divisors, "is zero", "no growth rate")
+    elif item.measure == "annualized":
+        _refuse_total_falls(unit, months[in_sample & (values <= -100)])
+        values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
-    return Column(unit, months[kept], values[kept], levels, method, broken, reason)
+    return Column(
+        unit, months[kept], values[kept], levels, observed.periods, method, broken, reason
+    )
+
+
+def _refuse_total_falls(unit: Unit, months: Array) -> None:
+    if len(months):
+        period = period_label(first_day(months[0]), unit.frequency)
+        raise InputError(
+            f'"{unit.series.series}" is -100 or less in {period}, which a compound annual rate '
+            'cannot be. Correct it, or if the rate is not compound, use the measure "growth".'
+        )
 
 
 def _refuse(unit: Unit, months: Array, faulty: Array, fault: str, lack: str) -> None:

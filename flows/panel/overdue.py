@@ -1,19 +1,29 @@
 """When a series' next value is so late that the series has probably stopped."""
 
 from datetime import date
-from typing import Any
 
-from flows.periods import MONTHS_IN, first_day, month_number, period_end, to_date
+import numpy as np
+
+from flows.panel.known import Observed
+from flows.panel.monthly import to_monthly
+from flows.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 from flows.project.series import Series
 
 # Days after a period's end by which a statistic is nearly always out.
-_USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
+USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
 _GRACE = 31
 
 
-def is_overdue(item: Series, frequency: str, last_period: Any, as_of: date) -> bool:
-    """A daily or weekly series is judged by its months, as the model sees it."""
-    frequency = frequency if frequency in MONTHS_IN else "M"
-    lag = _USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
-    awaited = first_day(month_number(last_period) + MONTHS_IN[frequency])
-    return (as_of - to_date(period_end(awaited, frequency))).days > lag
+def is_overdue(item: Series, frequency: str, periods: Array, as_of: date) -> bool:
+    """`periods` are those with a value, in order. A daily or weekly series goes by whole months."""
+    if frequency not in MONTHS_IN:
+        whole = to_monthly(Observed(frequency, periods, np.zeros(len(periods))), "mean").periods
+        frequency, periods = "M", whole if len(whole) else periods
+    months, step = month_number(periods), MONTHS_IN[frequency]
+    awaited = months[-1] + step
+    # A period skipped in both of the last two years, as January is in China, will be again.
+    before = awaited - np.array([12, 24])
+    if before.min() > months[0] and not np.isin(before, months).any():
+        awaited += step
+    lag = USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
+    return (as_of - to_date(period_end(first_day(awaited), frequency))).days > lag

@@ -15,6 +15,8 @@ from flows.panel.column import Column, build_column, choose_frequency
 from flows.panel.known import Known
 from flows.panel.overdue import is_overdue
 from flows.panel.seasonal import is_plainly_seasonal
+from flows.panel.shape import plainly_trends
+from flows.panel.year_to_date import is_year_to_date
 from flows.periods import first_day, period_label
 from flows.project.recipe import Recipe
 
@@ -104,12 +106,29 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
         )
     if not len(column.months):
         return
-    if is_overdue(item, frequency, column.periods[-1], as_of):
-        last = period_label(column.periods[-1], frequency)
+    if is_overdue(item, frequency, column.published, as_of):
+        last = period_label(column.published[-1], frequency)
         yield "stale", f"is stale: its last value is for {last}. Check its source."
     if column.seasonal_method in _FALLBACKS:
         how = f"{_FALLBACKS[column.seasonal_method]} {column.seasonal_reason}"
         yield "seasonal_fallback", f"was seasonally adjusted {how.strip()}"
-    needs_it = item.seasonal != "adjust" and item.transform != "yoy"
-    if needs_it and is_plainly_seasonal(column.levels, column.unit.per_year):
+    yield from _misfits(column)
+
+
+def _misfits(column: Column) -> Iterator[tuple[str, str]]:
+    """Where the values are not what the series table takes them for."""
+    item, per_year = column.unit.series, column.unit.per_year
+    needs_adjusting = item.seasonal != "adjust" and item.transform != "yoy"
+    has_totals = is_year_to_date(column.levels, per_year)
+    if item.transform == "ytd_yoy":
+        if not has_totals and len(column.levels) > 2 * per_year > 2:
+            yield "year_to_date", 'does not start again each year. Use "yoy" for "ytd_yoy".'
+    elif has_totals and item.transform != "yoy":
+        yield "year_to_date", 'looks like year-to-date totals. Give it the transform "ytd_yoy".'
+    elif needs_adjusting and is_plainly_seasonal(column.levels, per_year):
         yield "seasonal", f'is plainly seasonal but marked "{item.seasonal}". Mark it "adjust".'
+    if plainly_trends(column.values, per_year):
+        remedy = "Difference it once more, or let the project start later."
+        if item.transform in ("none", "log") and item.measure == "level":
+            remedy = f'Give it "{"log_diff" if np.nanmin(column.levels) > 0 else "diff"}".'
+        yield "trending", f'plainly trends under the transform "{item.transform}". {remedy}'

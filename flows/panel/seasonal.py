@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from flows.panel import x13
+from flows.panel.shape import centred_ranks
 from flows.periods import Array
 
 # Raise it when the method changes in any other way than through `_ATTEMPTS`.
@@ -103,8 +104,7 @@ def is_plainly_seasonal(values: Array, per_year: int) -> bool:
     if len(seen) < 3 * per_year - 1 or len(np.unique(changes[seen].round(9))) < per_year:
         return False
     # Ranks, so that a crisis neither hides a season nor fakes one.
-    _, position, ties = np.unique(changes[seen], return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - (ties + len(seen)) / 2)[position]
+    ranks = centred_ranks(changes[seen])
     counts = np.maximum(np.bincount(seen % per_year), 1)
     share = min((np.bincount(seen % per_year, ranks) ** 2 / counts).sum() / (ranks @ ranks), 0.999)
     between, within = per_year - 1, len(seen) - per_year

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flows.panel.year_to_date import growth_on_a_year_before
 from flows.periods import FREQUENCY_WORDS, MONTHS_IN, Array
 from flows.project.series import Series
 
@@ -62,9 +63,17 @@ TRANSFORMS = {
         "percent growth on a year before",
         takes_logs=True,
     ),
+    "ytd_yoy": Transform(
+        growth_on_a_year_before,
+        "yoy",
+        "percent growth of the period's own amount on a year before",
+        takes_logs=True,
+    ),
 }
+_MEASURE_SPANS = {"growth": "growth", "annualized": "growth", "yoy": "yoy"}
 _MEASURE_UNITS = {
     "growth": "growth rate, as in the source",
+    "annualized": "percent growth at an annual rate",
     "yoy": "annual change, as in the source",
 }
 # Limits that keep a far-off bound finite.
@@ -93,7 +102,7 @@ class Unit:
     def aggregation(self) -> str:
         """The engine's name for how the series loads on monthly factors."""
         item = self.series
-        span = TRANSFORMS[item.transform].span if item.measure == "level" else item.measure
+        span = _MEASURE_SPANS.get(item.measure, TRANSFORMS[item.transform].span)
         if self.frequency == "M" and span != "yoy":
             return "monthly"
         if self.frequency == "A" and span == "yoy":
@@ -101,14 +110,30 @@ class Unit:
         return f"{FREQUENCY_WORDS[self.frequency]}_{span}"
 
     @property
-    def _compounding(self) -> int:
-        return self.per_year if self.series.annualize else 1
+    def scale(self) -> tuple[str, bool]:
+        """The transform that gives the model's scale from levels, and whether it is annualised.
+
+        An annualised rate is modelled as the change in logs that compounds to it.
+        """
+        item = self.series
+        if item.measure == "annualized":
+            return "log_diff", True
+        if item.measure == "growth" and item.annualize:
+            return "pct_change", True
+        return item.transform, item.annualize
+
+    @property
+    def _map(self) -> tuple[str, int]:
+        """The transform that is published in the same way, and how many periods are compounded."""
+        transform, annualised = self.scale
+        in_logs = transform in ("yoy", "ytd_yoy")
+        return "log_diff" if in_logs else transform, self.per_year if annualised else 1
 
     def publish(self, modelled: Array) -> Array:
-        transform, times = self.series.transform, self._compounding
+        transform, times = self._map
         if transform == "log":
             return np.asarray(np.exp(np.minimum(modelled, _LARGEST_LOG)))
-        if transform in ("log_diff", "yoy"):
+        if transform == "log_diff":
             return np.asarray(100 * np.expm1(np.minimum(times * modelled / 100, _LARGEST_LOG)))
         if transform == "pct_change" and times > 1:
             return np.asarray(100 * (np.maximum(1 + modelled / 100, 0) ** times - 1))
@@ -116,10 +141,10 @@ class Unit:
 
     def slope(self, modelled: Array) -> Array:
         """The derivative of `publish`."""
-        transform, times = self.series.transform, self._compounding
+        transform, times = self._map
         if transform == "log":
             return self.publish(modelled)
-        if transform in ("log_diff", "yoy"):
+        if transform == "log_diff":
             return times * (1 + self.publish(modelled) / 100)
         if transform == "pct_change":
             return np.asarray(times * np.maximum(1 + modelled / 100, 0) ** (times - 1))
@@ -133,11 +158,11 @@ class Unit:
 
     def unpublish(self, published: Array) -> Array:
         """The inverse of `publish`: not finite for a figure that the unit cannot have."""
-        transform, times = self.series.transform, self._compounding
+        transform, times = self._map
         with np.errstate(all="ignore"):
             if transform == "log":
                 return np.asarray(np.log(published))
-            if transform in ("log_diff", "yoy"):
+            if transform == "log_diff":
                 return np.asarray(100 * np.log1p(published / 100) / times)
             if transform == "pct_change" and times > 1:
                 return np.asarray(100 * ((1 + published / 100) ** (1 / times) - 1))

@@ -1,5 +1,7 @@
 """One row of the series table."""
 
+import re
+import unicodedata
 from contextlib import suppress
 from typing import Any, Literal, Self
 
@@ -9,13 +11,28 @@ from flows.periods import Frequency, frequency_code
 from flows.settings import Settings
 
 Transform = Literal[
-    "none", "diff", "log_diff", "log", "diff2", "log_diff2", "pct_change", "pct_change_diff", "yoy"
+    "none",
+    "diff",
+    "log_diff",
+    "log",
+    "diff2",
+    "log_diff2",
+    "pct_change",
+    "pct_change_diff",
+    "yoy",
+    "ytd_yoy",
 ]
 _PAPER_SEASONAL = {"n": "none", "s": "source", "a": "adjust"}
 _SPREADSHEET_TRUTH = {
     **dict.fromkeys(("wahr", "sant", "sann", "vrai", "verdadero", "vero", "waar", "ja"), True),
     **dict.fromkeys(("falsch", "falskt", "usann", "faux", "falso", "onwaar", "nej", "nein"), False),
 }
+_SYNONYMS: dict[Any, Any] = {
+    "seasonal": _PAPER_SEASONAL,
+    "annualize": _SPREADSHEET_TRUTH,
+    "measure": {"annualised": "annualized"},
+}
+_MINUS = re.compile("[\u2010-\u2015\u2212]")
 
 
 class Series(Settings):
@@ -29,7 +46,7 @@ class Series(Settings):
     blocks: tuple[str, ...] = ()
     release_lag_days: int | None = Field(default=None, ge=-366, le=3660)
     aggregate: Literal["mean", "sum", "last"] = "mean"
-    measure: Literal["level", "growth", "yoy"] = "level"
+    measure: Literal["level", "growth", "annualized", "yoy"] = "level"
 
     @field_validator(
         "frequency", "transform", "annualize", "seasonal", "aggregate", "measure", mode="before"
@@ -40,27 +57,38 @@ class Series(Settings):
             return value
         if info.field_name == "frequency":
             return frequency_code(value)
-        synonyms: dict[Any, Any] = {"seasonal": _PAPER_SEASONAL, "annualize": _SPREADSHEET_TRUTH}
-        return synonyms.get(info.field_name, {}).get(value.lower(), value.lower())
+        return _SYNONYMS.get(info.field_name, {}).get(value.lower(), value.lower())
 
     @field_validator("release_lag_days", mode="before")
     @classmethod
     def _any_notation(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
         with suppress(ValueError):
-            return float(value.replace(",", ".")) if isinstance(value, str) else value
-        return value
+            days = float(_MINUS.sub("-", unicodedata.normalize("NFKC", value)).replace(",", "."))
+            if days.is_integer():
+                return int(days)
+        raise ValueError(f'release_lag_days is "{value}". Give whole days, like 30 or -7.')
 
     @field_validator("blocks", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         return tuple(dict.fromkeys(value.split())) if isinstance(value, str) else value
 
+    @property
+    def is_period_growth(self) -> bool:
+        """Whether it is growth on the period before, which can be put at an annual rate."""
+        return self.transform in ("log_diff", "pct_change") or self.measure == "growth"
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.annualize and self.transform not in ("log_diff", "pct_change"):
+        if self.annualize and not self.is_period_growth and self.measure != "annualized":
             raise ValueError(
-                f'annualize needs the transform log_diff or pct_change, not "{self.transform}".'
+                f'annualize needs the transform log_diff or pct_change, not "{self.transform}", '
+                'or else the measure "growth".'
             )
+        if self.transform == "ytd_yoy" and self.seasonal == "adjust":
+            raise ValueError('ytd_yoy removes the season itself, so seasonal must not be "adjust".')
         if self.measure != "level" and self.transform != "none":
             raise ValueError(
                 f'measure "{self.measure}" says that the values are rates already, '

@@ -9,8 +9,8 @@ from pathlib import Path
 from cronsim import CronSim
 
 from flows.findings import Finding
-from flows.panel.column import build_column, choose_frequency
-from flows.panel.panel import Panel
+from flows.panel.column import choose_frequency
+from flows.panel.overdue import is_overdue
 from flows.periods import period_label
 from flows.project.project import Project
 from flows.project.sources import FileSource
@@ -92,12 +92,9 @@ def _series(reader: Reader, project: Project, held: Mapping[str, Finding]) -> It
         if frequency := choose_frequency(item, available):
             observed = available[frequency]
             last = period_label(observed.periods[-1], frequency)
-            # The run's own rule, on the values as they are: their dates are all that matters.
-            plain = item.model_copy(update={"seasonal": "none", "transform": "none"})
-            panel = Panel(today, {name: build_column(plain, observed, None, None)})
-            for finding in panel.findings():
-                if finding.kind == "stale":
-                    problems["overdue"] = finding.message
+            if is_overdue(item, frequency, observed.periods, today):
+                stale = f'"{name}" is stale: its last value is for {last}. Check its source.'
+                problems["overdue"] = stale
         else:
             problems["no data"] = f'"{name}" has no data in use. `nowcast check` says why.'
         state, detail = ", ".join(problems) or "ok", " ".join(problems.values()) or None

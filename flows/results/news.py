@@ -38,7 +38,7 @@ def news_tables(
         "target": predictions["series"].to_numpy(),
         "target_period": period_starts(predictions["series"], predictions["period"], panel),
         "level": predictions["forecast"].to_numpy(),
-        "unit": [f"{unit.series.transform} {unit.series.annualize}" for unit in units],
+        "unit": [" ".join(map(str, unit.scale)) for unit in units],
         "forecast": [float(unit.publish(level)) for unit, level in pairs],
         "slope": [float(unit.slope(level)) for unit, level in pairs],
     }

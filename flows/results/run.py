@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -19,6 +19,7 @@ from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
+from flows.panel.shape import rate_measure
 from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
@@ -137,8 +138,26 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "n_observations": int(mask.sum()),
     }
     result.unscaled_elbo = fit.unscaled_elbo
-    result.findings = [*panel.findings(), *_fit_findings(job, fit, panel)]
+    result.findings = [
+        *panel.findings(),
+        *_rates_as_levels(recipe, panel),
+        *_fit_findings(job, fit, panel),
+    ]
     result.tables = parts_to_arrow(tables)
+
+
+def _rates_as_levels(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
+    """A slower target that is taken for a level loads on the wrong months, and misses a crash."""
+    for name in recipe.targets:
+        column = panel.columns[name]
+        if column.step == 1 or column.unit.series.measure != "level":
+            continue
+        if measure := rate_measure(column.levels, column.unit.per_year):
+            message = (
+                f'The target "{name}" looks like a growth rate, but is taken for a level. If it is '
+                f'one, give it the transform "none" and a measure, probably "{measure}".'
+            )
+            yield Finding(name, panel.as_of, "warning", "rate_as_level", message)
 
 
 def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:

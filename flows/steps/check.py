@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+import numpy as np
+
 from flows.errors import InputError, PipelineError, did_you_mean
 from flows.findings import Finding
 from flows.ingest.gather import Gathered, Memory, gather
@@ -12,7 +14,7 @@ from flows.ingest.intake import examine, recall
 from flows.ingest.names import Names
 from flows.panel.column import choose_frequency
 from flows.panel.overdue import is_overdue
-from flows.periods import period_label, to_date
+from flows.periods import Array, period_label
 from flows.project.project import Project
 from flows.project.series import Series
 from flows.project.sources import FileSource
@@ -65,11 +67,12 @@ def check(project: Project) -> Checked:
     with open_for_checking(project.location.published) as reader:
         memory = recall(reader)
         gathered = gather(project, memory, None, to_reread(reader, ()))
-        gaps = _gaps(project, reader, memory, gathered)
+        gaps, mismatches = _gaps(project, reader, memory, gathered)
         failures = gathered.failures.values()
         checked = Checked(gaps, [str(e) for e in failures if isinstance(e, PipelineError)])
-        if unreadable := [str(error) for error in failures if isinstance(error, InputError)]:
-            return _refused(checked, InputError("\n".join(dict.fromkeys(unreadable))))
+        unreadable = [str(error) for error in failures if isinstance(error, InputError)]
+        if faults := dict.fromkeys(unreadable + mismatches):
+            return _refused(checked, InputError("\n".join(faults)))
         try:
             intake = examine(project, reader, memory, gathered, ())
         except (InputError, PipelineError) as error:
@@ -96,21 +99,29 @@ def describe_gaps(gaps: Sequence[Gap]) -> Iterator[str]:
         yield from (f"  {line}" for line in (*problems, f"Remedy: {remedy}"))
 
 
-def _gaps(project: Project, reader: Reader, memory: Memory, gathered: Gathered) -> list[Gap]:
+def _gaps(
+    project: Project, reader: Reader, memory: Memory, gathered: Gathered
+) -> tuple[list[Gap], list[str]]:
+    """Also an error for each series whose data is not at the frequency that it is listed with."""
     names = Names.load(reader)  # The sources may still use a series' former name.
     requests = _requests(project, memory, gathered, names)
-    latest = _latest(project, reader, gathered, names)
+    periods = _periods(project, reader, gathered, names)
     offered = {names.of(name) for source in gathered.present.values() for name in source.series}
-    gaps = []
+    gaps, mismatches = [], []
     for name, item in project.listed.items():
         request = requests.get(name)
-        if verdict := _verdict(project, item, request, latest[name], offered, gathered):
+        try:
+            verdict = _verdict(project, item, request, periods[name], offered, gathered)
+        except InputError as mismatch:
+            mismatches.append(str(mismatch))
+            continue
+        if verdict:
             state, problem, remedy = verdict
             subject = "The target " * (name in project.targets) + f'"{name}"'
             subject += f" (key {request.key})" if request and request.key else ""
             source, of_service = str(request or "in no source"), bool(request and request.number)
             gaps.append(Gap(name, state, source, f"{subject} {problem}.", remedy, of_service))
-    return gaps
+    return gaps, mismatches
 
 
 def _requests(
@@ -137,26 +148,27 @@ def _requests(
     return holding | found
 
 
-def _latest(
+def _periods(
     project: Project, reader: Reader, gathered: Gathered, names: Names
-) -> dict[str, dict[str, date]]:
-    """Each listed series' last period with a value, by frequency, in the store or a source."""
-    latest: dict[str, dict[str, date]] = {name: {} for name in project.listed}
+) -> dict[str, dict[str, Array]]:
+    """Each listed series' periods with a value, by frequency, in the store or a source."""
+    periods: dict[str, dict[str, Array]] = {name: {} for name in project.listed}
     for name, stored in load_known(reader, project.series, date.max).series.items():
-        latest[name] = {code: to_date(observed.periods[-1]) for code, observed in stored.items()}
+        periods[name] = {code: observed.periods for code, observed in stored.items()}
     for batch in gathered.batches:
-        ends = batch.rows.dropna(subset="value").groupby(["series", "frequency"])["period"].max()
-        for (given, code), period in ends.items():
-            if (name := names.of(given)) in latest:
-                latest[name][code] = max(to_date(period), latest[name].get(code, date.min))
-    return latest
+        groups = batch.rows.dropna(subset="value").groupby(["series", "frequency"])["period"]
+        for (given, code), own in groups:
+            if (name := names.of(given)) in periods:
+                days = own.to_numpy("datetime64[D]")
+                periods[name][code] = np.union1d(days, periods[name].get(code, days))
+    return periods
 
 
 def _verdict(
     project: Project,
     item: Series,
     request: _Request | None,
-    latest: Mapping[str, date],
+    periods: Mapping[str, Array],
     offered: set[str],
     gathered: Gathered,
 ) -> tuple[State, str, str] | None:
@@ -176,13 +188,13 @@ def _verdict(
         mend += "service and mend the source in nowcast.toml"
     if item.series not in project.targets:
         mend += ", or remove the series from the project"
-    frequency = choose_frequency(item, latest)
+    frequency = choose_frequency(item, periods)
     if frequency is None:
         return "missing", "is missing", f"{mend}."
-    last = f"its last value is for {period_label(latest[frequency], frequency)}"
+    last = f"its last value is for {period_label(periods[frequency][-1], frequency)}"
     if request.number and item.series not in offered:
         return "missing", f"is missing now, and {last}", f"{mend}."
-    if is_overdue(item, frequency, latest[frequency], project.today()):
+    if is_overdue(item, frequency, periods[frequency], project.today()):
         slow = "If it is only slow to come out, raise its release_lag_days."
         return "stopped", f"has stopped: {last}", f"{mend}. {slow}"
     return None

@@ -84,10 +84,12 @@ def store_runs(
 ) -> None:
     """One transaction for each run."""
     with open_store(project.location.store) as store:
+        # The ingest has said that these are left out, and why.
+        told = {("left_out", row["series"]) for row in store.records("never_offered")}
         for result in results:
             row = result.row | {"flow_run_id": flow_run_id}
             # Another process may have stored the same run since this one was planned.
             if force or result.failure or not writes.is_stored(store, row):
-                findings = [asdict(finding) for finding in result.findings]
+                findings = [asdict(f) for f in result.findings if (f.kind, f.series) not in told]
                 writes.save_run(store, row, result.settings, result.tables, findings)
                 store.commit()

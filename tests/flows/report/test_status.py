@@ -1,8 +1,10 @@
 """What has stopped is said first, and can fail a command."""
 
+import re
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from flows.project.project import Project
@@ -78,3 +80,24 @@ def test_a_source_counts_as_failed_until_it_is_read_again(project, today):
     (project.root / "data/other.csv").unlink()
     project.do("run", "--strict")
     project.do("status", "--strict")
+
+
+@pytest.mark.parametrize(("day", "overdue"), [("2020-04-05", False), ("2020-04-06", True)])
+def test_run_check_and_status_agree_on_what_is_overdue(project, today, day, overdue):
+    """A month that a daily series has begun does not count, and a value after a gap does."""
+    days = pd.date_range("2018-01-01", "2020-02-10", name="date")
+    pd.DataFrame({"power": np.sin(np.arange(len(days)))}, days).to_csv(
+        project.root / "data/power 2020-02-20.csv"
+    )
+    project.edit("series.csv", "mood,Mood", "power,Power,Other,D,none,,5\nmood,Mood")
+    frame = vintage(DATES[-1])
+    frame.loc["2019-12", "jobs"] = np.nan
+    for old in DATES[:-1]:
+        (project.root / f"data/{old}.csv").unlink()
+    project.add(DATES[-1], frame)
+    today(day)
+    project.run(day)
+    stale = set(project.query("SELECT series FROM data_issues WHERE kind = 'stale'")["series"])
+    assert stale == ({"mood", "jobs", "power"} if overdue else {"mood"})
+    assert set(status(project).query("kind == 'series' and state == 'overdue'").index) == stale
+    assert set(re.findall(r'"(\w+)" has stopped', project.do("check").err)) == stale

@@ -255,7 +255,9 @@ def test_a_mirrored_file_is_named_and_what_is_optional_may_lack(tmp_path, serve,
     project = Folder(tmp_path, head=head)
     project.edit("series.csv", "mood,Mood", "none,None,Other,M,none,,0\nmood,Mood")
     assert 'runs without "none"' in project.do("ingest").err
-    assert "nowcast:" in project.run().out
+    said = project.run().out
+    assert "nowcast:" in said and "has no data yet" not in said
+    assert project.value("SELECT count(*) FROM data_issues WHERE series = 'none'") == 1
     assert [row[2] for name in ("ons", "fred") for row in stored(project, name)] == [5, 6, 7, 8]
     lacking = project.query("SELECT series FROM data_issues WHERE kind = 'not_offered'")
     assert sorted(lacking["series"]) == ["gaps", "header", "none"]
