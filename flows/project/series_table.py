@@ -1,6 +1,8 @@
 """The series table as a CSV file or workbook, in our layout or the New York Fed's."""
 
+import logging
 import re
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text, read_grids
 from flows.project.series import Series
 from flows.text import unguard_formula
+
+log = logging.getLogger(__name__)
 
 _NEW_YORK_TRANSFORMS: dict[str, dict[str, Any]] = {
     "lin": {"transform": "none"},
@@ -21,10 +25,28 @@ _NEW_YORK_TRANSFORMS: dict[str, dict[str, Any]] = {
     "log": {"transform": "log"},
 }
 _NEW_YORK_COLUMNS = {"seriesid", "transformation"}
+_NEW_YORK_USED = re.compile("series(id|name)|transformation|category|frequency|model|block.*")
+# In these, "NA" may well be a name.
+_FREE_TEXT = ("series", "name", "group", "blocks")
+_EMPTY_MARKS = ("na", "n/a", "#n/a", "nan", "null")
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totaal|totalt|totale|sum|summa|summe|suma|somme|gesamt)\W*", re.I
+)
+_NUMBER = re.compile(r"[-\u2212]?\d+([.,]\d+)?")
+# The end of a message about a file, where it offers one of a data file's settings.
+_FILE_SETTING = re.compile(rf", (or )?set `({'|'.join(ReadOptions.model_fields)})`")
+
+Row = dict[str, str]
 
 
 def read_series_table(path: Path, place: str) -> tuple[Series, ...]:
-    for grid in read_grids(path, place, ReadOptions()):
+    try:
+        grids = read_grids(path, place, ReadOptions())
+    except InputError as error:
+        raise InputError(_FILE_SETTING.sub("", str(error))) from None
+    for grid in grids:
+        for note in grid.notes:
+            log.warning("Warning: %s", _FILE_SETTING.sub(", save it as UTF-8", note))
         for row in range(min(len(grid.cells), 30)):
             header = [re.sub(r"\s+", "_", cell_text(cell).lower()) for cell in grid.cells[row]]
             if "series" in header or set(header) >= _NEW_YORK_COLUMNS:
@@ -41,25 +63,71 @@ def _read_rows(grid: Grid, header_row: int, header: list[str]) -> tuple[Series, 
     ours = "series" in header
     if ours:
         _check_header(header, grid.where(header_row))
-    listed: dict[str, Series] = {}
+    rows: dict[str, Row] = {}
     for row in range(header_row + 1, len(grid.cells)):
         texts = [unguard_formula(cell_text(cell)) for cell in grid.cells[row]]
-        if not any(texts) or texts[0].startswith("#"):
-            continue
-        cells = {key: text for key, text in zip(header, texts, strict=True) if text}
-        place = grid.where(row)
-        if "" in cells:
-            raise InputError(
-                f'{place}: "{cells[""]}" is under no header. Put quotes around text with commas.'
+        if any(texts) and not texts[0].startswith(("#", "```")):
+            rows[grid.where(row)] = _cells(header, texts, grid.where(row))
+    listed: dict[str, Series] = {}
+    for place, cells in rows.items():
+        if _is_totals_row(cells, list(rows.values())):
+            log.warning(
+                "Warning: %s is taken for a row of totals, and left out. Remove it, or if it is a "
+                "series, give it a frequency.",
+                place,
             )
+            continue
         if not ours and cells.get("model") == "0":
             continue
         fields = cells if ours else _from_new_york(cells, place)
+        if not fields.get("series"):
+            raise InputError(f"{place}: it names no series. Name one, or start the row with #.")
         series = Series.parse({k: v for k, v in fields.items() if k in Series.model_fields}, place)
         if series.series in listed:
             raise InputError(f'{place}: "{series.series}" is listed twice. Remove one of the rows.')
         listed[series.series] = series
     return tuple(listed.values())
+
+
+def _cells(header: list[str], texts: list[str], place: str) -> Row:
+    """Those that are not empty, by their column's header."""
+    cells: Row = {}
+    for key, text in zip(header, texts, strict=True):
+        is_setting = key in Series.model_fields and key not in _FREE_TEXT
+        if not text or (is_setting and text.lower() in _EMPTY_MARKS):
+            continue
+        if not key:
+            raise InputError(
+                f'{place}: "{text}" is under no header. Put quotes around text with commas.'
+            )
+        if cells.get(key, text) != text and _NEW_YORK_USED.fullmatch(key):
+            log.warning('Warning: %s has two columns "%s", and "%s" is used.', place, key, text)
+        cells[key] = text
+    return cells
+
+
+def _is_totals_row(cells: Row, rows: Sequence[Row]) -> bool:
+    """A series may be called "Total", so the row must also differ from those of series.
+
+    It has only numbers beside its label, and either one is its column's sum, or it lacks a
+    frequency or transform that all the others have.
+    """
+    words = [text for text in cells.values() if not _NUMBER.fullmatch(text)]
+    if len(words) > 1 or not all(map(_TOTAL.fullmatch, words)):
+        return False
+    if not words and not cells.keys().isdisjoint(("series", "seriesid")):
+        return False
+    others = [row for row in rows if row is not cells]
+    sums = (
+        _number(text) == sum(_number(row.get(key, "")) for row in others) != 0
+        for key, text in cells.items()
+    )
+    lacks = (all(key in row for row in others) for key in ("frequency", "transform"))
+    return len(others) > 1 and (any(sums) or (bool(words) and any(lacks)))
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", ".").replace("\u2212", "-")) if _NUMBER.fullmatch(text) else 0
 
 
 def _check_header(header: list[str], place: str) -> None:
