@@ -10,6 +10,7 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError, PipelineError
+from flows.report.wording import printable
 from flows.scaffold.catalogue import find_template, template_names
 
 _SETTING = typer.Option(
@@ -33,6 +34,12 @@ def init(
     template: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"One of {template_names()}.")
     ] = None,
+    annualize: Annotated[
+        bool | None,
+        typer.Option(
+            "--annualize/--no-annualize", help="Publish the target's growth at an annual rate."
+        ),
+    ] = None,
 ) -> None:
     """Write a project: a ready one for an economy, or one proposed from your files."""
     from flows.scaffold.scaffold import from_template, scaffold
@@ -43,11 +50,12 @@ def init(
                 "--template takes one name, and no files, --target or --set. Put a name with "
                 "spaces in quotes, and edit the project afterwards to add your own."
             )
-        print(from_template(folder, find_template(template)))
+        print(from_template(folder, find_template(template), annualize))
         return
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
-    print(scaffold(folder, [*(files or ()), *(more or ())], target or (), _read_options(settings)))
+    paths = [*(files or ()), *(more or ())]
+    print(printable(scaffold(folder, paths, target or (), _read_options(settings), annualize)))
 
 
 def read(
@@ -131,6 +139,7 @@ def ingest(
 
 
 def _read_options(settings: list[str] | None) -> Any:
+    """The values of a list add up. Any other setting may be repeated only to the same effect."""
     from flows.grid import ReadOptions
 
     table: dict[str, Any] = {}
@@ -139,6 +148,11 @@ def _read_options(settings: list[str] | None) -> Any:
         if not is_pair:
             raise InputError(f"--set {setting}: write it as KEY=VALUE, like date_order=dmy.")
         key = key.strip().replace("-", "_")
-        is_list = key in ("missing", "series_column")
-        table[key] = [*table.get(key, ()), *filter(None, [value])] if is_list else value
+        alone = ReadOptions.parse({key: value}, "--set")
+        if isinstance(getattr(alone, key), tuple):
+            table[key] = list(dict.fromkeys([*table.get(key, ()), *filter(None, [value])]))
+        elif ReadOptions.parse({key: table.setdefault(key, value)}, "--set") != alone:
+            raise InputError(
+                f'--set {key} is given twice, as "{table[key]}" and as "{value}". Keep one.'
+            )
     return ReadOptions.parse(table, "--set")

@@ -6,40 +6,41 @@ import io
 import re
 import shlex
 import shutil
+import tomllib
 from collections.abc import Sequence
 from datetime import date
 from importlib.resources import files as resources
 from pathlib import Path
 
-import pandas as pd
-
 from flows.errors import InputError, did_you_mean
 from flows.grid import ReadOptions
-from flows.panel.known import Observed
-from flows.periods import HIGHEST_FIRST
 from flows.project.location import PROJECT_FILE
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
 from flows.project.toml import toml_value
+from flows.scaffold.advice import describe_proposals, how_published, note_on
 from flows.scaffold.catalogue import Template
-from flows.scaffold.proposals import propose
+from flows.scaffold.proposals import Proposal, at_annual_rate, propose
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import read_file
 from flows.sources.files.sheets import SeriesTableError
 from flows.text import guard_formula
 
 _LOOKS_LIKE_GDP = re.compile(r"gdp|bnp|bip|pib", re.IGNORECASE)
-_SERIES_SHOWN = 30
-_MEASURES = {"level": "", "growth": ", a growth rate already", "yoy": ", year on year already"}
 
 
 def scaffold(
-    folder: Path, paths: Sequence[Path], targets: Sequence[str], options: ReadOptions
+    folder: Path,
+    paths: Sequence[Path],
+    targets: Sequence[str],
+    options: ReadOptions,
+    annualize: bool | None = None,
 ) -> str:
     """Nothing is written until every file has been read. Returns what to tell the user."""
     _refuse_to_overwrite(folder)
     batches, given = _read_all(paths, options)
-    series = given or _proposals(list(batches.values()))
+    proposals = propose(list(batches.values()), given, date.today())
+    series = [item.series for item in proposals]
     names = [item.series for item in series]
     notes = [
         f"Warning: {batch.origin}: {note}" for batch in batches.values() for note in batch.notes
@@ -48,12 +49,13 @@ def scaffold(
         if paths and target not in names:
             absent = f'--target "{target}" is not in the files.{did_you_mean(target, names)}'
             raise InputError("\n".join([absent, *notes]))
-    chosen = list(targets) or _likely_target(series)
+    chosen = list(dict.fromkeys(targets)) or _likely_target(series)
+    proposals = _as_asked(proposals, chosen, annualize)
     copies = _copies(folder / "data", list(batches))
     (folder / "data").mkdir(parents=True, exist_ok=True)
     for source, copy in copies.items():
         shutil.copyfile(source, copy)
-    (folder / "series.csv").write_text(_series_table(series), encoding="utf-8")
+    (folder / "series.csv").write_text(_series_table(proposals), encoding="utf-8")
     template = resources("flows.scaffold").joinpath("template.toml").read_text(encoding="utf-8")
     settings = options.model_dump(exclude_defaults=True)
     text = template.format(
@@ -62,10 +64,10 @@ def scaffold(
         settings="".join(f"{key} = {toml_value(value)}\n" for key, value in settings.items()),
     )
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
-    return "\n".join([*notes, *_advice(folder, series, chosen, not given, not targets)])
+    return "\n".join([*notes, *_advice(folder, proposals, chosen, not targets)])
 
 
-def from_template(folder: Path, template: Template) -> str:
+def from_template(folder: Path, template: Template, annualize: bool | None = None) -> str:
     """Returns what to tell the user."""
     _refuse_to_overwrite(folder)
     text = template.project_file()
@@ -73,15 +75,35 @@ def from_template(folder: Path, template: Template) -> str:
         Series.parse({key: cell for key, cell in row.items() if cell}, template.name)
         for row in template.series()
     ]
+    targets = tomllib.loads(text)["targets"]
+    rows = _as_asked([Proposal(item, "the template") for item in series], targets, annualize)
+    published = [how_published(row.series) for row in rows if row.series.series in targets]
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "series.csv").write_text(_series_table(series), encoding="utf-8")
+    (folder / "series.csv").write_text(_series_table(rows), encoding="utf-8")
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
     project = f"--project {shlex.quote(str(folder))}"
-    return (
-        f"Wrote {folder} from the template {template.name}, with {len(series)} series.\n"
-        f"Then: nowcast run {project}\n"
-        f"If a series is missing or has stopped, this says what to mend: nowcast check {project}"
-    )
+    lines = [
+        f"Wrote {folder} from the template {template.name}, with {len(series)} series.",
+        *published,
+        f"Then: nowcast run {project}",
+        f"If a series is missing or has stopped, this says what to mend: nowcast check {project}",
+    ]
+    return "\n".join(lines)
+
+
+def _as_asked(
+    proposals: list[Proposal], targets: Sequence[str], annualize: bool | None
+) -> list[Proposal]:
+    if annualize is None:
+        return proposals
+    if not any(item.series.series in targets for item in proposals):
+        raise InputError(
+            "--annualize and --no-annualize are about a target. Name it with --target."
+        )
+    return [
+        at_annual_rate(item, annualize) if item.series.series in targets else item
+        for item in proposals
+    ]
 
 
 def _refuse_to_overwrite(folder: Path) -> None:
@@ -95,7 +117,7 @@ def _refuse_to_overwrite(folder: Path) -> None:
 def _read_all(
     paths: Sequence[Path], options: ReadOptions
 ) -> tuple[dict[Path, Batch], list[Series]]:
-    batches, given = {}, list[Series]()
+    batches, given = {}, dict[str, Series]()
     for named in paths:
         # Windows leaves patterns to the program.
         matches = [] if named.exists() else sorted(glob.glob(str(named)))  # noqa: PTH207
@@ -103,8 +125,13 @@ def _read_all(
             try:
                 batches[path] = read_file(path, str(path), options, Context(date.today()))
             except SeriesTableError:
-                given += read_series_table(path, str(path))
-    return batches, given
+                for item in read_series_table(path, str(path)):
+                    if given.setdefault(item.series, item) != item:
+                        raise InputError(
+                            f'{path}: "{item.series}" has other settings in another series table. '
+                            "Keep one of the rows."
+                        ) from None
+    return batches, list(given.values())
 
 
 def _copies(folder: Path, paths: list[Path]) -> dict[Path, Path]:
@@ -119,21 +146,6 @@ def _copies(folder: Path, paths: list[Path]) -> dict[Path, Path]:
     return copies
 
 
-def _proposals(batches: list[Batch]) -> list[Series]:
-    if not batches:
-        return []
-    advice = {name: code for batch in batches for name, code in batch.transforms.items()}
-    rows = pd.concat([batch.rows for batch in batches]).sort_values(["period", "vintage"])
-    rows = rows.drop_duplicates(["series", "frequency", "period"], keep="last").dropna()
-    series = []
-    for name, own in rows.groupby("series"):
-        frequency = min(set(own["frequency"]), key=HIGHEST_FIRST.index)
-        chosen = own[own["frequency"] == frequency]
-        periods, values = chosen["period"].to_numpy("datetime64[D]"), chosen["value"].to_numpy()
-        series.append(propose(name, Observed(frequency, periods, values), advice.get(name)))
-    return series
-
-
 def _likely_target(series: Sequence[Series]) -> list[str]:
     """Only where there is no doubt."""
     quarterly = [item.series for item in series if item.frequency == "Q"]
@@ -143,36 +155,31 @@ def _likely_target(series: Sequence[Series]) -> list[str]:
     return next((names for names in (both, quarterly, named, everything) if len(names) == 1), [])
 
 
-def _series_table(series: Sequence[Series]) -> str:
+def _series_table(proposals: Sequence[Proposal]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(Series.model_fields)
-    for item in series:
-        row = item.model_dump() | {"blocks": " ".join(item.blocks)}
+    writer.writerow([*Series.model_fields, "note"])
+    for proposal in proposals:
+        item = proposal.series
+        row = item.model_dump() | {"blocks": " ".join(item.blocks), "note": note_on(proposal)}
         row["annualize"] = str(item.annualize).lower()
         writer.writerow(guard_formula(c) if isinstance(c, str) else c for c in row.values())
     return text.getvalue()
 
 
 def _advice(
-    folder: Path, series: Sequence[Series], targets: list[str], proposed: bool, guessed: bool
+    folder: Path, proposals: Sequence[Proposal], targets: list[str], guessed: bool
 ) -> list[str]:
+    series = [item.series for item in proposals]
     if not series:
         return [f"Wrote {folder}. Put files in data/, list them in series.csv, and name a target."]
     lines = [f"Wrote {folder}, with {len(series)} series and a copy of your files in data/."]
-    if proposed:
-        lines.append("These are proposals. Check them, and edit series.csv where they are wrong:")
-        for item in series[:_SERIES_SHOWN]:
-            how = item.transform + ", annualised" * item.annualize
-            how += _MEASURES[item.measure]
-            lines.append(f"  {item.series}: {item.frequency}, {how}, seasonal {item.seasonal}")
-        if len(series) > _SERIES_SHOWN:
-            lines.append(f"  and {len(series) - _SERIES_SHOWN} more.")
-        lines.append("A growth rate takes the transform none, and the measure growth or yoy.")
+    lines += describe_proposals(proposals, targets)
     if not targets:
         lines.append(
             f'Name the series to nowcast in {PROJECT_FILE}: targets = ["{series[0].series}"].'
         )
     elif guessed:
         lines.append(f'The proposed target is "{targets[0]}". {PROJECT_FILE} can name another.')
+    lines += [how_published(item) for item in series if item.series in targets]
     return [*lines, f"Then: nowcast run --project {shlex.quote(str(folder))}"]

@@ -1,0 +1,94 @@
+"""A release lag for each series: from its vintages, else from the ragged edge, else a default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from flows.panel.known import DEFAULT_RELEASE_LAG
+from flows.panel.overdue import USUAL_LAG
+from flows.periods import MONTHS_IN, period_end, period_label, period_start, to_date
+
+# Most economies take longer over GDP than 30 days, and too short a lag makes it seem overdue.
+_TYPICAL = DEFAULT_RELEASE_LAG | {"Q": 45}
+_DAYS_IN = {"D": 1, "W": 7, "M": 30, "Q": 91, "A": 365}
+_FEWEST_RELEASES, _RECENT_RELEASES = 3, 24
+
+
+@dataclass(frozen=True)
+class Lag:
+    days: int
+    basis: str
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """`rows` have period and vintage, for each value. `seen_on` is its files' newest vintage."""
+
+    frequency: str
+    rows: pd.DataFrame
+    seen_on: date
+
+    @property
+    def last_day(self) -> date:
+        last = period_start(np.array([self.rows["period"].max()], "datetime64[D]"), self.frequency)
+        return to_date(period_end(last[0], self.frequency))
+
+
+def default_lag(frequency: str | None, doubt: str = "") -> Lag:
+    return Lag(_TYPICAL[frequency or "M"], "a default", doubt)
+
+
+def release_lags(panel: Mapping[str, Arrivals], today: date) -> dict[str, Lag]:
+    """Files that carry no date have the vintage `today`."""
+    downloaded = _download_day(panel, today)
+    return {
+        name: _from_vintages(item, today)
+        or _from_edge(
+            item, downloaded if item.seen_on == today else item.seen_on, item.seen_on != today
+        )
+        for name, item in panel.items()
+    }
+
+
+def _download_day(panel: Mapping[str, Arrivals], today: date) -> date | None:
+    """Half a period after the newest value, 15 days at most. An even edge says nothing."""
+    ends = {(item.last_day, item.frequency) for item in panel.values()}
+    if len({day for day, _ in ends}) < 2:
+        return None
+    days = (day + timedelta(min(_DAYS_IN[frequency] // 2, 15)) for day, frequency in ends)
+    return min(max(days), today)
+
+
+def _from_vintages(item: Arrivals, today: date) -> Lag | None:
+    """The median wait for the newest period of each vintage that brought a new one."""
+    newest = item.rows[item.rows["vintage"] != pd.Timestamp(today)].groupby("vintage")["period"]
+    starts = period_start(newest.max().to_numpy("datetime64[D]"), item.frequency)
+    ends = period_end(starts, item.frequency)
+    waits = (newest.max().index.to_numpy("datetime64[D]") - ends).astype(int)
+    # The first vintage does not show when its values came out.
+    waits = waits[1:][ends[1:] > np.maximum.accumulate(ends)[:-1]][-_RECENT_RELEASES:]
+    if len(waits) < _FEWEST_RELEASES:
+        return None
+    return Lag(int(np.clip(np.ceil(np.median(waits)), -366, 3660)), "from its vintages")
+
+
+def _from_edge(item: Arrivals, day: date | None, is_dated: bool) -> Lag:
+    """Its last period was out by `day` and the next was not, which bounds the lag on both sides."""
+    if day is None:
+        return default_lag(item.frequency)
+    longest = (day - item.last_day).days
+    shortest = longest - _DAYS_IN[item.frequency] + 2 * (item.frequency in MONTHS_IN)
+    last = period_label(item.last_day, item.frequency)
+    if shortest > USUAL_LAG.get(item.frequency, 0) + 30:
+        return default_lag(item.frequency, f"It ends in {last}. Has it stopped?")
+    if longest < -_DAYS_IN[item.frequency]:
+        return default_lag(item.frequency, f"It runs to {last}. Does it hold forecasts?")
+    # Between the bounds of a slower series, the typical lag is a better guess than their middle.
+    guess = max(longest - 15, 0) if item.frequency == "M" else _TYPICAL[item.frequency]
+    if not is_dated and item.frequency in ("Q", "A") and guess > longest:
+        return default_lag(item.frequency)  # More likely the file is younger than was guessed.
+    return Lag(min(max(guess, shortest), longest), "from the ragged edge")
