@@ -9,6 +9,7 @@ import numpy as np
 from flows.grid import Grid, ReadOptions
 from flows.periods import Array
 from flows.sources.files import headers
+from flows.sources.files.merged import spread_periods
 from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.periods.repeats import restates
@@ -22,6 +23,7 @@ from flows.sources.files.table import (
     header_rows,
     named_column,
     unread_dates,
+    varying_first,
 )
 
 _LABEL_COLUMNS = 10
@@ -36,7 +38,9 @@ class Axis(NamedTuple):
 
 
 def find_tables(grid: Grid, options: ReadOptions) -> Iterator[Axis]:
-    for beside in _side_by_side(_find_periods(grid, options), options):
+    axis = _find_periods(grid, options)
+    spread_periods(axis.grid, axis.period)
+    for beside in _side_by_side(axis, options):
         yield from _stacked(beside)
 
 
@@ -47,7 +51,8 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
         header = [headers.word(cell) for cell in grid.cells[row]]
         named = [header.index(word) for word in words if word in header]
         # A day says more than the year and month beside it.
-        for column in sorted(named, key=lambda at: header[at] in ("year", "month", "quarter")):
+        named.sort(key=lambda at: header[at] in ("year", "month", "quarter"))
+        for column in varying_first(grid, row, named):
             if _holds_dates(Axis(grid, column, row + 1), options):
                 return Axis(grid, column, row + 1)
     if options.period_column:
@@ -56,6 +61,8 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
     below = rows[0] + 1 if options.header_row else 0
     down = _most_dated(grid.cells[below : below + 5 * TITLE_ROWS, :_LABEL_COLUMNS])
     across = _most_dated(grid.cells[:TITLE_ROWS].T)
+    if down and across and across.several and not _dates_numbers(grid, down.column):
+        down = None
     if down is not None and (across is None or down[:3] >= across[:3]):
         return Axis(grid, down.column, below)
     if across is not None:
@@ -66,6 +73,13 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
         f"{grid.place}: no column or row holds dates.{unread_dates(grid, first, below)}"
         + (" If its lines hold several columns, set `separator`." if is_unsplit else "")
     )
+
+
+def _dates_numbers(grid: Grid, column: int) -> bool:
+    """Whether its dates stand beside values, as the day of a download in a title does not."""
+    cells = grid.cells[: 5 * TITLE_ROWS]
+    beside = np.delete(cells[dated(cells[:, column])], column, axis=1)
+    return any(is_number(cell) and not is_period(cell) for cell in beside.flat)
 
 
 def _holds_dates(axis: Axis, options: ReadOptions) -> bool:
@@ -168,6 +182,8 @@ def _has_own_dates(axis: Axis, column: int, beside: int, options: ReadOptions) -
         headers.word(options.vintage_column),
     ):
         return False
+    if len(dates) > 1 and len(set(dates)) == 1 and len(set(others[dated(others)])) > 1:
+        return False  # One date throughout is an index's base, or the day of a release.
     if name not in headers.PERIOD and all(map(is_number, dates)) and not _are_in_order(dates):
         return False
     # With no numbers between them, one of the two is no table.

@@ -7,7 +7,8 @@ from flows.periods import Array
 from flows.sources.files.dimensions import carried
 from flows.sources.files.labels import Header
 from flows.sources.files.periods.columns import parse_stamps
-from flows.sources.files.periods.spelling import Joined, Label, read_label, read_part
+from flows.sources.files.periods.label import Joined, Label
+from flows.sources.files.periods.spelling import read_label, read_part
 from flows.sources.files.periods.years import as_year, date_parts
 from flows.sources.files.table import Body
 
@@ -40,7 +41,7 @@ def parse_years(body: Body, period: int) -> tuple[Array, Array]:
     return days, np.full(len(days), "A", dtype=object)
 
 
-def calendar_names(header: Header, row: int, parts: dict[int, Label]) -> list[str]:
+def calendar_names(header: Header, period: int, row: int, parts: dict[int, Label]) -> list[str]:
     """One series, unless the months come several times, each time under another name."""
     if len(set(parts.values())) == len(parts):
         return [""] * len(parts)
@@ -50,6 +51,11 @@ def calendar_names(header: Header, row: int, parts: dict[int, Label]) -> list[st
         if at != row
     ]
     spanning = [carried(texts) for texts in others if len(set(texts) - {""}) > 1]
+    if not spanning:  # Then headings stand among the months.
+        among = [
+            "" if at in parts or at == period else text for at, text in enumerate(header.rows[row])
+        ]
+        spanning = [carried(np.array(among, dtype=object))[list(parts)]]
     return [".".join(filter(None, (texts[at] for texts in spanning))) for at in range(len(parts))]
 
 

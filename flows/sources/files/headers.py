@@ -21,6 +21,8 @@ SERIES = _words(
     "variable indicator series_name serie name"
 )
 VALUE = _words("value obs_value observation obs values val wert värde valeur valor")
+# Offices' own words for it. Alone in a file, such a column keeps its name.
+ANY_VALUE = (*VALUE, "data_value", "datavalue")
 VINTAGE = _words(
     "vintage vintage_date edition realtime_start release_date valid_from release released "
     "published publication_date pub_date as_of asof as_of_date revdate"
@@ -37,6 +39,11 @@ DIMENSIONS = _words(
 # These describe a value, and so never tell series apart.
 ATTRIBUTES = re.compile(
     r"flag|status|footnote|comment|^notes?$|^source|^conf|symbol|decimals|terminated|update|^action$"
+)
+# Numbers under one of these, beside a column called "value", are codes and no series.
+CODES = re.compile(
+    r"(^|_)(code|id|decimals|coordinate|scale|multiplier|unit_mult|base_(per|period|year))$"
+    r"|^(reference_period|dguid|line|sort_order)$|^tlist\("
 )
 # A date under one of these tells of a series, and is no period of it.
 SPAN_ENDS = re.compile(r"(^|_)(starts?|begins?|first|ends?|last|latest|since|until|updated?)($|_)")

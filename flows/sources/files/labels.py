@@ -75,6 +75,9 @@ def _of_turned(body: Body, texts: list[Row], period: int) -> Header:
     naming = list(rows) if code is None else [list(rows)[code]]
     # A column under a span such as a half year holds values, even if it comes first.
     naming = [at for at in naming if not read_label(rows[at][period])]
+    naming = [
+        at for at in naming if not headers.word(rows[at][period]).endswith("_notes")
+    ] or naming
     rows = {at: row for at, row in rows.items() if not read_label(row[period])}
     body.grid.accounted[naming] = True
     titles = [text[at] for text in texts for at in range(period) if text[at]]
@@ -99,7 +102,8 @@ def _of_columns(body: Body, header: Header, columns: list[int]) -> Row:
     main = header.row
     pieces: dict[int, Row] = {}
     own = {at: [row[column] for column in columns] for at, row in header.rows.items()}
-    for at in sorted(own, key=lambda at: (abs(at - main), at)):
+    # A row of codes that names only the first of several groups comes last.
+    for at in sorted(own, key=lambda at: (at != main and not any(own[at][1:]), abs(at - main), at)):
         # Only a cell with a row of names below it can span several columns.
         spans = any(
             any(own[lower])
@@ -130,7 +134,11 @@ def _of_rows(body: Body, header: Header, columns: list[int]) -> Row:
     """Labels that repeat get those that were written once for several rows, else their headings."""
     names, rows = [header.names[column] for column in columns], list(header.rows.values())
     own = [[row[column] for column in columns] for row in rows]
-    outer = [_carried(row, own[:at]) if at < len(own) - 1 else row for at, row in enumerate(own)]
+    # Labels that are written once begin with the first row. Codes that some rows lack need not.
+    outer = [
+        _carried(row, own[:at]) if at < len(own) - 1 and row[0] else row
+        for at, row in enumerate(own)
+    ]
     for wider in (_joined(own, len(columns)), _joined(outer, len(columns))):
         names = wider if len(set(wider)) > len(set(names)) else names
     if _are_distinct(names):

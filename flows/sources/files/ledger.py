@@ -6,7 +6,7 @@ import pandas as pd
 from flows.grid import Grid, cell_text
 from flows.periods import Array
 from flows.sources.files.numbers import is_number
-from flows.sources.files.periods.spelling import Joined
+from flows.sources.files.periods.label import Joined
 
 _MOST_PLACES = 6
 

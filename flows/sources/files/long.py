@@ -24,6 +24,7 @@ from flows.sources.files.table import (
     named_column,
     stated_kinds,
     unread_dates,
+    varying_first,
 )
 from flows.text import unguard_formula
 
@@ -60,7 +61,10 @@ def _read(
 
     vintage = column(options.vintage_column, headers.VINTAGE)
     end = headers.find(header, headers.VINTAGE_END)
-    period = column(options.period_column, headers.PERIOD)
+    named = [header.index(word) for word in headers.PERIOD if word in header]
+    period = column(
+        options.period_column, tuple(header[at] for at in varying_first(grid, row, named))
+    )
     if (
         period is not None
         and not options.period_column

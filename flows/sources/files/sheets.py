@@ -10,6 +10,7 @@ from flows.grid import Grid, ReadOptions, cell_text
 from flows.project.series_table import is_series_table
 from flows.sources.files.ledger import leftovers
 from flows.sources.files.long import read_long
+from flows.sources.files.merged import with_periods_apart
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
@@ -28,7 +29,7 @@ class SeriesTableError(NoTableError):
 def read_sheets(grids: Sequence[Grid], place: str, options: ReadOptions) -> Table:
     found: list[tuple[Grid, list[Table]]] = []
     failures: list[tuple[Grid, InputError]] = []
-    for grid in grids:
+    for grid in grids if options.header_row else map(with_periods_apart, grids):
         try:
             found.append((grid, _read_grid(grid, options)))
         except InputError as error:

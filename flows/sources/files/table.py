@@ -158,6 +158,11 @@ def named_column(grid: Grid, row: int, name: str) -> int:
     return header.index(headers.word(name))
 
 
+def varying_first(grid: Grid, row: int, columns: list[int]) -> list[int]:
+    """Of columns with a period's name, one that never changes is rather an index's base."""
+    return sorted(columns, key=lambda at: len(set(grid.cells[row + 1 :, at]) - {""}) < 2)
+
+
 def header_rows(grid: Grid, options: ReadOptions) -> list[int]:
     """Where the header may be."""
     if options.header_row is None or grid.turned:

@@ -14,13 +14,19 @@ from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_
 from flows.sources.files.dated_names import split_vintage
 from flows.sources.files.dimensions import dimension_names, find_dimensions
 from flows.sources.files.labels import Header, distinct_names, find_header
-from flows.sources.files.numbers import NotANumberError, is_missing, is_number, is_value, odd_cells
 from flows.sources.files.periods.columns import parse_vintages
-from flows.sources.files.periods.repeats import counts_periods, restates
-from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.files.periods.label import Joined
+from flows.sources.files.periods.spelling import read_label
+from flows.sources.files.roles import (
+    describes_series,
+    is_no_data,
+    may_name,
+    readable,
+    value_columns,
+    without_attributes,
+)
 from flows.sources.files.table import Body, NoTableError, Table, data_rows, dated, named_column
 
-_SAMPLE = 50
 _FRED_MD_CODES = ("none", "diff", "diff2", "log", "log_diff", "log_diff2", "pct_change_diff")
 
 
@@ -45,28 +51,34 @@ def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table
     others = [column for column in range(grid.cells.shape[1]) if column != period]
     body = Body(grid, options, data_rows(grid, period, others, below))
     used = [column for column in others if (grid.cells[body.rows, column] != "").any()]
-    header = _or_inherited(find_header(body, period, used), above, [c for c in used if c > period])
+    # A column that holds a part of the period needs no name.
+    named = [c for c in used if not isinstance(grid.cells[body.rows[-1], c], Joined)]
+    header = _or_inherited(
+        find_header(body, period, named), above, [c for c in named if c > period]
+    )
     words = [headers.word(name) for name in header.names]
-    vintage = headers.find(words, headers.VINTAGE)
+    words_beside = [word if at != period else "" for at, word in enumerate(words)]
+    vintage = headers.find(words_beside, headers.VINTAGE)
     if options.vintage_column and header.row is not None:
         vintage = named_column(grid, header.row, options.vintage_column)
     vintages = [] if vintage is None else [body.vintages(vintage)]
     others = [c for c in others if c != vintage and (c in used or header.names[c])]
     calendar = parts_of_year(body, header, period, others)
     days, kinds = parse_years(body, period) if calendar else body.stamps(period)
-    others = [c for c in others if not _is_no_data(body, period, c, words[c], days)]
-    labels = [c for c in others if c in used and _may_name(body, c, period, words[c])]
-    if _describes_series(body, words[period], labels):
+    others = [c for c in others if not is_no_data(body, period, c, words[c], days)]
+    labels = [c for c in others if c in used and may_name(body, c, period, words[c])]
+    if describes_series(body, words[period], labels):
         raise NoTableError(
             f"{grid.place}: it describes series, with a date for each, and holds no data."
         )
     keys = find_dimensions(body, words, labels, [np.zeros(len(days)), days, kinds, *vintages])
-    columns = _value_columns(body, header.names, period, [c for c in others if c not in keys])
+    others = without_attributes(body, words, [c for c in others if c not in keys], keys)
+    columns = value_columns(body, header.names, period, others)
     # Each of these is (rows, columns), or is the same for all rows or all columns.
     cells = {"stamp": days[:, None], "kind": kinds[:, None]}
     if calendar:
         row, parts = calendar
-        columns, series = list(parts), calendar_names(header, row, parts)
+        columns, series = list(parts), calendar_names(header, period, row, parts)
         cells["stamp"], cells["kind"] = calendar_stamps(body, period, row, parts)
     else:
         columns, series, by_column = _series_and_vintages(body, header, columns)
@@ -93,89 +105,6 @@ def _or_inherited(header: Header, above: Header | None, used: list[int]) -> Head
     return Header(above.names, None, title, {})
 
 
-def _is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> bool:
-    """A column of flags; or one of row numbers or of the periods again, which counts as read."""
-    if headers.FLAGS.search(word):
-        return True
-    cells, periods = (body.grid.cells[body.rows[:_SAMPLE], at] for at in (column, period))
-    texts = [cell_text(cell) for cell in cells]
-    counts_rows = not word and column < period and texts[0].isdigit()
-    counts_rows = counts_rows and texts == [str(int(texts[0]) + k) for k in range(len(texts))]
-    # A series could stay near 2020 for all of that year.
-    may_restate = (
-        not is_number(cells[0]) or word in headers.PERIOD or np.ptp(days).astype(int) > 366
-    )
-    if (
-        counts_rows
-        or counts_periods(cells, word, days[:_SAMPLE])
-        or (may_restate and restates(cells, periods))
-    ):
-        body.take(column)
-        return True
-    return False
-
-
-def _may_name(body: Body, column: int, period: int, word: str) -> bool:
-    cells = body.grid.cells[body.rows[:_SAMPLE], column]
-    return (
-        column < period
-        or word in headers.DIMENSIONS
-        or (
-            not body.grid.turned
-            and not any(map(is_number, cells))
-            and not all(map(is_missing, cells))
-        )
-    )
-
-
-def _describes_series(body: Body, word: str, labels: list[int]) -> bool:
-    """Its dates are where series begin or end, and each row has a name of its own."""
-    if not headers.SPAN_ENDS.search(word):
-        return False
-    columns = (body.grid.cells[body.rows, column] for column in labels)
-    return any(
-        len(set(cells)) == len(cells)
-        and not any(is_value(cell) or is_period(cell) for cell in cells)
-        for cells in columns
-    )
-
-
-def _value_columns(body: Body, names: list[str], period: int, others: list[int]) -> list[int]:
-    grid, columns = body.grid, []
-    for column in others:
-        cells = set(grid.cells[body.rows, column])
-        if any(map(is_number, cells)):
-            columns += [column] if column > period or (names[column] and not grid.turned) else []
-        elif all(map(is_missing, cells)):
-            is_note = grid.turned and cells == {""}
-            columns += [column] if names[column] and not is_note else []
-        elif all(is_missing(cell) or _is_spoilt_number(cell) for cell in cells):
-            columns.append(column)  # So that its cells are shown.
-        elif names[column] and not (grid.turned and column < period):
-            grid.notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
-    if not columns:
-        raise NoTableError(f"{grid.place}: no column holds numbers. Check the download.")
-    return columns
-
-
-def _is_spoilt_number(cell: object) -> bool:
-    return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_label(cell)
-
-
-def _readable(body: Body, columns: list[int], names: list[str]) -> list[int]:
-    """Without those that hold something else than numbers, unless that leaves none."""
-    codes, distinct = pd.factorize(body.grid.cells[body.rows[:, None], columns].ravel())
-    odd = odd_cells(distinct, body.options)[codes].reshape(len(body.rows), -1).any(axis=0)
-    if odd.all():
-        return columns
-    for column in np.array(columns)[odd].tolist():
-        try:
-            body.numbers([column])
-        except NotANumberError as error:
-            body.grid.notes.append(f'"{names[column]}" was left out. {error}')
-    return [column for column, is_odd in zip(columns, odd, strict=True) if not is_odd]
-
-
 def _series_and_vintages(
     body: Body, header: Header, columns: list[int]
 ) -> tuple[list[int], list[str], Array | None]:
@@ -193,7 +122,7 @@ def _series_and_vintages(
                 f"{grid.where(body.rows[0])}: its numbers have no names. Give each series one."
             )
         named = {column: name for column, name in named.items() if name}
-    columns = _readable(body, list(named), [named.get(at, "") for at in range(len(header.names))])
+    columns = readable(body, list(named), [named.get(at, "") for at in range(len(header.names))])
     series = [named[column] for column in columns]
     for at in np.flatnonzero(pd.Index(series).duplicated()).tolist():
         if (

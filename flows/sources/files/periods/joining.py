@@ -10,10 +10,11 @@ import pandas as pd
 from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array
 from flows.sources.files import headers
-from flows.sources.files.numbers import is_number
+from flows.sources.files.numbers import is_number, is_value
+from flows.sources.files.periods.label import Joined, Label
 from flows.sources.files.periods.names import unit_named
 from flows.sources.files.periods.repeats import restates
-from flows.sources.files.periods.spelling import Joined, Label, read_label, read_part
+from flows.sources.files.periods.spelling import read_label, read_part
 from flows.sources.files.periods.years import Labels, as_year, date_parts
 
 _MOST_LINES = 2000
@@ -32,6 +33,7 @@ def join_periods(grid: Grid, options: ReadOptions) -> None:
         beside = [column + step for step in _NEIGHBOURS if 0 <= column + step < width]
         years = _each(read_label, grid.cells[:, column])
         has_bare_years = any(map(as_year, years))
+        beside += _far_parts(grid, column) if has_bare_years else []
         if not (
             has_bare_years
             and any(_join_columns(grid, column, other, years, options) for other in beside)
@@ -65,6 +67,10 @@ def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) 
     bare = [
         None if label or at < first else read_part(cells[at]) for at, label in enumerate(labels)
     ]
+    bare = [
+        None if part and _is_footnote(grid.cells[at], column) else part
+        for at, part in enumerate(bare)
+    ]
     worded = {part for part in bare if part and part.kind not in ("numbered", "other")}
     numbered = {part for part in bare if part and part.kind == "numbered"}
     # Bare numbers could be values. They count between labels that have a year and a number, or
@@ -96,6 +102,26 @@ def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) 
             cells[at] = Joined(label, cell_text(cells[at]))
 
 
+def _is_footnote(row: Array, column: int) -> bool:
+    """A number before nothing but text."""
+    others = [cell for cell in np.delete(row, column) if cell != ""]
+    return is_number(row[column]) and bool(others) and not any(map(is_value, others))
+
+
+def _far_parts(grid: Grid, column: int) -> list[int]:
+    """Columns that name all of a year's months or quarters, wherever the headed years stand."""
+    if grid.turned or headers.word(grid.cells[0, column]) not in headers.PERIOD:
+        return []
+    found = []
+    for other in range(min(grid.cells.shape[1], _SAMPLE)):
+        if read_part(grid.cells[-1, other]) and not is_number(grid.cells[-1, other]):
+            parts = set(_each(read_part, grid.cells[1:, other]))
+            kinds = {part and part.kind for part in parts}
+            if (kinds, len(parts)) in (({"month"}, 12), ({"Q"}, 4)):
+                found.append(other)
+    return found
+
+
 def _join_columns(
     grid: Grid, column: int, other: int, labels: Labels, options: ReadOptions
 ) -> bool:
@@ -124,7 +150,7 @@ def _join_columns(
     if not in_words:
         if (
             not _count_through_years(years[span], parts[span], unit, options)
-            or headers.word(header) in headers.DIMENSIONS
+            or headers.word(header) in headers.DIMENSIONS + headers.VALUE
         ):
             return False
         if not unit:
@@ -133,6 +159,8 @@ def _join_columns(
             )
     dated = date_parts(years, parts, unit, options, lambda row: grid.where(row, other))
     day = _day_column(grid, at[0] - 1, max(column, other) + 1)
+    # A word in place of a month, as "Annual", under a year that is written once.
+    is_total = (cells[:, column] == "") & (cells[:, other] != "")
     for row, label in enumerate(dated):
         year, text = (
             years[row],
@@ -141,7 +169,7 @@ def _join_columns(
         if label and day is not None and cell_text(cells[row, day]).isdigit():
             label = replace(label, kind="day", day=int(cell_text(cells[row, day])))
             cells[row, day] = Joined(label, text)
-        elif not label and (year or parts[row]):
+        elif not label and (year or parts[row] or (at[0] < row <= at[-1] + 1 and is_total[row])):
             label = year if year and cells[row, other] == "" else Label("other")
         if label:
             cells[row, column] = cells[row, other] = Joined(label, text)

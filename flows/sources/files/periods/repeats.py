@@ -1,13 +1,16 @@
 """Columns that only say again what the periods beside them say."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from flows.grid import cell_text
 from flows.periods import Array
 from flows.sources.files import headers
+from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import unit_named
-from flows.sources.files.periods.spelling import Label, read_label, read_part
+from flows.sources.files.periods.spelling import read_label, read_part
 
 
 def restates(cells: Array, periods: Array) -> bool:
@@ -33,6 +36,22 @@ def counts_periods(cells: Array, header: str, days: Array) -> bool:
     return bool((weeks_apart <= 1).all()) or any(
         (part == numbers).all() for part in (index.month, index.quarter, index.day)
     )
+
+
+def counts_rows(cells: Array, header: str) -> bool:
+    """Whether a column numbers the rows. Under "ID", an extract may have left some out."""
+    texts = [cell_text(cell) for cell in cells]
+    if header not in ("", "id") or not all(map(str.isdecimal, texts)):
+        return False
+    steps = [int(b) - int(a) for a, b in pairwise(texts)]
+    return all(step > 0 if header else step == 1 for step in steps)
+
+
+def are_fractions_of_years(cells: Array, days: Array) -> bool:
+    """Whether each number is its day in years, as 2021.04 is mid-January, to within a month."""
+    years = 1970 + days.astype(int) / 365.2425
+    numbers = pd.to_numeric(pd.Series(cells).map(cell_text), errors="coerce").to_numpy(float)
+    return len(set(days)) > 3 and bool((np.abs(numbers - years) < 1 / 12).all())
 
 
 def _names_its_part(cell: object, period: Label) -> bool:

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
 from flows.grid import cell_text
+from flows.sources.files.periods.label import Joined, Label
 from flows.sources.files.periods.names import (
-    Tokens,
     is_month,
     mean_a_quarter,
     month_numbers,
@@ -27,39 +27,17 @@ _SUPERSCRIPTS = re.compile(r"[\u00b9\u00b2\u00b3\u2070-\u207e\u1d2c-\u1d61]+[),]
 # Footnote marks, and flags for provisional or revised periods.
 _MARK = re.compile(
     r"\s*([*\u2020\u2021#]+|\(\w{1,2}\)|\((pre|pro|rev|est|adv|fla)\w*\.?\)|\[[^]]*\]|(?<![\d(])\d\)"
-    r"|(?<=\d{4})\d\)|(?<=\s)\w{1,2}/|(?<=\s)[pre]|(?<=\d)[prf]|(?<=\d{4})e)$|^[pre]/? (?=\w)"
+    r"|(?<=\d{4})\d\)|(?<=\s)\w{1,2}/|(?<=\s)/[a-z]\d?|(?<=\s)[pre]|(?<=\d)[prf]|(?<=\d{4})e)$"
+    r"|^[pre]/? (?=\w)"
 )
 # Words that add nothing: "of", "year", and the endings of ordinals.
 _FILLERS = frozenset(
-    [
-        "de",
-        "del",
-        "do",
-        "of",
-        "the",
-        "year",
-        "fy",
-        "cy",
-        "\u0433",
-        "\u0433\u043e\u0434",
-        "\u0433\u043e\u0434\u0430",
-        "st",
-        "nd",
-        "rd",
-        "th",
-        "o",
-        "a",
-        "er",
-        "e",
-        "eme",
-    ]
-)
-_ROMAN = {
-    numeral: number
-    for number, numeral in enumerate(
-        ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"], 1
+    tokens(
+        "de del do of the year fy cy st nd rd th o a er e eme "
+        "\u0433 \u0433\u043e\u0434 \u0433\u043e\u0434\u0430"
     )
-}
+)
+_ROMAN = {word: at for at, word in enumerate(tokens("i ii iii iv v vi vii viii ix x xi xii"), 1)}
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4}
 # Offices' codes before a number. KW is a quarter in the Netherlands and a week in Germany.
 _CODES = (
@@ -75,6 +53,8 @@ _EAST_ASIAN_DAY = re.compile(
     rf"({_YEAR})\s?[\u5e74\ub144]\s?(\d\d?)\s?[\u6708\uc6d4]\s?(\d\d?)\s?[\u65e5\uc77c]"
 )
 _EAST_ASIAN_FILLERS = re.compile(r"\u5e74\u5ea6?|\ub144|\u4efd|\u671f$(?<=\u6708\u671f)")
+# A calendar of releases gives the day, and then the period that was released on it.
+_RELEASED = re.compile(r"(?P<day>[A-Z][a-z]{2} \d\d, \d{4})\s+\((?P<part>Q[1-4]|[A-Z][a-z]{2})\)")
 _DIGITS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|" + _YEAR + r")\.?")
 _DAYS = (
     re.compile(rf"({_YEAR})(?P<mark>[-/.]) ?(\d\d?)(?P=mark) ?(\d\d?)\.?"),
@@ -86,42 +66,8 @@ _NUMBERED = (
     re.compile(rf"(?P<year>{_YEAR})(?P<mark>)(?P<number>0[1-9]|1[0-2])"),
     re.compile(rf"(?P<number>\d\d?)(?P<mark>[-/])(?P<year>{_YEAR})"),
     re.compile(rf"(?P<number>\d\d)\.(?P<mark>)(?P<year>{_YEAR})"),
+    re.compile(rf"mo(?P<number>\d\d)(?P<mark>)(?P<year>{_YEAR})"),
 )
-
-
-@dataclass(frozen=True)
-class Label:
-    """A period, or without a `year` only its place in one.
-
-    kind: "day", "month", "Q", "W" or "A"; or one that its column must settle:
-        "digits", three numbers in some order, held in `digits`;
-        "numbered", "roman" and "Q or W", a `number` of months, quarters or weeks;
-        "other", a span that is no period of ours, such as a half year or a mean of the year.
-    year: under 100 if it was written short. spans: whether it is a fiscal one, such as 2009/2010.
-    name: the month's, in place of a number. mark: what parts the digits.
-    utc_time: the time of day, if it is given in UTC.
-    """
-
-    kind: str
-    year: int | None = None
-    number: int = 1
-    day: int = 1
-    name: Tokens = ()
-    digits: tuple[str, ...] = ()
-    mark: str = ""
-    spans: bool = False
-    utc_time: str = ""
-
-
-@dataclass(frozen=True)
-class Joined:
-    """A period that was put together from several cells. It stands in each of them."""
-
-    label: Label
-    text: str
-
-    def __str__(self) -> str:
-        return self.text
 
 
 def is_period(cell: Any) -> bool:
@@ -146,6 +92,8 @@ def read_label(cell: Any) -> Label | None:
         )
         time = cell.strftime("%H:%M") if is_utc else ""
         return Label("day", cell.year, cell.month, cell.day, utc_time=time)
+    if released := _RELEASED.fullmatch(cell_text(cell)):
+        return _before(read_label(released["day"]), read_part(released["part"]))
     text = _cleaned(cell)
     if not re.search(r"\d\d", text):
         return None
@@ -164,6 +112,15 @@ def read_part(cell: Any) -> Label | None:
     # A month's name may carry the number of a footnote.
     footnoted = re.fullmatch(r"([^\W\d]{3,}\.?) ?\d", text)
     return _part(text) or (_part(footnoted[1]) if footnoted else None)
+
+
+def _before(day: Label | None, part: Label | None) -> Label | None:
+    """The latest such month or quarter that had begun by the day."""
+    if not (day and part and part.kind in ("month", "Q")):
+        return day
+    months = month_numbers([label.name for label in (day, part) if label.name])
+    first = 3 * part.number - 2 if part.kind == "Q" else months.get(part.name, part.number)
+    return replace(part, year=(day.year or 0) - (first > months[day.name]))
 
 
 def _cleaned(cell: Any) -> str:

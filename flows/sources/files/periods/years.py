@@ -10,8 +10,8 @@ from flows.errors import InputError
 from flows.grid import ReadOptions
 from flows.periods import to_date
 from flows.sources.files.periods.columns import in_fiscal_year
+from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import month_numbers
-from flows.sources.files.periods.spelling import Label
 
 Labels = Sequence[Label | None]
 

@@ -1,0 +1,138 @@
+"""What each column of a wide table is: values, names, or something that only describes them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from flows.grid import cell_text
+from flows.periods import Array
+from flows.sources.files import headers
+from flows.sources.files.numbers import NotANumberError, is_missing, is_number, is_value, odd_cells
+from flows.sources.files.periods.repeats import (
+    are_fractions_of_years,
+    counts_periods,
+    counts_rows,
+    restates,
+)
+from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.files.table import Body, NoTableError
+
+_SAMPLE = 50
+
+
+def is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> bool:
+    """A column of flags; or one of row numbers or of the periods again, which counts as read."""
+    if headers.FLAGS.search(word):
+        return True
+    cells, periods = (body.grid.cells[body.rows[:_SAMPLE], at] for at in (column, period))
+    # A series could stay near 2020 for all of that year.
+    may_restate = (
+        not is_number(cells[0]) or word in headers.PERIOD or np.ptp(days).astype(int) > 366
+    )
+    if (
+        (column < period and counts_rows(cells, word))
+        or are_fractions_of_years(cells, days[:_SAMPLE])
+        or counts_periods(cells, word, days[:_SAMPLE])
+        or (may_restate and restates(cells, periods))
+    ):
+        body.take(column)
+        return True
+    return False
+
+
+def may_name(body: Body, column: int, period: int, word: str) -> bool:
+    cells = body.grid.cells[body.rows[:_SAMPLE], column]
+    return (
+        column < period
+        or word in headers.DIMENSIONS
+        or (
+            (not body.grid.turned or column == period + 1)
+            and not any(map(is_number, cells))
+            and not all(map(is_missing, cells))
+        )
+    )
+
+
+def describes_series(body: Body, word: str, labels: list[int]) -> bool:
+    """Its dates are where series begin or end, and each row has a name of its own."""
+    if not headers.SPAN_ENDS.search(word):
+        return False
+    columns = (body.grid.cells[body.rows, column] for column in labels)
+    return any(
+        len(set(cells)) == len(cells)
+        and not any(is_value(cell) or is_period(cell) for cell in cells)
+        for cells in columns
+    )
+
+
+def without_attributes(
+    body: Body, words: list[str], columns: list[int], keys: list[int]
+) -> list[int]:
+    """Beside a column called "value", codes are no series. `keys` are the columns of names.
+
+    Among several columns of text or codes, nor is a whole number that never changes within a
+    series, as a scale. The ledger reports all of these but the codes that never change.
+    """
+    if body.grid.turned or not any(words[column] in headers.ANY_VALUE for column in columns):
+        return columns
+    cells = body.grid.cells[body.rows]
+    series_count = len(set(map(tuple, cells[:, keys])))
+
+    def varies(column: int) -> bool:
+        return len(set(map(tuple, cells[:, [*keys, column]]))) > series_count
+
+    def holds_values(column: int) -> bool:
+        numbers = [cell_text(cell) for cell in set(cells[:, column]) if is_number(cell)]
+        return bool(numbers) and (not all(map(str.isdecimal, numbers)) or varies(column))
+
+    codes = [column for column in columns if headers.CODES.search(words[column])]
+    body.take([column for column in codes if not varies(column)])
+    columns = [column for column in columns if column not in codes]
+    texts = [at for at in columns if not any(map(is_value, set(cells[:, at])))]
+    if len(texts) + len(keys) + len(codes) < 2:
+        return columns
+    return [at for at in columns if words[at] in headers.ANY_VALUE or holds_values(at)]
+
+
+def value_columns(body: Body, names: list[str], period: int, others: list[int]) -> list[int]:
+    grid, columns = body.grid, []
+    for column in others:
+        cells = set(grid.cells[body.rows, column])
+        if any(map(is_number, cells)):
+            columns += [column] if column > period or (names[column] and not grid.turned) else []
+        elif all(map(is_missing, cells)):
+            is_note = grid.turned and cells == {""}
+            columns += [column] if names[column] and not is_note else []
+        elif all(is_missing(cell) or _is_spoilt_number(cell) for cell in cells):
+            columns.append(column)  # So that its cells are shown.
+        elif names[column] and not (
+            grid.turned and (column < period or _is_footnote(body, column))
+        ):
+            grid.notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
+    if not columns:
+        raise NoTableError(f"{grid.place}: no column holds numbers. Check the download.")
+    return columns
+
+
+def _is_footnote(body: Body, column: int) -> bool:
+    """Where periods run across, its text falls under the first of them."""
+    return bool((body.grid.cells[body.rows[1:], column] == "").all())
+
+
+def _is_spoilt_number(cell: object) -> bool:
+    return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_label(cell)
+
+
+def readable(body: Body, columns: list[int], names: list[str]) -> list[int]:
+    """Without those that hold something else than numbers, unless that leaves none."""
+    codes, distinct = pd.factorize(body.grid.cells[body.rows[:, None], columns].ravel())
+    odd = odd_cells(distinct, body.options)[codes].reshape(len(body.rows), -1).any(axis=0)
+    if odd.all():
+        return columns
+    for column in np.array(columns)[odd].tolist():
+        try:
+            body.numbers([column])
+        except NotANumberError as error:
+            body.grid.notes.append(f'"{names[column]}" was left out. {error}')
+    return [column for column, is_odd in zip(columns, odd, strict=True) if not is_odd]
