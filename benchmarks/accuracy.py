@@ -32,12 +32,10 @@ SELECT avg(ratio) AS mean_ratio, count(*) FILTER (ratio < 1) AS better, count(*)
 
 def show_scores(root: Path) -> None:
     for title, span in (
-        ("Outside 2020", ["--to", "2025Q1", "--exclude", "2020"]),
+        ("Outside 2020", ["--from", "2016Q4", "--to", "2025Q1", "--exclude", "2020"]),
         ("2020", ["--from", "2020", "--to", "2020"]),
     ):
-        table = nowcast(
-            "evaluate", "--project", root, "--from", "2016Q4", *span, "--format", "csv"
-        ).table()
+        table = nowcast("evaluate", "--project", root, *span, "--format", "csv").table()
         columns = ["model", "days_before", "n", "rmse", "crps", "coverage_90", "dm_p_mean"]
         print(f"\n{title}\n{table[columns].round(3).to_string(index=False)}")
 

@@ -1,10 +1,12 @@
-"""A command that does not let the last of two values for one flag win in silence."""
+"""A command that does not let the last of two values for one flag win in silence.
 
+It only warns, since scripts rely on a later flag overriding an earlier one.
+"""
+
+import sys
 from typing import Any
 
 from typer.core import TyperCommand
-
-from flows.errors import InputError
 
 
 class Command(TyperCommand):
@@ -19,7 +21,8 @@ class Command(TyperCommand):
                     remedy = (
                         "Join them with commas" if "," in (option.metavar or "") else "Keep one"
                     )
-                    raise InputError(f"{flags} is given twice, with different values. {remedy}.")
+                    said = f"Warning: {flags} is given twice, and only the last counts. {remedy}."
+                    print(said, file=sys.stderr)
         return super().parse_args(ctx, args)
 
     def _parsed(self, ctx: Any, args: list[str]) -> Any:

@@ -14,7 +14,7 @@ from flows.project.project import Project
 from storage.reader import Reader
 
 Offers = Mapping[Key, Mapping[date, Sequence[Values]]]
-_GROWTH_RATES = ("log_diff", "log_diff2", "pct_change", "pct_change_diff", "yoy")
+_GROWTH_RATES = ("log_diff", "log_diff2", "pct_change", "pct_change_diff", "yoy", "ytd_yoy")
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _rules(
     is_growth, gap = item.transform in _GROWTH_RATES, None
     # Seasonal adjustment and monthly means both reach across a gap.
     if is_growth and months and item.seasonal != "adjust":
-        gap = 12 // months if item.transform == "yoy" else 1
+        gap = 12 // months if item.transform in ("yoy", "ytd_yoy") else 1
     takes_logs = months and TRANSFORMS[item.transform].takes_logs
     positive_from = (project.start or date.min) if takes_logs else None
     return Rules(accepted, restored, retracted, positive_from, is_growth, gap)

@@ -35,18 +35,35 @@ def test_lists_add_up_and_every_setting_reaches_the_project(tmp_path):
     [
         (["read", "a", *settings("decimal=,", "decimal=.")], 'decimal is given twice, as ","'),
         (["read", "a", *settings("date-order=dmy", "date_order=mdy")], "date_order is given twice"),
-        (["run", "--as-of", "2020", "--force", "--as-of=2021"], "--as-of is given twice"),
-        (["backfill", "--dates", "2020", "--dates", "2021"], "Join them with commas"),
-        (["init", "a", "--annualize", "--no-annualize"], "--no-annualize is given twice"),
     ],
 )
 def test_two_values_for_one_setting_are_refused(arguments, said):
     assert said in nowcast(*arguments, expect=2).err
 
 
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["run", "--as-of", "2020", "--force", "--as-of=2021"], "--as-of is given twice"),
+        (["backfill", "--dates", "2020", "--dates", "2021"], "Join them with commas"),
+        (["init", "a", "--annualize", "--no-annualize"], "--no-annualize is given twice"),
+    ],
+)
+def test_two_values_for_one_flag_are_told(arguments, said, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert said in nowcast(*arguments, expect=None).err
+
+
+def test_the_last_flag_still_wins(tmp_path):
+    vintage("2020-02-20").to_csv(file := tmp_path / "a.csv")
+    outcome = nowcast("read", file, "--format", "csv", "--format=json")
+    assert outcome.out.startswith("[")
+    assert "--format is given twice" in outcome.err
+
+
 def test_the_same_value_twice_is_harmless(tmp_path):
     vintage("2020-02-20").to_csv(file := tmp_path / "a.csv")
-    assert nowcast("read", file, "--format", "json", "--format=json").out.startswith("[")
+    assert "twice" not in nowcast("read", file, "--format", "json", "--format=json").err
 
 
 def test_two_series_tables_must_agree(tmp_path):
