@@ -160,8 +160,9 @@ class Archive:
             return StandIn(importance, centres, scales, least_share, loudest)
 
         def meter(key: str) -> Meter:
-            (relevance, centres, scales), (usual, least_share) = array(key), stored["gauge"][key]
-            return Meter(relevance, centres, scales, usual, least_share)
+            relevance, centres, scales = array(key)
+            usual, least_share, trims = stored["gauge"][key]
+            return Meter(relevance, centres, scales, usual, least_share, trims)
 
         members = tuple(
             Member(

@@ -9,6 +9,7 @@ import numpy as np
 from dfm_engine._archive import FORMAT
 from dfm_engine._factor.errors import ErrorModel
 from dfm_engine._factor.spec import Tuning
+from dfm_engine._forecasters.gauge import Meter
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target
 from dfm_engine._numerics.arrays import Array
@@ -120,8 +121,8 @@ def _target_header(target: Target) -> dict[str, Any]:
         "gauge": gauge
         and {
             "crash_weights": gauge.crash_weights.tolist(),
-            "meter_of_periods": [gauge.of_periods.usual, gauge.of_periods.least_share],
-            "meter_of_months": [gauge.of_months.usual, gauge.of_months.least_share],
+            "meter_of_periods": _meter(gauge.of_periods),
+            "meter_of_months": _meter(gauge.of_months),
             "calm": gauge.calm,
             "crash": gauge.crash,
             "ordinary": gauge.ordinary,
@@ -130,6 +131,10 @@ def _target_header(target: Target) -> dict[str, Any]:
             "last_alarm": gauge.last_alarm,
         },
     }
+
+
+def _meter(meter: Meter) -> list[float | bool]:
+    return [meter.usual, meter.least_share, meter.trims]
 
 
 def _target_arrays(target: Target) -> dict[str, Array]:

@@ -9,9 +9,6 @@ from dfm_engine._forecasters.member import regressors
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._prediction.completion import Completion
 
-# With fewer series, leaving out the wildest would leave no panel to speak of.
-_FEWEST_TO_TRIM = 3
-
 
 @dataclass(frozen=True)
 class Meter:
@@ -20,6 +17,7 @@ class Meter:
     relevance, centres, scales: (2, series), as `regressors`. The relevances sum to 1.
     usual: the reading that counts as 1.
     least_share: where less of the relevance than this is observed, the rest counts as calm.
+    trims: whether the wildest series is left out, since one series alone is no crash.
     """
 
     relevance: Array
@@ -27,16 +25,14 @@ class Meter:
     scales: Array
     usual: float
     least_share: float
+    trims: bool
 
     def read(self, x: Array, observed: Array | None = None) -> Array:
-        """(periods,), from their regressors and, if only those count, where they were observed.
-
-        The wildest series is left out, since one series alone is no crash.
-        """
+        """(periods,), from their regressors and, if only those count, where they were observed."""
         relevance = self.relevance * (1 if observed is None else observed[:, None, :])
         sizes = (relevance * np.abs(x - self.centres) / self.scales).sum(axis=1)
         total = sizes.sum(axis=1)
-        if np.count_nonzero(self.relevance.any(axis=0)) >= _FEWEST_TO_TRIM:
+        if self.trims:
             total -= sizes.max(axis=1)
         share = np.maximum(relevance.sum(axis=(-2, -1)), self.least_share)
         return np.asarray(total / share / self.usual)

@@ -14,6 +14,8 @@ from dfm_engine._numerics.arrays import Array
 _USUAL = 0.75
 # Surveys, which come first, have about this share of the relevance. They may speak for the panel.
 _LEAST_SHARE = 0.25
+# With fewer series, leaving out the wildest would leave no panel to speak of.
+_FEWEST_TO_TRIM = 3
 # A period that is wilder than the first counts for less in the slopes of calm years. One in ten is.
 # Chance alone hardly reaches the second, which sets off the alarm.
 _DISCOUNTED = 1.5
@@ -63,15 +65,19 @@ class Wildness:
 
     def _measure(self, relevance: Array) -> None:
         sample = self._sample
+        trims = len(set(sample.rows.tolist())) >= _FEWEST_TO_TRIM
         scaling = sample.spread_out(sample.centres), sample.spread_out(sample.scales, 1.0)
-        meter = Meter(sample.spread_out(relevance / relevance.sum()), *scaling, 1.0, _LEAST_SHARE)
+        meter = Meter(
+            sample.spread_out(relevance / relevance.sum()), *scaling, 1.0, _LEAST_SHARE, trims
+        )
         readings = meter.read(sample.regressors)
         self._of_periods = replace(meter, usual=_usual(readings[sample.coverage == 1]))
         self.past = np.maximum(readings / self._of_periods.usual, np.abs(sample.y) / _TARGET_SDS)
 
     def _of_months(self) -> Meter:
         sample = self._sample
-        meter = Meter(self._of_periods.relevance, *sample.monthly_scaling, 1.0, _LEAST_SHARE)
+        centres, scales = sample.monthly_scaling
+        meter = replace(self._of_periods, centres=centres, scales=scales, usual=1.0)
         readings = meter.read_months(sample.blind, sample.months[sample.coverage == 1].ravel())
         return replace(meter, usual=_usual(readings))
 

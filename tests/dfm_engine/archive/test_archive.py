@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from dfm_engine._factor.noise import ArGrid
 from dfm_engine._factor.spec import Tuning
 from dfm_engine._factor.volatility import Chain, Move
 from dfm_engine._forecasters import training
+from tests.dfm_engine.forecasters.test_pool import PRESET, economy
 from tests.dfm_engine.panels import EVERY_OPTION, simulate
 from tests.released.test_fits import FITS, assert_as_released
 
@@ -37,6 +40,20 @@ def test_retuning_the_engine_changes_new_fits_and_no_stored_one(monkeypatch):
         pd.testing.assert_frame_equal(Fit.from_bytes(restored).predict(), expected, rtol=1e-12)
     for path in FITS:
         assert_as_released(path)
+
+
+def test_no_number_in_the_forecasters_modules_reaches_a_stored_pool(monkeypatch):
+    fit = PRESET.fit(economy(last_months=(0, -9, -5))[0])
+    packed, before = fit.to_bytes(), fit.predict()
+    retuned = 0
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("dfm_engine._forecasters", "dfm_engine._panel.s")):
+            for key, value in list(vars(module).items()):
+                if key.isupper() and key != "DRAWS" and type(value) in (int, float):
+                    monkeypatch.setattr(module, key, 7 * value)
+                    retuned += 1
+    assert retuned > 25
+    pd.testing.assert_frame_equal(Fit.from_bytes(packed).predict(), before, rtol=1e-10)
 
 
 def test_the_noise_prior_is_restored_as_it_was():
