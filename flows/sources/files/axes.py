@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.grid import Grid, ReadOptions
+from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.merged import spread_periods
@@ -205,7 +205,10 @@ def _stacked(axis: Axis) -> Iterator[Axis]:
         between = grid.cells[rows[at] + 1 : rows[at + 1]]
         others = np.delete(between, period, axis=1)
         has_names = not grid.turned and any(not is_value(cell) for cell in others.ravel())
-        is_titled = any(not is_value(cell) and not read_label(cell) for cell in between.ravel())
+        titles = [row for row in between if grid.turned or not _holds_decimals(row)]
+        is_titled = any(
+            not is_value(cell) and not read_label(cell) for row in titles for cell in row
+        )
         restarts = grid.cells[rows[at + 1], period] in set(
             grid.cells[rows[seen_from : at + 1], period]
         )
@@ -214,6 +217,11 @@ def _stacked(axis: Axis) -> Iterator[Axis]:
             seen_from = at + 1
     for start, stop in pairwise([*starts, len(grid.cells)]):
         yield Axis(grid.rows(start, stop), period, below if start == 0 else 0)
+
+
+def _holds_decimals(row: Array) -> bool:
+    """As a row of data whose date is spoilt does, and a header does not."""
+    return any(is_number(cell) and not cell_text(cell).isdecimal() for cell in row)
 
 
 def _names_its_columns(grid: Grid, rows: Array, at: int, period: int) -> bool:

@@ -61,6 +61,7 @@ def _readings(cell: Any) -> tuple[float | None, float | None]:
         return value, value
     text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell)).lstrip("'")
     text = re.sub("^[\u2212\u2013\u25b2\u25b3] ?", "-", text)  # Japan writes a minus as a triangle.
+    text = re.sub(r"^(-?)[$\u20ac\u00a3\u00a5] ?", r"\1", text)
     point = float(text.replace(",", "")) if _WITH_MARK["."].fullmatch(text) else None
     swapped = text.replace(".", "").replace(",", ".")
     return point, float(swapped) if _WITH_MARK[","].fullmatch(text) else None

@@ -27,7 +27,7 @@ _SUPERSCRIPTS = re.compile(r"[\u00b9\u00b2\u00b3\u2070-\u207e\u1d2c-\u1d61]+[),]
 # Footnote marks, and flags for provisional or revised periods.
 _MARK = re.compile(
     r"\s*([*\u2020\u2021#]+|\(\w{1,2}\)|\((pre|pro|rev|est|adv|fla)\w*\.?\)|\[[^]]*\]|(?<![\d(])\d\)"
-    r"|(?<=\d{4})\d\)|(?<=\s)\w{1,2}/|(?<=\s)/[a-z]\d?|(?<=\s)[pre]|(?<=\d)[prf]|(?<=\d{4})e)$"
+    r"|(?<=\d{4})\d\)|(?<=\s)\w{1,2}/|(?<=\s)/[a-z]\d?|(?<=\s)[pre]\)?|(?<=\d)[prf]|(?<=\d{4})e)$"
     r"|^[pre]/? (?=\w)"
 )
 # Words that add nothing: "of", "year", and the endings of ordinals.
@@ -52,6 +52,9 @@ _MOST = {"Q": 4, "month": 12, "W": 53, "Q or W": 53}
 _EAST_ASIAN_DAY = re.compile(
     rf"({_YEAR})\s?[\u5e74\ub144]\s?(\d\d?)\s?[\u6708\uc6d4]\s?(\d\d?)\s?[\u65e5\uc77c]"
 )
+# The year before each era: Japan's Showa, Heisei and Reiwa, and Taiwan's. A first year has a sign.
+_ERAS = {"\u662d\u548c": 1925, "\u5e73\u6210": 1988, "\u4ee4\u548c": 2018, "\u6c11\u570b": 1911}
+_ERA_YEAR = re.compile(rf"({'|'.join(_ERAS)}) ?(\d{{1,3}}|\u5143)(?= ?\u5e74)")
 _EAST_ASIAN_FILLERS = re.compile(r"\u5e74\u5ea6?|\ub144|\u4efd|\u671f$(?<=\u6708\u671f)")
 # A calendar of releases gives the day, and then the period that was released on it.
 _RELEASED = re.compile(r"(?P<day>[A-Z][a-z]{2} \d\d, \d{4})\s+\((?P<part>Q[1-4]|[A-Z][a-z]{2})\)")
@@ -128,10 +131,15 @@ def _cleaned(cell: Any) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("", text))
         text = re.sub("[\u2010-\u2015\u2212~\u301c]", "-", text)
+        text = _ERA_YEAR.sub(_common_year, text)
     text = " ".join(text.lower().split())
     while (shorter := _MARK.sub("", text)) != text:
         text = shorter
     return text
+
+
+def _common_year(found: re.Match[str]) -> str:
+    return str(_ERAS[found[1]] + (int(found[2]) if found[2].isdigit() else 1))
 
 
 def _with_year(text: str) -> Label | None:
@@ -183,7 +191,7 @@ def _in_words(text: str) -> Label | None:
             return Label("other", year)
         rest = f"{text[: found.start()]} {text[found.end(2 if spans else 1) :]}"
     elif found := re.fullmatch(
-        r"(.*[^\W\d]\.?|.*[^\W\d]\d(?=\W))\W{0,2}(\d\d)|(q[1-4])(\d\d)", text
+        r"(.*[^\W\d]\.?|.*[^\W\d]\d(?=\W))\W{0,2}(\d\d)|([qt][1-4])(\d\d)", text
     ):
         year, spans, rest = int(found[2] or found[4]), False, found[1] or found[3]
     else:

@@ -54,7 +54,7 @@ HABITS = {
         {"Actual": {"2021-10": 1, "2022-01": 2}},
     ),
     "a total among quarters": (
-        "Year,Quarter,x|2021,III,1|,IV,2|,Annual,3|2022,I,4",
+        "Yil,Ceyrek,x|2021,III,1|,IV,2|,Toplam,3|2022,I,4",
         {"x": {"2021-07": 1, "2021-10": 2, "2022-01": 4}},
     ),
     "weights under the names": (
@@ -87,6 +87,18 @@ HABITS = {
             name: {"2021-01": value}
             for value, name in enumerate(["GDP.level", "GDP.rate", "Trade.level", "Trade.rate"], 1)
         },
+    ),
+    "years of an era": (
+        "t,x|平成31年4月,1|令和元年5月,2|令和元年6月 p),3",
+        {"x": {"2019-04": 1, "2019-05": 2, "2019-06": 3}},
+    ),
+    "short quarters and a currency's sign": (
+        "t,x|T421,$1.5|T122,-$2.5",
+        {"x": {"2021-10": 1.5, "2022-01": -2.5}},
+    ),
+    "a row with a spoilt date is no header": (
+        "place,t,x|a,2021Q1,1.5|a,2021Q2,2.5|b,soon,3.5|b,2021Q2,4.5",
+        {"a.x": {"2021-01": 1.5, "2021-04": 2.5}, "b.x": {"2021-04": 4.5}},
     ),
     "months far from their years": (
         "time,a,b,c,name,x|"
