@@ -112,6 +112,7 @@ def read_part(cell: Any) -> Label | None:
     text = _cleaned(cell)
     if isinstance(cell, Joined) or not text or len(text) > _LONGEST:
         return None
+    text = re.sub(r"^(\d\d?)\.0$", r"\1", text)  # A whole number that was saved as a float.
     # A month's name may carry the number of a footnote.
     footnoted = re.fullmatch(r"([^\W\d]{3,}\.?) ?\d", text)
     return _part(text) or (_part(footnoted[1]) if footnoted else None)

@@ -21,6 +21,8 @@ _PER_YEAR = {"Q": 4, "month": 12, "W": 52}
 def as_year(label: Label | None) -> Label | None:
     if label and label.kind == "numbered" and label.spans:
         return Label("A", label.year, spans=True)
+    if label and label.kind == "numbered" and label.digits == ("0",):  # 2021.0, saved as a float.
+        return Label("A", label.year)
     return label if label and label.kind == "A" else None
 
 

@@ -100,6 +100,10 @@ HABITS = {
         "place,t,x|a,2021Q1,1.5|a,2021Q2,2.5|b,soon,3.5|b,2021Q2,4.5",
         {"a.x": {"2021-01": 1.5, "2021-04": 2.5}, "b.x": {"2021-04": 4.5}},
     ),
+    "years and months saved as floats": (
+        "year,month,x|2021.0,11.0,1.5|2021.0,12.0,2.5|2022.0,1.0,3.5",
+        {"x": {"2021-11": 1.5, "2021-12": 2.5, "2022-01": 3.5}},
+    ),
     "months far from their years": (
         "time,a,b,c,name,x|"
         + "|".join(f"2021,a,b,c,{calendar.month_name[m]},{m}.5" for m in range(1, 13)),
