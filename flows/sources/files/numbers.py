@@ -23,8 +23,13 @@ _MISSING = re.compile(
 )
 # Not "bn", "k" or "m": those change the number.
 _FLAG = re.compile(
-    r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)|\s+(?!bn)[bcdefinprsuzEPR]{1,3}|\s*[prPR]/|[prPR]|\s\d\)|[\u00b9\u00b2\u00b3\u2074-\u2079\u1d2c-\u1d61]+\)?)$|^(\([pre]\)|[pre])\s*(?=[-\d])"
+    r"(\s*(\*+|\u2020|[(\[][a-zA-Z]{1,2}[)\]]|%)"  # 1.2*, 1.2 (p) and 1.2%
+    r"|\s+(?!bn)[bcdefinprsuzEPR]{1,3}|\s*[prPR]/|[prPR]"  # 1.2 ep, 1.2 p/ and 1.2r
+    r"|\s\d\)|[\u00b9\u00b2\u00b3\u2074-\u2079\u1d2c-\u1d61]+\)?)$"  # A footnote's mark.
+    r"|^(\([pre]\)|[pre])\s*(?=[-\d])"  # (p) 1.2
 )
+# East Asian text has wide forms of the digits and their signs.
+_NARROWED = {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 # Three decimals could be a group of thousands.
 _PLAIN = r"-?[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,}))?"
@@ -59,7 +64,7 @@ def _readings(cell: Any) -> tuple[float | None, float | None]:
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, Number) else None  # type: ignore[arg-type]
         return value, value
-    text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell)).lstrip("'")
+    text = _SPACED_THOUSANDS.sub("", _FLAG.sub("", cell.translate(_NARROWED))).lstrip("'")
     text = re.sub("^[\u2212\u2013\u25b2\u25b3] ?", "-", text)  # Japan writes a minus as a triangle.
     text = re.sub(r"^(-?)[$\u20ac\u00a3\u00a5] ?", r"\1", text)
     point = float(text.replace(",", "")) if _WITH_MARK["."].fullmatch(text) else None
