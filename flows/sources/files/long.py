@@ -11,6 +11,7 @@ from flows.periods import Array, frequency_code
 from flows.sources.files import headers
 from flows.sources.files.dimensions import dimension_names, find_dimensions
 from flows.sources.files.numbers import is_missing, is_number
+from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_stamps
 from flows.sources.files.periods.repeats import restates
 from flows.sources.files.table import (
@@ -116,6 +117,8 @@ def _read(
                 dtype=object,
             )
     rows = pd.DataFrame({"series": names, "stamp": stamps, "kind": kinds})
+    if vintage is None and not is_sdmx:  # Among vintages, an emptied cell would withdraw a value.
+        readable(body, [value], header)
     rows["value"] = body.numbers([value])[:, 0]
     deleted = np.zeros(len(rows), dtype=bool)
     if "action" in header:

@@ -3,12 +3,11 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from flows.grid import cell_text
 from flows.periods import Array
 from flows.sources.files import headers
-from flows.sources.files.numbers import NotANumberError, is_missing, is_number, is_value, odd_cells
+from flows.sources.files.numbers import is_missing, is_number, is_value
 from flows.sources.files.periods.repeats import (
     are_fractions_of_years,
     counts_periods,
@@ -122,17 +121,3 @@ def _is_footnote(body: Body, column: int) -> bool:
 
 def _is_spoilt_number(cell: object) -> bool:
     return bool(re.fullmatch(r"\W*\d[\d\W]*\w{0,3}", str(cell))) and not read_label(cell)
-
-
-def readable(body: Body, columns: list[int], names: list[str]) -> list[int]:
-    """Without those that hold something else than numbers, unless that leaves none."""
-    codes, distinct = pd.factorize(body.grid.cells[body.rows[:, None], columns].ravel())
-    odd = odd_cells(distinct, body.options)[codes].reshape(len(body.rows), -1).any(axis=0)
-    if odd.all():
-        return columns
-    for column in np.array(columns)[odd].tolist():
-        try:
-            body.numbers([column])
-        except NotANumberError as error:
-            body.grid.notes.append(f'"{names[column]}" was left out. {error}')
-    return [column for column, is_odd in zip(columns, odd, strict=True) if not is_odd]

@@ -14,6 +14,7 @@ from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_
 from flows.sources.files.dated_names import split_vintage
 from flows.sources.files.dimensions import dimension_names, find_dimensions
 from flows.sources.files.labels import Header, distinct_names, find_header
+from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_vintages
 from flows.sources.files.periods.label import Joined
 from flows.sources.files.periods.spelling import read_label
@@ -21,7 +22,6 @@ from flows.sources.files.roles import (
     describes_series,
     is_no_data,
     may_name,
-    readable,
     value_columns,
     without_attributes,
 )

@@ -381,3 +381,19 @@ def test_a_refusal_shows_the_cells_and_offers_only_a_setting_that_would_help():
     assert "separator" not in str(refusal.value)
     with pytest.raises(InputError, match="set `separator`"):
         batch_of(b"t!a\n2021-01!1\n2021-02!2\n")
+
+
+@pytest.mark.parametrize("header", ["t,b,a", "date,series,value"])
+@pytest.mark.parametrize(
+    ("cell", "is_flag"),
+    [("6.5 q", True), ("6.5 (break)", True), ("withheld", True), ("6.S", False), ("x6", False)],
+)
+def test_an_unknown_flag_costs_its_cell_but_a_mistyped_number_is_refused(header, cell, is_flag):
+    content = lines(header + "".join(f"|2021-0{k},1,{cell if k == 6 else k}" for k in range(1, 10)))
+    if not is_flag:
+        with pytest.raises(InputError, match=f'row 7, column 3: "{cell}" is not a number'):
+            batch_of(content)
+        return
+    batch = batch_of(content)
+    assert [value for value in values_of(batch).values() if value > 1] == [2, 3, 4, 5, 7, 8, 9]
+    assert f'row 7, column 3: "{cell}" is not understood, and is left out' in batch.notes[0]
