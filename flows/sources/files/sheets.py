@@ -16,10 +16,13 @@ from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
 from flows.sources.files.wide import read_wide
 
-# A sheet with fewer numbers than this is a cover, and one with a smaller share of them is notes.
+# A cover may have its edition or its year.
+_MOST_ON_A_COVER = 1
+# A fault in a sheet with fewer numbers than this, or a smaller share, does not refuse the file.
 _FEWEST_NUMBERS = 8
 _LEAST_SHARE = 0.3
 _LABEL_COLUMNS = 20
+_FEW_CLASHES = 3
 
 
 class SeriesTableError(NoTableError):
@@ -41,7 +44,7 @@ def read_sheets(grids: Sequence[Grid], place: str, options: ReadOptions) -> Tabl
     notes = [
         f"A sheet with numbers was left out. {error}"
         for grid, error in failures
-        if not isinstance(error, SeriesTableError) and _count_numbers(grid) >= _FEWEST_NUMBERS
+        if not isinstance(error, SeriesTableError) and _count_numbers(grid) > _MOST_ON_A_COVER
     ]
     describing = [grid for grid, own in found if _describes(grid, own, found)]
     notes += [
@@ -121,7 +124,8 @@ def _title(table: Table) -> str:
 def _tell_apart(tables: Sequence[Table], labels: Sequence[str], always: bool) -> None:
     """Put a table's label before each name that it shares with a table of another label.
 
-    Unless `always`, only where their values clash: a workbook may have a sheet for each year.
+    Unless `always`, only where many values clash: a workbook may have a sheet for each year, and
+    a few that overlap are the checks' to find.
     """
     if len(set(labels)) < 2:
         return
@@ -129,15 +133,13 @@ def _tell_apart(tables: Sequence[Table], labels: Sequence[str], always: bool) ->
         [table.rows.assign(label=label) for table, label in zip(tables, labels, strict=True)]
     )
     rows = rows[rows["value"].notna()]
-    if always:
-        # An annual table beside a quarterly one has the same series.
-        counts = rows[rows["label"] != ""].groupby(["series", "kind"])["label"].nunique()
-        shared = set(counts[counts > 1].index.get_level_values(0))
-    else:
-        shared = set()
     keys = [key for key in ("series", "kind", "stamp", "vintage") if key in rows]
-    counts = rows.groupby(keys)[["label", "value"]].nunique()
-    shared |= set(counts[(counts > 1).all(axis=1)].index.get_level_values(0))
+    clashes = (rows.groupby(keys)[["label", "value"]].nunique() > 1).all(axis=1).groupby("series")
+    shared = clashes.any() if always else (clashes.sum() > _FEW_CLASHES) | clashes.all()
+    if always:
+        # By kind, since an annual table beside a quarterly one has the same series.
+        titles = rows[rows["label"] != ""].groupby(["series", "kind"])["label"].nunique()
+        shared |= (titles > 1).groupby("series").any().reindex(shared.index, fill_value=False)
     for table, label in zip(tables, labels, strict=True):
-        renamed = {name: ".".join(filter(None, (label, name))) for name in shared}
+        renamed = {name: ".".join(filter(None, (label, name))) for name in shared.index[shared]}
         table.rows["series"] = table.rows["series"].replace(renamed)

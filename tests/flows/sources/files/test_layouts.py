@@ -397,3 +397,9 @@ def test_an_unknown_flag_costs_its_cell_but_a_mistyped_number_is_refused(header,
     batch = batch_of(content)
     assert [value for value in values_of(batch).values() if value > 1] == [2, 3, 4, 5, 7, 8, 9]
     assert f'row 7, column 3: "{cell}" is not understood, and is left out' in batch.notes[0]
+
+
+def test_even_a_small_sheet_whose_numbers_are_lost_is_named():
+    data, small = [["date", "a"], ["2021-01", 1]], [["when", "gdp"], ["spring", 1], ["summer", 2]]
+    [note] = batch_of(workbook(data=data, small=small)).notes
+    assert 'sheet "small": no column or row holds dates' in note

@@ -344,6 +344,8 @@ def test_sheets_that_share_a_name_give_it_their_own_unless_they_continue_each_ot
         f"y{year}": [["date", "gdp"], [f"{year}Q1", 1], [f"{year}Q2", 2]] for year in (2020, 2021)
     }
     assert [row[0] for row in read(workbook(**by_year))] == ["gdp"] * 4
+    by_year["y2021"].append(["2020Q2", 2.5])
+    assert {row[0] for row in read(workbook(**by_year))} == {"gdp"}
 
 
 def test_a_sheet_of_numbers_without_dates_is_named_but_a_cover_is_not(tmp_path):
