@@ -400,6 +400,6 @@ def test_an_unknown_flag_costs_its_cell_but_a_mistyped_number_is_refused(header,
 
 
 def test_even_a_small_sheet_whose_numbers_are_lost_is_named():
-    data, small = [["date", "a"], ["2021-01", 1]], [["when", "gdp"], ["spring", 1], ["summer", 2]]
+    data, small = [["date", "a"], ["2021Q1", 1]], [["when", "gdp"], ["spring", 1], ["summer", 2]]
     [note] = batch_of(workbook(data=data, small=small)).notes
     assert 'sheet "small": no column or row holds dates' in note
