@@ -13,9 +13,10 @@ ORDER BY model_rank, target_rank, period;
 
 -- name: scores
 SELECT
-    series, period, as_of, is_pseudo, unit, model, benchmark, days_to_release, forecast, error, crps,
-    COLUMNS('^(lower|upper)_')
+    series, period, as_of, is_pseudo, is_headline, frequency, unit, model, benchmark,
+    days_to_release, forecast, error, crps, COLUMNS('^(lower|upper)_'), previous_outcome
 FROM _scores($against_latest)
+LEFT JOIN _previous_outcomes($against_latest) USING (series, frequency, period, unit)
 WHERE series IN (SELECT unnest($series)) AND days_to_release >= 0
 ORDER BY series, period, as_of, run_id;
 
@@ -122,8 +123,8 @@ SELECT count(*) FROM outcome_log WHERE series = $series;
 -- name: track_record
 SELECT
     series, period, period_label, as_of, model, benchmark, days_to_release, forecast, first_release,
-    error, crps, COLUMNS('^(lower|upper)_')
-FROM _scores(false)
+    error, crps, COLUMNS('^(lower|upper)_'), previous_outcome
+FROM _scores(false) LEFT JOIN _previous_outcomes(false) USING (series, frequency, period, unit)
 WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series
     AND days_to_release >= 0 AND release_date <= $as_of
 ORDER BY period, as_of;

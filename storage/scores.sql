@@ -111,3 +111,12 @@ CREATE OR REPLACE VIEW forecast_errors AS
 SELECT * EXCLUDE (benchmark) FROM _scores(false) WHERE benchmark IS NULL;
 
 CREATE OR REPLACE VIEW benchmark_errors AS SELECT * FROM _scores(false) WHERE benchmark IS NOT NULL;
+
+-- For each period, the outcome of the one before it.
+CREATE OR REPLACE MACRO _previous_outcomes(against_latest) AS TABLE
+SELECT
+    series, frequency, unit,
+    CAST(period + to_months(CASE frequency WHEN 'M' THEN 1 WHEN 'Q' THEN 3 ELSE 12 END) AS DATE)
+    AS period,
+    CASE WHEN against_latest THEN latest_release ELSE first_release END AS previous_outcome
+FROM outcome_log;

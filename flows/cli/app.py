@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, data, modelling, running, upkeep
+from flows.cli import analysis, data, modelling, running, scoring, upkeep
 from flows.cli.command import Command
 
 app = typer.Typer(
@@ -47,7 +47,7 @@ for command in (
     upkeep.status,
     upkeep.retract,
     upkeep.rename,
-    analysis.evaluate,
+    scoring.evaluate,
     modelling.select,
     modelling.validate,
     analysis.scenario,

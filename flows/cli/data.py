@@ -3,7 +3,7 @@
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,12 +12,6 @@ from flows.cli.output import print_frame, remark
 from flows.errors import InputError, PipelineError
 from flows.report.wording import printable
 from flows.scaffold.catalogue import find_template, template_names
-
-_SETTING = typer.Option(
-    "--set",
-    metavar="KEY=VALUE",
-    help="A file source's setting, such as decimal=, or value_column=Amount. Repeat it for a list.",
-)
 
 
 def init(
@@ -30,7 +24,7 @@ def init(
     target: Annotated[
         list[str] | None, typer.Option(metavar="SERIES", help="A series to nowcast.")
     ] = None,
-    settings: Annotated[list[str] | None, _SETTING] = None,
+    settings: o.FileSettings = None,
     template: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"One of {template_names()}.")
     ] = None,
@@ -55,20 +49,20 @@ def init(
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
     paths = [*(files or ()), *(more or ())]
-    print(printable(scaffold(folder, paths, target or (), _read_options(settings), annualize)))
+    print(printable(scaffold(folder, paths, target or (), o.read_options(settings), annualize)))
 
 
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     vintage: o.Vintage = None,
-    settings: Annotated[list[str] | None, _SETTING] = None,
+    settings: o.FileSettings = None,
     style: o.Format = "csv",
 ) -> None:
     """Print what a file is understood to hold."""
     from flows.sources.batch import Context
     from flows.sources.files.reader import read_file
 
-    batch = read_file(file, str(file), _read_options(settings), Context(date.today(), vintage))
+    batch = read_file(file, str(file), o.read_options(settings), Context(date.today(), vintage))
     rows, notes = batch.rows, list(batch.notes)
     if batch.snapshot:
         rows = rows.dropna(subset="value")
@@ -136,23 +130,3 @@ def ingest(
         raise PipelineError(ingested.outages[0])
     if strict and (failure := strict_failure(ingested.failed, held)):
         raise PipelineError(failure)
-
-
-def _read_options(settings: list[str] | None) -> Any:
-    """The values of a list add up. Any other setting may be repeated only to the same effect."""
-    from flows.grid import ReadOptions
-
-    table: dict[str, Any] = {}
-    for setting in settings or ():
-        key, is_pair, value = setting.partition("=")
-        if not is_pair:
-            raise InputError(f"--set {setting}: write it as KEY=VALUE, like date_order=dmy.")
-        key = key.strip().replace("-", "_")
-        alone = ReadOptions.parse({key: value}, "--set")
-        if isinstance(getattr(alone, key), tuple):
-            table[key] = list(dict.fromkeys([*table.get(key, ()), *filter(None, [value])]))
-        elif ReadOptions.parse({key: table.setdefault(key, value)}, "--set") != alone:
-            raise InputError(
-                f'--set {key} is given twice, as "{table[key]}" and as "{value}". Keep one.'
-            )
-    return ReadOptions.parse(table, "--set")

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from flows.errors import InputError
+
 HERE = Path()
 
 
@@ -44,6 +46,26 @@ def day_option(*names: str, help: str, first: bool = False) -> Any:
     return typer.Option(*names, parser=first_day if first else last_day, metavar="DATE", help=help)
 
 
+def read_options(settings: list[str] | None) -> Any:
+    """The values of a list add up. Any other setting may be repeated only to the same effect."""
+    from flows.grid import ReadOptions
+
+    table: dict[str, Any] = {}
+    for setting in settings or ():
+        key, is_pair, value = setting.partition("=")
+        if not is_pair:
+            raise InputError(f"--set {setting}: write it as KEY=VALUE, like date_order=dmy.")
+        key = key.strip().replace("-", "_")
+        alone = ReadOptions.parse({key: value}, "--set")
+        if isinstance(getattr(alone, key), tuple):
+            table[key] = list(dict.fromkeys([*table.get(key, ()), *filter(None, [value])]))
+        elif ReadOptions.parse({key: table.setdefault(key, value)}, "--set") != alone:
+            raise InputError(
+                f'--set {key} is given twice, as "{table[key]}" and as "{value}". Keep one.'
+            )
+    return ReadOptions.parse(table, "--set")
+
+
 Folder = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
@@ -68,4 +90,13 @@ Workers = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Local p
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
 Pseudo = Annotated[
     bool, typer.Option("--pseudo", help="Pseudo real time: today's data, cut by release lags.")
+]
+FileSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A file source's setting, such as decimal=, or value_column=Amount. "
+        "Repeat it for a list.",
+    ),
 ]

@@ -272,7 +272,7 @@ def _release_rows(news: pd.DataFrame, decimals: int) -> dict[str, Any] | None:
 
 
 def _score_rows(scores: pd.DataFrame, model: str) -> list[tuple[Any, ...]]:
-    table = evaluate(scores, (0, 30, 60, 90)).set_index(["days_before", "model"])
+    table = evaluate(scores, (0, 30, 60, 90)).table.set_index(["days_before", "model"])
     rows, decimals = [], decimals_for(table["rmse"].min()) + 1
     for days, own in table.xs(model, level="model").drop(index="all").iterrows():
         errors = [table["rmse"].get((days, name)) for name in (model, *BENCHMARKS)]

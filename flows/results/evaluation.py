@@ -1,6 +1,7 @@
-"""Scores of stored forecasts, beside those of the benchmarks."""
+"""Scores of stored forecasts, beside those of the benchmarks and of other forecasters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from typing import Any
@@ -13,50 +14,147 @@ from flows.forecast_terms import BENCHMARKS, LEVELS
 from flows.periods import Array, to_date
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
+FEWEST_FOR_A_TEST = 12
 _COVERAGES = [f"coverage_{level}" for level in LEVELS]
 _LAST_WINDOW = 30
+_EVERY_FORECAST = "all"
+RIVAL_COLUMNS = ["rmse_ours", "dm_p_ours"]
 COLUMNS = [
     *("series", "model", "days_before", "n", "rmse", "mae", "bias", "crps", *_COVERAGES),
     *(
-        f"{statistic}_{rival.suffix}"
-        for rival in BENCHMARKS.values()
+        f"{statistic}_{benchmark.suffix}"
+        for benchmark in BENCHMARKS.values()
         for statistic in ("vs", "dm_p")
     ),
+    "direction",
+    *RIVAL_COLUMNS,
 ]
 
+Windows = dict[str, pd.DataFrame]
 
-def evaluate(scores: pd.DataFrame, days: Sequence[int] = DEFAULT_DAYS) -> pd.DataFrame:
-    """A row for each series, model and number of days before release, and one for all dates.
+
+@dataclass(frozen=True)
+class Rivals:
+    """Other people's forecasts of `series`, to be scored on the days of the forecasts of `model`.
+
+    `forecasts` has the columns rival, period, made_on and forecast, which is NaN if withdrawn.
+    """
+
+    series: str
+    model: str
+    forecasts: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`table` has the `COLUMNS`, and `notes` say what it leaves out."""
+
+    table: pd.DataFrame
+    notes: list[str]
+
+
+def evaluate(
+    scores: pd.DataFrame,
+    days: Sequence[int] = DEFAULT_DAYS,
+    rivals: Rivals | None = None,
+    same_periods: bool = True,
+) -> Evaluation:
+    """A row for each series, forecaster and number of days before release, and one for all dates.
 
     The row for d days takes each period's last forecast that was made at least d days before its
     release, and less than the next number of days before. `scores` is sorted by as-of date.
     """
-    outcome = scores["forecast"] - scores["error"]
-    covered = {
-        f"coverage_{k}": outcome.between(scores[f"lower_{k}"], scores[f"upper_{k}"]) for k in LEVELS
-    }
-    scores = scores.assign(model=scores["benchmark"].fillna(scores["model"]), **covered)
-    # Each model's run brings the same benchmarks.
-    scores = scores.drop_duplicates(["series", "model", "period", "as_of"], keep="last")
-    edges = [*sorted(set(days)), max(days) + _LAST_WINDOW]
-    rows = []
-    for series, of_series in scores.groupby("series", sort=False):
+    rows, notes = [], []
+    for series, of_series in _with_outcomes(scores).groupby("series", sort=False):
         models = dict(list(of_series.groupby("model")))
         benchmarks = {name: models[name] for name in BENCHMARKS if name in models}
+        of_rivals = []
         for model in sorted(models, key=lambda name: name in BENCHMARKS):
-            own = models[model]
-            windows = {
-                str(low): own[own["days_to_release"].between(low, high - 1)]
-                .groupby("period")
-                .tail(1)
-                for low, high in pairwise(edges)
-            }
-            for label, chosen in (windows | {"all": own}).items():
-                if len(chosen):
-                    row = {"series": series, "model": model, "days_before": label}
-                    rivals = {} if model in BENCHMARKS else benchmarks
-                    rows.append(row | _accuracy(chosen) | _comparisons(chosen, rivals))
-    return pd.DataFrame(rows, columns=COLUMNS)
+            found = _windows(models[model], days)
+            windows = _on_same_periods(found) if same_periods else found
+            if model not in BENCHMARKS:
+                notes += [f'"{series}", model "{model}": {n}' for n in _left_out(found, windows)]
+            windows[_EVERY_FORECAST] = models[model]
+            others = {} if model in BENCHMARKS else benchmarks
+            for label, chosen in windows.items():
+                row = {"series": series, "model": model, "days_before": label}
+                rows.append(row | _accuracy(chosen) | _intervals(chosen) | _against(chosen, others))
+            if rivals and (series, model) == (rivals.series, rivals.model):
+                of_rivals = list(_rival_rows(rivals, windows, benchmarks))
+        rows += of_rivals
+    if rivals:
+        unscored = sorted(set(rivals.forecasts["rival"]) - {row["model"] for row in rows})
+        notes += [f'"{name}" has no forecast on or before a day of ours.' for name in unscored]
+    return Evaluation(pd.DataFrame(rows, columns=COLUMNS), notes)
+
+
+def _with_outcomes(scores: pd.DataFrame) -> pd.DataFrame:
+    """Each benchmark becomes a model of its own, once, though every model's run brings it."""
+    model = scores["benchmark"].fillna(scores["model"])
+    scores = scores.assign(model=model, outcome=scores["forecast"] - scores["error"])
+    return scores.drop_duplicates(["series", "model", "period", "as_of"], keep="last")
+
+
+def _windows(own: pd.DataFrame, days: Sequence[int]) -> Windows:
+    edges, windows = [*sorted(set(days)), max(days) + _LAST_WINDOW], {}
+    for low, high in pairwise(edges):
+        inside = own[own["days_to_release"].between(low, high - 1)]
+        if len(inside):
+            windows[str(low)] = inside.drop_duplicates("period", keep="last")
+    return windows
+
+
+def _on_same_periods(windows: Windows) -> Windows:
+    """The horizons on the periods that they share.
+
+    The fullest come first, and one that would leave under half of the fullest's is left out.
+    """
+    shared: set[Any] = set()
+    kept, most = list[str](), max(map(len, windows.values()), default=0)
+    for label in sorted(windows, key=lambda label: -len(windows[label])):
+        periods = set(windows[label]["period"])
+        remaining = shared & periods if kept else periods
+        if 2 * len(remaining) >= most:
+            shared = remaining
+            kept.append(label)
+    return {
+        label: own[own["period"].isin(shared)] for label, own in windows.items() if label in kept
+    }
+
+
+def _left_out(found: Windows, kept: Windows) -> Iterator[str]:
+    if thin := [label for label in found if label not in kept]:
+        yield f"too few periods have a forecast {' or '.join(thin)} days before to compare there."
+    some, every = ({p for label in kept for p in w[label]["period"]} for w in (found, kept))
+    if some - every:
+        yield f"{len(some - every)} of {len(some)} periods lack a horizon, and count only in `all`."
+
+
+def _rival_rows(
+    rivals: Rivals, windows: Windows, benchmarks: Mapping[str, pd.DataFrame]
+) -> Iterator[dict[str, Any]]:
+    for name, theirs in rivals.forecasts.groupby("rival"):
+        for label, ours in windows.items():
+            chosen = _in_place_of(ours, theirs)
+            if len(chosen):
+                row = {"series": rivals.series, "model": name, "days_before": label}
+                row |= _accuracy(chosen) | _against(chosen, benchmarks)
+                row["rmse_ours"] = np.sqrt((chosen["error_other"] ** 2).mean())
+                yield row | {"dm_p_ours": _p_of_equal_loss(chosen)}
+
+
+def _in_place_of(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    """For each of our forecasts, the rival's last of that period on or before its day."""
+    ours = ours.drop(columns="forecast").rename(columns={"error": "error_other"})
+    theirs = theirs.astype({"period": ours["period"].dtype, "made_on": ours["as_of"].dtype})
+    pairs = pd.merge_asof(
+        ours.sort_values("as_of"),
+        theirs.sort_values("made_on"),
+        left_on="as_of",
+        right_on="made_on",
+        by="period",
+    ).dropna(subset="forecast")
+    return pairs.assign(error=pairs["forecast"] - pairs["outcome"])
 
 
 def _accuracy(chosen: pd.DataFrame) -> dict[str, Any]:
@@ -66,26 +164,44 @@ def _accuracy(chosen: pd.DataFrame) -> dict[str, Any]:
         "rmse": np.sqrt(np.mean(errors**2)),
         "mae": np.abs(errors).mean(),
         "bias": errors.mean(),
-        "crps": chosen["crps"].mean(),
-        **(100 * chosen[_COVERAGES].mean()),
+        "direction": _directions_right(chosen),
     }
 
 
-def _comparisons(chosen: pd.DataFrame, benchmarks: dict[str, pd.DataFrame]) -> dict[str, float]:
-    compared = {}
-    for name, rival in benchmarks.items():
-        pairs = chosen.merge(rival, on=["period", "as_of"], suffixes=("", "_rival"))
-        ours, theirs = pairs["error"] ** 2, pairs["error_rival"] ** 2
-        if theirs.sum() > 0:
-            # Forecasts of one period share its surprise, so they count as one.
-            differences = (ours - theirs).groupby(pairs["period"]).mean()
-            spacing = np.diff(differences.index.to_numpy("datetime64[D]")).astype(int)
-            steps = 1 + int(pairs["days_to_release"].max() // min(spacing, default=1))
-            compared[f"vs_{BENCHMARKS[name].suffix}"] = np.sqrt(ours.sum() / theirs.sum())
-            compared[f"dm_p_{BENCHMARKS[name].suffix}"] = diebold_mariano(
-                differences.to_numpy(), steps
-            )
+def _directions_right(chosen: pd.DataFrame) -> float:
+    """The percent that lay on the same side of the previous period's figure as the outcome."""
+    previous = chosen["previous_outcome"]
+    moved = previous.notna() & ~np.isclose(chosen["outcome"], previous, rtol=1e-9, atol=1e-9)
+    right = (chosen["forecast"] - previous) * (chosen["outcome"] - previous) > 0
+    return float(100 * right[moved].mean())
+
+
+def _intervals(chosen: pd.DataFrame) -> dict[str, float]:
+    covered = {
+        name: 100 * chosen["outcome"].between(chosen[f"lower_{k}"], chosen[f"upper_{k}"]).mean()
+        for name, k in zip(_COVERAGES, LEVELS, strict=True)
+    }
+    return {"crps": chosen["crps"].mean(), **covered}
+
+
+def _against(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, float]:
+    compared, own = {}, chosen[["period", "as_of", "days_to_release", "error"]]
+    for name, benchmark in benchmarks.items():
+        keys = ["period", "as_of"]
+        pairs = own.merge(benchmark[[*keys, "error"]], on=keys, suffixes=("", "_other"))
+        ours, theirs = ((pairs[column] ** 2).sum() for column in ("error", "error_other"))
+        if theirs > 0:
+            compared[f"vs_{BENCHMARKS[name].suffix}"] = np.sqrt(ours / theirs)
+            compared[f"dm_p_{BENCHMARKS[name].suffix}"] = _p_of_equal_loss(pairs)
     return compared
+
+
+def _p_of_equal_loss(pairs: pd.DataFrame) -> float:
+    # Forecasts of one period share its surprise, so they count as one.
+    differences = (pairs["error"] ** 2 - pairs["error_other"] ** 2).groupby(pairs["period"]).mean()
+    spacing = np.diff(differences.index.to_numpy("datetime64[D]")).astype(int)
+    steps = 1 + int(pairs["days_to_release"].max() // min(spacing, default=1))
+    return diebold_mariano(differences.to_numpy(), steps)
 
 
 def diebold_mariano(differences: Array, steps: int) -> float:
@@ -94,7 +210,7 @@ def diebold_mariano(differences: Array, steps: int) -> float:
     It has Harvey, Leybourne and Newbold's small-sample correction, and Bartlett's weights.
     """
     n, centred = len(differences), differences - differences.mean()
-    if n < max(4, 2 * steps):
+    if n < max(FEWEST_FOR_A_TEST, 2 * steps):
         return np.nan
     lagged = sum((1 - k / steps) * centred[k:] @ centred[:-k] for k in range(1, steps))
     variance = (centred @ centred + 2 * lagged) / n**2

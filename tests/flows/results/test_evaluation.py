@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from flows.results.evaluation import diebold_mariano, evaluate
+from flows.results.evaluation import Rivals, diebold_mariano, evaluate
 
 LEVELS = (50, 75, 90, 95)
 DAYS_BEFORE = (200, 90, 89, 60, 59, 31, 30, 29, 10, 0)
@@ -24,17 +24,20 @@ def test_diebold_mariano_allows_for_overlapping_forecasts(steps):
     shocks = np.random.default_rng(steps).normal(0.2, size=30)
     differences = np.convolve(shocks, np.ones(steps), "valid")
     assert diebold_mariano(differences, steps) == pytest.approx(p_value(differences, steps))
-    assert np.isnan(diebold_mariano(differences[: max(3, 2 * steps - 1)], steps))
+    assert np.isnan(diebold_mariano(differences[:11], steps))
+    assert 0 < diebold_mariano(differences[:12], steps) < 1
+    assert np.isnan(diebold_mariano(differences[:13], 7))
 
 
 def made_up_scores():
     """Two models on uneven dates, each of which brings the same benchmark."""
     random, rows = np.random.default_rng(0), []
+    outcome = np.nan
     # The first periods have one forecast each, on a window's edge.
     timings = [[days] for days in (29, 30, 59, 60, 89, 90)]
-    timings += [[days for days in DAYS_BEFORE if random.random() < 0.7] for _ in range(12)]
-    for period, timing in zip(pd.date_range("2015", periods=18, freq="QS"), timings, strict=True):
-        outcome = random.normal()
+    timings += [[days for days in DAYS_BEFORE if random.random() < 0.7] for _ in range(40)]
+    for period, timing in zip(pd.date_range("2015", periods=46, freq="QS"), timings, strict=True):
+        previous, outcome = outcome, random.normal()
         for days in timing:
             rival = random.normal()
             for model in ("a", "b"):
@@ -44,7 +47,9 @@ def made_up_scores():
                     row |= {"forecast": forecast, "error": forecast - outcome, "outcome": outcome}
                     row |= {f"lower_{k}": forecast - k**2 / 6000 for k in LEVELS}
                     row |= {f"upper_{k}": forecast + k**2 / 3000 for k in LEVELS}
-                    rows.append(row | {"crps": abs(forecast - outcome) / 2})
+                    rows.append(
+                        row | {"crps": abs(forecast - outcome) / 2, "previous_outcome": previous}
+                    )
     return rows
 
 
@@ -52,15 +57,21 @@ def made_up_scores():
     ("label", "window", "steps"),
     [("0", range(30), 1), ("30", range(30, 60), 1), ("60", range(60, 90), 1), ("all", None, 3)],
 )
-def test_each_row_of_the_evaluation_equals_its_definition(label, window, steps):
+@pytest.mark.parametrize("same_periods", [True, False])
+def test_each_row_of_the_evaluation_equals_its_definition(label, window, steps, same_periods):
     rows = made_up_scores()
-    table = evaluate(pd.DataFrame(rows).drop(columns="outcome"), [0, 30, 60])
+    scores = pd.DataFrame(rows).drop(columns="outcome")
+    table = evaluate(scores, [0, 30, 60], same_periods=same_periods).table
+    by_horizon = [{r["period"] for r in rows if r["days_to_release"] // 30 == k} for k in range(3)]
+    shared = set.intersection(*by_horizon)
+    assert len(shared) < min(map(len, by_horizon))
     table = table[table["days_before"] == label].set_index("model")
 
     def chosen(benchmark):
         own = [row for row in rows if (row["model"], row["benchmark"]) == ("a", benchmark)]
         if window:  # The rows are in order of date, so a period's last one stays.
             own = {row["period"]: row for row in own if row["days_to_release"] in window}.values()
+            own = [row for row in own if row["period"] in shared or not same_periods]
         return pd.DataFrame(own)
 
     ours, theirs = chosen(None), chosen("historical_mean")
@@ -68,6 +79,9 @@ def test_each_row_of_the_evaluation_equals_its_definition(label, window, steps):
         errors, outcomes = scores["error"], scores["outcome"]
         expected = {"n": len(errors), "rmse": (errors**2).mean() ** 0.5, "bias": errors.mean()}
         expected |= {"mae": errors.abs().mean(), "crps": scores["crps"].mean()}
+        known = scores.dropna(subset="previous_outcome")
+        said, was = (known[name] > known["previous_outcome"] for name in ("forecast", "outcome"))
+        expected["direction"] = 100 * (said == was).mean()
         for k in LEVELS:
             inside = (scores[f"lower_{k}"] <= outcomes) & (outcomes <= scores[f"upper_{k}"])
             expected[f"coverage_{k}"] = 100 * inside.mean()
@@ -76,3 +90,53 @@ def test_each_row_of_the_evaluation_equals_its_definition(label, window, steps):
     assert table.loc["a", "vs_mean"] == pytest.approx(rmse["a"] / rmse["historical_mean"])
     differences = (ours["error"] ** 2 - theirs["error"] ** 2).groupby(ours["period"]).mean()
     assert table.loc["a", "dm_p_mean"] == pytest.approx(p_value(differences.to_numpy(), steps))
+
+
+def test_a_horizon_with_few_periods_is_left_out_and_does_not_shrink_the_others():
+    scores = pd.DataFrame(made_up_scores())
+    scores = scores[(scores["days_to_release"] < 60) | (scores["period"] < "2018")]
+    found, without = evaluate(scores, [0, 30, 60]), evaluate(scores, [0, 30])
+    pd.testing.assert_frame_equal(found.table, without.table)
+    assert "too few periods have a forecast 60 days before" in found.notes[0]
+    assert "count only in `all`" in found.notes[1]
+
+
+def test_an_outcome_that_did_not_move_has_no_direction():
+    scores = pd.DataFrame(made_up_scores())
+    still = scores["period"] < "2020"
+    scores.loc[still, "previous_outcome"] = scores["outcome"]
+    every, moving = (evaluate(rows, [0]).table["direction"] for rows in (scores, scores[~still]))
+    assert list(every) == list(moving)
+
+
+def test_a_rival_is_scored_by_its_last_forecast_on_or_before_the_day_of_ours():
+    rows, random = made_up_scores(), np.random.default_rng(1)
+    theirs = [
+        {"rival": "them", "period": period, "made_on": period + timedelta(120 - days)}
+        | {"forecast": np.nan if random.random() < 0.1 else random.normal()}
+        for period in sorted({row["period"] for row in rows})
+        for days in (70, 31, 30, 9, -1)
+        if random.random() < 0.6
+    ]
+    late = {"rival": "late", "period": rows[0]["period"], "made_on": pd.Timestamp("2030")}
+    rivals = Rivals("x", "b", pd.DataFrame([*theirs, late | {"forecast": 0.0}]))
+    found = evaluate(pd.DataFrame(rows), [30], rivals)
+    ours = {
+        row["period"]: row
+        for row in rows
+        if (row["model"], row["benchmark"]) == ("b", None) and 30 <= row["days_to_release"] < 60
+    }
+    pairs = []
+    for period, row in ours.items():
+        made = [t for t in theirs if t["period"] == period and t["made_on"] <= row["as_of"]]
+        if made and not np.isnan(made[-1]["forecast"]):
+            pairs.append((made[-1]["forecast"] - row["outcome"], row["error"]))
+    their_errors, our_errors = np.transpose(pairs)
+    row = found.table.set_index(["model", "days_before"]).loc["them", "30"]
+    assert row["n"] == len(pairs) < len(ours)
+    assert row["bias"] == pytest.approx(their_errors.mean())
+    assert row["rmse"] == pytest.approx((their_errors**2).mean() ** 0.5)
+    assert row["rmse_ours"] == pytest.approx((our_errors**2).mean() ** 0.5)
+    assert row["dm_p_ours"] == pytest.approx(stats.ttest_rel(their_errors**2, our_errors**2).pvalue)
+    assert row[["crps", "coverage_90"]].isna().all()
+    assert found.notes == ['"late" has no forecast on or before a day of ours.']

@@ -139,20 +139,20 @@ def test_evaluate_equals_the_same_sums_by_hand(tmp_path):
     project = Folder(tmp_path, dates=[])
     project.add("today", economy())
     project.do(
-        "backfill", "--pseudo", "--every", "month", "--from", "2016-01-25", "--to", "2019-12"
+        "backfill", "--pseudo", "--every", "month", "--from", "2015-07-25", "--to", "2019-12"
     )
-    span = ["--from", "2016Q2", "--to", "2019Q3", "--exclude", "2018"]
+    span = ["--from", "2015Q4", "--to", "2019Q3", "--exclude", "2018"]
     table = (
         project.do("evaluate", *span, "--format", "csv").table().set_index(["model", "days_before"])
     )
     chosen = (
         "series = 'gdp' AND days_to_release < 30 AND year(period) <> 2018 "
-        "AND period BETWEEN '2016-04-01' AND '2019-07-01' ORDER BY period"
+        "AND period BETWEEN '2015-10-01' AND '2019-07-01' ORDER BY period"
     )
     ours = project.query(f"FROM forecast_errors WHERE {chosen}")
     mean = project.query(f"FROM benchmark_errors WHERE benchmark = 'historical_mean' AND {chosen}")
     row, error = table.loc["small", "0"], ours["error"]
-    assert row["n"] == len(ours) == 10
+    assert row["n"] == len(ours) == 12
     assert list(row[["rmse", "mae", "bias", "crps"]]) == pytest.approx(
         [(error**2).mean() ** 0.5, error.abs().mean(), error.mean(), ours["crps"].mean()]
     )
@@ -163,6 +163,10 @@ def test_evaluate_equals_the_same_sums_by_hand(tmp_path):
     )
     assert row["dm_p_mean"] == pytest.approx(stats.ttest_rel(error**2, mean["error"] ** 2).pvalue)
     assert row["rmse"] < table.loc[("small", "90"), "rmse"]
+    growth = 100 * (economy()["gdp"].dropna().pct_change().add(1) ** 4 - 1)
+    previous = growth[ours["period"].dt.to_period("M") - 1].to_numpy()
+    right = (ours["forecast"] > previous) == (ours["first_release"] > previous)
+    assert row["direction"] == pytest.approx(100 * right.mean())
 
 
 def test_evaluate_can_score_against_the_latest_release(project):

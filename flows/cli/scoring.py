@@ -1,0 +1,130 @@
+"""The command that scores stored forecasts."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from flows.cli import options as o
+from flows.cli.output import print_frame, remark
+from flows.errors import InputError, did_you_mean
+from flows.forecast_terms import BENCHMARKS
+from flows.project.location import Location
+from flows.project.method import METHOD_REVISION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from flows.results.evaluation import Rivals
+
+
+def evaluate(
+    project: o.Folder = o.HERE,
+    against: Annotated[
+        Literal["first", "latest"], typer.Option(help="The release that counts as the outcome.")
+    ] = "first",
+    start: Annotated[
+        date | None, o.day_option("--from", help="The first period.", first=True)
+    ] = None,
+    end: Annotated[date | None, o.day_option("--to", help="The last period.")] = None,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DATE", help="A year, quarter or month to leave out."),
+    ] = None,
+    days: Annotated[
+        str, typer.Option(metavar="N,N,...", help="Days before release to score at.")
+    ] = "0,30,60,90,120",
+    series: Annotated[
+        list[str] | None, typer.Option("--series", metavar="SERIES", help="Default: the targets.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Default: every model.")] = None,
+    pseudo: Annotated[
+        bool, typer.Option("--pseudo", help="Score the pseudo real-time runs.")
+    ] = False,
+    all_periods: Annotated[
+        bool, typer.Option("--all-periods", help="Score each horizon on all the periods it has.")
+    ] = False,
+    rivals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Other people's dated forecasts to score.")
+    ] = None,
+    settings: o.FileSettings = None,
+    style: o.Format = "table",
+) -> None:
+    """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
+    from flows.results import evaluation
+    from flows.stored.scores import load_scores
+    from storage.reader import open_published
+
+    if not all(part.strip().isdecimal() for part in days.split(",")):
+        raise InputError(f'--days "{days}": give whole numbers with commas between, like 0,30,60.')
+    if settings and not rivals:
+        raise InputError("--set says how to read the file of --rivals. Give that too.")
+    with open_published(Location.of(project).existing_published()) as reader:
+        listed = {row["series"]: row["target_rank"] for row in reader.records("listed_series")}
+        for name in set(series or ()) - listed.keys():
+            raise InputError(f'--series "{name}" is not modelled.{did_you_mean(name, listed)}')
+        targets = {name: rank for name, rank in listed.items() if rank is not None}
+        names = series or sorted(targets, key=targets.__getitem__)
+        scores = load_scores(reader, names, against == "latest", pseudo)
+        outdated = reader.records(
+            "outdated_runs",
+            is_pseudo=pseudo or bool(scores["is_pseudo"].any()),
+            method_revision=METHOD_REVISION,
+        )
+    remark(*(_outdated_warning(row) for row in outdated if model in (None, row["model"])))
+    if model is not None:
+        if model not in (models := set(scores["model"])):
+            raise InputError(f'--model "{model}" has no scores.{did_you_mean(model, models)}')
+        scores = scores[scores["model"] == model]
+    periods = scores["period"].dt.date
+    chosen = periods.between(start or date.min, end or date.max)
+    for text in exclude or ():
+        chosen &= ~periods.between(o.first_day(text), o.last_day(text))
+    if not chosen.any():
+        raise InputError(
+            "No stored forecast in that span has a known outcome yet. "
+            "`nowcast backfill` makes forecasts for past dates."
+        )
+    if scores["is_pseudo"].any():
+        remark("These runs are in pseudo real time: they saw revised data.")
+    scores, horizons = scores[chosen], [int(part) for part in days.split(",")]
+    others = _rivals(rivals, settings, scores, names[0]) if rivals else None
+    found = evaluation.evaluate(scores, horizons, others, same_periods=not all_periods)
+    remark(*found.notes)
+    unused = evaluation.RIVAL_COLUMNS if style == "table" and not rivals else []
+    print_frame(found.table.drop(columns=unused), style)
+
+
+def _rivals(
+    path: Path, settings: list[str] | None, scores: "pd.DataFrame", series: str
+) -> "Rivals":
+    """Beside the headline model, or else the first by name."""
+    from flows.results.evaluation import Rivals
+    from flows.steps.rivals import read_rivals
+
+    ours = scores[scores["series"] == series]
+    if ours.empty:
+        raise InputError(
+            f'--rivals is for "{series}", which has no scores in that span. '
+            "Name the series that they forecast with --series."
+        )
+    first = ours.sort_values(["is_headline", "model"], ascending=[False, True]).iloc[0]
+    taken = {*scores["model"], *BENCHMARKS}
+    forecasts, notes = read_rivals(path, o.read_options(settings), first["frequency"], taken)
+    remark(*(f"Warning: {note}" for note in notes))
+    remark(
+        f'The rivals are taken to forecast "{series}" ({first["unit"]}), '
+        f'and are scored on the days of the model "{first["model"]}".'
+    )
+    return Rivals(series, first["model"], forecasts)
+
+
+def _outdated_warning(row: dict[str, Any]) -> str:
+    reason = (
+        "were made by an older version of dfm-nowcast, and the method has changed since"
+        if row["by_older_method"]
+        else "have other settings than its latest"
+    )
+    runs = f'{row["runs"]} run(s) of "{row["model"]}"'
+    return f"Warning: {runs} {reason}. `nowcast backfill` makes them anew."
