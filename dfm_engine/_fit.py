@@ -1,11 +1,12 @@
 """A fitted model, with labelled results."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfm_engine import _checks as check
 from dfm_engine import _model
@@ -15,7 +16,7 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._settings import factor_spec, target_spec
-from dfm_engine._tables import forecasts, parameters, sample
+from dfm_engine._tables import forecasts, outlook, parameters, sample
 from dfm_engine._tables.draws import Draws, draw
 from dfm_engine._tables.news import news_table
 from dfm_engine._tables.orientation import orientation
@@ -147,6 +148,32 @@ class Fit:
         The weighted mean of a period's forecasts is `predict`'s.
         """
         return forecasts.member_table(self._pool, self._end(horizon, until))
+
+    @single_threaded
+    def predict_derived(
+        self,
+        series: Hashable,
+        figures: Callable[[Array], ArrayLike],
+        horizon: int = 6,
+        *,
+        until: Any = None,
+    ) -> pd.DataFrame:
+        """As `predict`, for figures that depend on several of a series' periods, such as a sum.
+
+        `figures` is a smooth function of an array with a row for each path that the series may
+        take, and a column for each of its periods in `predict`. It returns a row for each path
+        and a column for each figure. The result has a row for each figure.
+        """
+        row, end = self._data.row(series), self._end(horizon, until)
+        return outlook.derived_table(self._pool, row, figures, end)
+
+    @single_threaded
+    def monthly_signal(self, series: Hashable, horizon: int = 6, *, until: Any = None) -> pd.Series:
+        """What the panel says of a slower series in each month, such as its monthly growth.
+
+        Aggregated as the series is, it gives the series but for its noise.
+        """
+        return outlook.monthly_table(self._pool, self._data.row(series), self._end(horizon, until))
 
     @single_threaded
     def news(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 LEVELS = (50, 75, 90, 95)
 BOUNDS = [f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")]
+# Runs stored by release 3873822 lack the last three, so scores do without them.
+SUMMARY = ["forecast", "sd", *BOUNDS, "lower_68", "upper_68", "prob_below_zero"]
 
 
 @dataclass(frozen=True)

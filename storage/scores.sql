@@ -96,7 +96,8 @@ WITH outcomes AS (
 SELECT
     * EXCLUDE (
         y, slope_1, slope_2, slope_3, slope_4, slope_5, slope_6, slope_7,
-        z, cdf, density, cdf_at_root_2_z, area_below, area_above
+        z, cdf, density, cdf_at_root_2_z, area_below, area_above,
+        lower_68, upper_68, prob_below_zero
     ),
     release_date - as_of AS days_to_release,
     forecast - y AS error,
@@ -104,7 +105,7 @@ SELECT
     _squared_cdf_integral(area_below, slope_1, slope_2, slope_3, slope_4, slope_5, slope_6, slope_7)
     + _squared_cdf_integral(area_above, slope_7, slope_6, slope_5, slope_4, slope_3, slope_2, slope_1)
     AS crps,
-    cdf AS pit
+    cdf AS pit, lower_68, upper_68, prob_below_zero
 FROM areas;
 
 CREATE OR REPLACE VIEW forecast_errors AS

@@ -46,14 +46,17 @@ CASE frequency
     ELSE strftime(period, '%Y-%m')
 END;
 
+CREATE OR REPLACE MACRO _kind(horizon) AS
+CASE sign(horizon) WHEN -1 THEN 'backcast' WHEN 0 THEN 'nowcast' ELSE 'forecast' END;
+
 -- The models' forecasts and the benchmarks' that were made beside them.
 CREATE OR REPLACE VIEW _forecasts AS
 SELECT
     benchmark, run_id, model, as_of, is_pseudo, is_headline, series, period,
     _period_label(period, frequency) AS period_label,
-    CASE sign(horizon) WHEN -1 THEN 'backcast' WHEN 0 THEN 'nowcast' ELSE 'forecast' END AS kind,
-    horizon, unit, forecast, sd,
-    lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency
+    _kind(horizon) AS kind, horizon, unit, forecast, sd,
+    lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
+    lower_68, upper_68, prob_below_zero
 FROM (
     SELECT NULL::VARCHAR AS benchmark, * FROM run_forecasts UNION ALL SELECT * FROM run_benchmarks
 ) JOIN _runs USING (run_id)
@@ -67,6 +70,43 @@ SELECT * FROM forecasts
 WHERE run_id IN (
     SELECT arg_max(run_id, as_of) FROM run_log WHERE is_current AND NOT is_pseudo GROUP BY model
 );
+
+CREATE OR REPLACE VIEW outlook AS
+SELECT
+    run_id, model, as_of, is_pseudo, is_headline, series, measure, period,
+    _period_label(period, frequency) AS period_label,
+    CASE WHEN is_published THEN 'published' ELSE _kind(horizon) END AS kind,
+    horizon, unit, forecast, sd,
+    lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
+    lower_68, upper_68, prob_below_zero
+FROM run_outlook JOIN _runs USING (run_id)
+WHERE is_current;
+
+CREATE OR REPLACE VIEW monthly_path AS
+SELECT
+    run_id, model, as_of, is_pseudo, is_headline, series,
+    CAST(first_period + to_months(CAST(place - 1 AS INTEGER)) AS DATE) AS period, level,
+    CASE WHEN in_percent THEN 100 * (level / before - 1) ELSE level - before END AS growth
+FROM (
+    SELECT
+        run_id, series, first_period, in_percent, unnest(range(1, len(levels) + 1)) AS place,
+        unnest(levels) AS level, unnest(list_prepend(NULL, levels)) AS before
+    FROM run_monthly_paths
+) JOIN _runs USING (run_id)
+WHERE is_current AND level IS NOT NULL;
+
+CREATE OR REPLACE VIEW calendar AS
+SELECT
+    series, c.period, expected_on, expected, sd, target, target_period, impact_per_sd,
+    run_id, model, as_of, is_pseudo, is_headline,
+    _period_label(c.period, own.frequency) AS period_label, own.unit,
+    _period_label(target_period, of_target.frequency) AS target_period_label, dated_by, is_late
+FROM run_calendar AS c
+JOIN _runs USING (run_id)
+JOIN run_availability AS own USING (run_id, series)
+JOIN (SELECT run_id, series AS target, frequency FROM run_availability) AS of_target
+    USING (run_id, target)
+WHERE is_current;
 
 CREATE OR REPLACE VIEW members AS
 SELECT

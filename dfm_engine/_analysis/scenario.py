@@ -29,7 +29,7 @@ def conditional_summaries(
     gains = transposed(np.linalg.solve(cov[:, :k, :k], cov[:, :k, k:]))
     shifts = np.einsum("dck,dk->cd", gains, surprises)
     share_left = np.maximum(both.variances(gains) / both.variances()[k:], 1e-12)
-    summary = np.empty((len(wanted), len(SUMMARY)))
+    summary, zeros = np.empty((len(wanted), len(SUMMARY))), pool.solution.data.zeros[rows]
     for cells, baseline in mixtures(pool, future, rows, months, as_if):
         forecast, means = (
             baseline.forecast + shifts[cells].mean(axis=1),
@@ -37,10 +37,11 @@ def conditional_summaries(
         )
         summary[cells] = Mixture.around(
             forecast, means, baseline.variances * share_left[cells]
-        ).summary()
+        ).summary(zeros[cells])
     for at, cell in enumerate(wanted):
         if cell in assumed:
-            summary[at] = [0.0 if name == "sd" else assumed[cell] for name in SUMMARY]
+            certain = {"sd": 0.0, "prob_below_zero": assumed[cell] < zeros[at]}
+            summary[at] = [certain.get(name, assumed[cell]) for name in SUMMARY]
     return summary
 
 

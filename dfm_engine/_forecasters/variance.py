@@ -33,7 +33,8 @@ class Joint:
     forecasts: (k,). offsets: (draws, k), each draw's mean less those.
     of_noise: (draws, k, k), the covariance from the innovations, if they were independent.
     of_rest: (draws, k, k), that from the factors, and each cell's own variance.
-    dependence: (k,).
+    dependence: (k,). own: (draws, k), each cell's own variance.
+    on_cells: (k, k), each cell's coefficient on the innovation of each cell, times its usual sd.
     """
 
     forecasts: Array
@@ -41,6 +42,8 @@ class Joint:
     of_noise: Array
     of_rest: Array
     dependence: Array
+    own: Array
+    on_cells: Array
 
     def variances(self, gains: Array | None = None) -> Array:
         """(cells, draws): each cell's variance.
@@ -64,7 +67,7 @@ def summaries(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells, len(SUMMARY)): the predictive distributions' means, sds and bounds."""
     summary = np.empty((len(rows), len(SUMMARY)))
     for cells, mixture in mixtures(pool, pool.future(months.max(initial=0) + 1), rows, months):
-        summary[cells] = mixture.summary()
+        summary[cells] = mixture.summary(pool.solution.data.zeros[rows[cells]])
     return summary
 
 
@@ -114,7 +117,9 @@ def joint(
         if sds.any():
             of_noise += future.noise_level(month)[:, None, None] * (sds @ sds.T)
     of_rest = of_factors + own[:, :, None] * np.eye(k)
-    return Joint(forecasts, means - means.mean(axis=0), of_noise, of_rest, dependence)
+    on_cells = np.array([[sds[cell] for cell in cells] for sds in on_noise])
+    offsets = means - means.mean(axis=0)
+    return Joint(forecasts, offsets, of_noise, of_rest, dependence, own, on_cells)
 
 
 def draw_cells(

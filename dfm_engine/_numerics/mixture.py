@@ -9,11 +9,13 @@ from scipy.special import ndtri
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
 
-LEVELS = (50, 75, 90, 95)
+# In the order of the columns, which only grows at its end.
+LEVELS = (50, 75, 90, 95, 68)
 SUMMARY = (
     "forecast",
     "sd",
     *(f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")),
+    "prob_below_zero",
 )
 _PROBABILITIES = np.array([0.5 + side * level / 200 for level in LEVELS for side in (-1, 1)])
 _MEAN_BINS = 41
@@ -43,10 +45,11 @@ class Mixture:
     def select(self, cells: Array) -> "Mixture":
         return Mixture(self.forecast[cells], self.offsets[cells], self.variances[cells])
 
-    def summary(self) -> Array:
-        """(cells, len(SUMMARY))"""
-        summary = _summarise(self.offsets, self.variances, _PROBABILITIES, ndtri(_PROBABILITIES))
-        summary[:, 1:] += self.forecast[:, None]
+    def summary(self, zeros: Array | float = 0.0) -> Array:
+        """(cells, len(SUMMARY)). `zeros`, (cells,), are the values that count as zero."""
+        scores, limits = ndtri(_PROBABILITIES), zeros - self.forecast
+        summary = _summarise(self.offsets, self.variances, _PROBABILITIES, scores, limits)
+        summary[:, 1:-1] += self.forecast[:, None]
         return np.column_stack([self.forecast, summary])
 
 
@@ -92,12 +95,15 @@ def _merge(offsets: Array, variances: Array, sums: Array, merged: Array) -> tupl
 
 
 @kernel
-def _summarise(offsets: Array, variances: Array, probabilities: Array, scores: Array) -> Array:
-    """(cells, 1 + probabilities): each cell's sd, and its quantiles less its mean.
+def _summarise(
+    offsets: Array, variances: Array, probabilities: Array, scores: Array, limits: Array
+) -> Array:
+    """(cells, probabilities + 2): each cell's sd, its quantiles, and its mass below its limit.
 
+    Quantiles and limits count from the cell's mean.
     Newton's method starts from the normal quantiles `scores`, inside a shrinking bracket.
     """
-    result = np.empty((len(offsets), 1 + len(probabilities)))
+    result = np.empty((len(offsets), len(probabilities) + 2))
     sums = np.empty((_MEAN_BINS * _VARIANCE_BINS, 3))
     merged = np.empty_like(sums)
     for cell in range(len(offsets)):
@@ -117,4 +123,9 @@ def _summarise(offsets: Array, variances: Array, probabilities: Array, scores: A
                 if abs(excess) < 1e-6:
                     break
             result[cell, 1 + k] = x
+        below = 0.0
+        for j in range(count):
+            z = (limits[cell] - merged[j, 1]) / merged[j, 2]
+            below += merged[j, 0] * 0.5 * math.erfc(-z / math.sqrt(2))
+        result[cell, -1] = below
     return result

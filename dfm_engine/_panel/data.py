@@ -81,6 +81,11 @@ class Data:
         return [self.columns[column] for column in self.source.tolist()]
 
     @property
+    def zeros(self) -> Array:
+        """(series,): the standardised value of an input of zero."""
+        return np.asarray(-self.centre / self.scale)
+
+    @property
     def estimation_mask(self) -> Array:
         return np.asarray(self.mask & ~self.excluded)
 

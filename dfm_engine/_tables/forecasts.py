@@ -126,7 +126,7 @@ def _assumed_cells(
 def _labelled(data: Data, rows: Array, months: Array, summary: Array) -> pd.DataFrame:
     located = np.array([name != "sd" for name in SUMMARY])
     values = summary * data.scale[rows, None] + data.centre[rows, None] * located
-    table = pd.DataFrame(values, columns=SUMMARY)
+    table = pd.DataFrame(values, columns=SUMMARY).assign(prob_below_zero=summary[:, -1])
     table.insert(0, "period", data.calendar.labels(months))
     table.insert(0, "series", pd.Index(data.names)[rows])
     return table

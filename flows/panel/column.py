@@ -29,6 +29,7 @@ class Column:
     """`values` are transformed, with none missing, and `months` number their periods' first months.
 
     `levels` is the series before any adjustment, with NaN for a skipped period.
+    `adjusted` is the same after ours.
     `published` are the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
@@ -38,6 +39,7 @@ class Column:
     months: Array
     values: Array
     levels: Array
+    adjusted: Array
     published: Array
     seasonal_method: str
     broken_months: Array
@@ -81,7 +83,8 @@ def build_column(
     frequency = observed.frequency if observed else item.frequency
     unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
     if observed is None or not len(observed.values):
-        return Column(unit, none, np.zeros(0), np.zeros(0), first_day(none), item.seasonal, broken)
+        empty = np.zeros(0)
+        return Column(unit, none, empty, empty, empty, first_day(none), item.seasonal, broken)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
     # Every period gets a place, so that no difference is taken across a gap.
@@ -107,7 +110,7 @@ def build_column(
         values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
     return Column(
-        unit, months[kept], values[kept], levels, observed.periods, method, broken, reason
+        unit, months[kept], values[kept], levels, adjusted, observed.periods, method, broken, reason
     )
 
 

@@ -8,6 +8,12 @@ from flows.periods import Array
 _FIRST_SHARE = 0.375
 
 
+def own_amounts(totals: Array, per_year: int) -> Array:
+    """Each total less that of the period before. A year's first period is its own total."""
+    position = (np.arange(len(totals)) - _year_start(totals, per_year)) % per_year
+    return np.where(position == 0, totals, np.diff(totals, prepend=np.nan))
+
+
 def growth_on_a_year_before(totals: Array, per_year: int) -> Array:
     """100 ln(f[t] / f[t - a year]), where f is the total less that of the period before.
 
@@ -16,7 +22,7 @@ def growth_on_a_year_before(totals: Array, per_year: int) -> Array:
     comes of restating the total, has no growth rate.
     """
     position = (np.arange(len(totals)) - _year_start(totals, per_year)) % per_year
-    flows = np.where(position == 0, totals, np.diff(totals, prepend=np.nan))
+    flows = own_amounts(totals, per_year)
     now, before = slice(per_year, None), slice(None, -per_year)
     joined = (position[now] == 1) & np.isnan(flows[now] + flows[before])
     new, old = (np.where(joined, totals[part], flows[part]) for part in (now, before))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from flows.forecast_terms import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
 from flows.panel.column import Column
@@ -10,7 +10,7 @@ from flows.panel.panel import Panel
 from flows.periods import Array
 from flows.results.forecasts import published
 
-_SCORES = ndtri([0.5 + side * level / 200 for level in LEVELS for side in (-1, 1)])
+_SCORES = ndtri([0.5 + side * level / 200 for level in (*LEVELS, 68) for side in (-1, 1)])
 _FEWEST_PAIRS = 8
 
 
@@ -24,7 +24,9 @@ def benchmark_forecasts(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame
         ahead = (ends[at] - column.months[-1]) // column.step
         for row, method in enumerate(methods.values()):
             mean[row, at], sd[row, at] = method(column, ahead)
-    table = pd.DataFrame(mean.reshape(-1, 1) + sd.reshape(-1, 1) * _SCORES, columns=BOUNDS)
+    bounds = mean.reshape(-1, 1) + sd.reshape(-1, 1) * _SCORES
+    table = pd.DataFrame(bounds, columns=[*BOUNDS, "lower_68", "upper_68"])
+    table["prob_below_zero"] = ndtr(-mean / sd).ravel()
     keys = pd.concat([predictions[["series", "period"]]] * len(methods), ignore_index=True)
     table = pd.concat([keys, table], axis=1).assign(forecast=mean.ravel(), sd=sd.ravel())
     return published(table, panel).assign(benchmark=np.repeat(list(methods), len(ends)))

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from flows.forecast_terms import BOUNDS
+from flows.forecast_terms import SUMMARY
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, month_number
-
-_SUMMARY = ["forecast", "sd", *BOUNDS]
 
 
 def last_month(panel: Panel, horizon: int) -> pd.Period:
@@ -25,13 +23,17 @@ def period_starts(series: pd.Series, last_months: pd.Series, panel: Panel) -> Ar
 
 
 def publish_summary(predictions: pd.DataFrame, units: Mapping[str, Unit]) -> dict[str, Array]:
-    """The mean and bounds are mapped, and the sd is scaled by the map's slope at the mean."""
-    values = predictions[_SUMMARY].to_numpy(copy=True)
+    """The mean and bounds are mapped, and the sd is scaled by the map's slope at the mean.
+
+    Every map keeps the sign, except that a level from its log is never below zero.
+    """
+    values = predictions[SUMMARY].to_numpy(copy=True)
     for series, at in predictions.groupby("series", sort=False).indices.items():
         sd = values[at, 1] * units[series].slope(values[at, 0])
-        values[at] = units[series].publish(values[at])
+        values[at, :-1] = units[series].publish(values[at, :-1])
+        values[at, -1] *= units[series].series.transform != "log"
         values[at, 1] = sd
-    return dict(zip(_SUMMARY, values.T, strict=True))
+    return dict(zip(SUMMARY, values.T, strict=True))
 
 
 def published(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:

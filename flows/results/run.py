@@ -27,6 +27,7 @@ from flows.results.forecasts import last_month, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
+from flows.results.targets import target_tables
 from storage.rows import RunPart, parts_to_arrow
 
 # The share of a target's variance under which the factors say next to nothing of it.
@@ -39,6 +40,8 @@ class Job:
     recipe: Recipe
     known: Known
     previous: Previous | None = None
+    # A candidate of a model search is never stored, so it needs no outlook or calendar.
+    is_trial: bool = False
 
 
 @dataclass
@@ -128,6 +131,8 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
+    if not job.is_trial:
+        tables |= target_tables(fit, recipe, panel)
     mask = fit.mask.to_numpy()
     result.row |= {
         "elbo": fit.elbo,

@@ -127,7 +127,10 @@ def _by_elbo(
     panel = build_panel(recipes[0], known, project.location.seasonal_cache)
     # Nothing is forecast, so there is no need to reach past the data.
     known = replace(known, as_of=min(known.as_of, panel.frame.index[-1].start_time.date()))
-    chunks = ([Job(f"candidate {at}", recipe, known)] for at, recipe in enumerate(recipes, 1))
+    chunks = (
+        [Job(f"candidate {at}", recipe, known, is_trial=True)]
+        for at, recipe in enumerate(recipes, 1)
+    )
     elbos = [
         result.unscaled_elbo if _succeeded(result) else np.nan for [result] in runner.map(chunks)
     ]
@@ -153,7 +156,9 @@ def _by_loss(
             column = build_panel(alone, known, project.location.seasonal_cache).columns[target]
             outcomes.update(_published(column) | outcomes)
         return [
-            Job(*named, known) for known in knowns for named in zip(names, recipes, strict=True)
+            Job(*named, known, is_trial=True)
+            for known in knowns
+            for named in zip(names, recipes, strict=True)
         ]
 
     for _, results in in_chunks(dates, len(recipes), plan, runner):

@@ -47,6 +47,8 @@ def test_a_store_of_each_earlier_version_opens_whole_and_runs_on(project, versio
     before = project.forecasts()
     project.downgrade(version)
     project.do("ingest")
+    if version < 9:
+        before[["lower_68", "upper_68", "prob_below_zero"]] = float("nan")
     pd.testing.assert_frame_equal(project.forecasts(), before)
     assert project.value(f"SELECT count(*) FROM forecast_errors WHERE as_of = '{DATES[0]}'") > 0
     assert project.value("SELECT version FROM schema_version") == len(schema.migrations())

@@ -1,0 +1,27 @@
+"""The months behind a slower series."""
+
+import numpy as np
+
+from dfm_engine._factor.layout import ONE_MONTH
+from dfm_engine._forecasters.member import regressors
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._prediction.completion import own_completion
+
+
+def monthly_signal(pool: Pool, row: int, months: int) -> Array:
+    """(months,): the s_t whose sum by a series' month weights is what the panel says of a period.
+
+    That is lambda' f_t. A target's members are linear in the aggregated panel too, so their slopes
+    apply month by month, with the weights of calm times. Intercepts and lags are left out.
+    """
+    completion = own_completion(pool.future(months))
+    layout = completion.layout
+    factors = layout.windows(completion.path, ONE_MONTH, layout.width)[:months]
+    common: Array = factors @ completion.loadings[row]
+    if not (target := pool.targets.get(row)):
+        return common
+    on_factors = target.calm_weights @ [member.on_factors for member in target.members]
+    slopes = np.tensordot(target.calm_weights, [member.slopes for member in target.members], 1)
+    x = regressors(completion.completed, ONE_MONTH, np.arange(months))
+    return np.asarray(on_factors * common + np.tensordot(x, slopes))

@@ -1,0 +1,121 @@
+"""A target's levels: those that are published, and those that follow from forecasts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from flows.panel.column import Column
+from flows.panel.seasonal import is_plainly_seasonal
+from flows.panel.transforms import Unit
+from flows.panel.year_to_date import own_amounts
+from flows.periods import Array, first_day, month_number, period_label
+
+# A rate that has never been this large is a fraction, and not in percent.
+_LARGEST_FRACTION = 0.3
+_IN_OWN_UNITS = ("none", "diff", "diff2")
+
+
+def _grown(level: Array, log_percent: Array) -> Array:
+    # The limit keeps a far-off bound finite.
+    return np.asarray(level * np.exp(np.clip(log_percent / 100, -50, 50)))
+
+
+# Each transform undone: a level from the model's value y, and the levels one period, two periods
+# and a year before.
+_UNDO: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
+    "none": lambda y, one, two, year: y,
+    "log": lambda y, one, two, year: np.exp(y),
+    "diff": lambda y, one, two, year: one + y,
+    "diff2": lambda y, one, two, year: 2 * one - two + y,
+    "log_diff": lambda y, one, two, year: _grown(one, y),
+    "log_diff2": lambda y, one, two, year: _grown(one * one / two, y),
+    "pct_change": lambda y, one, two, year: one * np.maximum(1 + y / 100, 0),
+    "pct_change_diff": lambda y, one, two, year: one * np.maximum(one / two + y / 100, 0),
+    "yoy": lambda y, one, two, year: _grown(year, y),
+    "ytd_yoy": lambda y, one, two, year: _grown(year, y),
+}
+
+
+def transform_of(unit: Unit) -> str:
+    """The transform that gives the model's scale from levels, also for a series of rates."""
+    measure = unit.series.measure
+    if measure == "growth" or (measure == "yoy" and unit.per_year == 1):
+        return "pct_change"
+    return "yoy" if measure == "yoy" else unit.scale[0]
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`values` has a place for every period from the month `first` on, and NaN where unknown.
+
+    They are adjusted if the model's values are. Only those transformed by `yoy` or `ytd_yoy` can
+    still be `seasonal`, and then one period does not compare with the next.
+    """
+
+    unit: Unit
+    first: int
+    values: Array
+    label: str
+    seasonal: bool = False
+
+    @property
+    def step(self) -> int:
+        return 12 // self.unit.per_year
+
+    @property
+    def in_percent(self) -> bool:
+        """Whether a change is told in percent, as the model sees it, or else in the own units."""
+        return transform_of(self.unit) not in _IN_OWN_UNITS
+
+    def at(self, months: Array) -> Array:
+        """The published levels of the periods that begin in these months."""
+        places = (months - self.first) // self.step
+        inside = (places >= 0) & (places < len(self.values))
+        return np.where(inside, self.values[np.where(inside, places, 0)], np.nan)
+
+    def carried_on(self, months: Array, paths: Array) -> Array:
+        """(paths, months): the levels, if the last of these periods have the values in `paths`.
+
+        months: consecutive periods, of which over a year's precede those of the paths.
+        paths: (paths, periods), on the model's scale.
+
+        A gap before a published level stays a gap, as its forecast takes no account of that level.
+        """
+        levels = np.tile(self.at(months), (len(paths), 1))
+        undo, start = _UNDO[transform_of(self.unit)], len(months) - paths.shape[1]
+        for at in np.flatnonzero(months >= self.first + self.step * len(self.values)).tolist():
+            if at >= start:
+                earlier = (levels[:, at - lag] for lag in (1, 2, self.unit.per_year))
+                levels[:, at] = undo(paths[:, at - start], *earlier)
+        return levels
+
+
+def levels_of(column: Column) -> Levels:
+    unit, item = column.unit, column.unit.series
+    if item.measure != "level":
+        return _index(column)
+    first = int(month_number(column.published[0]))
+    if item.transform == "ytd_yoy":
+        amounts = own_amounts(column.levels, unit.per_year)
+        amounts = np.where(amounts > 0, amounts, np.nan)
+        return Levels(unit, first, amounts, "the period's own amount", unit.per_year > 1)
+    seasonal = item.transform == "yoy" and is_plainly_seasonal(column.adjusted, unit.per_year)
+    return Levels(unit, first, column.adjusted, "level", seasonal)
+
+
+def _index(column: Column) -> Levels:
+    """The rates since their last gap, compounded from 100.
+
+    Rates on a year before give no index, since they do not tell how a year's periods compare.
+    """
+    unit, transform = column.unit, transform_of(column.unit)
+    gaps = np.flatnonzero(np.diff(column.months) > column.step)
+    start = gaps[-1] + 1 if len(gaps) else 0
+    first, rates = int(column.months[start]) - column.step, column.values[start:]
+    in_percent = unit.scale[1] or np.abs(column.values).max() > _LARGEST_FRACTION
+    if transform == "yoy" or not in_percent or rates.min() <= -100:
+        return Levels(unit, first, np.full(len(rates) + 1, np.nan), "")
+    ratios = np.exp(rates / 100) if transform == "log_diff" else 1 + rates / 100
+    label = f"index, {period_label(first_day(first), unit.frequency)} = 100"
+    return Levels(unit, first, 100 * np.cumprod([1.0, *ratios]), label)

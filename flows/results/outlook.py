@@ -1,0 +1,164 @@
+"""What forecasters publish of a target: its level, and its growth over a period and a year."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dfm_engine import Fit
+from flows.forecast_terms import SUMMARY
+from flows.panel.column import Column
+from flows.panel.panel import Panel
+from flows.panel.transforms import Unit
+from flows.periods import Array, first_day, month_number
+from flows.results.levels import Levels, transform_of
+
+# The cost grows with the cube of the periods. Only a target that stopped years ago has more.
+_MOST_PERIODS = 64
+# The measure that a transform's own values are.
+_OWN_MEASURE = {
+    "log_diff": "growth",
+    "pct_change": "growth",
+    "diff": "growth",
+    "yoy": "yoy",
+    "ytd_yoy": "yoy",
+}
+_COMPARED = {
+    "growth": "on the previous period",
+    "yoy": "on a year before",
+    "annual": "of the year's mean on the year before's",
+    "carry_over": "of the year's mean on the year before's, at the last published level",
+}
+
+
+def outlook_end(column: Column, as_of_month: int, horizon: int) -> int:
+    """The last month: of the horizon or the year, whichever is later, and of a period to come."""
+    last, step = int(column.months[-1]), column.step
+    end = max(as_of_month + horizon, as_of_month // 12 * 12 + 11, last + step)
+    return min(end // step * step, last + _MOST_PERIODS * step) + step - 1
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """A target's figures up to the month `end`. Periods and years go by their first month."""
+
+    column: Column
+    levels: Levels
+    as_of_month: int
+    end: int
+
+    @cached_property
+    def months(self) -> Array:
+        """Every period that a figure needs, from a January on."""
+        start = (min(self.as_of_month, self.column.months[-1]) // 12 - 2) * 12
+        return np.arange(start, self.end + 1, self.column.step)
+
+    @cached_property
+    def periods(self) -> Array:
+        """The places in `months` of those that get rows: a published year's, and all later ones."""
+        return np.flatnonzero(self.months > min(self.column.months[-1], self.as_of_month) - 12)
+
+    @cached_property
+    def years(self) -> Array:
+        """Those that begin by the end, but for the first, which has no year before it."""
+        return np.arange(self.months[0] + 12, self.end + 1, 12)
+
+    @cached_property
+    def keys(self) -> pd.DataFrame:
+        """The measure and month of each of `figures`."""
+        months = dict.fromkeys(("level", "growth", "yoy"), self.months[self.periods])
+        months |= {"annual": self.years}
+        measures = np.repeat(list(months), [len(part) for part in months.values()])
+        return pd.DataFrame({"measure": measures, "month": np.concatenate(list(months.values()))})
+
+    def figures(self, paths: Array) -> Array:
+        """(paths, keys), from the model's values (paths, periods) after the last published one."""
+        levels, at = self.levels.carried_on(self.months, paths), self.periods
+        measures = {
+            "level": levels[:, at],
+            "growth": self._change(levels[:, at], levels[:, at - 1]),
+            "yoy": self._change(levels[:, at], levels[:, at - self.column.unit.per_year]),
+            "annual": self._annual(levels),
+        }
+        if own := _OWN_MEASURE.get(transform_of(self.column.unit)):
+            # These need no level, so they stand across a gap too.
+            values = np.tile(self._published_values, (len(paths), 1))
+            values[:, -paths.shape[1] :] = paths
+            measures[own] = self._per_period.publish(values[:, at])
+        return np.concatenate(list(measures.values()), axis=1)
+
+    def carry_over(self) -> Array:
+        """(years,): NaN for one that is published in full."""
+        months = np.arange(self.months[0], self.years[-1] + 12, self.column.step)
+        last = self.levels.first + self.column.step * (len(self.levels.values) - 1)
+        figures = self._annual(self.levels.at(np.minimum(months, last))[None])[0]
+        return np.where(self.years + 12 - self.column.step > last, figures, np.nan)
+
+    def label(self, measure: str) -> str:
+        item = self.column.unit.series
+        if measure == "level":
+            label = self.levels.label
+        elif item.measure in ("growth", "yoy") and not self.levels.label:
+            return self.column.unit.label
+        else:
+            label = (
+                f"{'percent growth' if self.levels.in_percent else 'change'} {_COMPARED[measure]}"
+            )
+        return label + (", seasonally adjusted" if item.seasonal == "adjust" else "")
+
+    @cached_property
+    def _published_values(self) -> Array:
+        column = self.column
+        return np.asarray(pd.Series(column.values, column.months).reindex(self.months))
+
+    @cached_property
+    def _per_period(self) -> Unit:
+        """The published unit, but never annualised."""
+        item = self.column.unit.series
+        change: dict[str, object] = {"annualize": False}
+        if item.measure == "annualized":
+            change |= {"measure": "level", "transform": "log_diff"}
+        return replace(self.column.unit, series=item.model_copy(update=change))
+
+    def _change(self, now: Array, before: Array) -> Array:
+        if not self.levels.in_percent:
+            return np.asarray(now - before)
+        return np.asarray(100 * (now / np.where(before > 0, before, np.nan) - 1))
+
+    def _annual(self, levels: Array) -> Array:
+        """(paths, years), from the levels in `months`. A year that they do not finish has NaN."""
+        per_year = self.column.unit.per_year
+        padded = np.full((len(levels), (len(self.years) + 1) * per_year), np.nan)
+        padded[:, : levels.shape[1]] = levels
+        means = padded.reshape(len(levels), -1, per_year).mean(axis=2)
+        return self._change(means[:, 1:], means[:, :-1])
+
+
+def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> pd.DataFrame:
+    """A figure that the data does not settle has no row."""
+    column, as_of_month = panel.columns[name], int(month_number(panel.as_of))
+    outlook = _Outlook(column, levels, as_of_month, end)
+    with np.errstate(all="ignore"):
+        figures = fit.predict_derived(name, outlook.figures, until=pd.Period(ordinal=end, freq="M"))
+    carry_over = outlook.carry_over()
+    certain = np.tile(carry_over[:, None], len(SUMMARY))
+    certain[:, SUMMARY.index("sd")], certain[:, -1] = 0.0, carry_over < 0
+    summary = np.concatenate([figures[SUMMARY].to_numpy(), certain])
+    measures = np.array([*outlook.keys["measure"], *["carry_over"] * len(carry_over)])
+    months = np.concatenate([outlook.keys["month"], outlook.years])
+    is_year = np.isin(measures, ("annual", "carry_over"))
+    steps = np.where(is_year, 12, column.step)
+    table = {
+        "series": name,
+        "measure": measures,
+        "frequency": np.where(is_year, "A", column.unit.frequency),
+        "period": first_day(months),
+        "horizon": months // steps - as_of_month // steps,
+        "is_published": (summary[:, SUMMARY.index("sd")] == 0) & (measures != "carry_over"),
+        "unit": [outlook.label(measure) for measure in measures.tolist()],
+    }
+    kept = np.isfinite(summary).all(axis=1)
+    if levels.seasonal:
+        kept &= ~np.isin(measures, ("growth", "carry_over"))
+    return pd.DataFrame(table | dict(zip(SUMMARY, summary.T, strict=True)))[kept]

@@ -1,0 +1,34 @@
+"""The outlook and the monthly path of each target, as rows for the store."""
+
+import pandas as pd
+
+from dfm_engine import Fit
+from flows.panel.panel import Panel
+from flows.periods import FREQUENCY_WORDS, month_number
+from flows.project.recipe import Recipe
+from flows.results.levels import levels_of
+from flows.results.monthly_path import monthly_path_table
+from flows.results.outlook import outlook_end, outlook_table
+from storage.rows import RunPart
+
+
+def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, pd.DataFrame]:
+    found: dict[RunPart, list[pd.DataFrame]] = {"outlook": [], "monthly_paths": []}
+    for name in recipe.targets:
+        column = panel.columns[name]
+        if not has_its_own_periods(fit, panel, name):
+            continue
+        levels = levels_of(column)
+        end = outlook_end(column, int(month_number(panel.as_of)), recipe.horizon)
+        outlook = outlook_table(fit, panel, name, levels, end)
+        found["outlook"].append(outlook)
+        if column.step > 1:
+            path = monthly_path_table(fit, name, column, levels, outlook, end)
+            found["monthly_paths"] += [path] if len(path) else []
+    return {part: pd.concat(tables, ignore_index=True) for part, tables in found.items() if tables}
+
+
+def has_its_own_periods(fit: Fit, panel: Panel, name: str) -> bool:
+    """A model's `aggregation` may have given the series another frequency than that of its data."""
+    word = FREQUENCY_WORDS[panel.columns[name].unit.frequency]
+    return fit.model.aggregation.get(name, "monthly").startswith(word)
