@@ -20,6 +20,7 @@ from dfm_engine._tables import forecasts, outlook, parameters, sample
 from dfm_engine._tables.draws import Draws, draw
 from dfm_engine._tables.news import news_table
 from dfm_engine._tables.orientation import orientation
+from dfm_engine._tables.releases import release_table
 
 
 class Fit:
@@ -193,6 +194,23 @@ class Fit:
         """
         earlier = before._pool if isinstance(before, Fit) else before
         return news_table(self._pool, earlier, after, self._rows(series), self._end(horizon, until))
+
+    @single_threaded
+    def release_weights(
+        self,
+        periods: Mapping[Hashable, Any] | None = None,
+        *,
+        series: Sequence[Hashable] = (),
+        horizon: int = 6,
+        until: Any = None,
+    ) -> pd.DataFrame:
+        """How far each series' next value will move the forecasts, for each unit of surprise.
+
+        Each `weight` holds if its release comes alone. `periods`, such as `{"sales": "2024-02"}`,
+        names another period than the next for some series.
+        """
+        end = self._end(horizon, until)
+        return release_table(self._pool, periods or {}, self._rows(series), end)
 
     @single_threaded
     def scenario(

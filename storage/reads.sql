@@ -22,6 +22,14 @@ SELECT series, frequency, period, value FROM (
 WHERE value IS NOT NULL
 ORDER BY series, frequency, period;
 
+-- name: arrivals
+-- The first vintage of each period, unless that is the first of its series.
+SELECT series, frequency, period, min(observations.vintage) AS vintage
+FROM observations WHERE value IS NOT NULL AND series IN (SELECT unnest($series))
+GROUP BY series, frequency, period
+QUALIFY min(observations.vintage) > min(min(observations.vintage)) OVER (PARTITION BY series, frequency)
+ORDER BY series, frequency, period;
+
 -- name: history
 -- Every change from a date on, after the state on its eve as if that were one vintage.
 WITH chosen AS (SELECT * FROM observations WHERE series IN (SELECT unnest($series)))

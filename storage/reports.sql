@@ -98,6 +98,14 @@ WHERE run_id = $run_id AND series = $series ORDER BY period;
 -- name: members
 SELECT member, period, weight, forecast FROM members WHERE run_id = $run_id AND target = $series;
 
+-- name: coming_releases
+SELECT
+    series, period, expected_on, expected, sd, target, target_period, impact_per_sd,
+    coalesce(name, series) AS name, period_label, target_period_label, unit, dated_by, is_late
+FROM calendar LEFT JOIN project_series USING (series)
+WHERE run_id = $run_id
+ORDER BY expected_on, series, target, target_period;
+
 -- name: forecast_path
 SELECT as_of, forecast, lower_90, upper_90 FROM forecasts
 WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series AND period = $period
@@ -143,3 +151,6 @@ WHERE run_id = $run_id AND lag = 0;
 
 -- name: elbo_trace
 SELECT * FROM elbo_trace WHERE run_id = $run_id ORDER BY iteration;
+
+-- name: count_outlook_rows
+SELECT count(*) FROM run_outlook WHERE run_id = $run_id;

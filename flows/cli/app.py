@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, data, modelling, running, scoring, upkeep
+from flows.cli import analysis, calendar, data, modelling, running, scoring, upkeep
 from flows.cli.command import Command
 
 app = typer.Typer(
@@ -51,6 +51,7 @@ for command in (
     modelling.select,
     modelling.validate,
     analysis.scenario,
+    calendar.calendar,
     analysis.report,
     analysis.sql,
 ):

@@ -14,6 +14,11 @@ from flows.project.series import Series
 DEFAULT_RELEASE_LAG = {"D": 1, "W": 7, "M": 30, "Q": 30, "A": 90}
 
 
+def release_lag(item: Series, frequency: str) -> int:
+    lag = item.release_lag_days
+    return DEFAULT_RELEASE_LAG[frequency] if lag is None else lag
+
+
 @dataclass(frozen=True)
 class Observed:
     """One series at one frequency: sorted periods and their values."""
@@ -27,8 +32,7 @@ class Observed:
 
     def release_dates(self, item: Series) -> Array:
         """In pseudo real time."""
-        lag = item.release_lag_days
-        lag = DEFAULT_RELEASE_LAG[self.frequency] if lag is None else lag
+        lag = release_lag(item, self.frequency)
         return np.asarray(period_end(self.periods, self.frequency) + np.timedelta64(lag, "D"))
 
 

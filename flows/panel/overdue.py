@@ -14,16 +14,20 @@ USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
 _GRACE = 31
 
 
+def awaited_month(months: Array, step: int) -> int:
+    """The first month of the period that comes next, after those that begin in `months`."""
+    awaited = int(months[-1]) + step
+    # A period skipped in both of the last two years, as January is in China, will be again.
+    before = awaited - np.array([12, 24])
+    is_skipped = before.min() > months[0] and not np.isin(before, months).any()
+    return awaited + step * bool(is_skipped)
+
+
 def is_overdue(item: Series, frequency: str, periods: Array, as_of: date) -> bool:
     """`periods` are those with a value, in order. A daily or weekly series goes by whole months."""
     if frequency not in MONTHS_IN:
         whole = to_monthly(Observed(frequency, periods, np.zeros(len(periods))), "mean").periods
         frequency, periods = "M", whole if len(whole) else periods
-    months, step = month_number(periods), MONTHS_IN[frequency]
-    awaited = months[-1] + step
-    # A period skipped in both of the last two years, as January is in China, will be again.
-    before = awaited - np.array([12, 24])
-    if before.min() > months[0] and not np.isin(before, months).any():
-        awaited += step
+    awaited = awaited_month(month_number(periods), MONTHS_IN[frequency])
     lag = USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
     return (as_of - to_date(period_end(first_day(awaited), frequency))).days > lag

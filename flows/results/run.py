@@ -19,10 +19,12 @@ from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
+from flows.panel.release_days import ArrivalsOf
 from flows.panel.shape import rate_measure
 from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
+from flows.results.calendar import calendar_table
 from flows.results.forecasts import last_month, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
@@ -40,6 +42,7 @@ class Job:
     recipe: Recipe
     known: Known
     previous: Previous | None = None
+    arrivals: ArrivalsOf = field(default_factory=dict)
     # A candidate of a model search is never stored, so it needs no outlook or calendar.
     is_trial: bool = False
 
@@ -133,6 +136,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     }
     if not job.is_trial:
         tables |= target_tables(fit, recipe, panel)
+        tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
     mask = fit.mask.to_numpy()
     result.row |= {
         "elbo": fit.elbo,

@@ -12,7 +12,7 @@ from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
-from flows.stored.known import load_known, seen_by
+from flows.stored.known import load_arrivals, load_known, seen_by
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store
@@ -39,6 +39,8 @@ def plan_runs(
     """
     with open_store(project.location.store) as store:
         known_on, jobs, coming = knowledge(store, project, pseudo), [], set(planned)
+        # A pseudo run's data comes by its lags, whatever the vintages say.
+        all_arrivals = cache(lambda: {} if pseudo else load_arrivals(store, project.series))
         for model, recipe in project.recipes.items():
             runs = store.records(
                 "runs_around", model=model, is_pseudo=pseudo, first=dates[0], last=dates[-1]
@@ -57,7 +59,8 @@ def plan_runs(
                     else:
                         seen = seen_by(store, current[day], project.series)
                         previous = Previous(seen, current[day]["data_hash"])
-                jobs.append(Job(model, recipe, known, previous))
+                arrivals = {key: each.by(known.as_of) for key, each in all_arrivals().items()}
+                jobs.append(Job(model, recipe, known, previous, arrivals))
         return jobs
 
 

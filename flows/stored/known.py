@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from flows.ingest.names import Names
 from flows.panel.known import Known, Observed
+from flows.panel.release_days import Arrivals, ArrivalsOf
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 from storage.reader import Reader
@@ -26,6 +27,13 @@ def load_known(
     for (name, frequency), span in _spans(rows).items():
         series.setdefault(name, {})[frequency] = Observed(frequency, periods[span], values[span])
     return Known(as_of, series, as_of, ingest_id)
+
+
+def load_arrivals(reader: Reader, listed: Sequence[Series]) -> ArrivalsOf:
+    """Of all vintages. A run may only have those `by` its date."""
+    rows = reader.table("arrivals", series=[item.series for item in listed])
+    periods, vintages = rows["period"].to_numpy(), rows["vintage"].to_numpy()
+    return {key: Arrivals(periods[span], vintages[span]) for key, span in _spans(rows).items()}
 
 
 def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) -> Known:

@@ -1,0 +1,50 @@
+"""The weights of coming releases, in the input's units."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfm_engine._analysis.releases import release_weights
+from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.pool import Pool
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._tables.forecasts import month_to_forecast
+
+
+def release_table(
+    pool: Pool, periods: Mapping[Hashable, Any], chosen: Sequence[int], end: int
+) -> pd.DataFrame:
+    solution, data = pool.solution, pool.solution.data
+    rows = np.argsort(data.source)
+    months = _coming_months(solution, periods)[rows]
+    targets, target_months = solution.open_cells(end, chosen=chosen)
+    cells = list(zip(targets.tolist(), target_months.tolist(), strict=True))
+    weights = release_weights(pool, rows, months, cells) if cells else np.zeros((len(rows), 0))
+    # A target's own release takes the place of its forecast.
+    weights[(rows[:, None] == targets) & (months[:, None] == target_months)] = 1.0
+    release, target = np.indices(weights.shape).reshape(2, -1)
+    names = pd.Index(data.names)
+    return pd.DataFrame(
+        {
+            "series": names[rows[release]],
+            "period": data.calendar.labels(months[release]),
+            "target": names[targets[target]],
+            "target_period": data.calendar.labels(target_months[target]),
+            "weight": (weights * data.scale[targets] / data.scale[rows, None]).ravel(),
+        }
+    )
+
+
+def _coming_months(solution: Solution, periods: Mapping[Hashable, Any]) -> Array:
+    """(series,): the last month of each one's next period, or of the period named for it."""
+    data = solution.data
+    steps = np.array([solution.layout.group_of(row).months for row in range(len(data.mask))])
+    months = solution.last + steps
+    for name, label in periods.items():
+        row, month = data.row(name), month_to_forecast(data, label)
+        months[row] = month + -(data.calendar.first + month + 1) % steps[row]
+        if months[row] <= solution.last[row]:
+            raise ValueError(f'"{name}" has data up to or past {label}. Name a later period.')
+    return np.asarray(months)
