@@ -1,15 +1,17 @@
 -- What the summary, the report and the scores read. Each statement is known by the name above it.
 
 -- name: headlines
--- Each target's nowcast and the backcasts just before it, or else its first forecast.
 SELECT f.*, listed.name
 FROM forecasts AS f
 JOIN project_series AS listed USING (series)
 JOIN project_models USING (model)
 WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND NOT is_pseudo)
-    AND target_rank IS NOT NULL AND horizon >= -2
-QUALIFY horizon <= greatest(min(horizon) OVER (PARTITION BY model, series), 0)
+    AND target_rank IS NOT NULL
 ORDER BY model_rank, target_rank, period;
+
+-- name: headline_years
+SELECT * FROM outlook
+WHERE as_of = $as_of AND NOT is_pseudo AND measure = 'annual' AND period >= date_trunc('year', as_of);
 
 -- name: scores
 SELECT
@@ -106,35 +108,43 @@ FROM calendar LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id
 ORDER BY expected_on, series, target, target_period;
 
--- name: forecast_path
-SELECT as_of, forecast, lower_90, upper_90 FROM forecasts
-WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series AND period = $period
-    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of
-ORDER BY as_of;
+-- name: outlook
+SELECT * FROM outlook WHERE run_id = $run_id AND series = $series ORDER BY period, measure;
 
--- name: news_path
-WITH units AS (
-    SELECT series, frequency, unit FROM run_availability
-    WHERE run_id = (
-        SELECT run_id FROM run_log
-        WHERE is_current AND model = $model AND is_pseudo = $is_pseudo AND as_of = $as_of
-    )
-)
+-- name: monthly_path
+SELECT period, level, growth FROM monthly_path
+WHERE run_id = $run_id AND series = $series ORDER BY period;
+
+-- name: calendar
+SELECT c.*, coalesce(name, series) AS name, a.frequency
+FROM calendar AS c JOIN availability AS a USING (run_id, series)
+LEFT JOIN project_series USING (series)
+WHERE run_id = $run_id AND target = $series
+ORDER BY expected_on, period, series, target_period;
+
+-- name: forecast_paths
+SELECT is_pseudo, period, period_label, as_of, forecast, lower_90, upper_90 FROM forecasts
+WHERE model = $model AND series = $series AND period IN (SELECT unnest($periods))
+    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of
+ORDER BY period, is_pseudo, as_of;
+
+-- name: news_paths
+WITH units AS (SELECT series, frequency, unit FROM run_availability WHERE run_id = $run_id)
 SELECT news.*, coalesce(name, series) AS name, series_group, frequency, unit
 FROM news LEFT JOIN project_series USING (series) LEFT JOIN units USING (series)
-WHERE model = $model AND is_pseudo = $is_pseudo AND target = $series AND target_period = $period
-    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of;
+WHERE model = $model AND target = $series AND target_period IN (SELECT unnest($periods))
+    AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of
+ORDER BY target_period, is_pseudo, as_of, abs(impact) DESC, series;
 
 -- name: count_outcomes
 SELECT count(*) FROM outcome_log WHERE series = $series;
 
 -- name: track_record
 SELECT
-    series, period, period_label, as_of, model, benchmark, days_to_release, forecast, first_release,
-    error, crps, COLUMNS('^(lower|upper)_'), previous_outcome
+    series, period, period_label, as_of, is_pseudo, model, benchmark, days_to_release, forecast,
+    first_release, error, crps, COLUMNS('^(lower|upper)_'), previous_outcome
 FROM _scores(false) LEFT JOIN _previous_outcomes(false) USING (series, frequency, period, unit)
-WHERE model = $model AND is_pseudo = $is_pseudo AND series = $series
-    AND days_to_release >= 0 AND release_date <= $as_of
+WHERE model = $model AND series = $series AND days_to_release >= 0 AND release_date <= $as_of
 ORDER BY period, as_of;
 
 -- name: availability

@@ -78,3 +78,17 @@ def report(
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output {output}: give a name that ends in .html.")
     print(write_report(Location.of(project), as_of, model, output))
+
+
+def export(
+    output: Annotated[Path, typer.Option(metavar="FILE.xlsx", help="The workbook to write.")],
+    project: o.Folder = o.HERE,
+    as_of: o.StoredDate = None,
+    model: o.Model = None,
+) -> None:
+    """Write a run's outlook, path, news, contributions and calendar as a workbook."""
+    from flows.report import export as workbook
+
+    if output.suffix.lower() != ".xlsx":
+        raise InputError(f"--output {output}: give a name that ends in .xlsx.")
+    print(workbook.export(Location.of(project), as_of, model, output))

@@ -53,6 +53,7 @@ for command in (
     analysis.scenario,
     calendar.calendar,
     analysis.report,
+    analysis.export,
     analysis.sql,
 ):
     app.command(cls=Command)(command)

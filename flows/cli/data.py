@@ -122,6 +122,8 @@ def ingest(
         accepted.append(Acceptance(found[1], o.last_day(found[2])) if found else Acceptance(text))
     loaded = load_project(project)
     ingested = step.ingest(loaded, vintage, accepted)
+    if not ingested.changes:
+        remark("Ingested 0 new or revised observations.")
     publish(loaded)
     alerts, held = alerts_on(loaded.location, loaded.today())
     remark(*alerts, *describe_findings(ingested.findings))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from flows.errors import InputError, PipelineError
@@ -48,3 +49,14 @@ def prefect_ready(quiet: bool = True) -> Iterator[None]:
                 "host in NO_PROXY."
             )
     yield
+
+
+@contextmanager
+def server_starting() -> Iterator[None]:
+    """An embedded server takes seconds to start, and other work can be done meanwhile."""
+    with prefect_ready(), ThreadPoolExecutor(1) as background:
+        from prefect.client.orchestration import get_client
+
+        started = background.submit(get_client, sync_client=True)
+        yield
+        started.result()

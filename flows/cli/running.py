@@ -1,6 +1,7 @@
 """The commands that make runs."""
 
 import shlex
+from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 
 from flows.cli import options as o
 from flows.cli.output import remark
-from flows.cli.prefect_setup import prefect_ready
+from flows.cli.prefect_setup import prefect_ready, server_starting
 from flows.errors import InputError, PipelineError
 
 
@@ -19,10 +20,14 @@ def demo(
     ),
     direct: o.Direct = False,
 ) -> None:
-    """Write the example project and run it on two real US vintages."""
+    """Write the example project and run it on two real US vintages and four pseudo ones."""
     from flows.example import DATES, write_example
+    from flows.project.project import load_project
+    from flows.steps.demo import store_pseudo_runs
 
     write_example(folder)
+    with nullcontext() if direct else server_starting():
+        store_pseudo_runs(load_project(folder))
     for as_of in DATES:
         run(folder, as_of, False, direct)
         print()

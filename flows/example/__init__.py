@@ -6,6 +6,8 @@ from pathlib import Path
 from flows.errors import InputError
 
 DATES = (date(2016, 6, 29), date(2016, 7, 29))
+# The eves of four releases of GDP: enough for a short track record, and for a path.
+PSEUDO_DATES = (date(2015, 10, 27), date(2016, 1, 27), date(2016, 4, 27), date(2016, 7, 27))
 
 
 def write_example(folder: Path) -> None:

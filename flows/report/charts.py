@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flows.report.wording import decimals_for, number
+
 Figure = dict[str, Any]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -20,7 +22,16 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = (
     "#56B4E9",
     "#F0E442",
 )
-INK, GREY = "#1f2933", "#9aa5b1"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW)
+INK, SLATE, GREY, SILVER = "#1f2933", "#52606d", "#9aa5b1", "#c0c8d0"
+PERIOD_AXIS = {
+    "type": "category",
+    "categoryorder": "category ascending",
+    "nticks": 6,
+    "tickangle": 0,
+    "showgrid": False,
+}
+_FONTS = '"Segoe UI", "Helvetica Neue", Arial, sans-serif'
 _FAR_OUT = 4.0
 
 
@@ -43,9 +54,12 @@ def line(x: Any, y: Any, name: str, colour: str, mode: str = "lines", **style: A
     return trace | {"line": {"color": colour, "width": 2, **style}, "marker": {"size": 6}}
 
 
-def band(x: Any, lower: Any, upper: Any, name: str, opacity: float = 0.16) -> Figure:
+def band(
+    x: Any, lower: Any, upper: Any, name: str, opacity: float = 0.16, colour: str = BLUE
+) -> Figure:
     """A shaded range; for a single point, a bar through it."""
-    x, lower, upper, colour = listed(x), listed(lower), listed(upper), f"rgba(0,114,178,{opacity})"
+    x, lower, upper = listed(x), listed(lower), listed(upper)
+    colour = f"rgba({','.join(map(str, bytes.fromhex(colour[1:])))},{opacity})"
     return {
         "x": x + x[::-1],
         "y": lower + upper[::-1],
@@ -64,21 +78,17 @@ def figure(
     def axis(title: str, width: int, extra: Figure) -> Figure:
         wrapped = "<br>".join(plain(part, width) for part in textwrap.wrap(title, width))
         styled = {"gridcolor": "#e8ebee", "zerolinecolor": GREY, "automargin": True}
-        return {"title": {"text": wrapped, "standoff": 8}, "fixedrange": True, **styled, **extra}
+        titled = {"title": {"text": wrapped, "standoff": 8}} if title else {}
+        return {**titled, "fixedrange": True, **styled, **extra}
 
     return {
         "data": traces,
+        "keys": _keys(traces),
         "layout": {
             "height": height,
-            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
-            "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-            "legend": {
-                "orientation": "h",
-                "x": 0,
-                "y": 1.02,
-                "yanchor": "bottom",
-                "traceorder": "normal",
-            },
+            "margin": {"l": 4, "r": 10, "t": 8, "b": 4},
+            "font": {"family": _FONTS, "size": 12, "color": INK},
+            "showlegend": False,
             "hovermode": "x unified",
             "xaxis": axis(x_title, 48, layout.pop("xaxis", {})),
             "yaxis": axis(
@@ -87,6 +97,52 @@ def figure(
             **layout,
         },
     }
+
+
+def _keys(traces: list[Figure]) -> list[dict[str, str]]:
+    """The legend, which the page lays out as text: Plotly's own scrolls when it lacks room."""
+    named = [trace for trace in traces if "name" in trace and trace.get("showlegend", True)]
+    return [
+        {
+            "name": html.unescape(trace["name"]),
+            "colour": trace["line" if "line" in trace else "marker"]["color"],
+            "shape": _key_shape(trace),
+        }
+        for trace in sorted(named, key=lambda trace: "fill" in trace)
+    ]
+
+
+def _key_shape(trace: Figure) -> str:
+    if "fill" in trace or "line" not in trace:
+        return "area"
+    if trace["mode"] == "markers":
+        return "dot"
+    return "solid" if trace["line"].get("dash", "solid") == "solid" else "dashed"
+
+
+def signed_bars(values: Any) -> Figure:
+    """Level bars from the bottom up, whose axis is `named_rows`."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "x": listed(values),
+        "y": list(range(len(values))),
+        "marker": {"color": [BLUE if value > 0 else ORANGE for value in values]},
+        "hovertemplate": "%{x:.3f}<extra></extra>",
+    }
+
+
+def named_rows(names: Any) -> Figure:
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [plain(name, 26) for name in names]}
+    return ticks | {"zeroline": False, "showgrid": False, "ticklabelstandoff": 6}
+
+
+def off_scale(labels: Any, values: Any, limits: tuple[float, float] | None) -> list[str]:
+    if not limits:
+        return []
+    decimals = decimals_for((limits[1] - limits[0]) / 4)
+    pairs = zip(labels, values, strict=True)
+    return [f"{at} ({number(y, decimals)})" for at, y in pairs if not limits[0] <= y <= limits[1]]
 
 
 def calm_range(history: Any, kept: Any = ()) -> tuple[float, float] | None:

@@ -1,33 +1,22 @@
-"""The report's sections on the data and on the fit."""
+"""The report's sections on the fit."""
 
-from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from flows.periods import MONTHS_IN, first_day, month_number, period_label
 from flows.report import charts
-from flows.report.charts import Figure, band, calm_range, figure, line, listed, plain
+from flows.report.charts import (
+    Figure,
+    band,
+    calm_range,
+    figure,
+    line,
+    listed,
+    named_rows,
+    signed_bars,
+)
 
-_EDGE_MONTHS = 8
 _LOADINGS_SHOWN = 12
-
-
-def ragged_edge(availability: pd.DataFrame, as_of: date) -> dict[str, Any]:
-    """For each group, which of the last months each series has reached."""
-    months = month_number(as_of) - np.arange(_EDGE_MONTHS)[::-1]
-    groups: dict[str, list[dict[str, Any]]] = {}
-    for row in availability.itertuples():
-        has_data = not pd.isna(row.last_period)
-        reached = (
-            month_number(row.last_period) + MONTHS_IN[row.frequency] if has_data else months[0]
-        )
-        last = period_label(row.last_period, row.frequency) if has_data else "none"
-        entry = {"name": row.name, "last": last, "cells": (months < reached).tolist()}
-        groups.setdefault(row.series_group, []).append(entry)
-    first, last = (f"{pd.Timestamp(day):%B %Y}" for day in first_day(months[[0, -1]]))
-    return {"groups": dict(sorted(groups.items())), "first": first, "last": last}
 
 
 def factor_sections(factors: pd.DataFrame, loadings: pd.DataFrame) -> list[dict[str, Any]]:
@@ -53,26 +42,12 @@ def factor_sections(factors: pd.DataFrame, loadings: pd.DataFrame) -> list[dict[
 
 def _largest_loadings(loadings: pd.DataFrame) -> Figure:
     shown = loadings.sort_values("mean", key=abs).tail(_LOADINGS_SHOWN)
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": listed(shown["mean"]),
-        "y": list(range(len(shown))),
-        "error_x": {
-            "array": listed(shown["upper_95"] - shown["mean"]),
-            "color": charts.INK,
-            "thickness": 1,
-        },
-        "marker": {
-            "color": [charts.BLUE if value > 0 else charts.ORANGE for value in shown["mean"]]
-        },
-        "hovertemplate": "%{x:.3f}<extra></extra>",
+    reach = {
+        "array": listed(shown["upper_95"] - shown["mean"]),
+        "color": charts.INK,
+        "thickness": 1,
     }
-    names = {
-        "tickvals": bars["y"],
-        "ticktext": [plain(name, 26) for name in shown["name"]],
-        "zeroline": False,
-    }
+    bars, names = signed_bars(shown["mean"]) | {"error_x": reach}, named_rows(shown["name"])
     title = "Standardised loading"
     return figure([bars], title, "", 70 + 19 * len(shown), yaxis=names, hovermode="closest")
 

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
 from flows.report.wording import forecast_decimals, number
 
 _MEANINGS = {
@@ -17,21 +15,26 @@ _MEANINGS = {
 
 
 def member_rows(
-    members: pd.DataFrame, periods: Sequence[Mapping[str, Any]]
+    members: Sequence[Mapping[str, Any]], periods: Sequence[Mapping[str, Any]]
 ) -> list[dict[str, Any]]:
     """A forecast and a weight for each of `periods`, which are rows of the view `forecasts`.
 
     There are no rows unless the run pooled several members.
     """
-    names = [name for name in _MEANINGS if name in set(members["member"])]
-    names += sorted(set(members["member"]) - set(names))
+    stored = {row["member"] for row in members}
+    names = [name for name in _MEANINGS if name in stored] + sorted(stored - set(_MEANINGS))
     if len(names) < 2:
         return []
-    indexed, rows = members.set_index(["member", "period"]), []
+    indexed, rows = {(row["member"], row["period"]): row for row in members}, []
     for name in names:
         cells: list[str] = []
         for period in periods:
-            own = indexed.loc[(name, period["period"])]
-            cells += number(own["forecast"], forecast_decimals(period)), f"{own['weight']:.0%}"
+            if own := indexed.get((name, period["period"])):
+                cells += (
+                    number(own["forecast"], forecast_decimals(periods[0])),
+                    f"{own['weight']:.0%}",
+                )
+            else:
+                cells += "", ""
         rows.append({"name": name, "meaning": _MEANINGS.get(name, ""), "cells": cells})
     return rows

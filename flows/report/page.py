@@ -1,13 +1,12 @@
 """One HTML file that needs nothing else: its style, its data and Plotly are all inside."""
 
-import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from flows.errors import InputError
+from flows.report.saving import save_whole
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -17,16 +16,7 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
         loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
     html = environment.get_template(template).render(plotly=_plotly(), **content)
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
-    # Renamed into place, so that a reader never opens half a page.
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(html, encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    return path
+    return save_whole(path, html.encode())
 
 
 def _plotly() -> str:

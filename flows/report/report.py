@@ -4,18 +4,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from flows.ingest.names import Names
-from flows.panel.column import build_column, choose_frequency
 from flows.project.location import Location
-from flows.project.recipe import Recipe
+from flows.report import news, outlook
 from flows.report.alerts import alerts, standing_findings
-from flows.report.diagnostics import elbo_figure, factor_sections, ragged_edge
+from flows.report.diagnostics import elbo_figure, factor_sections
+from flows.report.heat_map import heat_map
+from flows.report.members import member_rows
 from flows.report.page import write_page
-from flows.report.targets import Target
+from flows.report.record import track_record
+from flows.report.releases import coming_releases, expected_on
+from flows.report.results import Target, open_results
 from flows.report.wording import long_date
-from flows.stored.known import seen_by
-from flows.stored.runs import find_run
-from storage.reader import Reader, open_published
 
 
 def write_report(
@@ -24,16 +23,15 @@ def write_report(
     model: str | None = None,
     path: Path | None = None,
 ) -> Path:
-    with open_published(location.existing_published()) as reader:
-        run = find_run(reader, as_of, model)
-        run_id = run["run_id"]
+    with open_results(location, as_of, model) as results:
+        reader, run, run_id = results.reader, results.run, results.run["run_id"]
         issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
         content = {
-            "project": reader.value("project_name"),
+            "project": results.project,
             "run": run,
             "as_of": long_date(run["as_of"]),
-            "targets": _targets(reader, run, location),
-            "edge": ragged_edge(reader.frame("availability", run_id=run_id), run["as_of"]),
+            "targets": [_briefing(target) for target in results.targets],
+            "heat": heat_map(results),
             "alerts": alerts(reader, issues),
             "issues": issues,
             "factors": factor_sections(
@@ -44,18 +42,18 @@ def write_report(
     return write_page("report.html", path or location.report, **content)
 
 
-def _targets(reader: Reader, run: dict[str, Any], location: Location) -> list[dict[str, Any]]:
-    recipe, sections = Recipe.from_settings(run["settings"]), []
-    listed = {item.series: item for item in recipe.series}
-    known = seen_by(reader, run, [listed[name] for name in recipe.targets])
-    names = Names.load(reader)
-    labels = [row["series"] for row in reader.records("availability", run_id=run["run_id"])]
-    for name in recipe.targets:
-        label = names.among(name, labels)
-        forecasts = reader.frame("series_forecasts", run_id=run["run_id"], series=label)
-        if len(forecasts):
-            available = known.series[name]
-            observed = available[str(choose_frequency(listed[name], available))]
-            history = build_column(listed[name], observed, recipe.start, location.seasonal_cache)
-            sections.append(Target(reader, run, forecasts, history).sections())
-    return sections
+def _briefing(target: Target) -> dict[str, Any]:
+    return {
+        "name": target.name,
+        "unit": target.unit,
+        "change_unit": target.change_unit,
+        "lead": outlook.lead(target),
+        "due": expected_on(target),
+        "fan": outlook.fan_chart(target),
+        "outlook": outlook.outlook_table(target),
+        "monthly": outlook.monthly_figure(target),
+        "periods": [news.period_story(target, row) for row in target.current],
+        "releases": coming_releases(target),
+        "members": member_rows(target.of_run("members"), target.current),
+        "record": track_record(target),
+    }

@@ -1,91 +1,67 @@
 """What a run says when it ends, in the terminal and in Prefect."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
-from operator import itemgetter
-from typing import Any
 
 from flows.findings import Finding
 from flows.project.location import Location
 from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
-from flows.report.wording import (
-    change_in_words,
-    forecast_decimals,
-    interval,
-    label,
-    number,
-    printable,
-)
+from flows.report.headlines import Headline, headlines
+from flows.report.wording import printable
 from storage.reader import open_published
 
 _ISSUES_SHOWN = 8
-_MOVERS_SHOWN = 3
 _SEVERITIES = ("error", "warning", "info")
 
 
 @dataclass(frozen=True)
 class Summary:
     location: Location
-    as_of: date
-    forecasts: Sequence[dict[str, Any]]
-    news: Sequence[dict[str, Any]]
+    headlines: Sequence[Headline]
     findings: Sequence[Finding]
     alerts: Sequence[str] = ()
     strict_failure: str | None = None
 
     def __str__(self) -> str:
         lines = [*(f"Alert: {line}" for line in self.alerts), *describe_findings(self.findings)]
-        for heading, details in self._sections():
-            lines += [heading, *(f"  {detail}" for detail in details)]
+        for headline in self.headlines:
+            details = [*_aligned(headline.table), *headline.changes]
+            lines += [headline.heading, *(f"  {detail}" for detail in details)]
         lines += [f"Database: {self.location.published}", f"Report: {self.location.report}"]
         return printable("\n".join(lines))
 
     def markdown(self) -> str:
-        issues = list(describe_findings(self.findings))
-        sections = [("Alerts", self.alerts), *self._sections(), ("Data issues", issues)]
+        sections = [("Alerts", _bullets(self.alerts))]
+        for headline in self.headlines:
+            header, *rows = headline.table
+            cells = [header, ["---"] * len(header), *([*map(_escaped, row)] for row in rows)]
+            table = "\n".join(f"| {' | '.join(row)} |" for row in cells)
+            sections.append((headline.heading, f"{table}\n\n{_bullets(headline.changes)}".strip()))
+        sections.append(("Data issues", _bullets(describe_findings(self.findings))))
         return "\n\n".join(
-            f"### {_escaped(heading)}\n\n" + "\n".join(f"- {_escaped(line)}" for line in details)
-            for heading, details in sections
-            if details
+            f"### {_escaped(heading)}\n\n{body}" for heading, body in sections if body
         )
 
-    def _sections(self) -> Iterator[tuple[str, list[str]]]:
-        for _, group in groupby(self.forecasts, itemgetter("model", "series")):
-            rows = list(group)
-            heading = f"{label(rows[0])} as of {self.as_of}, model {rows[0]['model']}"
-            yield f"{heading}, {rows[0]['unit']}:", [self._line(row) for row in rows]
 
-    def _line(self, row: dict[str, Any]) -> str:
-        decimals, key = forecast_decimals(row), (row["run_id"], row["series"], row["period"])
-        text = f"{row['period_label']} {row['kind']}: {number(row['forecast'], decimals)}"
-        text += f" (90% interval {interval(row)})"
-        impacts: dict[str, float] = defaultdict(float)
-        for part in self.news:
-            if (part["run_id"], part["target"], part["target_period"]) == key:
-                name, since = (
-                    part["name"] or part["series"] or "re-estimation",
-                    part["previous_as_of"],
-                )
-                impacts[name + " revised" * (part["component"] == "revision")] += part["impact"]
-        if not impacts:
-            return text
-        largest = sorted(impacts.items(), key=lambda item: -abs(item[1]))[:_MOVERS_SHOWN]
-        movers = [
-            f"{k} {number(v, decimals + 1, True)}" for k, v in largest if round(v, decimals + 1)
-        ]
-        text += f", {change_in_words(sum(impacts.values()), decimals + 1, since)}."
-        return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")
+def _aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        period, *figures = (cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        yield f"{period}{':' if row[0] else ' '} {'   '.join(figures)}".rstrip()
+
+
+def _bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {_escaped(line)}" for line in lines)
 
 
 def summarise(
     location: Location, as_of: date, of_ingest: Iterable[Finding], failed_sources: Sequence[str]
 ) -> Summary:
     with open_published(location.published) as reader:
-        forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
+        tables = headlines(reader, as_of)
         standing = standing_findings(reader, as_of)
         first = alerts(reader, standing)
     # A hold that was confirmed after the date is told as it stood then.
@@ -93,7 +69,7 @@ def summarise(
     others = [f for f in of_ingest if not (f.held_until and (f.series, f.vintage, f.kind) in told)]
     findings = list(dict.fromkeys([*standing, *others]))
     failure = strict_failure(failed_sources, sorted(held_back(standing)))
-    return Summary(location, as_of, forecasts, news, findings, first, failure)
+    return Summary(location, tables, findings, first, failure)
 
 
 def alerts_on(

@@ -6,6 +6,18 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+Row = dict[str, Any]
+_SHORT_UNITS = {
+    "percent growth on the previous period": "% change",
+    "percent growth of the period's own amount": "%",
+    "percent growth": "%",
+    " on the previous period": "",
+    ", as in the source": "",
+    ", seasonally adjusted": "",
+}
+_ENOUGH_REAL_RUNS = 8
+_LONGEST_WAIT = {"M": 12, "Q": 4, "A": 2}  # in periods
+
 
 def decimals_for(spread: float) -> int:
     """Enough to show a tenth of the uncertainty or so, and no more."""
@@ -27,9 +39,59 @@ def forecast_decimals(row: Mapping[str, Any]) -> int:
     return decimals_for((row["upper_90"] - row["lower_90"]) / 3.3)
 
 
-def interval(row: Mapping[str, Any]) -> str:
-    decimals = forecast_decimals(row)
-    return f"{number(row['lower_90'], decimals)} to {number(row['upper_90'], decimals)}"
+def decimals_beside(row: Mapping[str, Any], first: Mapping[str, Any]) -> int:
+    """Those of the `first` forecast, so that a table is even; but one for a level's percent."""
+    is_other_kind = percent_sign(row) and not percent_sign(first)
+    return 1 if is_other_kind else forecast_decimals(first)
+
+
+def point(row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    return number(row["forecast"], decimals_beside(row, first))
+
+
+def interval(row: Mapping[str, Any], first: Mapping[str, Any], level: int = 90) -> str:
+    bounds = (row[f"{side}_{level}"] for side in ("lower", "upper"))
+    return " to ".join(number(bound, decimals_beside(row, first)) for bound in bounds)
+
+
+def chance(probability: float | None) -> str:
+    """Never 0% or 100%, which no forecast can know."""
+    if probability is None:
+        return ""
+    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def is_change(unit: str) -> bool:
+    """Whether a figure below zero in this unit is a fall on the period before."""
+    return unit.startswith(("growth rate", "percent growth at")) or "the previous period" in unit
+
+
+def short_unit(unit: str) -> str:
+    for long, short in _SHORT_UNITS.items():
+        unit = unit.replace(long, short)
+    return unit
+
+
+def percent_sign(row: Mapping[str, Any]) -> str:
+    return "%" if row["unit"].startswith("percent") else ""
+
+
+def next_to_be_published(forecasts: Sequence[Row]) -> Row:
+    """A target's first forecast; but its nowcast if it stopped so long ago that none is awaited."""
+    first = forecasts[0]
+    if first["horizon"] >= -_LONGEST_WAIT[first["frequency"]]:
+        return first
+    return next((row for row in forecasts if row["horizon"] == 0), first)
+
+
+def needs_pseudo(real: int, pseudo: int) -> bool:
+    """Whether there are so few real runs or periods that the pseudo ones are shown."""
+    return real < min(pseudo, _ENOUGH_REAL_RUNS)
+
+
+def month_or_label(period: date, frequency: str) -> str:
+    quarter = f"Q{(period.month + 2) // 3}" if frequency == "Q" else ""
+    return f"{period:%b %Y}" if frequency == "M" else f"{period.year}{quarter}"
 
 
 def label(row: Mapping[str, Any]) -> str:

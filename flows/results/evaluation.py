@@ -88,6 +88,19 @@ def evaluate(
     return Evaluation(pd.DataFrame(rows, columns=COLUMNS), notes)
 
 
+def accuracy_by_horizon(
+    scores: pd.DataFrame, days: Sequence[int]
+) -> dict[str, dict[str, dict[str, Any]]]:
+    """By forecaster and days: the part of `evaluate` for one series that needs no comparison."""
+    return {
+        model: {
+            label: _accuracy(chosen) | _intervals(chosen)
+            for label, chosen in _on_same_periods(_windows(own, days)).items()
+        }
+        for model, own in _with_outcomes(scores).groupby("model")
+    }
+
+
 def _with_outcomes(scores: pd.DataFrame) -> pd.DataFrame:
     """Each benchmark becomes a model of its own, once, though every model's run brings it."""
     model = scores["benchmark"].fillna(scores["model"])

@@ -66,7 +66,8 @@ def ingest(
         if not gathered.failures:
             writes.end_thaw(store)
         describe_project(store, project)
-    log.info("Ingested %s new or revised observations.", f"{intake.changes:,}")
+    if intake.changes:
+        log.info("Ingested %s new or revised observations.", f"{intake.changes:,}")
     return _summary(gathered, intake)
 
 

@@ -1,5 +1,6 @@
 """Other people's dated forecasts, from a file in any layout that data may have."""
 
+import unicodedata
 from collections.abc import Collection
 from datetime import date
 from pathlib import Path
@@ -33,6 +34,13 @@ def read_rivals(
         raise InputError(f"{place} holds no forecast. {_LAYOUT}")
     for row in rows[rows["series"].isin(taken)].head(1).itertuples():
         raise InputError(f'{place}: "{row.series}" is the name of a model of ours. Rename it.')
+    spellings: dict[str, str] = {}
+    for name in rows["series"].unique():
+        plain = unicodedata.normalize("NFKC", name).casefold().strip(".")
+        if (other := spellings.setdefault("".join(plain.split()), name)) != name:
+            raise InputError(
+                f'{place}: "{other}" and "{name}" look like one name. Spell it one way.'
+            )
     for row in rows[rows["frequency"] != frequency].head(1).itertuples():
         raise InputError(
             f'{place}: "{row.series}" forecasts {FREQUENCY_WORDS[row.frequency]} periods, such as '

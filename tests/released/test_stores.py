@@ -110,6 +110,12 @@ def test_the_report_the_scores_and_a_scenario_are_read_from_it(readable):
     page = (readable.root / "report.html").read_text(encoding="utf-8")
     assert "Made-up economy" in page
     assert f"{latest['forecast'].iloc[0]:.2f}" in page
+    readable.do("export", "--output", readable.root / "old.xlsx")
+    sheets = pd.read_excel(readable.root / "old.xlsx", None, engine="openpyxl")
+    assert list(sheets["Forecasts"].query("Target == 'gdp'")["Value"]) == pytest.approx(
+        list(latest["forecast"])
+    )
+    assert sheets["Outlook"].empty
     scores = readable.do("evaluate", "--format", "csv").table()
     [bias] = scores.query("series == 'gdp' and model == 'best' and days_before == 'all'")["bias"]
     errors = readable.released("forecast_errors").query("is_headline and not is_pseudo")

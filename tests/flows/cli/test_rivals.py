@@ -49,6 +49,7 @@ def test_a_rival_stands_beside_our_model_on_its_days(scored, text, arguments, mo
     [
         ("series,period,value\nBank,2019Q4,2.5\n", "does not say when each forecast was made"),
         (HEADER + BANK.replace("Bank", "small"), '"small" is the name of a model of ours'),
+        (HEADER + BANK.replace("Bank", "bank.", 1), '"Bank" and "bank." look like one name'),
         (HEADER + BANK.replace("2019Q4", "2019"), "annual periods, such as 2019"),
         (HEADER + BANK + "Bank,2019Q4,2020-01-20,3\n", "two forecasts of 2019Q4 on 2020-01-20"),
     ],

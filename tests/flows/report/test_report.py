@@ -2,43 +2,10 @@ import shutil
 
 import pytest
 
+from tests.flows.report.pages import opened, unfold
 from tests.projects import DATES, Folder, nowcast
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;</script>'"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    program = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program)
-        yield launched
-        launched.close()
-
-
-def opened(browser, path, width=900):
-    """The page, once it is known to draw every chart with no error and no request."""
-    page, problems = browser.new_page(viewport={"width": width, "height": 900}), []
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", problems.append)
-    page.on("dialog", problems.append)
-    page.on(
-        "request", lambda request: request.url != path.as_uri() and problems.append(request.url)
-    )
-    page.goto(path.as_uri())
-    charts = page.locator(".chart")
-    assert charts.count() >= 4
-    for chart in charts.all():
-        chart.locator(".trace path").first.wait_for(state="attached")
-    assert not problems
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    return page
 
 
 @pytest.mark.parametrize("width", [900, 360])
@@ -46,7 +13,7 @@ def test_the_report_draws_offline_and_shows_markup_as_text(browser, project, wid
     project.edit("series.csv", "Real GDP,Output", f"{MARKUP},<i>Group")
     project.edit("series.csv", "Jobs,Labour", "<b>Jobs</b>,<i>Group")
     project.do("backfill")
-    page = opened(browser, project.root / "report.html", width)
+    page = unfold(opened(browser, project.root / "report.html", width))
     forecast = project.value(
         "SELECT forecast FROM latest_forecasts WHERE series = 'gdp' AND horizon = 0"
     )
@@ -82,8 +49,8 @@ def test_a_pools_members_are_shown_for_the_nowcast_and_the_backcast(browser, tmp
         tmp_path, '[models.best]\npreset = "recommended"\n[models.paper]\n', DATES[3:4]
     )
     project.run(DATES[3])
-    page = opened(browser, project.root / "report.html", 360)
-    assert page.locator(".members th").all_inner_texts()[1::2] == ["2020Q1", "2019Q4"]
+    page = unfold(opened(browser, project.root / "report.html", 360))
+    assert page.locator(".members th").all_inner_texts()[1::2] == ["2019Q4", "2020Q1"]
     stored = project.query("FROM members WHERE is_headline").set_index(["member", "period_label"])
     rows = page.locator(".members tbody tr").all()
     assert len(rows) == 5
@@ -91,7 +58,7 @@ def test_a_pools_members_are_shown_for_the_nowcast_and_the_backcast(browser, tmp
         first, *cells = row.locator("td").all_inner_texts()
         name, meaning = first.splitlines()
         assert meaning
-        for period, (forecast, weight) in (("2020Q1", cells[:2]), ("2019Q4", cells[2:])):
+        for period, (forecast, weight) in (("2019Q4", cells[:2]), ("2020Q1", cells[2:])):
             assert float(forecast) == pytest.approx(stored["forecast"][name, period], abs=0.05)
             assert weight == f"{stored['weight'][name, period]:.0%}"
     project.do("report", "--model", "paper")

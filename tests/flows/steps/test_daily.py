@@ -230,6 +230,8 @@ def test_the_demo_runs_quietly_under_prefect_beside_a_users_own_flows(tmp_path):
     assert not any(word in done.err.lower() for word in ("traceback", "warning", "error"))
     query = "SELECT count(DISTINCT flow_run_id) AS n FROM runs WHERE converged"
     assert nowcast("sql", query, "--project", tmp_path / "demo", "--format", "csv").out == "n\n2\n"
+    assert "Ingested 0" not in done.err
+    assert "Pseudo track record" in (tmp_path / "demo/report.html").read_text(encoding="utf-8")
 
 
 def test_the_demo_leaves_another_project_alone(project):

@@ -1,0 +1,130 @@
+"""One stored run's results as the sheets of a workbook."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from flows.project.location import Location
+from flows.report.alerts import alerts, standing_findings
+from flows.report.results import Results, Target, open_results
+from flows.report.wording import Row
+from flows.report.workbook import Sheet, write_workbook
+
+_TARGET = {"target_series": "Target", "target_name": "Target name"}
+_PERIOD = {"period_label": "Period", "period": "Period start"}
+_TARGET_PERIOD = {"target_period_label": "Target period"}
+_SERIES = {"series": "Series", "name": "Name"}
+_DISTRIBUTION = {
+    "forecast": "Value",
+    **{f"{side}_{k}": f"{side.capitalize()} {k}%" for k in (68, 90) for side in ("lower", "upper")},
+    "sd": "Standard deviation",
+    "prob_below_zero": "Chance below zero",
+    "unit": "Unit",
+}
+_MEASURES = ("growth", "yoy", "annual", "carry_over", "level")
+
+
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    meaning: str
+    columns: dict[str, str]
+    rows_of: Callable[[Target], Iterable[Row]]
+
+
+def _outlook(target: Target) -> list[Row]:
+    return sorted(target.outlook, key=lambda row: _MEASURES.index(row["measure"]))
+
+
+def _path(target: Target) -> Iterable[Row]:
+    return (row | {"unit": target.unit} for row in target.paths.to_dict("records"))
+
+
+def _news(target: Target) -> Iterable[Row]:
+    labels = {row["period"]: row["period_label"] for row in target.current}
+    for row in target.news.to_dict("records"):
+        yield row | {"target_period_label": labels[row["target_period"].date()]}
+
+
+_TABLES = (
+    _Table(
+        "Outlook",
+        "Growth on the period before (never annualised), on a year before (yoy), of the calendar "
+        "year (annual), that year's carry-over, and the level.",
+        {"measure": "Measure", **_PERIOD, "kind": "Kind", **_DISTRIBUTION},
+        _outlook,
+    ),
+    _Table(
+        "Forecasts",
+        "The forecasts in the unit in which each target is published.",
+        {**_PERIOD, "kind": "Kind", **_DISTRIBUTION},
+        lambda target: target.forecasts,
+    ),
+    _Table(
+        "Path",
+        "The next figure to be published and the nowcast, as forecast on each date. Pseudo runs "
+        "saw revised data, cut by release lags.",
+        {**_PERIOD, "as_of": "As of", "is_pseudo": "Pseudo", "forecast": "Value"}
+        | {"lower_90": "Lower 90%", "upper_90": "Upper 90%", "unit": "Unit"},
+        _path,
+    ),
+    _Table(
+        "News",
+        "What moved the path. A date's impacts sum to its change, in the target's unit.",
+        {**_TARGET_PERIOD, "as_of": "As of", "previous_as_of": "Since", "is_pseudo": "Pseudo"}
+        | {"component": "Component", **_SERIES, "series_group": "Group", "period": "Period start"}
+        | {"expected": "Expected", "actual": "Actual", "impact": "Impact", "unit": "Series unit"},
+        _news,
+    ),
+    _Table(
+        "Calendar",
+        "The coming releases on their likeliest days, and how far one that is a standard "
+        "deviation higher than expected would move the target.",
+        {**_TARGET_PERIOD, "expected_on": "Expected on", **_SERIES, **_PERIOD}
+        | {"expected": "Expected", "sd": "Standard deviation", "impact_per_sd": "Impact per sd"}
+        | {"unit": "Series unit"},
+        lambda target: target.calendar,
+    ),
+    _Table(
+        "Monthly path",
+        "A slower target month by month. A period's months average to its level.",
+        {"period": "Month", "level": "Level", "growth": "Growth"},
+        lambda target: target.of_run("monthly_path"),
+    ),
+)
+
+
+def export(location: Location, as_of: date | None, model: str | None, path: Path) -> Path:
+    with open_results(location, as_of, model) as results:
+        sheets = [_sheet(table, results) for table in _TABLES]
+        title = f"{results.project} as of {results.run['as_of']}"
+        return write_workbook(path, title, [_about(results, sheets), *sheets])
+
+
+def _sheet(table: _Table, results: Results) -> Sheet:
+    rows = [
+        row | {"target_series": target.series, "target_name": target.name}
+        for target in results.targets
+        for row in table.rows_of(target)
+    ]
+    return Sheet(table.name, _TARGET | table.columns, rows)
+
+
+def _about(results: Results, sheets: list[Sheet]) -> Sheet:
+    run = results.run
+    standing = standing_findings(results.reader, run["as_of"], run["is_pseudo"], run["model"])
+    facts = [
+        ("Project", results.project),
+        ("As of", run["as_of"]),
+        ("Model", run["model"]),
+        ("Data", "Pseudo real time: revised, and cut by lags" if run["is_pseudo"] else "Real time"),
+        ("Made by", f"Run {run['run_id']} of dfm-nowcast {run['code_version']}"),
+        *(("Alert", line) for line in alerts(results.reader, standing)),
+        *(
+            (table.name, table.meaning + ("" if sheet.rows else " This run has none."))
+            for table, sheet in zip(_TABLES, sheets, strict=True)
+        ),
+    ]
+    rows = [{"item": item, "detail": detail} for item, detail in facts]
+    return Sheet("About", {"item": "Item", "detail": "Detail"}, rows, wrapped=True)

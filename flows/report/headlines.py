@@ -1,0 +1,84 @@
+"""The small table that a run prints for each model and target."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from operator import itemgetter
+
+from flows.report.wording import (
+    Row,
+    chance,
+    change_in_words,
+    forecast_decimals,
+    interval,
+    is_change,
+    label,
+    next_to_be_published,
+    number,
+    percent_sign,
+    point,
+)
+from storage.reader import Reader
+
+_MOVERS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Headline:
+    """`table` begins with its header, and `changes` tell the news of its periods."""
+
+    heading: str
+    table: list[list[str]]
+    changes: list[str]
+
+
+def headlines(reader: Reader, as_of: date) -> list[Headline]:
+    forecasts, years, news = (
+        reader.records(name, as_of=as_of) for name in ("headlines", "headline_years", "movers")
+    )
+    return [
+        _headline(list(rows), [row for row in years if (row["run_id"], row["series"]) == key], news)
+        for key, rows in groupby(forecasts, itemgetter("run_id", "series"))
+    ]
+
+
+def _headline(forecasts: list[Row], years: Sequence[Row], news: Sequence[Row]) -> Headline:
+    """The backcasts, the nowcast, the period after it and the calendar year."""
+    first = next_to_be_published(forecasts)
+    last = max(first["horizon"], 1)
+    periods = [row for row in forecasts if first["horizon"] <= row["horizon"] <= last]
+    falls = is_change(first["unit"]) and first["prob_below_zero"] is not None
+    named = [(f"{row['period_label']} {row['kind']}", row) for row in periods]
+    for row in years if first["frequency"] != "A" else ():
+        if row["period"].year == first["as_of"].year:
+            named.append(
+                (f"{row['period_label']} whole year, {percent_sign(row) or 'change'}", row)
+            )
+    table = [["", "", "90% interval", *["chance of a fall"] * falls]]
+    table += [
+        [name, point(row, first), interval(row, first), *[chance(row["prob_below_zero"])] * falls]
+        for name, row in named
+    ]
+    current = [row for row in periods if row is first or row["horizon"] == 0]
+    heading = f"{label(first)} as of {first['as_of']}, model {first['model']}, {first['unit']}:"
+    return Headline(
+        heading, table, [line for row in current if (line := _change(row, first, news))]
+    )
+
+
+def _change(row: Row, first: Row, news: Sequence[Row]) -> str | None:
+    key, decimals = (row["run_id"], row["series"], row["period"]), forecast_decimals(first) + 1
+    parts = [p for p in news if (p["run_id"], p["target"], p["target_period"]) == key]
+    if not parts:
+        return None
+    impacts: dict[str, float] = defaultdict(float)
+    for part in parts:
+        name = part["name"] or part["series"] or "re-estimation"
+        impacts[name + " revised" * (part["component"] == "revision")] += part["impact"]
+    largest = sorted(impacts.items(), key=lambda item: -abs(item[1]))[:_MOVERS_SHOWN]
+    movers = [f"{k} {number(v, decimals, True)}" for k, v in largest if round(v, decimals)]
+    change = change_in_words(sum(impacts.values()), decimals, parts[0]["previous_as_of"])
+    text = f"{row['period_label']} is {change}."
+    return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")

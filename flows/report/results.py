@@ -1,0 +1,119 @@
+"""One stored run's results, as the report and the workbook read them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from flows.ingest.names import Names
+from flows.panel.column import Column
+from flows.panel.panel import build_panel
+from flows.project.location import Location
+from flows.project.recipe import Recipe
+from flows.report.wording import Row, next_to_be_published
+from flows.stored.known import seen_by
+from flows.stored.runs import find_run
+from storage.reader import Reader, open_published
+
+
+@dataclass(frozen=True)
+class Target:
+    """`history` is the series as the run saw it, and `forecasts` are rows of that view."""
+
+    reader: Reader
+    run: Row
+    history: Column
+    forecasts: list[Row]
+
+    @property
+    def series(self) -> str:
+        return str(self.forecasts[0]["series"])
+
+    @property
+    def name(self) -> str:
+        return str(self.forecasts[0]["name"])
+
+    @property
+    def unit(self) -> str:
+        return self.history.unit.label
+
+    @property
+    def change_unit(self) -> str:
+        return "percentage points" if "percent" in self.unit else "units of the target"
+
+    @cached_property
+    def ahead(self) -> list[Row]:
+        """The forecasts from the next figure to be published on."""
+        return self.forecasts[self.forecasts.index(next_to_be_published(self.forecasts)) :]
+
+    @property
+    def current(self) -> list[Row]:
+        """The next figure to be published, and the nowcast if that is a later one."""
+        return [self.ahead[0], *(row for row in self.ahead[1:] if row["horizon"] == 0)]
+
+    @cached_property
+    def outlook(self) -> list[Row]:
+        return self.of_run("outlook")
+
+    @cached_property
+    def calendar(self) -> list[Row]:
+        return self.of_run("calendar")
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """The real and the pseudo forecasts of the `current` periods, up to the run's date."""
+        return self._up_to_run("forecast_paths")
+
+    @cached_property
+    def news(self) -> pd.DataFrame:
+        """The news along the `paths`."""
+        return self._up_to_run("news_paths", run_id=self.run["run_id"])
+
+    def of_run(self, query: str) -> list[Row]:
+        return self.reader.records(query, run_id=self.run["run_id"], series=self.series)
+
+    def _up_to_run(self, query: str, **more: Any) -> pd.DataFrame:
+        periods = [row["period"] for row in self.current]
+        chain = {key: self.run[key] for key in ("model", "as_of")}
+        rows = self.reader.frame(query, series=self.series, periods=periods, **chain, **more)
+        return rows[rows["is_pseudo"]] if self.run["is_pseudo"] else rows
+
+
+@dataclass(frozen=True)
+class Results:
+    """`columns` are the run's panel, under the names that the views give its series today."""
+
+    reader: Reader
+    project: str
+    run: Row
+    availability: list[Row]
+    columns: Mapping[str, Column]
+    targets: list[Target]
+
+
+@contextmanager
+def open_results(location: Location, as_of: date | None, model: str | None) -> Iterator[Results]:
+    with open_published(location.existing_published()) as reader:
+        run, names = find_run(reader, as_of, model), Names.load(reader)
+        recipe = Recipe.from_settings(run["settings"])
+        panel = build_panel(recipe, seen_by(reader, run, recipe.series), location.seasonal_cache)
+        availability = reader.records("availability", run_id=run["run_id"])
+        stored = [row["series"] for row in availability]
+        labels = {
+            name: names.among(name, stored) if names.current else name for name in panel.columns
+        }
+        targets = [
+            Target(reader, run, panel.columns[name], forecasts)
+            for name in recipe.targets
+            if (
+                forecasts := reader.records(
+                    "series_forecasts", run_id=run["run_id"], series=labels[name]
+                )
+            )
+        ]
+        columns = {labels[name]: column for name, column in panel.columns.items()}
+        yield Results(reader, reader.value("project_name"), run, availability, columns, targets)
