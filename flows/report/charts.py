@@ -1,6 +1,7 @@
 """The parts that Plotly figures are made of. A figure is plain JSON."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -41,11 +42,11 @@ def plain(text: str, width: int = 32) -> str:
 
 
 def listed(values: Iterable[Any]) -> list[Any]:
-    series = pd.Series(list(values))
+    series = pd.Series(values if hasattr(values, "dtype") else list(values))
     if series.dtype.kind == "M":
-        return list(series.dt.strftime("%Y-%m-%d"))
+        return list(series.to_numpy("datetime64[D]").astype(str).tolist())
     if series.dtype.kind == "f":
-        return [float(f"{value:.8g}") if np.isfinite(value) else None for value in series]
+        return [float(f"{value:.8g}") if math.isfinite(value) else None for value in series]
     return list(series.tolist())
 
 

@@ -124,6 +124,7 @@ def _release_table(news: pd.DataFrame, decimals: int, most: int) -> dict[str, An
     rows = []
     for row in releases.head(most).itertuples():
         shown = decimals_for(max(abs(row.actual - row.expected), abs(row.expected) / 50))
+        shown = max(shown, int(abs(row.actual) < 50))
         rows.append(
             {
                 "name": row.name,

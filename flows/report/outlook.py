@@ -32,11 +32,10 @@ def lead(target: Target) -> dict[str, Any]:
     return {
         "label": first["period_label"],
         "kind": first["kind"],
+        "is_next": first is target.forecasts[0],
         "value": point(first, first),
         "sign": percent_sign(first),
-        "unit": target.unit.removeprefix("percent growth ")
-        if percent_sign(first)
-        else f"({target.unit})",
+        "unit": target.unit.removeprefix("percent ") if percent_sign(first) else f"({target.unit})",
         "interval": interval(first, first),
         "likely": None if first["lower_68"] is None else interval(first, first, 68),
         "fall": _chance_of_a_fall(target, first),

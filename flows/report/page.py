@@ -1,5 +1,6 @@
 """One HTML file that needs nothing else: its style, its data and Plotly are all inside."""
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,16 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_page(template: str, path: Path, **content: Any) -> Path:
-    environment = Environment(
+    html = _environment().get_template(template).render(plotly=_plotly(), **content)
+    return save_whole(path, html.encode())
+
+
+@cache
+def _environment() -> Environment:
+    """One for the process, since it keeps the compiled templates."""
+    return Environment(
         loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
-    html = environment.get_template(template).render(plotly=_plotly(), **content)
-    return save_whole(path, html.encode())
 
 
 def _plotly() -> str:

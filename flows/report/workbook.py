@@ -76,7 +76,7 @@ def _write_sheet(book: Any, sheet: Sheet) -> None:
         )
         for at, cell in enumerate(cells, 1):
             if isinstance(cell, str):
-                _write_text(page, at, column, cell, formats["text"])
+                page.write_string(at, column, cell, formats["text"])
             elif isinstance(cell, bool):
                 page.write_boolean(at, column, cell)
             elif isinstance(cell, date) and cell == cell:
@@ -93,14 +93,6 @@ def _write_sheet(book: Any, sheet: Sheet) -> None:
     page.set_landscape()
     page.fit_to_pages(1, 0)
     page.repeat_rows(0)
-
-
-def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for its own markup. In pieces it is escaped.
-        page.write_rich_string(row, column, text[:1], text[1:2], text[2:], look)
-    else:
-        page.write_string(row, column, text, look)
 
 
 def _width(cell: Any) -> int:

@@ -183,18 +183,20 @@ def _accuracy(chosen: pd.DataFrame) -> dict[str, Any]:
 
 def _directions_right(chosen: pd.DataFrame) -> float:
     """The percent that lay on the same side of the previous period's figure as the outcome."""
-    previous = chosen["previous_outcome"]
-    moved = previous.notna() & ~np.isclose(chosen["outcome"], previous, rtol=1e-9, atol=1e-9)
-    right = (chosen["forecast"] - previous) * (chosen["outcome"] - previous) > 0
-    return float(100 * right[moved].mean())
+    forecast, outcome, previous = (
+        chosen[name].to_numpy(float) for name in ("forecast", "outcome", "previous_outcome")
+    )
+    moved = ~np.isnan(previous) & ~np.isclose(outcome, previous, rtol=1e-9, atol=1e-9)
+    right = (forecast - previous) * (outcome - previous) > 0
+    return float(100 * right[moved].mean()) if moved.any() else np.nan
 
 
 def _intervals(chosen: pd.DataFrame) -> dict[str, float]:
-    covered = {
-        name: 100 * chosen["outcome"].between(chosen[f"lower_{k}"], chosen[f"upper_{k}"]).mean()
-        for name, k in zip(_COVERAGES, LEVELS, strict=True)
-    }
-    return {"crps": chosen["crps"].mean(), **covered}
+    outcome, found = chosen["outcome"].to_numpy(), {"crps": chosen["crps"].mean()}
+    for name, level in zip(_COVERAGES, LEVELS, strict=True):
+        lower, upper = (chosen[f"{side}_{level}"].to_numpy() for side in ("lower", "upper"))
+        found[name] = 100 * ((lower <= outcome) & (outcome <= upper)).mean()
+    return found
 
 
 def _against(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, float]:

@@ -93,7 +93,7 @@ def test_the_coming_releases_move_only_what_is_not_out_by_then(running, page):
     stored = running.query(f"FROM calendar JOIN series USING (series) WHERE {OF_TODAY}")
     stored = stored.set_index(["name", "target_period_label"]).sort_index()
     header, *rows = cells(page.locator(".calendar").first)
-    assert header[-2:] == ["2019Q4", "2020Q1"]
+    assert header[-2:] == ["On 2019Q4", "On 2020Q1"]
     days = []
     for day, name, _, backcast, nowcast in rows:
         own = stored.loc[name.splitlines()[0]]
@@ -140,6 +140,13 @@ def test_a_new_user_sees_the_pseudo_path_and_record_labelled_as_such(browser, tm
     record = traces(page, "The last nowcast of each period")["Last pseudo nowcast"]
     assert record["x"] == ["2019Q1", "2019Q2", "2019Q3"]
     assert record["y"] == pytest.approx(list(stored["forecast"]))
+
+
+def test_a_target_that_stopped_long_ago_leads_with_its_nowcast(project):
+    assert "2020Q1" not in project.run("2023-05-15").out
+    html = (project.root / "report.html").read_text(encoding="utf-8")
+    assert "nowcast of Real GDP for 2023Q2" in html
+    assert "Next to be published" not in html
 
 
 def test_monthly_and_annual_targets_get_briefings_of_their_own(browser, tmp_path):
