@@ -17,6 +17,7 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._settings import factor_spec, target_spec
 from dfm_engine._tables import forecasts, outlook, parameters, sample
+from dfm_engine._tables.contributions import contribution_table
 from dfm_engine._tables.draws import Draws, draw
 from dfm_engine._tables.news import news_table
 from dfm_engine._tables.orientation import orientation
@@ -149,6 +150,14 @@ class Fit:
         The weighted mean of a period's forecasts is `predict`'s.
         """
         return forecasts.member_table(self._pool, self._end(horizon, until))
+
+    @single_threaded
+    def contributions(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
+        """Each `part`'s `contribution` to a `target` in a `period`, in the target's units.
+
+        With the part `residual` they sum to its forecast, or where `is_published` to its value.
+        """
+        return contribution_table(self._pool, self._end(horizon, until))
 
     @single_threaded
     def predict_derived(

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,9 +13,10 @@ from dfm_engine import _fit
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.spec import TUNING
 from dfm_engine._fitting.start import estimate
+from dfm_engine._forecasters.parts.accounts import read_accounts
 from dfm_engine._forecasters.pool import Pool, train_targets
 from dfm_engine._numerics.runtime import single_threaded
-from dfm_engine._panel.frames import prepare
+from dfm_engine._panel.frames import levels_on_grid, prepare
 from dfm_engine._settings import check_names, check_settings, factor_spec, target_spec
 from dfm_engine._validation import Validation, validate
 
@@ -87,6 +88,7 @@ class DFM:
     moving_mean: bool = field(default=False, kw_only=True)
     pool: bool = field(default=False, kw_only=True)
     exclude: Sequence[str] = field(default=(), kw_only=True)
+    totals: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def recommended(cls, **settings: Any) -> "DFM":
@@ -110,6 +112,11 @@ class DFM:
         """Each series that a setting names, and that setting. The frame must hold them all."""
         values = {setting: getattr(self, setting) for setting in _SETTINGS_WITH_SERIES}
         listing = {key: value for key, value in values.items() if not isinstance(value, float)}
+        listing["totals"] = [
+            name
+            for total, spec in target_spec(self).totals.items()
+            for name in itertools.chain([total], spec.parts, *spec.indicators.values())
+        ]
         return {name: setting for setting, names in listing.items() for name in names}
 
     @single_threaded
@@ -119,16 +126,22 @@ class DFM:
         tolerance: float = 1e-7,
         standardize: bool = True,
         max_iterations: int = 1000,
+        *,
+        levels: pd.DataFrame | None = None,
     ) -> "_fit.Fit":
         """Fit to a frame with a row for each month and a column for each series, NaN if missing.
 
-        `tolerance` is the relative change in the ELBO at which the fit stops.
+        `tolerance` is the relative change in the ELBO at which the fit stops. `levels` is a like
+        frame with the levels of each of the `totals` and of its parts, in one currency.
         """
         check.number_above("tolerance", tolerance, 0)
         check.whole_number("max_iterations", max_iterations, 1)
         spec = factor_spec(self, TUNING)
         data = prepare(frame, self.aggregation, self.exclude, standardize, spec.errors.robust)
         check_names(self, data)
+        aims = target_spec(self)
+        summed = [name for total, of in aims.totals.items() for name in (total, *of.parts)]
+        by_name = levels_on_grid(levels, summed, data)
         solution, ascent = estimate(spec, data, self.restarts, self.seed, tolerance, max_iterations)
         if not ascent.converged:
             warnings.warn(
@@ -137,10 +150,11 @@ class DFM:
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        targets = train_targets(solution, target_spec(self), self.seed)
-        if self.exclude:
-            solution = solution.given(screened(spec, solution.layout, data))
-        pool = Pool(solution, target_spec(self), self.seed, targets)
+        whole = solution.given(screened(spec, solution.layout, data)) if self.exclude else solution
+        found = [read_accounts(whole, of, total, by_name) for total, of in aims.totals.items()]
+        accounts = {one.row: one for one in found if one}
+        targets = train_targets(solution, aims, self.seed, accounts, by_name)
+        pool = Pool(whole, aims, self.seed, targets, accounts)
         return _fit.Fit(self, pool, ascent.trace, ascent.converged)
 
     def select(self, frame: pd.DataFrame, **grid: Sequence[Any]) -> pd.DataFrame:
@@ -156,7 +170,8 @@ class DFM:
         for values in itertools.product(*(check.names(*item) for item in grid.items())):
             chosen = dict(zip(grid, values, strict=True))
             model = DFM(**base | chosen)
-            rows.append(chosen | {"elbo": model.fit(frame).unscaled_elbo, "model": model})
+            elbo = replace(model, totals={}).fit(frame).unscaled_elbo
+            rows.append(chosen | {"elbo": elbo, "model": model})
         return pd.DataFrame(rows).sort_values("elbo", ascending=False, ignore_index=True)
 
     @single_threaded

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from dfm_engine import _checks as check
 from dfm_engine._factor.spec import ErrorSpec, PriorSpec, Spec, Structure, Tuning
-from dfm_engine._forecasters.spec import TargetSpec
+from dfm_engine._forecasters.spec import TargetSpec, TotalSpec
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
 from dfm_engine._panel.data import Data
 from dfm_engine._panel.exclusion import months_of
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_FACTORS = 50
 _MOST_LAGS = 36
+_KINDS_OF_PARTS = ("add", "subtract", "changes")
 
 
 def factor_spec(model: "DFM", tuning: Tuning) -> Spec:
@@ -50,8 +51,14 @@ def factor_spec(model: "DFM", tuning: Tuning) -> Spec:
 
 
 def target_spec(model: "DFM") -> TargetSpec:
+    totals = {name: TotalSpec(**table) for name, table in model.totals.items()}
     return TargetSpec(
-        model.targets, model.target_equation, model.predictors, model.moving_mean, model.pool
+        model.targets,
+        model.target_equation,
+        model.predictors,
+        model.moving_mean,
+        model.pool,
+        totals,
     )
 
 
@@ -62,6 +69,7 @@ def check_settings(model: "DFM") -> None:
     _check_restrictions(model)
     _check_options(model)
     _check_exclude(model)
+    _check_totals(model)
 
 
 def _lag_count(model: "DFM") -> int:
@@ -155,6 +163,35 @@ def _check_exclude(model: "DFM") -> None:
     for span in model.exclude:
         months_of(span)
     object.__setattr__(model, "exclude", tuple(model.exclude))
+
+
+def _check_totals(model: "DFM") -> None:
+    totals = {}
+    for total, given in check.table("totals", model.totals).items():
+        place = f'totals of "{total}"'
+        if model.targets and total not in model.targets:
+            raise ValueError(f"{place}: a total must be a target. Add it to targets.")
+        table = check.table(place, given)
+        for key in table:
+            check.choice(f"{place}, key", key, (*_KINDS_OF_PARTS, "indicators"))
+        kinds = {key: check.names(f"{place}: {key}", table.get(key, ())) for key in _KINDS_OF_PARTS}
+        parts = check.names(f"{place}: it", [part for some in kinds.values() for part in some])
+        if not parts or total in parts:
+            raise ValueError(f"{place}: name its parts under add, subtract or changes, not itself.")
+        if "residual" in parts:
+            raise ValueError(f'{place}: "residual" is what the parts leave. Rename that series.')
+        indicators = check.table(f"{place}: indicators", table.get("indicators", {}))
+        for part, named in indicators.items():
+            check.choice(f"{place}: indicators, part", part, parts)
+            indicators[part] = check.names(f'{place}: indicators of "{part}"', named)
+            for series in indicators[part]:
+                kind = model.aggregation.get(series, MONTHLY)
+                if AGGREGATIONS[kind].months > 1:
+                    raise ValueError(f'{place}: "{series}" is {kind}. Indicators must be monthly.')
+                if model.predictors and series not in model.predictors:
+                    raise ValueError(f'{place}: add the indicator "{series}" to predictors too.')
+        totals[total] = kinds | {"indicators": indicators}
+    object.__setattr__(model, "totals", totals)
 
 
 def check_names(model: "DFM", data: Data) -> None:

@@ -28,6 +28,7 @@ _BEYOND_THE_PAPER: dict[str, Any] = {
     "predictors": (),
     "moving_mean": False,
     "pool": False,
+    "totals": {},
 }
 _DENSITY_BLOCKS = ("transition", "loadings", "noise", "factors", "h1", "h6")
 _DENSITIES_PER_BLOCK = 2

@@ -95,4 +95,4 @@ GROUP BY ALL;
 
 -- name: columns_with_series
 SELECT table_name, column_name FROM duckdb_columns()
-WHERE starts_with(table_name, 'run_') AND column_name IN ('series', 'target');
+WHERE starts_with(table_name, 'run_') AND column_name IN ('series', 'target', 'part');

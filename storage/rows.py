@@ -11,6 +11,7 @@ RunPart = Literal[
     "forecasts",
     "benchmarks",
     "members",
+    "contributions",
     "outlook",
     "monthly_paths",
     "calendar",

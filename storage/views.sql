@@ -115,6 +115,19 @@ SELECT
 FROM run_members JOIN _runs USING (run_id)
 WHERE is_current;
 
+CREATE OR REPLACE VIEW _contributions AS
+SELECT
+    is_published, run_id, model, as_of, is_pseudo, is_headline, target, period, part, contribution,
+    _period_label(period, frequency) AS period_label
+FROM run_contributions JOIN _runs USING (run_id)
+WHERE is_current;
+
+CREATE OR REPLACE VIEW contributions AS
+SELECT * EXCLUDE (is_published) FROM _contributions WHERE NOT is_published;
+
+CREATE OR REPLACE VIEW published_contributions AS
+SELECT * EXCLUDE (is_published) FROM _contributions WHERE is_published;
+
 CREATE OR REPLACE VIEW factors AS
 SELECT
     run_id, period, factor, mean, sd,

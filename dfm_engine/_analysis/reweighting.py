@@ -13,8 +13,9 @@ from dfm_engine._analysis.news import Cells
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.solution import Solution
 from dfm_engine._fitting.settling import settle
+from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.pool import Pool
-from dfm_engine._forecasters.training import train
+from dfm_engine._forecasters.training import Challenge, train
 from dfm_engine._numerics.arrays import resized
 from dfm_engine._panel.data import last_observed
 from dfm_engine._prediction.completion import own_completion
@@ -41,15 +42,24 @@ class OnItsOwn:
         if row not in self._before_release:
             target = None
             if solution.last[row] < pool.solution.last[row]:
-                learnt_from = solution.without_excluded()
-                target = train(pool.spec, own_completion(Future(learnt_from, 0, pool.seed)), row)
+                learnt_from = own_completion(Future(solution.without_excluded(), 0, pool.seed))
+                target = train(pool.spec, learnt_from, row, _same_sum(pool, row))
             self._before_release[row] = (
-                Pool(solution, pool.spec, pool.seed, {row: target}) if target else pool
+                Pool(solution, pool.spec, pool.seed, {row: target}, {}) if target else pool
             )
         return self._forecast(self._before_release[row], row, month)
 
     def _forecast(self, pool: Pool, row: int, month: int) -> float:
         return self._completion.forecast(pool.readout(self._completion, row, month))
+
+
+def _same_sum(pool: Pool, row: int) -> Challenge | None:
+    """A total's parts keep their equations and their weight, as the old levels are not at hand."""
+    if not (summed := pool.sums.get(row)):
+        return None
+    target = pool.targets[row]
+    weight = target.calm_weights[[member is summed for member in target.members]].item()
+    return lambda sample, counts, calmness, errors: (Fitted(summed, errors), weight)
 
 
 def _settled(solution: Solution, cells: Cells) -> Solution:

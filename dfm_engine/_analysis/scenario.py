@@ -21,7 +21,9 @@ def conditional_summaries(
     wanted, k = list(zip(rows.tolist(), months.tolist(), strict=True)), len(assumed)
     future = pool.future(max(month for _, month in [*assumed, *wanted]) + 1)
     completion = own_completion(future)
-    as_if = _with_values(completion, assumed)
+    # An assumed part or total counts through its covariances. As data, it would count twice.
+    summed = {row for row, leader in pool.leaders.items() if leader.row in pool.sums}
+    as_if = _with_values(completion, {c: v for c, v in assumed.items() if c[0] not in summed})
     both = joint(pool, completion, [*assumed, *wanted], as_if)
     surprises = np.array([*assumed.values()]) - both.forecasts[:k] - both.offsets[:, :k]
     # Independent noise gives the gains that the same values would have if they arrived as data.

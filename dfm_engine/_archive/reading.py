@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfm_engine._archive import FORMAT
+from dfm_engine._archive.totals import read_accounts, read_sum
 from dfm_engine._factor.errors import ErrorModel, neutral_errors
 from dfm_engine._factor.layout import lay_out
 from dfm_engine._factor.noise import ArGrid
@@ -55,10 +56,7 @@ class Archive:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {
-            name: dict(_tuples(value["items"])) if isinstance(value, dict) else _tuples(value)
-            for name, value in self._header["settings"].items()
-        }
+        return {name: _tuples(value) for name, value in self._header["settings"].items()}
 
     @property
     def tuning(self) -> Tuning:
@@ -73,7 +71,8 @@ class Archive:
         else:
             targets = [self._target(stored) for stored in self._header["targets"]]
         by_row = {target.row: target for target in targets}
-        return Pool(self._solution(spec, exclude), target_spec, seed, by_row)
+        accounts = {one["row"]: read_accounts(one) for one in self._header.get("accounts", ())}
+        return Pool(self._solution(spec, exclude), target_spec, seed, by_row, accounts)
 
     def _solution(self, spec: Spec, exclude: Sequence[str]) -> Solution:
         arrays = self._arrays
@@ -165,7 +164,9 @@ class Archive:
             return Meter(relevance, centres, scales, usual, least_share, trims)
 
         members = tuple(
-            Member(
+            read_sum(member["sum"], slopes, array("slopes_of_parts"))
+            if "sum" in member
+            else Member(
                 name=member["name"],
                 intercept=member["intercept"],
                 slopes=slopes,
@@ -233,4 +234,6 @@ class Archive:
 
 def _tuples(value: Any) -> Any:
     """JSON's lists were tuples, as a series' name must be if it has parts."""
+    if isinstance(value, dict):
+        return dict(_tuples(value["items"]))
     return tuple(map(_tuples, value)) if isinstance(value, list) else value

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from dfm_engine._archive import FORMAT
+from dfm_engine._archive.totals import write_accounts, write_sum
 from dfm_engine._factor.errors import ErrorModel
 from dfm_engine._factor.spec import Tuning
 from dfm_engine._forecasters.gauge import Meter
+from dfm_engine._forecasters.member import Composite, Member
+from dfm_engine._forecasters.parts.summed import Sum
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target
 from dfm_engine._numerics.arrays import Array
@@ -21,16 +24,13 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
     data, estimate, loadings = solution.data, solution.estimate, solution.estimate.loadings
     header = {
         "format": FORMAT,
-        "settings": {
-            # JSON would turn a series' name into text if it were a key.
-            name: {"items": list(value.items())} if isinstance(value, dict) else value
-            for name, value in settings.items()
-        },
+        "settings": {name: _as_items(value) for name, value in settings.items()},
         "tuning": _tuning(solution.spec.errors.tuning),
         "columns": data.columns,
         "calendar": [data.calendar.first, data.calendar.style],
         "log_det": loadings.log_det,
         "targets": [_target_header(target) for target in pool.targets.values()],
+        "accounts": [write_accounts(accounts) for accounts in pool.accounts.values()],
         "extras": extras,
     }
     arrays: dict[str, Any] = {
@@ -58,6 +58,13 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
+
+
+def _as_items(value: Any) -> Any:
+    """JSON would turn a series' name into text if it were a key."""
+    if not isinstance(value, dict):
+        return value
+    return {"items": [[key, _as_items(item)] for key, item in value.items()]}
 
 
 def _plain(value: Any) -> Any:
@@ -96,21 +103,10 @@ def _errors(errors: ErrorModel) -> dict[str, Array]:
 
 def _target_header(target: Target) -> dict[str, Any]:
     error, gauge = target.error, target.gauge
-    members = [
-        {
-            "name": member.name,
-            "intercept": member.intercept,
-            "lag_slope": member.lag_slope,
-            "on_factors": member.on_factors,
-            "noise_mean": member.noise_mean,
-            "stand_in": member.stand_in and [member.stand_in.least_share, member.stand_in.loudest],
-        }
-        for member in target.members
-    ]
     return {
         "row": target.row,
         "last": target.last,
-        "members": members,
+        "members": [_member(member) for member in target.members],
         "calm_weights": target.calm_weights.tolist(),
         "centre": target.centre,
         "lag_limit": target.lag_limit,
@@ -133,6 +129,20 @@ def _target_header(target: Target) -> dict[str, Any]:
     }
 
 
+def _member(member: Member | Composite) -> dict[str, Any]:
+    if isinstance(member, Sum):
+        return {"name": member.name, "sum": write_sum(member)}
+    assert isinstance(member, Member)
+    return {
+        "name": member.name,
+        "intercept": member.intercept,
+        "lag_slope": member.lag_slope,
+        "on_factors": member.on_factors,
+        "noise_mean": member.noise_mean,
+        "stand_in": member.stand_in and [member.stand_in.least_share, member.stand_in.loudest],
+    }
+
+
 def _meter(meter: Meter) -> list[float | bool]:
     return [meter.usual, meter.least_share, meter.trims]
 
@@ -144,7 +154,9 @@ def _target_arrays(target: Target) -> dict[str, Array]:
         "predictor_centres": target.error.centres,
     }
     for member in target.members:
-        if stand_in := member.stand_in:
+        if isinstance(member, Sum):
+            arrays["slopes_of_parts"] = np.array([one.slopes for one in member.equations])
+        elif isinstance(member, Member) and (stand_in := member.stand_in):
             arrays[f"importance_in_{member.name}"] = stand_in.importance
             arrays[f"scaling_in_{member.name}"] = np.array([stand_in.centres, stand_in.scales])
     if target.gauge:
@@ -159,10 +171,15 @@ def _target_arrays(target: Target) -> dict[str, Array]:
 def _read_directly(pool: Pool) -> Array:
     """(series, months): what targets' open periods reach back to, and each last value before."""
     solution, months = pool.solution, np.arange(pool.solution.data.months)
-    reaches = (
+    reaches = [
         target.last - len(solution.layout.group_of(row).month_weights)
         for row, target in pool.targets.items()
-    )
+    ]
+    # A part may be some periods behind its total.
+    reaches += [
+        solution.last[accounts.rows].min() - len(solution.layout.group_of(row).month_weights)
+        for row, accounts in pool.accounts.items()
+    ]
     first = max(min(reaches, default=len(months)), 1)
     needed: Array = (months >= first) | (
         months == last_observed(solution.data.mask[:, :first])[:, None]

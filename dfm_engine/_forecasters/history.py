@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.member import Member
+from dfm_engine._forecasters.member import Composite, Member
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.scaling import winsorised
 from dfm_engine._prediction.completion import Completion
@@ -22,7 +22,7 @@ class Fitted:
     leverage: (periods,), the share of their variance that a forecast's interval accounts for apart.
     """
 
-    member: Member
+    member: Member | Composite
     errors: Array
     leverage: Array | float = 0.0
 

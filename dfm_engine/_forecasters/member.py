@@ -1,10 +1,12 @@
 """One forecaster of a target, as a linear function of the completed panel."""
 
 from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._prediction.completion import Completion, Readout
 
 
 def levels_and_changes(completed: Array, months: Array) -> Array:
@@ -72,3 +74,21 @@ class Member:
             return self.intercept, slopes
         stretch, centres = self.stand_in.stretch(x, observed), self.stand_in.centres[:, :, None]
         return self.intercept - float(np.sum((stretch - 1) * slopes * centres)), stretch * slopes
+
+
+class Composite(Protocol):
+    """A member that is made of other forecasts, and so works out its own readout.
+
+    slopes, on_factors: as a `Member`'s, for a lasting change in the panel.
+    """
+
+    name: ClassVar[str]
+    on_factors: ClassVar[float]
+
+    @property
+    def slopes(self) -> Array: ...
+
+    def readout(self, completion: Completion, month: int) -> Readout: ...
+
+    def doubt(self, completion: Completion, month: int) -> float:
+        """The share of its usual error variance that is left, since some of it may be out."""

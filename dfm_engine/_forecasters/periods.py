@@ -13,7 +13,7 @@ def over_periods(pool: Pool, row: int, months: Array) -> tuple[Array, Array, Arr
     future, k = pool.future(months[-1] + 1), len(months)
     cells = joint(pool, own_completion(future), [(row, month) for month in months.tolist()], None)
     covs = cells.of_rest + cells.dependence[0] * cells.of_noise
-    if row in pool.targets:
+    if row in pool.leaders:
         # A period's own error stands in for its innovation, which later periods build on, through
         # a lag or AR(1) noise. So they are one and the same normal.
         levels = np.column_stack([future.noise_level(month) for month in months.tolist()])

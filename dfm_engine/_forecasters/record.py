@@ -24,6 +24,16 @@ def pool_weights(errors: Array, counts: Array) -> Array:
     return np.asarray(weights / weights.sum())
 
 
+def challenger_weight(errors: Array, challenger_errors: Array, counts: Array) -> float:
+    """As `pool_weights`, but no more than the share that would have given the smallest errors.
+
+    Inverse mse alone would let a challenger that only adds noise cost up to 6% of the RMSE.
+    """
+    gap = errors - challenger_errors
+    best = max(counts * errors @ gap, 0.0) / max(counts @ gap**2, 1e-300)
+    return float(min(pool_weights(np.array([errors, challenger_errors]), counts)[1], best))
+
+
 def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:
     """The equation's share that would have given the smallest errors, wild periods apart.
 

@@ -65,7 +65,7 @@ class Sample:
         """The centres and scales (2, series) of the columns' monthly values and changes."""
         months = self.months.ravel()
         x = levels_and_changes(self.blind.completed, months).reshape(-1, len(months))[self.columns]
-        centres, scales = _seen_scaling(x.T, self.blind.mask[self.rows][:, months].T)
+        centres, scales = seen_scaling(x.T, self.blind.mask[self.rows][:, months].T)
         return self.spread_out(centres), self.spread_out(scales, 1.0)
 
     def spread_out(self, by_column: Array, fill: float = 0.0) -> Array:
@@ -81,7 +81,7 @@ class Sample:
         return Member(name, intercept, self.spread_out(slopes), lag_slope)
 
 
-def _seen_scaling(x: Array, seen: Array) -> tuple[Array, Array]:
+def seen_scaling(x: Array, seen: Array) -> tuple[Array, Array]:
     """The robust mean and sd of each column of x, from the rows in which it was observed.
 
     Completed values are smooth, and scaling by them would blow up a series that is mostly absent.
@@ -114,7 +114,7 @@ def find_sample(spec: TargetSpec, history: History) -> Sample | None:
     every = regressors(blind.completed, group.month_weights, months)
     x = every.reshape(len(months), -1)[:, columns]
     seen = data.mask[columns % len(usable)][:, months].T
-    centres, scales = _seen_scaling(x, seen)
+    centres, scales = seen_scaling(x, seen)
     before = months - group.months
     lag = (history.completion.completed[row, before] - history.centre) / history.spread
     # A last value that was never published would have been filled in from this one.

@@ -1,9 +1,23 @@
 """Which series get a forecast of their own, and how."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from dfm_engine._factor.solution import Solution
+
+
+@dataclass(frozen=True)
+class TotalSpec:
+    """docs/totals.md explains each setting."""
+
+    add: Sequence[Hashable]
+    subtract: Sequence[Hashable]
+    changes: Sequence[Hashable]
+    indicators: Mapping[Hashable, Sequence[Hashable]]
+
+    @property
+    def parts(self) -> tuple[Hashable, ...]:
+        return (*self.add, *self.changes, *self.subtract)
 
 
 @dataclass(frozen=True)
@@ -15,10 +29,17 @@ class TargetSpec:
     predictors: Sequence[Hashable]
     moving_mean: bool
     pool: bool
+    totals: Mapping[Hashable, TotalSpec]
 
     def target_rows(self, solution: Solution) -> list[int]:
-        """The named targets that were fitted, or else the series that are slower than monthly."""
+        """The named targets that were fitted, or else the totals and other slower series."""
         names = solution.data.names
         if self.targets:
             return [names.index(name) for name in self.targets if name in names]
-        return [row for row in range(len(names)) if solution.layout.group_of(row).months > 1]
+        parts = {part for total in self.totals.values() for part in total.parts}
+        return [
+            row
+            for row, name in enumerate(names)
+            if name in self.totals
+            or (solution.layout.group_of(row).months > 1 and name not in parts)
+        ]

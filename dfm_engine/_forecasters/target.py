@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfm_engine._forecasters.gauge import Gauge
-from dfm_engine._forecasters.member import Member, levels_and_changes
+from dfm_engine._forecasters.member import Composite, Member, levels_and_changes
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._prediction.completion import Completion, Readout
 
@@ -47,7 +47,7 @@ class Target:
 
     row: int
     last: int
-    members: tuple[Member, ...]
+    members: tuple[Member | Composite, ...]
     calm_weights: Array
     error: Error
     gauge: Gauge | None
@@ -62,12 +62,24 @@ class Target:
         months = np.arange(self.last + group.months, month + 1, group.months)
         return self.gauge.alarm(completion, group, months)
 
-    def weights(self, completion: Completion, month: int) -> Array:
-        """(members,)"""
+    def taken_over(self, completion: Completion, month: int) -> float:
+        """From 0 to 1: how far the weights have moved to those of a crash."""
         if not (gauge := self.gauge):
-            return self.calm_weights
-        taken_over = np.interp(self.alarm(completion, month), [gauge.calm, gauge.crash], [0, 1])
-        return np.asarray((1 - taken_over) * self.calm_weights + taken_over * gauge.crash_weights)
+            return 0.0
+        return float(np.interp(self.alarm(completion, month), [gauge.calm, gauge.crash], [0, 1]))
+
+    def weights(self, completion: Completion, month: int) -> Array:
+        """(members,). One whose mse has fallen by a factor d goes from w to w / (w + (1 - w) d)."""
+        weights = self.calm_weights
+        if self.gauge:
+            taken_over = self.taken_over(completion, month)
+            weights = (1 - taken_over) * weights + taken_over * self.gauge.crash_weights
+        for at, member in enumerate(self.members):
+            if not isinstance(member, Member):
+                weight, doubt = self.calm_weights[at], member.doubt(completion, month)
+                gained = weight * (1 - doubt) / max(weight + (1 - weight) * doubt, 1e-300)
+                weights = (1 - gained) * weights + gained * (np.arange(len(weights)) == at)
+        return weights
 
     def forecasts(self, completion: Completion, month: int) -> Array:
         """(members,)"""
@@ -80,7 +92,10 @@ class Target:
         window, constant = month - np.arange(len(group.month_weights)), 0.0
         distance = abs(completion.completed[row, month - group.months] - self.centre)
         x, observed = levels_and_changes(completion.completed, window), completion.mask[:, window]
-        for member, weight in zip(self.members, weights.tolist(), strict=True):
+        weighted = [pair for pair in zip(self.members, weights.tolist(), strict=True) if pair[1]]
+        for member, weight in weighted:
+            if not isinstance(member, Member):
+                continue
             intercept, (on_level, on_change) = member.by_month(group.month_weights, x, observed)
             on_lag = member.lag_slope * self.lag_limit / max(distance, self.lag_limit)
             constant += weight * (intercept - on_lag * self.centre)
@@ -89,4 +104,8 @@ class Target:
             coefficients[row, month - group.months] += weight * on_lag
             coefficients[row, month] += weight * member.on_factors
             noise_means[row, month] += weight * member.noise_mean
-        return Readout(coefficients, constant, noise_means)
+        readout = Readout(coefficients, constant, noise_means)
+        for member, weight in weighted:
+            if not isinstance(member, Member):
+                readout = readout.plus(member.readout(completion, month), weight)
+        return readout

@@ -1,5 +1,6 @@
 """Fitting a target's members, weighing them by their records, and learning the pooled error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +32,10 @@ _VOLATILE_SHARE = 0.5
 # variance. It is set from the coverage in simulations with 16 and 20.
 _LUCKY_PERIODS = 10
 
+# Offers the pool one more member, with its weight. It is given the sample, and for each period how
+# much it counts, how calm it was, and the error of the pool so far.
+Challenge = Callable[[Sample, Array, Array, Array], tuple[Fitted, float] | None]
+
 
 @dataclass(frozen=True)
 class _Blend:
@@ -51,7 +56,9 @@ class _Blend:
         return np.asarray(self.weights @ [one.errors for one in self.fitted])
 
 
-def train(spec: TargetSpec, completion: Completion, row: int) -> Target | None:
+def train(
+    spec: TargetSpec, completion: Completion, row: int, challenge: Challenge | None
+) -> Target | None:
     """None if the target has too few periods to learn from."""
     solution = completion.future.solution
     group, months = solution.layout.group_of(row), np.flatnonzero(solution.data.mask[row])
@@ -66,6 +73,8 @@ def train(spec: TargetSpec, completion: Completion, row: int) -> Target | None:
         return _target(history, blend, _error(history, blend, 1.0))
     wildness = Wildness(sample)
     blend = _with_regressions(blend, sample, _counts(sample) * wildness.calmness)
+    if challenge and (won := challenge(sample, _counts(sample), wildness.calmness, blend.errors)):
+        blend = _with_challenger(blend, *won)
     error = _error(history, blend, wildness.calmness)
     luck = 1 + (_LUCKY_PERIODS / len(sample.periods)) ** 2
     calm = _target(history, blend, replace(error, scale=luck * error.scale))
@@ -112,6 +121,15 @@ def _with_regressions(model: _Blend, sample: Sample, counts: Array) -> _Blend:
     weights = np.array([*of_model * model.weights, *of_regressions])
     fitted, variances = (*model.fitted, *regressions), of_model**2 * model.variances
     return replace(model, fitted=fitted, weights=weights, variances=variances)
+
+
+def _with_challenger(pool: _Blend, challenger: Fitted, weight: float) -> _Blend:
+    return replace(
+        pool,
+        fitted=(*pool.fitted, challenger),
+        weights=np.append((1 - weight) * pool.weights, weight),
+        variances=(1 - weight) ** 2 * pool.variances,
+    )
 
 
 def _error(history: History, blend: _Blend, calmness: Array | float) -> Error:

@@ -4,7 +4,8 @@ Given a draw of the parameters, a forecast's error has three independent parts:
 - the factors', which cells share;
 - the innovations in the noise of missing cells, which cells share too. A target's members add up
   many of them, and its `dependence` corrects their sum for their not being independent;
-- its own: from its coefficients and, for a target with members, from `_target_variance`.
+- its own: from its coefficients and, for a target with members, from `_target_variance`. A
+  total's parts have multiples of that one, and share it as their past errors did.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ from scipy.special import ndtri
 
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target, error_level
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.arrays import Array, symmetric_root
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
@@ -75,7 +76,7 @@ def mixtures(
     pool: Pool, future: Future, rows: Array, months: Array, as_if: Completion | None = None
 ) -> Iterator[tuple[Array, Mixture]]:
     """Some cells at a time, each with its positions in `rows` and `months`."""
-    combined = np.isin(rows, list(pool.targets))
+    combined = np.isin(rows, list(pool.leaders))
     plain = np.flatnonzero(~combined)
     for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
         yield plain[cells], mixture
@@ -92,13 +93,13 @@ def joint(
     """`as_if` has a scenario's assumed values too, by which the members are then weighed."""
     future, k, as_if = completion.future, len(cells), as_if or completion
     forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((DRAWS, k))
-    on_path, on_noise = [], []
+    on_path, on_noise, pooled = [], [], np.zeros((DRAWS, k))
     for at, (row, month) in enumerate(cells):
         of = pool.readout(as_if, row, month)
         forecasts[at], own[:, at] = completion.forecast(of), _loading_variance(completion, of)
         on_path.append(completion.on_path(of))
         on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
-        if target := pool.targets.get(row):
+        if target := pool.leaders.get(row):
             group = completion.layout.group_of(row)
             x = (
                 completion.completed[:, month - np.arange(len(group.month_weights))]
@@ -108,15 +109,17 @@ def joint(
                 [future.noise_level(month - back) for back in range(group.months)], axis=0
             )
             mixing = inverse_gamma(target.error.dof, ndtri(future.uniforms("equation")))
-            own[:, at] += _target_variance(target, as_if, month, x, level, mixing)
-            on_noise[at][row, month] = 0.0  # The pool's own error stands in for it.
+            pooled[:, at] = _target_variance(target, as_if, month, x, level, mixing)
+            on_noise[at][target.row, month] = 0.0  # The pool's own error stands in for it.
             dependence[at] = target.error.dependence
     means, of_factors = future.moments(np.array(on_path))
     of_noise = np.zeros((DRAWS, k, k))
     for month, sds in enumerate(np.array(on_noise).transpose(2, 0, 1)):
         if sds.any():
             of_noise += future.noise_level(month)[:, None, None] * (sds @ sds.T)
-    of_rest = of_factors + own[:, :, None] * np.eye(k)
+    shared, sds = _relative_cov(pool, completion, cells), np.sqrt(pooled)
+    of_rest = of_factors + own[:, :, None] * np.eye(k) + sds[:, :, None] * shared * sds[:, None, :]
+    own += pooled * shared.diagonal()
     on_cells = np.array([[sds[cell] for cell in cells] for sds in on_noise])
     offsets = means - means.mean(axis=0)
     return Joint(forecasts, offsets, of_noise, of_rest, dependence, own, on_cells)
@@ -128,33 +131,48 @@ def draw_cells(
     """(draws, cells): the simulated values, and for a target those of its pool."""
     span = simulation.months
     drawn = simulation.values[:, rows, months - span.start]
-    combined = np.flatnonzero(np.isin(rows, list(pool.targets)))
+    combined = np.flatnonzero(np.isin(rows, list(pool.leaders)))
     completion = own_completion(pool.future(span.stop))
-    for cell in combined.tolist():
+    cells = list(zip(rows[combined].tolist(), months[combined].tolist(), strict=True))
+    root = symmetric_root(_relative_cov(pool, completion, cells))
+    normals = root @ random.standard_normal((len(cells), len(drawn)))
+    mixings: dict[Cell, Array] = {}
+    for cell, normal in zip(combined.tolist(), normals, strict=True):
         row, at = rows[cell], months[cell] - span.start
-        target, group = pool.targets[row], completion.layout.group_of(row)
+        target, group = pool.leaders[row], completion.layout.group_of(row)
         of = pool.readout(completion, row, months[cell])
         coefficients = of.coefficients[:, span.start : span.stop]
         # As in `joint`: without the target's own innovation, and with the others scaled.
         on_noise = completion.on_innovations(of)[:, span.start : span.stop]
         change = (target.error.dependence**0.5 - 1) * on_noise
-        change[row, at] = -on_noise[row, at]
+        change[target.row, at] = -on_noise[target.row, at]
         back = at - np.arange(len(group.month_weights))
+        mixing = target.error.dof / random.chisquare(target.error.dof, len(drawn))
         own = _target_variance(
             target,
             completion,
             months[cell],
             simulation.values[:, :, back] @ group.month_weights,
             simulation.noise_levels[:, back[: group.months]].mean(axis=1),
-            target.error.dof / random.chisquare(target.error.dof, len(drawn)),
+            mixings.setdefault((target.row, at), mixing),
         )
         drawn[:, cell] = (
             completion.constant(of)
             + np.tensordot(simulation.values, coefficients)
             + np.tensordot(simulation.innovations, change)
-            + np.sqrt(own) * random.standard_normal(len(drawn))
+            + np.sqrt(own) * normal
         )
     return np.asarray(drawn)
+
+
+def _relative_cov(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Array:
+    """(cells, cells): of the errors from `_target_variance`, in units of that."""
+    cov = np.eye(len(cells))
+    leaders = np.array([pool.leaders[row].row if row in pool.leaders else -1 for row, _ in cells])
+    for total, summed in pool.sums.items():
+        if at := np.flatnonzero(leaders == total).tolist():
+            cov[np.ix_(at, at)] = summed.relative_cov(completion, [cells[one] for one in at])
+    return cov
 
 
 def _target_variance(

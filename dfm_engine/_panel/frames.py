@@ -68,6 +68,32 @@ def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tu
     return standardised(np.ascontiguousarray(raw), like.centre, like.scale), mask
 
 
+def levels_on_grid(
+    levels: pd.DataFrame | None, names: Sequence[Hashable], like: Data
+) -> dict[Hashable, Array]:
+    """Some columns of another frame, each (months,) on a panel's months."""
+    if not names:
+        return {}
+    for name in names:
+        if name not in getattr(levels, "columns", ()):
+            raise ValueError(
+                f'totals: the level of "{name}" is missing. Give fit a frame `levels` with a '
+                "column for each total and part."
+            )
+    raw, calendar = _monthly_grid(levels)
+    wanted = like.calendar.first - calendar.first + np.arange(like.months)
+    inside = (wanted >= 0) & (wanted < raw.shape[1])
+    on_grid = np.where(inside, raw[:, wanted * inside], np.nan)
+    by_name = dict(zip(pd.DataFrame(levels).columns, on_grid, strict=True))
+    for name in names:
+        if name in like.names and np.isnan(by_name[name][like.mask[like.row(name)]]).all():
+            raise ValueError(
+                f'totals: "{name}" has its levels in other months than its values. '
+                "Put both in each period's last month."
+            )
+    return by_name
+
+
 def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError("Give a pandas DataFrame with a row for each month.")

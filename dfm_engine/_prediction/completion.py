@@ -26,6 +26,13 @@ class Readout:
     constant: float
     noise_means: Array
 
+    def plus(self, other: "Readout", times: float) -> "Readout":
+        return Readout(
+            self.coefficients + times * other.coefficients,
+            self.constant + times * other.constant,
+            self.noise_means + times * other.noise_means,
+        )
+
 
 class Completion:
     """A data set and its factor path, carried on to the future's last month."""

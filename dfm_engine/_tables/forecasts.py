@@ -97,6 +97,14 @@ def equation_table(pool: Pool) -> pd.DataFrame:
         if member.name == "equation"
         for at in np.flatnonzero(member.slopes[0])
     ]
+    for total, summed in pool.sums.items():
+        span = pool.solution.layout.group_of(total).month_weights.sum()
+        rows += [
+            (names[part.row], 1.0, names[at], part.slopes[at].sum() / span)
+            for part in summed.equations[:-1]
+            if pool.leaders[part.row].row == total
+            for at in np.flatnonzero(part.slopes.any(axis=1))
+        ]
     return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])
 
 

@@ -1,6 +1,6 @@
 """The monthly panel as of a date."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -17,7 +17,7 @@ from flows.panel.overdue import is_overdue
 from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.shape import plainly_trends
 from flows.panel.year_to_date import is_year_to_date
-from flows.periods import first_day, period_label
+from flows.periods import first_day, month_number, period_label
 from flows.project.recipe import Recipe
 
 _FALLBACKS = {
@@ -45,6 +45,16 @@ class Panel:
             cells[months[months >= first] - first, at] = column.values[months >= first]
         index = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq="M")
         return pd.DataFrame(cells, index, list(self.columns))
+
+    def levels(self, names: Iterable[str]) -> pd.DataFrame:
+        """As `frame`, for some series before their transforms."""
+        found = {}
+        for name in names:
+            column = self.columns[name]
+            first = month_number(column.published[:1]) + column.step - 1
+            months = first + column.step * np.arange(len(column.adjusted))
+            found[name] = pd.Series(column.adjusted, pd.PeriodIndex.from_ordinals(months, freq="M"))
+        return pd.DataFrame(found)
 
     @property
     def aggregation(self) -> dict[str, str]:

@@ -21,6 +21,7 @@ from flows.project.series import Series
 from flows.project.series_table import read_series_table
 from flows.project.sources import Source, parse_source
 from flows.project.toml import read_toml
+from flows.project.totals import parse_totals
 from flows.settings import Names, Settings
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,7 @@ class _ProjectFile(Settings):
     series: Any
     sources: tuple[Any, ...] = Field(min_length=1)
     models: dict[str, Any] = Field(default_factory=dict)
+    totals: dict[str, Any] = Field(default_factory=dict)
     schedule: Any = Field(default_factory=dict)
 
     @field_validator("start", mode="before")
@@ -90,6 +92,7 @@ class Project:
     recipes: Mapping[str, Recipe]
     schedule: Schedule
     series_file: Path | None
+    totals: Mapping[str, Any]
 
     @cached_property
     def listed(self) -> dict[str, Series]:
@@ -122,13 +125,14 @@ def load_project(folder: Path | str) -> Project:
                 f'{PROJECT_FILE}: the target "{target}" is not in the series table.'
                 + did_you_mean(target, listed)
             )
+    totals, series = parse_totals(file.totals, series, targets)
     tables = file.models or {"default": {"preset": "recommended"}}
     recipes = {}
     for name, table in tables.items():
         place = f"{PROJECT_FILE}, [models.{name}]"
         if name in BENCHMARKS or not name:
             raise InputError(f"{place}: that name is not free for a model. Choose another.")
-        model, options = parse_model(table, series, targets, place)
+        model, options = parse_model(table, series, targets, totals, place)
         recipes[name] = Recipe(model, options, series, file.start, file.horizon)
     sources = tuple(
         parse_source(table, f"{PROJECT_FILE}, source {number}")
@@ -138,7 +142,17 @@ def load_project(folder: Path | str) -> Project:
     name = file.name or location.root.name
     series_file = location.root / file.series if isinstance(file.series, str) else None
     return Project(
-        location, name, targets, file.start, series, sources, tables, recipes, schedule, series_file
+        location,
+        name,
+        targets,
+        file.start,
+        series,
+        sources,
+        tables,
+        recipes,
+        schedule,
+        series_file,
+        totals,
     )
 
 

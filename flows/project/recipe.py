@@ -16,7 +16,7 @@ from flows.settings import reject_unknown
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.
-_DERIVED = ("series_blocks", "targets")
+_DERIVED = ("series_blocks", "targets", "totals")
 MODEL_KEYS = (
     *(item.name for item in fields(DFM) if item.name not in _DERIVED),
     *_FIT_DEFAULTS,
@@ -37,6 +37,14 @@ class Recipe:
     @property
     def targets(self) -> list[str]:
         return [str(name) for name in self.model.targets]
+
+    @property
+    def parts(self) -> dict[str, list[str]]:
+        """Of each total."""
+        return {
+            name: [*total["add"], *total["changes"], *total["subtract"]]
+            for name, total in self.model.totals.items()
+        }
 
     @cached_property
     def settings(self) -> str:
@@ -81,7 +89,11 @@ class Recipe:
 
 
 def parse_model(
-    table: Any, series: Sequence[Series], targets: Sequence[str], place: str
+    table: Any,
+    series: Sequence[Series],
+    targets: Sequence[str],
+    totals: Mapping[str, Any],
+    place: str,
 ) -> tuple[DFM, dict[str, Any]]:
     """A `[models.NAME]` table as the model and the arguments of its `fit`."""
     if not isinstance(table, dict):
@@ -100,7 +112,9 @@ def parse_model(
         raise InputError(f'{place}: preset "{preset}" is unknown. Choose "recommended" or "paper".')
     arguments |= _blocks(arguments.pop("blocks", False), series, place)
     try:
-        model = (DFM if preset == "paper" else DFM.recommended)(**arguments, targets=targets)
+        model = (DFM if preset == "paper" else DFM.recommended)(
+            **arguments, targets=targets, totals=totals
+        )
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     listed = [item.series for item in series]

@@ -21,10 +21,12 @@ from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
 from flows.panel.release_days import ArrivalsOf
 from flows.panel.shape import rate_measure
+from flows.project.location import PROJECT_FILE
 from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.calendar import calendar_table
+from flows.results.contributions import contribution_table, missing_parts
 from flows.results.forecasts import last_month, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
@@ -65,15 +67,19 @@ class Result:
 
 
 def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
+    summed = [name for total, parts in recipe.parts.items() for name in (total, *parts)]
+    options = {**recipe.fit_options, "levels": panel.levels(summed)}
     with warnings.catch_warnings():
         # Both are reported as findings and in `runs` instead.
         warnings.simplefilter("ignore", DataWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
-            fit = recipe.model_for(panel.aggregation).fit(panel.frame, **recipe.fit_options)
+            fit = recipe.model_for(panel.aggregation).fit(panel.frame, **options)
         except ValueError as error:
             if recipe.model.exclude and "nothing to fit" in str(error):
                 raise _all_excluded(recipe.targets[0]) from None
+            if str(error).startswith("totals"):
+                raise InputError(f"{PROJECT_FILE}: {error}") from None
             raise
     for target in recipe.targets:
         if recipe.model.exclude and target not in fit.scaling.index:
@@ -134,6 +140,9 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
+    contributions = fit.contributions(until=until)
+    if len(contributions):
+        tables["contributions"] = contribution_table(contributions, panel)
     if not job.is_trial:
         tables |= target_tables(fit, recipe, panel)
         tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
@@ -151,6 +160,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         *panel.findings(),
         *_rates_as_levels(recipe, panel),
         *_fit_findings(job, fit, panel),
+        *missing_parts(contributions, recipe, panel),
     ]
     result.tables = parts_to_arrow(tables)
 

@@ -72,7 +72,7 @@ class Search:
         found = []
         for values in dict.fromkeys(itertools.product(*grid.values())):
             table = {**base, **dict(zip(grid, values, strict=True))}
-            model, _ = parse_model(table, project.series, project.targets, "select")
+            model, _ = parse_model(table, project.series, project.targets, project.totals, "select")
             found.append((table, replace(project.recipes[self.model], model=model, horizon=0)))
         return found
 

@@ -167,7 +167,7 @@ def _project_keys():
             )
             yield from (f"{subject}: {key} may be {value}" for value in _choices(field.annotation))
     yield from (f"[models]: key {key}" for key in MODEL_KEYS)
-    _, fit_options = parse_model({}, [Series(series="x")], ["x"], "")
+    _, fit_options = parse_model({}, [Series(series="x")], ["x"], {}, "")
     yield from (f"[models]: {key} = {value!r}" for key, value in fit_options.items())
 
 

@@ -18,7 +18,9 @@ BUSINESS = "freq=M|indic_bt={}|nace_r2={}|s_adj=NSA CA SCA|unit=I21|" + GEO
 SURVEYS = "BS-ESI-I BS-ICI-BAL BS-SCI-BAL BS-RCI-BAL BS-CCI-BAL BS-CSMCI-BAL"
 # Each dataset's dimensions in their order, with their codes.
 EUROSTAT = {
-    "namq_10_gdp": f"freq=Q|unit=CLV15_MEUR|s_adj=NSA SCA|na_item=B1GQ|{GEO}",
+    "namq_10_gdp": (
+        f"freq=Q|unit=CLV15_MEUR|s_adj=NSA SCA|na_item=B1GQ P31_S14_S15 P3_S13 P51G P6 P7|{GEO}"
+    ),
     "namq_10_a10_e": f"freq=Q|unit=THS_PER|nace_r2=TOTAL|s_adj=SCA|na_item=EMP_DC|{GEO}",
     "sts_inpr_m": BUSINESS.format("PRD", "B-D C"),
     "sts_copr_m": BUSINESS.format("PRD", "F"),
@@ -44,10 +46,14 @@ ONS = {
     "/employmentandlabourmarket/peopleinwork/earningsandworkinghours": "ybus/lms",
 }
 FRED = {
-    "Q": "GDPC1 A261RX1Q020SBEA",
+    "Q": "GDPC1 A261RX1Q020SBEA PCECC96 PNFIC1 PRFIC1 GCEC1 EXPGSC1 IMPGSC1 CBIC1",
     "M": "DSPIC96 INDPRO TCU DGORDER AMDMVS BUSINV PCEC96 RSAFS BOPTEXP BOPTIMP HOUST PERMIT HSN1F "
-    "TTLCONS PAYEMS UNRATE JTSJOL CPIAUCSL PCEPILFE GACDISA066MSFRBNY GACDFSA066MSFRBPHI",
+    "TTLCONS PAYEMS UNRATE JTSJOL CPIAUCSL PCEPILFE GACDISA066MSFRBNY GACDFSA066MSFRBPHI IR IQ",
 }
+# The parts' shares in GDP, which are negative for imports.
+EU_SHARES = {"P31_S14_S15": 0.55, "P3_S13": 0.2, "P51G": 0.22, "P6": 0.45, "P7": -0.42}
+US_SHARES = {"PCECC96": 0.68, "PNFIC1": 0.14, "PRFIC1": 0.04, "GCEC1": 0.17}
+US_SHARES |= {"EXPGSC1": 0.12, "IMPGSC1": -0.15}
 FAULT = (
     '<?xml version="1.0"?><S:Fault xmlns:S="http://schemas.xmlsoap.org/soap/envelope/">'
     "<faultcode>150</faultcode><faultstring>INVALID_QUERY_DIMENSION_VALUE</faultstring></S:Fault>"
@@ -59,11 +65,16 @@ CYCLE = np.convolve(np.random.default_rng(0).normal(size=120), 0.7 ** np.arange(
 
 def made_up(code, frequency="M"):
     """Surveys are balances, prices have a season, and the rest are levels. All share a cycle."""
+    if code == "CBIC1":
+        parts = (np.sign(share) * made_up(part, "Q") for part, share in US_SHARES.items())
+        return (made_up("GDPC1", "Q") - sum(parts)).round(2)
+    shares = EU_SHARES | US_SHARES
+    size = next((100 * abs(shares[part]) for part in code.split(".") if part in shares), 100)
     moves = CYCLE + 0.6 * np.random.default_rng(zlib.crc32(code.encode())).normal(size=len(CYCLE))
     if "BS-" in code or code.startswith("GACD"):
         return pd.Series(5 * moves, MONTHS).round(1)
     season = ("I25" in code or code == "D7BT") * np.sin(MONTHS.month.to_numpy() * np.pi / 6)
-    levels = pd.Series(100 * np.exp(((0.1 + 0.3 * moves).cumsum() + 2 * season) / 100), MONTHS)
+    levels = pd.Series(size * np.exp(((0.1 + 0.3 * moves).cumsum() + 2 * season) / 100), MONTHS)
     periods = levels.groupby(MONTHS.asfreq(frequency))
     return periods.mean()[periods.size() == periods.size().max()].round(2)
 

@@ -29,11 +29,11 @@ def listing(name):
 @pytest.mark.parametrize(
     ("name", "count", "gdp"),
     [
-        ("euro-area", 16, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.EA21"),
-        ("germany", 18, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.DE"),
-        ("sweden", 19, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.SE"),
+        ("euro-area", 21, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.EA21"),
+        ("germany", 23, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.DE"),
+        ("sweden", 24, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.SE"),
         ("uk", 14, "ABMI"),
-        ("us", 23, "GDPC1"),
+        ("us", 32, "GDPC1"),
     ],
 )
 def test_a_template_goes_from_init_to_the_report(tmp_path, offices, name, count, gdp):
@@ -51,7 +51,9 @@ def test_a_template_goes_from_init_to_the_report(tmp_path, offices, name, count,
     assert list(stored["value"]) == list(newest)
     forecasts = project.forecasts()
     assert set(forecasts["frequency"]) == {"M", "Q"}
-    assert (forecasts.groupby("series")["frequency"].first() == "Q").sum() <= 2
+    parts = set(project.query("SELECT part FROM contributions")["part"]) - {"residual"}
+    assert len(parts) == {"uk": 0, "us": 7}.get(name, 5)
+    assert (forecasts.groupby("series")["frequency"].first() == "Q").sum() <= 2 + len(parts)
     assert re.search(f"{newest.index[-1] + 1} (now|back)cast", said)
     assert "Real GDP" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -60,7 +62,7 @@ def test_a_country_that_lacks_series_runs_without_them_and_says_so(tmp_path, off
     offices.lacks = ["sts_sepr_m", "BS-RCI-BAL"]
     project = start(tmp_path, "malta")
     said = project.do("run").out
-    assert project.value("SELECT n_series FROM runs") == 16
+    assert project.value("SELECT n_series FROM runs") == 21
     for name in ("services", "retail_confidence"):
         assert f'runs without "{name}"' in said
         assert name in (tmp_path / "report.html").read_text(encoding="utf-8")

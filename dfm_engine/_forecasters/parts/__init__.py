@@ -1,0 +1,1 @@
+"""A total as the sum of its parts: their accounts, their equations, and the member they make."""

@@ -1,0 +1,139 @@
+"""What the history of a total and its parts says of their sum: small corrections, or a mistake.
+
+Chained volumes do not add up. The total's growth is sum_k p_k c_k, where c_k is part k's change
+over the total's last level, and p_k is its price relative to the total's. A total that was rebased
+before its parts multiplies every p_k by one number. Complete accounts reveal the p_k exactly.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from dfm_engine._numerics.arrays import Array
+
+# In periods. Relative prices drift slowly.
+_HALF_LIFE = 8
+# Accounts are complete if the parts leave less than these shares of the variance of the total's
+# growth, and of its level.
+_UNEXPLAINED = 0.03
+_LEVEL_GAP = 0.05
+# A relative price's prior sd, and the factor by which none differs from the others'.
+_PRICE_SD = 0.15
+_PRICE_LIMIT = 2.0
+# Exports are about twice GDP in the most open economies.
+_LARGEST_SHARE = 4.0
+_SMALLEST_SUM = 0.01
+_UNITS = (1e3, 1e6, 1e9)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Arrays are (periods, parts), and `growth` is the total's, (periods,), in percent.
+
+    changes: each part's signed change, in percent of the total's last level.
+    shares: each part's signed level, over the total's.
+    """
+
+    growth: Array
+    changes: Array
+    shares: Array
+
+    @cached_property
+    def _weights(self) -> Array:
+        """(periods,). Errors of chaining grow with the moves, so a crash counts as one period."""
+        typical = np.maximum(np.median(np.abs(self.changes), axis=0), 1e-300)
+        sizes = np.mean((self.changes / typical) ** 2, axis=1)
+        recency = 0.5 ** (np.arange(len(sizes))[::-1] / _HALF_LIFE)
+        return np.asarray(recency / np.maximum(sizes / np.median(sizes), 1.0))
+
+    def unexplained(self, factors: Array) -> float:
+        """The share of the variance of growth that is left, with the parts times these factors."""
+        left, whole = (
+            np.cov(x, aweights=self._weights, ddof=0)
+            for x in (self.growth - self.changes @ factors, self.growth)
+        )
+        return float(left / max(whole, 1e-300))
+
+    def level_gap(self, factors: Array, periods: int = _HALF_LIFE) -> float:
+        return float(np.quantile(np.abs(self.shares[-periods:] @ factors - 1), 0.9))
+
+    @cached_property
+    def revealed(self) -> tuple[Array, Array] | None:
+        """The p_k by least squares, and their covariance. None unless the accounts are complete."""
+        weights, parts = self._weights / self._weights.sum(), self.changes.shape[1]
+        n = 1 / (weights @ weights)
+        if n < parts + 3:
+            return None
+        sizes = np.sqrt(weights @ self.changes**2) + 1e-300
+        x = self.changes / sizes
+        inverse = np.linalg.inv(x.T @ (x * weights[:, None]) + 1e-9 * np.eye(parts))
+        factors = inverse @ (x.T @ (weights * self.growth)) / sizes
+        unexplained = self.unexplained(factors) * n / (n - parts)
+        if unexplained > _UNEXPLAINED or self.level_gap(factors) > _LEVEL_GAP:
+            return None
+        variance = weights @ (self.growth - self.changes @ factors) ** 2 / (n - parts)
+        return factors, variance * inverse / np.outer(sizes, sizes)
+
+    @cached_property
+    def common_price(self) -> float:
+        """Of the parts that are in the total's units, if any are. The large ones are known best."""
+        if self.revealed is None:
+            return 1.0
+        sizes, precisions = np.abs(self.revealed[0]), np.abs(self.shares[-1] * self.revealed[0])
+        near = (sizes > 1 / _PRICE_LIMIT) & (sizes < _PRICE_LIMIT)
+        weights = precisions * near if (precisions * near).any() else precisions
+        return float(np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf"))
+
+    def prices(self) -> Array:
+        """(parts,): the p_k, shrunk towards their common value, or 1 if the history cannot tell."""
+        common = np.full(self.changes.shape[1], self.common_price)
+        if self.revealed is None:
+            return common
+        (factors, cov), prior = self.revealed, np.diag((_PRICE_SD * common) ** 2)
+        return np.asarray(common + prior @ np.linalg.solve(prior + cov, factors - common))
+
+    def faults(self, names: Sequence[Hashable], is_change: Array) -> Iterator[str]:
+        """A sentence for each part whose units or sign the history contradicts."""
+        for part, factor in enumerate(self._mends()):
+            if factor < 0 and 1 / _PRICE_LIMIT <= -factor <= _PRICE_LIMIT:
+                remedy = "Move it between add and subtract."
+                if is_change[part]:
+                    remedy = "Give its values the other sign."
+                yield f'the history contradicts the sign of "{names[part]}". {remedy}'
+            elif factor != 1:
+                yield (
+                    f'"{names[part]}" would fit at about {factor:.2g} times its size. Give it in '
+                    "the total's units, or take it out if another part holds it already."
+                )
+        if self.revealed is None:
+            sizes = np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
+            too_small = sizes.sum() < _SMALLEST_SUM and not is_change.all()
+            for part in np.flatnonzero((sizes > _LARGEST_SHARE) | too_small).tolist():
+                yield (
+                    f'"{names[part]}" is {sizes[part]:.3g} times the size of the total. '
+                    "Give both in the same units."
+                )
+
+    def _mends(self) -> Array:
+        """(parts,): 1, or what a faulty part would have to be multiplied by."""
+        ones = np.ones(self.changes.shape[1])
+        if self.revealed is not None:
+            factors, sds = self.revealed[0], np.sqrt(np.diag(self.revealed[1]))
+            allowed = factors.clip(*self.common_price * _PRICE_LIMIT ** np.array([-1.0, 1.0]))
+            return np.where(np.abs(factors - allowed) > 3 * sds, factors / self.common_price, ones)
+        # Missing parts bias that regression, so only the usual slips are tried. One must make the
+        # levels add up throughout, where they did not, and do growth no harm, or a wrong sign good.
+        periods = 10 * _HALF_LIFE
+        if self.level_gap(ones, periods) < 2 * _LEVEL_GAP:
+            return ones
+        each, as_given = np.eye(len(ones)), self.unexplained(ones)
+        tried = [(ones + (unit - 1) * one, 1.25) for unit in _UNITS for one in each]
+        tried += [(ones - 2 * sum(some), 0.5) for k in (1, 2) for some in combinations(each, k)]
+        for factors, most_left in tried:
+            adds_up = self.level_gap(factors, periods) < _LEVEL_GAP
+            if adds_up and self.unexplained(factors) < most_left * as_given:
+                return np.asarray(factors)
+        return ones

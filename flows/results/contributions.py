@@ -1,0 +1,35 @@
+"""What each part adds to a total, as rows in the total's published unit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from flows.findings import Finding
+from flows.panel.panel import Panel
+from flows.project.recipe import Recipe
+from flows.results.forecasts import period_starts
+
+
+def contribution_table(contributions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """`contributions` are as `Fit.contributions` gives them. One ratio restates a period's."""
+    values = contributions["contribution"].to_numpy(copy=True)
+    for (target, _), at in contributions.groupby(["target", "period"]).indices.items():
+        values[at] *= panel.columns[target].unit.secant(np.zeros(1), values[at].sum(keepdims=True))
+    return contributions.assign(
+        frequency=[panel.columns[target].unit.frequency for target in contributions["target"]],
+        period=period_starts(contributions["target"], contributions["period"], panel),
+        contribution=values,
+    )
+
+
+def missing_parts(contributions: pd.DataFrame, recipe: Recipe, panel: Panel) -> Iterator[Finding]:
+    for total, parts in recipe.parts.items():
+        found = set(contributions["part"][contributions["target"] == total])
+        for part in (part for part in parts if part not in found):
+            outcome = "it counts in the residual" if found else "there are no contributions"
+            message = (
+                f'The part "{part}" has stopped, or has too few periods in common with "{total}", '
+                f"so {outcome}. Check its source, or take it out of [totals]."
+            )
+            yield Finding(part, panel.as_of, "warning", "part_left_out", message)
