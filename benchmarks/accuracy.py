@@ -35,7 +35,9 @@ def show_scores(root: Path) -> None:
         ("Outside 2020", ["--from", "2016Q4", "--to", "2025Q1", "--exclude", "2020"]),
         ("2020", ["--from", "2020", "--to", "2020"]),
     ):
-        table = nowcast("evaluate", "--project", root, *span, "--format", "csv").table()
+        table = nowcast(
+            "evaluate", "--project", root, *span, "--all-periods", "--format", "csv"
+        ).table()
         columns = ["model", "days_before", "n", "rmse", "crps", "coverage_90", "dm_p_mean"]
         print(f"\n{title}\n{table[columns].round(3).to_string(index=False)}")
 

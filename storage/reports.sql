@@ -122,6 +122,12 @@ LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id AND target = $series
 ORDER BY expected_on, period, series, target_period;
 
+-- name: contributions
+SELECT period, period_label, part, coalesce(name, part) AS name, contribution, is_published
+FROM _contributions LEFT JOIN project_series ON series = part
+WHERE run_id = $run_id AND target = $series
+ORDER BY period, part = 'residual', name;
+
 -- name: forecast_paths
 SELECT is_pseudo, period, period_label, as_of, forecast, lower_90, upper_90 FROM forecasts
 WHERE model = $model AND series = $series AND period IN (SELECT unnest($periods))

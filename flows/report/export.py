@@ -47,6 +47,12 @@ def _news(target: Target) -> Iterable[Row]:
         yield row | {"target_period_label": labels[row["target_period"].date()]}
 
 
+def _contributions(target: Target) -> Iterable[Row]:
+    for row in target.of_run("contributions"):
+        kind = "published" if row["is_published"] else "forecast"
+        yield row | {"kind": kind, "unit": target.unit}
+
+
 _TABLES = (
     _Table(
         "Outlook",
@@ -76,6 +82,13 @@ _TABLES = (
         | {"component": "Component", **_SERIES, "series_group": "Group", "period": "Period start"}
         | {"expected": "Expected", "actual": "Actual", "impact": "Impact", "unit": "Series unit"},
         _news,
+    ),
+    _Table(
+        "Contributions",
+        "Each part's contribution to a total. With the residual they sum to it.",
+        {**_PERIOD, "kind": "Kind", "part": "Part", "name": "Name"}
+        | {"contribution": "Contribution", "unit": "Unit of the total"},
+        _contributions,
     ),
     _Table(
         "Calendar",

@@ -28,7 +28,7 @@ def heat_map(results: Results) -> dict[str, Any]:
     target = results.targets[0].history if results.targets else None
     rows = [_row(entry, columns[entry["series"]], months, target) for entry in results.availability]
     candidates = [row for row in rows if row["is_indicator"] and any(row["cells"])]
-    closest = sorted(candidates, key=lambda row: -row["closeness"])[:_IN_BRIEFING]
+    closest = sorted(candidates, key=_monthly_and_close_first)[:_IN_BRIEFING]
     room = max(_PAGE_LINES - 2 * (len(results.targets) - 1), _FEWEST_LINES)
     while len(closest) + len({row["group"] for row in closest}) > room:
         closest.pop()
@@ -42,9 +42,16 @@ def heat_map(results: Results) -> dict[str, Any]:
     }
 
 
+def _monthly_and_close_first(row: Row) -> tuple[bool, float]:
+    """Or a total's parts, which move with it by definition, would crowd out the indicators."""
+    return not row["is_monthly"], -row["closeness"]
+
+
 def _by_group(rows: list[Row]) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: (row["group"].casefold(), -row["closeness"])):
+    for row in sorted(
+        rows, key=lambda row: (row["group"].casefold(), _monthly_and_close_first(row))
+    ):
         groups.setdefault(row["group"], []).append(row)
     return groups
 
@@ -73,6 +80,7 @@ def _row(entry: Row, column: Column, months: Any, target: Column | None) -> Row:
         "is_inverted": correlation < 0,
         "is_indicator": column is not target,
         "closeness": abs(correlation),
+        "is_monthly": column.step == 1,
         "cells": cells,
         "last": last,
     }

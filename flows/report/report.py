@@ -7,6 +7,7 @@ from typing import Any
 from flows.project.location import Location
 from flows.report import news, outlook
 from flows.report.alerts import alerts, standing_findings
+from flows.report.contributions import contribution_bars
 from flows.report.diagnostics import elbo_figure, factor_sections
 from flows.report.heat_map import heat_map
 from flows.report.members import member_rows
@@ -54,6 +55,7 @@ def _briefing(target: Target) -> dict[str, Any]:
         "monthly": outlook.monthly_figure(target),
         "periods": [news.period_story(target, row) for row in target.current],
         "releases": coming_releases(target),
+        "contributions": contribution_bars(target),
         "members": member_rows(target.of_run("members"), target.current),
         "record": track_record(target),
     }
