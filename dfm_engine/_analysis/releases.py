@@ -1,12 +1,17 @@
 """How much a value that is not out yet will count in a forecast, with the parameters held fixed.
 
-The value is y = h'F + e, up to a constant, where F is the factor path with the covariance P^-1 and
-e is the noise that is new in y, with the variance v. A forecast is g'F + a e. So its slope in y is
+The value is y = c'F + e, up to a constant, where F is the factor path with the covariance P^-1 and
+e is the noise that is new in y. With AR(1) noise last seen in month s, c'F is
+lambda' (z_t - rho^(t - s) z_s). A forecast is g'F + a e, so its slope in y is
 
-    (g' P^-1 h + a v) / (h' P^-1 h + v).
+    a + (g - a c)' P^-1 h / (h' P^-1 h + v).
 
-With AR(1) noise, h reads lambda' (z_t - rho z_t-1). This is the weight that the news will give the
-value if it comes alone, but for terms of the order of the loadings' uncertainty.
+Here y = h'F + N(0, v) is how the fit will read the value. So h is c, but after a gap, where the
+noise restarts, h'F is lambda' z_t. The slope is the weight that the news will give the value if it
+comes alone, but for terms of the order of the loadings' uncertainty.
+
+In a crash a pool is not linear: a value that is out also stands in for those that are not, and moves
+the members' weights. There the slope is taken between two forecasts with the value in place.
 """
 
 from collections.abc import Sequence
@@ -19,7 +24,7 @@ from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array, resized
-from dfm_engine._prediction.completion import own_completion
+from dfm_engine._prediction.completion import Completion, own_completion
 
 
 def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
@@ -33,22 +38,45 @@ def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Ce
     a = np.array([completion.on_innovations(of)[rows, months] for of in readouts])
     layout, loadings = solution.layout, solution.estimate.loadings.mean[rows]
     ages, groups = months - solution.last[rows], [layout.group_of(row) for row in rows.tolist()]
-    # (releases, 2 width): h, on the windows of the release's month and of the last value's.
-    h = np.hstack([loadings, -future.ar_powers[rows, ages][:, None] * loadings])
+    # (releases, 2 width): on the windows of the release's month and of the last value's.
+    carried = future.ar_powers[rows, ages][:, None] * loadings
+    c, h = np.hstack([loadings, -carried]), np.hstack([loadings, -carried * (ages == 1)[:, None]])
     v = _new_noise(solution, rows, months)
     alike: dict[tuple[int, int, int], list[int]] = {}
     for at, group in enumerate(groups):
         alike.setdefault((group.rows.start, months[at], ages[at]), []).append(at)
     weights = np.empty_like(a)
+    wild = [at for at, cell in enumerate(targets) if _is_wild(pool, completion, cell)]
     for (_, month, age), same in alike.items():
         month_weights = groups[same[0]].month_weights
         windows = np.concatenate(
             [layout.selector(month_weights, layout.width, t, grid) for t in (month, month - age)]
         )
         solved = np.array([path.solve(window.copy()) for window in windows])
-        variances = np.vecdot(h[same] @ (solved @ windows.T), h[same]) + v[same]
-        weights[:, same] = (g @ solved.T @ h[same].T + a[:, same] * v[same]) / variances
+        with_windows = h[same] @ (solved @ windows.T)
+        variances = np.vecdot(with_windows, h[same]) + v[same]
+        covariances = g @ solved.T @ h[same].T - a[:, same] * np.vecdot(with_windows, c[same])
+        weights[:, same] = a[:, same] + covariances / variances
+        for at, sd in zip(same, np.sqrt(variances), strict=True) if wild else ():
+            cell, shift = (rows[at], months[at]), h[at] @ solved / sd
+            low = _released(completion, cell, 0.0, np.zeros_like(shift))
+            high = _released(completion, cell, sd, shift)
+            for k in wild:
+                ends = [each.forecast(pool.readout(each, *targets[k])) for each in (low, high)]
+                weights[k, at] = (ends[1] - ends[0]) / sd
     return np.asarray(weights.T)
+
+
+def _is_wild(pool: Pool, completion: Completion, cell: Cell) -> bool:
+    target = pool.targets.get(cell[0])
+    return bool(target and target.gauge and target.alarm(completion, cell[1]) > target.gauge.calm)
+
+
+def _released(completion: Completion, cell: Cell, surprise: float, shift: Array) -> Completion:
+    """With one more value, and the path shifted by what that says."""
+    values, mask = completion.values.copy(), completion.mask.copy()
+    values[cell], mask[cell] = completion.completed[cell] + surprise, True
+    return Completion(completion.future, values, mask, completion.path[: len(shift)] + shift)
 
 
 def _path_over(solution: Solution, months: int) -> FactorPath:
@@ -66,9 +94,9 @@ def _path_over(solution: Solution, months: int) -> FactorPath:
 
 
 def _new_noise(solution: Solution, rows: Array, months: Array) -> Array:
-    """(releases,): v. The innovations of k months add up to (1 - rho^2k) / (1 - rho^2) of one."""
-    kept, ages = solution.ar_mean[rows] ** 2, months - solution.last[rows]
-    variances = solution.estimate.loadings.scale[rows] * (1 - kept**ages) / (1 - kept)
+    """(releases,): v, the variance of an innovation, or after a gap the stationary one."""
+    kept = solution.ar_mean[rows] ** 2 * (months > solution.last[rows] + 1)
+    variances = solution.estimate.loadings.scale[rows] / (1 - kept)
     if volatility := solution.estimate.errors.noise_volatility:
         variances /= volatility.precision[np.minimum(months, solution.data.months - 1)]
     return np.asarray(variances)

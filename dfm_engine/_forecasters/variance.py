@@ -135,9 +135,14 @@ def draw_cells(
     completion = own_completion(pool.future(span.stop))
     cells = list(zip(rows[combined].tolist(), months[combined].tolist(), strict=True))
     root = symmetric_root(_relative_cov(pool, completion, cells))
-    normals = root @ random.standard_normal((len(cells), len(drawn)))
-    mixings: dict[Cell, Array] = {}
-    for cell, normal in zip(combined.tolist(), normals, strict=True):
+    # As in `over_periods`: a target's errors share a scale, and the normals of its innovations.
+    normals = random.standard_normal((len(cells), len(drawn)))
+    for at, (row, month) in enumerate(cells):
+        if row in pool.targets:
+            normals[at] = simulation.scores[:, row, month - span.start]
+    dofs = {row: target.error.dof for row, target in pool.targets.items()}
+    mixings = {row: dof / random.chisquare(dof, len(drawn)) for row, dof in dofs.items()}
+    for cell, normal in zip(combined.tolist(), root @ normals, strict=True):
         row, at = rows[cell], months[cell] - span.start
         target, group = pool.leaders[row], completion.layout.group_of(row)
         of = pool.readout(completion, row, months[cell])
@@ -147,14 +152,13 @@ def draw_cells(
         change = (target.error.dependence**0.5 - 1) * on_noise
         change[target.row, at] = -on_noise[target.row, at]
         back = at - np.arange(len(group.month_weights))
-        mixing = target.error.dof / random.chisquare(target.error.dof, len(drawn))
         own = _target_variance(
             target,
             completion,
             months[cell],
             simulation.values[:, :, back] @ group.month_weights,
             simulation.noise_levels[:, back[: group.months]].mean(axis=1),
-            mixings.setdefault((target.row, at), mixing),
+            mixings[target.row],
         )
         drawn[:, cell] = (
             completion.constant(of)

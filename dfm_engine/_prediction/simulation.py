@@ -30,6 +30,7 @@ class Simulation:
 
     path: (draws, all months with the pre-sample, factors).
     values, innovations: (draws, series, months). An observed cell has no drawn innovation.
+    scores: (draws, series, months), the standard normals behind the innovations.
     noise_levels: (draws, months), what the volatility multiplies the noise variances by.
     """
 
@@ -37,6 +38,7 @@ class Simulation:
     path: Array
     values: Array
     innovations: Array
+    scores: Array
     noise_levels: Array
 
 
@@ -115,18 +117,20 @@ def simulate_ahead(
     future = _levels(errors.noise_volatility, ahead, count, random).T
     levels = np.column_stack([np.tile(past[months.start :], (count, 1)), future])
     values, innovations, error = np.empty_like(common), np.empty_like(common), np.zeros((count, n))
+    scores = np.empty_like(common)
     observed, known = resized(data.mask, months.stop), resized(data.values, months.stop)
     believed_share = solution.believed_share(months.stop)
     for at, month in enumerate(months):
         variance = (
             sample.noise * levels[:, at, None] * _mixing(errors.noise_tails, (count, n), random)
         )
-        drawn = np.sqrt(variance) * random.standard_normal((count, n)) * ~observed[:, month]
+        scores[:, :, at] = random.standard_normal((count, n))
+        drawn = np.sqrt(variance) * scores[:, :, at] * ~observed[:, month]
         seen = believed_share[:, month] * (known[:, month] - common[:, :, at])
         error = np.where(observed[:, month], seen, rho * error + drawn)
         innovations[:, :, at] = drawn
         values[:, :, at] = common[:, :, at] + error
-    return Simulation(months, path, values, innovations, levels)
+    return Simulation(months, path, values, innovations, scores, levels)
 
 
 def _levels(

@@ -43,8 +43,11 @@ def calendar(
     )
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")
-    if days:
+    elif days:
+        first = releases["expected_on"].min().date()
         releases = releases[releases["expected_on"].dt.date <= run["as_of"] + timedelta(days)]
+        if releases.empty:
+            remark(f"No release is awaited before {first}.")
     if style == "table" and len(releases):
         remark("A target's column shows how far it moves if the release is one sd above expected.")
         releases = _side_by_side(releases)

@@ -98,7 +98,9 @@ def levels_of(column: Column) -> Levels:
     first = int(month_number(column.published[0]))
     if item.transform == "ytd_yoy":
         amounts = own_amounts(column.levels, unit.per_year)
-        amounts = np.where(amounts > 0, amounts, np.nan)
+        # A year may seem to start after a gap, with a total that is really of two periods.
+        after_gap = np.isnan(np.append(np.nan, column.levels[:-1]))
+        amounts = np.where((amounts > 0) & ~after_gap, amounts, np.nan)
         return Levels(unit, first, amounts, "the period's own amount", unit.per_year > 1)
     seasonal = item.transform == "yoy" and is_plainly_seasonal(column.adjusted, unit.per_year)
     return Levels(unit, first, column.adjusted, "level", seasonal)

@@ -34,7 +34,7 @@ def monthly_path_table(
     movement = signal.to_numpy()[start - end - 1 :][months]
     if levels.in_percent and transform_of(column.unit) != "log":
         movement = movement / 100
-    order = _DIFFERENCES[fit.model.aggregation[name].split("_", 1)[1]]
+    order = _DIFFERENCES[column.unit.aggregation.split("_", 1)[1]]
     for _ in range(order):
         movement = movement.cumsum()
     path = disaggregate(

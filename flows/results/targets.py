@@ -6,7 +6,7 @@ from dfm_engine import Fit
 from flows.panel.panel import Panel
 from flows.periods import FREQUENCY_WORDS, month_number
 from flows.project.recipe import Recipe
-from flows.results.levels import levels_of
+from flows.results.levels import levels_of, transform_of
 from flows.results.monthly_path import monthly_path_table
 from flows.results.outlook import outlook_end, outlook_table
 from storage.rows import RunPart
@@ -16,13 +16,16 @@ def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, pd.Da
     found: dict[RunPart, list[pd.DataFrame]] = {"outlook": [], "monthly_paths": []}
     for name in recipe.targets:
         column = panel.columns[name]
-        if not has_its_own_periods(fit, panel, name):
+        is_as_usual = fit.model.aggregation.get(name, "monthly") == column.unit.aggregation
+        # With another aggregation, untransformed values may well be rates and not levels.
+        is_clear = is_as_usual or transform_of(column.unit) != "none"
+        if not (is_clear and has_its_own_periods(fit, panel, name)):
             continue
         levels = levels_of(column)
         end = outlook_end(column, int(month_number(panel.as_of)), recipe.horizon)
         outlook = outlook_table(fit, panel, name, levels, end)
         found["outlook"].append(outlook)
-        if column.step > 1:
+        if column.step > 1 and is_as_usual:
             path = monthly_path_table(fit, name, column, levels, outlook, end)
             found["monthly_paths"] += [path] if len(path) else []
     return {part: pd.concat(tables, ignore_index=True) for part, tables in found.items() if tables}
