@@ -10,8 +10,8 @@ Here y = h'F + N(0, v) is how the fit will read the value. So h is c, but after 
 noise restarts, h'F is lambda' z_t. The slope is the weight that the news will give the value if it
 comes alone, but for terms of the order of the loadings' uncertainty.
 
-In a crash a pool is not linear: a value that is out also stands in for those that are not, and moves
-the members' weights. There the slope is taken between two forecasts with the value in place.
+In a crash a pool is not linear: a value that is out also stands in for those that are not, and
+moves the members' weights. There the slope is taken between two forecasts with the value in place.
 """
 
 from collections.abc import Sequence

@@ -18,8 +18,7 @@ def awaited_month(months: Array, step: int) -> int:
     """The first month of the period that comes next, after those that begin in `months`."""
     awaited = int(months[-1]) + step
     # A period skipped in both of the last two years, as January is in China, will be again.
-    before = awaited - np.array([12, 24])
-    is_skipped = before.min() > months[0] and not np.isin(before, months).any()
+    is_skipped = awaited - 24 > months[0] and {awaited - 12, awaited - 24}.isdisjoint(months[-24:])
     return awaited + step * bool(is_skipped)
 
 

@@ -1,6 +1,7 @@
 """Each series' next release: its day, its expected value and how far it may move the targets."""
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,109 +12,121 @@ from flows.panel.column import Column, choose_frequency
 from flows.panel.known import Known
 from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
-from flows.panel.release_days import ArrivalsOf, release_day
+from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
 from flows.panel.transforms import TRANSFORMS
-from flows.periods import Array, month_number
-from flows.results.forecasts import period_starts
+from flows.periods import first_day, month_number
 from flows.results.targets import has_its_own_periods
 
 # A release gets rows for a target's periods up to the next, but for no more than so many.
 _MOST_TARGET_PERIODS = 4
+
+# A series and a period's last month, by which the engine knows it.
+_Cell = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class _Release:
+    """Of the period that begins in `month`."""
+
+    column: Column
+    month: int
+    day: ReleaseDay
+
+    @property
+    def cell(self) -> _Cell:
+        return self.column.unit.series.series, self.month + self.column.step - 1
+
+    @property
+    def skips(self) -> bool:
+        """Whether a period without a value lies between the model's last value and this one."""
+        return bool(self.month != self.column.months[-1] + self.column.step)
+
+    def will_count(self) -> bool:
+        """A level gives the model no value if its transform needs another that is missing."""
+        column, year = self.column, self.column.unit.per_year
+        transform = column.unit.series.transform
+        # Totals join a missing January to February, which no stand-in for the level would show.
+        if transform == "ytd_yoy":
+            return True
+        skipped = (self.month - month_number(column.published[-1])) // column.step - 1
+        recent = column.adjusted[-year - 2 :]
+        levels = np.concatenate([recent, np.full(skipped, np.nan), recent[-1:]])
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(TRANSFORMS[transform].apply(levels, year)[-1]))
 
 
 def calendar_table(
     fit: Fit, predictions: pd.DataFrame, panel: Panel, known: Known, arrivals: ArrivalsOf
 ) -> pd.DataFrame:
     """`predictions` are the fit's. A series that has stopped has no row."""
-    releases = _releases(fit, panel, known, arrivals)
-    targets = _near_periods(fit, predictions, panel)
-    if releases.empty or targets.empty:
+    releases, forecasts = list(_releases(fit, panel, known, arrivals)), _by_cell(predictions)
+    targets = [cell for name in fit.model.targets for cell in _near(str(name), forecasts, panel)]
+    if not releases or not targets:
         return pd.DataFrame()
-    releases = _with_expectations(releases, fit, predictions, panel)
-    skipping = releases[releases["skips"]]
-    weights = fit.release_weights(
-        dict(zip(skipping["series"], skipping["period"], strict=True)),
-        until=targets["target_period"].max(),
-    )
-    rows = weights.merge(releases).merge(targets)
-    forecasts = rows["target_forecast"].to_numpy()
-    moved = forecasts + (rows["weight"] * rows["surprise"]).to_numpy()
-    impacts = np.empty(len(rows))
-    for target, at in rows.groupby("target").indices.items():
-        unit = panel.columns[str(target)].unit
-        impacts[at] = unit.publish(moved[at]) - unit.publish(forecasts[at])
-    return rows[
-        ["series", "expected_on", "dated_by", "is_late", "expected", "sd", "target"]
-    ].assign(
-        period=period_starts(rows["series"], rows["period"], panel),
-        target_period=period_starts(rows["target"], rows["target_period"], panel),
-        impact_per_sd=impacts,
-    )
-
-
-def _releases(fit: Fit, panel: Panel, known: Known, arrivals: ArrivalsOf) -> pd.DataFrame:
-    """A row for each series, with its `period` as the engine labels it.
-
-    It `skips` if that is not the period after the model's last value.
-    """
+    if beyond := [release.cell[1] for release in releases if release.cell not in forecasts]:
+        forecasts = _by_cell(fit.predict(until=_month(max(beyond))))
+    weights = _weights(fit, releases, targets)
     rows: list[dict[str, Any]] = []
+    for release in releases:
+        unit, (mean, sd) = release.column.unit, forecasts[release.cell]
+        expected, sd = float(unit.publish(mean)), float(sd * unit.slope(mean))
+        # One sd in the published unit, as the model will see it.
+        surprise = (unit.unpublish(np.array(expected + sd)) - mean) * release.will_count()
+        own = {"series": release.cell[0], "period": release.month, "expected": expected, "sd": sd}
+        for cell in targets:
+            target, forecast = panel.columns[cell[0]], forecasts[cell][0]
+            moved = forecast + weights[release.cell[0], cell] * surprise
+            effect = {
+                "target": cell[0],
+                "target_period": cell[1] + 1 - target.step,
+                "impact_per_sd": float(target.unit.publish(moved) - target.unit.publish(forecast)),
+            }
+            rows.append(own | vars(release.day) | effect)
+    table = pd.DataFrame(rows)
+    return table.assign(**{key: first_day(table[key]) for key in ("period", "target_period")})
+
+
+def _releases(fit: Fit, panel: Panel, known: Known, arrivals: ArrivalsOf) -> Iterator[_Release]:
     for name in fit.scaling.index:
         column = panel.columns[name]
         item, frequency = column.unit.series, column.unit.frequency
         stopped = is_overdue(item, frequency, column.published, panel.as_of)
-        if stopped or not has_its_own_periods(fit, panel, name):
-            continue
-        month = awaited_month(month_number(column.published), column.step)
-        source = choose_frequency(item, known.series[name]) or frequency
-        day = release_day(item, source, month, arrivals.get((name, source)), panel.as_of)
-        rows.append(
-            {
-                "series": name,
-                "period": pd.Period(ordinal=month + column.step - 1, freq="M"),
-                "skips": month != column.months[-1] + column.step,
-                "counts": _will_count(column, month),
-                **asdict(day),
-            }
-        )
-    return pd.DataFrame(rows)
+        if not stopped and has_its_own_periods(fit, panel, name):
+            month = awaited_month(month_number(column.published), column.step)
+            source = choose_frequency(item, known.series[name]) or frequency
+            day = release_day(item, source, month, arrivals.get((name, source)), panel.as_of)
+            yield _Release(column, month, day)
 
 
-def _will_count(column: Column, month: int) -> bool:
-    """A level gives the model no value if its transform needs another that is missing."""
-    year, transform = column.unit.per_year, column.unit.series.transform
-    skipped = (month - month_number(column.published[-1])) // column.step - 1
-    levels = np.concatenate([column.adjusted, np.full(skipped, np.nan)])
-    # Totals join a missing January to February, which no stand-in for the level would show.
-    if transform == "ytd_yoy" or np.isfinite(levels[-year - 1 :]).all():
-        return True
-    with np.errstate(all="ignore"):
-        values = TRANSFORMS[transform].apply(np.append(levels, column.adjusted[-1]), year)
-    return bool(np.isfinite(values[-1]))
+def _near(target: str, forecasts: dict[_Cell, Any], panel: Panel) -> list[_Cell]:
+    """A target's backcasts, nowcast and next period, or else its first forecast."""
+    cells, step = [cell for cell in forecasts if cell[0] == target], panel.columns[target].step
+    next_period = int(month_number(panel.as_of)) // step + 1
+    near = [cell for cell in cells if cell[1] // step <= next_period]
+    return near[-_MOST_TARGET_PERIODS:] or cells[:1]
 
 
-def _with_expectations(
-    releases: pd.DataFrame, fit: Fit, predictions: pd.DataFrame, panel: Panel
-) -> pd.DataFrame:
-    """With the published `expected` and `sd`, and the `surprise` that the model sees in that sd."""
-    columns = ["series", "period", "forecast", "sd"]
-    found = releases.merge(predictions[columns])
-    if len(found) < len(releases):  # Some lie past the horizon.
-        found = releases.merge(fit.predict(until=releases["period"].max())[columns])
-    figures = np.empty((3, len(found)))
-    for at, (name, mean, sd) in enumerate(found[["series", "forecast", "sd"]].to_numpy()):
-        unit, modelled = panel.columns[name].unit, np.array(mean)
-        expected, sd = unit.publish(modelled), sd * unit.slope(modelled)
-        figures[:, at] = expected, sd, unit.unpublish(expected + sd) - mean
-    return found.assign(expected=figures[0], sd=figures[1], surprise=figures[2] * found["counts"])
+def _weights(
+    fit: Fit, releases: list[_Release], targets: list[_Cell]
+) -> dict[tuple[str, _Cell], float]:
+    """By the released series and the target's period."""
+    periods = {release.cell[0]: _month(release.cell[1]) for release in releases if release.skips}
+    table = fit.release_weights(periods, until=_month(max(month for _, month in targets)))
+    keys = zip(
+        table["series"].tolist(), _cells(table["target"], table["target_period"]), strict=True
+    )
+    return dict(zip(keys, table["weight"].tolist(), strict=True))
 
 
-def _near_periods(fit: Fit, predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Each `target`'s backcasts, nowcast and next period, or else its first forecast."""
-    near = []
-    for name in fit.model.targets:
-        own, step = predictions[predictions["series"] == name], panel.columns[str(name)].step
-        months: Array = pd.PeriodIndex(own["period"], freq="M").asi8
-        count = max(np.sum(months // step <= month_number(panel.as_of) // step + 1), 1)
-        near.append(own.iloc[:count].tail(_MOST_TARGET_PERIODS))
-    names = {"series": "target", "period": "target_period", "forecast": "target_forecast"}
-    return pd.concat(near)[list(names)].rename(columns=names)
+def _by_cell(predictions: pd.DataFrame) -> dict[_Cell, Any]:
+    """Each mean and sd, on the model's scale."""
+    cells = _cells(predictions["series"], predictions["period"])
+    return dict(zip(cells, predictions[["forecast", "sd"]].to_numpy(), strict=True))
+
+
+def _cells(series: pd.Series, periods: pd.Series) -> list[_Cell]:
+    return list(zip(series.tolist(), pd.PeriodIndex(periods).asi8.tolist(), strict=True))
+
+
+def _month(number: int) -> pd.Period:
+    return pd.Period(ordinal=number, freq="M")

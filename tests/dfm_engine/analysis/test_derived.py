@@ -27,7 +27,7 @@ MODELS = {
 
 @pytest.fixture(scope="module")
 def frame():
-    """GDP's own noise lasts from quarter to quarter, and that of the series 0 from month to month."""
+    """GDP's own noise lasts from quarter to quarter, and that of series 0 from month to month."""
     factor, loadings, noise, random = parts(180, 4)
     frame = panel(factor, loadings, autoregression(np.array([0.8, 0, 0, 0]), noise))
     lasting = autoregression(0.9, 0.3 * random.normal(size=len(factor)))
