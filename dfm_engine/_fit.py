@@ -207,7 +207,7 @@ class Fit:
     @single_threaded
     def release_weights(
         self,
-        periods: Mapping[Hashable, Any] | None = None,
+        periods: Mapping[Any, Any] | None = None,
         *,
         series: Sequence[Hashable] = (),
         horizon: int = 6,
