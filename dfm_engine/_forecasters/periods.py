@@ -13,12 +13,14 @@ def over_periods(pool: Pool, row: int, months: Array) -> tuple[Array, Array, Arr
     future, k = pool.future(months[-1] + 1), len(months)
     cells = joint(pool, own_completion(future), [(row, month) for month in months.tolist()], None)
     covs = cells.of_rest + cells.dependence[0] * cells.of_noise
-    if row in pool.leaders:
+    if row in pool.targets:
         # A period's own error stands in for its innovation, which later periods build on, through
         # a lag or AR(1) noise. So they are one and the same normal.
         levels = np.column_stack([future.noise_level(month) for month in months.tolist()])
         carried = cells.on_cells * np.sqrt(cells.dependence[0] * levels * cells.own)[:, None, :]
         return cells.forecasts, cells.offsets, covs + carried + transposed(carried)
+    if row in pool.leaders:
+        return cells.forecasts, cells.offsets, covs
     # Here `predict` also draws the loadings and the noise's variance, which `joint` only averages
     # over. So it gives the means and variances, and `joint` the correlations.
     offsets, variances = np.empty((2, k, len(covs)))

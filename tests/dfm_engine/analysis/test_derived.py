@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from dfm_engine import DFM, Fit
+from tests.dfm_engine import accounts
 from tests.dfm_engine.panels import (
     EVERY_OPTION,
     GROWTH,
@@ -81,6 +82,18 @@ def test_a_single_period_is_as_predicted(simulated, series):
     for each in (fit, Fit.from_bytes(fit.to_bytes())):
         derived = each.predict_derived(series, lambda paths: paths, 9)
         pd.testing.assert_frame_equal(derived, predicted, rtol=1e-7, atol=1e-9)
+
+
+def test_so_it_is_for_a_total_and_its_parts():
+    frame, levels, _ = accounts.case()
+    fit = accounts.model().fit(frame, levels=levels)
+    draws, predicted = fit.draw(DRAWS // 2, 9).predictions, fit.predict(9).set_index("series")
+    for series in ("gdp", "inv"):
+        single = fit.predict_derived(series, lambda paths: paths, 9)
+        np.testing.assert_allclose(single, predicted.loc[series, single.columns], atol=1e-7)
+        drawn = published_figures(draws.loc[series].to_numpy().T)
+        for at, row in fit.predict_derived(series, published_figures, 9).iterrows():
+            assert_holds(row, drawn[:, at])
 
 
 def test_a_sum_of_an_autoregression_has_the_textbook_variance():

@@ -1,10 +1,13 @@
 """The weights of coming releases, against what those releases then do."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from dfm_engine import DFM
+from tests.dfm_engine import accounts
 from tests.dfm_engine.panels import QUARTERLY, autoregression, panel, parts, with_gdp
 
 PRESET = DFM.recommended(aggregation=QUARTERLY)
@@ -34,14 +37,15 @@ def predictions(fit):
     return fit.predict(until="2020-06").set_index(["series", "period"])
 
 
-def moves(model, frame, series, periods=None):
+def moves(model, frame, series, periods=None, levels=None):
     """What is said of a release one sd above the expected, and what fitting anew gives."""
-    fit = model.fit(frame)
+    refit = partial(model.fit, levels=levels)
+    fit = refit(frame)
     rows = fit.release_weights(periods, until="2020-06").query("series == @series")
     period = rows["period"].iloc[0]
     expected, sd = predictions(fit).loc[(series, period), ["forecast", "sd"]]
     low, high = (
-        predictions(model.fit(with_value(frame, series, period, value))).loc["gdp", "forecast"]
+        predictions(refit(with_value(frame, series, period, value))).loc["gdp", "forecast"]
         for value in (expected, expected + sd)
     )
     return sd * rows["weight"].to_numpy(), (high - low).to_numpy()
@@ -60,6 +64,13 @@ def test_so_it_does_in_a_crash_where_a_release_stands_in_for_others(series):
     assert PRESET.fit(frame).predict_members(0).set_index("member")["weight"]["crash"] > 0.4
     said, done = moves(PRESET, frame, series)
     assert done[0] == pytest.approx(said[0], rel=0.15)
+
+
+def test_so_it_does_through_a_totals_parts():
+    frame, levels, _ = accounts.case()
+    frame.loc["2019-12", "cons_m"] = np.nan
+    said, done = moves(accounts.model(targets=["gdp"]), frame, "cons_m", levels=levels)
+    assert done == pytest.approx(said, abs=0.1 * np.abs(said).max())
 
 
 def test_a_release_may_skip_a_period():
