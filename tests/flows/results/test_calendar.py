@@ -8,7 +8,9 @@ import pytest
 
 from flows.panel.release_days import Arrivals, ReleaseDay, release_day
 from flows.periods import month_number
+from flows.project.project import load_project
 from flows.project.series import Series
+from flows.steps.runs import plan_runs
 from tests.projects import DATES, Folder, vintage
 
 MONTHS = pd.date_range("2022-01", periods=30, freq="MS")
@@ -71,6 +73,9 @@ def calendar(project, where):
 
 def test_a_run_learns_only_from_the_vintages_of_its_day(project, tmp_path):
     project.do("backfill")
+    day = date.fromisoformat(DATES[2])
+    [job] = plan_runs(load_project(project.root), [day], pseudo=False, force=True)
+    assert max(each.vintages.max() for each in job.arrivals.values()) == day
     then = Folder(tmp_path / "then", dates=DATES[:3])
     then.run(DATES[2])
     early = calendar(project, f"as_of = '{DATES[2]}'")
