@@ -100,10 +100,9 @@ def read_accounts(
     signs = np.array([-1.0 if name in spec.subtract else 1.0 for name in names])
     in_percent = 100 * (now - before) / before[:, -1:]
     growth, changes = in_percent[:, -1], signs * in_percent[:, :-1]
-    identity = Identity(
-        growth[learnt], changes[learnt], (signs * now[:, :-1] / now[:, -1:])[learnt]
-    )
-    for fault in identity.faults(names, is_change[:-1]):
+    shares = signs * now[:, :-1] / now[:, -1:]
+    identity = Identity(growth[learnt], changes[learnt], shares[learnt], is_change[:-1])
+    for fault in identity.faults(names):
         raise ValueError(f'totals of "{total}": {fault}')
     prices = identity.prices()
     contributions, recent = changes * prices, slice(-_PUBLISHED_PERIODS, None)

@@ -23,10 +23,17 @@ _LEVEL_GAP = 0.05
 # A relative price's prior sd, and the factor by which none differs from the others'.
 _PRICE_SD = 0.15
 _PRICE_LIMIT = 2.0
-# Exports are about twice GDP in the most open economies.
+# Exports are about twice GDP in the most open economies, and a change is a small part of it.
 _LARGEST_SHARE = 4.0
+_LARGEST_CHANGE = 0.3
 _SMALLEST_SUM = 0.01
+# The slips of units that are looked for, the periods over which levels must then add up, and the
+# factor by which a fit must improve.
 _UNITS = (1e3, 1e6, 1e9)
+_LONG_RUN = 60
+_FAR_BETTER = 3.0
+# The share of a total that may be missing from parts that explain its growth.
+_MISSING = 0.35
 
 
 @dataclass(frozen=True)
@@ -35,11 +42,13 @@ class Identity:
 
     changes: each part's signed change, in percent of the total's last level.
     shares: each part's signed level, over the total's.
+    is_change: (parts,), true for those that may be negative.
     """
 
     growth: Array
     changes: Array
     shares: Array
+    is_change: Array
 
     @cached_property
     def _weights(self) -> Array:
@@ -58,7 +67,7 @@ class Identity:
         return float(left / max(whole, 1e-300))
 
     def level_gap(self, factors: Array, periods: int = _HALF_LIFE) -> float:
-        return float(np.quantile(np.abs(self.shares[-periods:] @ factors - 1), 0.9))
+        return float(np.quantile(np.abs(self.shares[-periods:] @ factors - 1), 0.75))
 
     @cached_property
     def revealed(self) -> tuple[Array, Array] | None:
@@ -81,7 +90,7 @@ class Identity:
     def common_price(self) -> float:
         """Of the parts that are in the total's units, if any are. The large ones are known best."""
         if self.revealed is None:
-            return 1.0
+            return self._price_by_level()
         sizes, precisions = np.abs(self.revealed[0]), np.abs(self.shares[-1] * self.revealed[0])
         near = (sizes > 1 / _PRICE_LIMIT) & (sizes < _PRICE_LIMIT)
         weights = precisions * near if (precisions * near).any() else precisions
@@ -95,12 +104,12 @@ class Identity:
         (factors, cov), prior = self.revealed, np.diag((_PRICE_SD * common) ** 2)
         return np.asarray(common + prior @ np.linalg.solve(prior + cov, factors - common))
 
-    def faults(self, names: Sequence[Hashable], is_change: Array) -> Iterator[str]:
+    def faults(self, names: Sequence[Hashable]) -> Iterator[str]:
         """A sentence for each part whose units or sign the history contradicts."""
         for part, factor in enumerate(self._mends()):
             if factor < 0 and 1 / _PRICE_LIMIT <= -factor <= _PRICE_LIMIT:
                 remedy = "Move it between add and subtract."
-                if is_change[part]:
+                if self.is_change[part]:
                     remedy = "Give its values the other sign."
                 yield f'the history contradicts the sign of "{names[part]}". {remedy}'
             elif factor != 1:
@@ -109,9 +118,10 @@ class Identity:
                     "the total's units, or take it out if another part holds it already."
                 )
         if self.revealed is None:
-            sizes = np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
-            too_small = sizes.sum() < _SMALLEST_SUM and not is_change.all()
-            for part in np.flatnonzero((sizes > _LARGEST_SHARE) | too_small).tolist():
+            sizes = self.common_price * np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
+            too_small = sizes.sum() < _SMALLEST_SUM and not self.is_change.all()
+            too_large = sizes > np.where(self.is_change, _LARGEST_CHANGE, _LARGEST_SHARE)
+            for part in np.flatnonzero(too_large | too_small).tolist():
                 yield (
                     f'"{names[part]}" is {sizes[part]:.3g} times the size of the total. '
                     "Give both in the same units."
@@ -124,16 +134,42 @@ class Identity:
             factors, sds = self.revealed[0], np.sqrt(np.diag(self.revealed[1]))
             allowed = factors.clip(*self.common_price * _PRICE_LIMIT ** np.array([-1.0, 1.0]))
             return np.where(np.abs(factors - allowed) > 3 * sds, factors / self.common_price, ones)
-        # Missing parts bias that regression, so only the usual slips are tried. One must make the
-        # levels add up throughout, where they did not, and do growth no harm, or a wrong sign good.
-        periods = 10 * _HALF_LIFE
-        if self.level_gap(ones, periods) < 2 * _LEVEL_GAP:
-            return ones
-        each, as_given = np.eye(len(ones)), self.unexplained(ones)
-        tried = [(ones + (unit - 1) * one, 1.25) for unit in _UNITS for one in each]
-        tried += [(ones - 2 * sum(some), 0.5) for k in (1, 2) for some in combinations(each, k)]
-        for factors, most_left in tried:
-            adds_up = self.level_gap(factors, periods) < _LEVEL_GAP
-            if adds_up and self.unexplained(factors) < most_left * as_given:
-                return np.asarray(factors)
-        return ones
+        # Missing parts bias that regression, so only the usual slips are tried.
+        each = np.eye(len(ones))
+        slips = [ones + (unit - 1) * one for unit in _UNITS for one in each]
+        slips += [ones - 2 * sum(some) for k in (1, 2) for some in combinations(each, k)]
+        # Imports rise with output. So where what they offset is missing, adding them fits better.
+        if (subtracted := self.shares[-1] < 0)[~self.is_change].any():
+            slips = [one for one in slips if ((subtracted != (one < 0)) & ~self.is_change).any()]
+        return min(filter(self._is_mend, slips), key=self._misfit, default=ones)
+
+    def _is_mend(self, factors: Array) -> bool:
+        """A sign must fit growth far better and the level no worse, or the other way round.
+
+        A part that is next to nothing as given need only fill a good share of what is missing.
+        """
+        ones = np.ones(len(factors))
+        growth, growth_before = self.unexplained(factors), self.unexplained(ones)
+        level, level_before = (self.level_gap(f, _LONG_RUN) for f in (factors, ones))
+        if (factors[~self.is_change] > 1).any():
+            return level < 0.7 * level_before and growth < 2 * growth_before
+        if growth < min(growth_before / _FAR_BETTER, 0.5) and level < max(level_before, _MISSING):
+            return True
+        return level < _LEVEL_GAP < level_before / _FAR_BETTER and growth < 1.1 * growth_before
+
+    def _misfit(self, factors: Array) -> float:
+        return self.unexplained(factors) * self.level_gap(factors, _LONG_RUN)
+
+    def _price_by_level(self) -> float:
+        """Missing parts and a rebased total look alike, unless the sizes are far apart.
+
+        Then the parts are scaled if that makes the levels add up throughout and explains growth.
+        """
+        size = float(np.median(self.shares[-_HALF_LIFE:].sum(axis=1)))
+        if size <= 0 or 1 / _LARGEST_SHARE < size < _LARGEST_SHARE:
+            return 1.0
+        scaled = np.full(self.shares.shape[1], 1 / size)
+        fits = self.level_gap(scaled, _LONG_RUN) < _LEVEL_GAP and self.unexplained(scaled) < 0.9
+        # One part that dwarfs the others is in the wrong units itself.
+        several = (np.abs(self.shares[-1]) > _LEVEL_GAP * size).sum() > 1
+        return 1 / size if fits and several else 1.0
