@@ -2,8 +2,10 @@
 
 Runs are made only on the days of the monthly data's vintages. The parts' own vintages can be two
 days ahead of that of GDP, and a run on such a day would know the answer.
+With `poor`, it leaves out inventories, and the indicators of stocks and trade.
 """
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,12 +14,11 @@ from benchmarks.data import real_data
 from benchmarks.measure import nowcast, query, workspace
 
 PARTS = ["RCON", "RINVBF", "RINVRESID", "RG", "REX", "RIMP", "RINVCHI"]
-TOTALS = """
-add = ["RCON", "RINVBF", "RINVRESID", "RG", "REX"]
-subtract = ["RIMP"]
-changes = ["RINVCHI"]
-"""
-DAYS = (0, 30, 60, 90)
+TOTALS = 'add = ["RCON", "RINVBF", "RINVRESID", "RG", "REX"]\nsubtract = ["RIMP"]\n'
+# Without these the sum is poor, as it is in economies that publish nothing on stocks.
+STOCKS_AND_TRADE = ["RINVCHI", "BUSINV", "WHLSLRIMSA", "AMDMTI", "BOPTEXP", "BOPTIMP"]
+IS_POOR = sys.argv[1:] == ["poor"]
+DAYS = (0, 60) if IS_POOR else (0, 30, 60, 90)
 # The target, the monthly data, and the spans to score.
 SAMPLES = {
     "2016 to 2025": (
@@ -33,7 +34,7 @@ SAMPLES = {
         "us_components/monthly_2004_2016.csv.gz",
         {
             "all": ["--from", "2004Q1", "--to", "2016Q3"],
-            "beside GDPNow": ["--from", "2014Q3", "--to", "2016Q3"],
+            "GDPNow's quarters": ["--from", "2014Q2", "--to", "2016Q3"],
         },
     ),
 }
@@ -42,7 +43,7 @@ SELECT avg(abs(contribution)) AS mean_size, max(abs(contribution)) AS largest
 FROM contributions WHERE part = 'residual' AND year(period) <> 2020
 """
 SECOND_QUARTER_OF_2025 = """
-SELECT as_of, forecast FROM forecasts WHERE series = 'GDPC1' AND period_label = '2025Q2'
+SELECT as_of, round(forecast, 2) AS forecast FROM forecasts WHERE series = 'GDPC1' AND period_label = '2025Q2'
 AND as_of IN ({}) ORDER BY as_of DESC
 """
 
@@ -54,7 +55,9 @@ def write_project(root: Path, target: str, monthly: str, with_parts: bool) -> Pa
         text += f'[[sources]]\npath = "{real_data(file).as_posix()}"\n'
     if with_parts:
         series = pd.concat([series, pd.DataFrame({"series": PARTS})])
-        text += f"[totals.{target}]{TOTALS}"
+        text += f"[totals.{target}]\n{TOTALS}" + 'changes = ["RINVCHI"]\n' * (not IS_POOR)
+    if IS_POOR:
+        series = series[~series["series"].isin(STOCKS_AND_TRADE)]
     root.mkdir(parents=True, exist_ok=True)
     series.to_csv(root / "series.csv", index=False)
     (root / "nowcast.toml").write_text(text)
@@ -82,7 +85,7 @@ def show_second_quarter(root: Path, days: pd.Series, rivals: Path) -> None:
     ours = query(root, SECOND_QUARTER_OF_2025.format(",".join(f"'{d.date()}'" for d in days)))
     theirs = pd.read_csv(rivals).query("series == 'GDPNOW' and period == '2025Q2'")
     path = theirs.set_index(pd.to_datetime(theirs["vintage"]))["value"].sort_index()
-    print(f"\n2025Q2\n{ours.assign(GDPNOW=path.asof(ours['as_of']).to_numpy()).round(2)}")
+    print(f"\n2025Q2\n{ours.assign(GDPNOW=path.asof(ours['as_of']).to_numpy())}")
 
 
 def run(root: Path, sample: str, with_parts: bool) -> None:
@@ -96,7 +99,7 @@ def run(root: Path, sample: str, with_parts: bool) -> None:
             *("evaluate", "--project", root, *span, "--rivals", rivals, "--format", "csv"),
             *("--all-periods", "--days", ",".join(map(str, DAYS))),
         ).table()
-        shown = table[table["model"].isin(["default", "GDPNOW"])]
+        shown = table[table["model"].isin(["default", "GDPNOW"]) & (table["days_before"] != "all")]
         scores = shown.pivot(index="model", columns="days_before")[["rmse", "n", "coverage_90"]]
         print(f"\n{sample}, {title}, with{'' if with_parts else 'out'} the parts")
         print(scores.astype(float).round(3).to_string())

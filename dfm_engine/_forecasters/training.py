@@ -73,7 +73,8 @@ def train(
         return _target(history, blend, _error(history, blend, 1.0))
     wildness = Wildness(sample)
     blend = _with_regressions(blend, sample, _counts(sample) * wildness.calmness)
-    if challenge and (won := challenge(sample, _counts(sample), wildness.calmness, blend.errors)):
+    won = challenge(sample, _counts(sample), wildness.calmness, blend.errors) if challenge else None
+    if won:
         blend = _with_challenger(blend, *won)
     error = _error(history, blend, wildness.calmness)
     luck = 1 + (_LUCKY_PERIODS / len(sample.periods)) ** 2
@@ -82,6 +83,9 @@ def train(
     members = (*calm.members, crash)
     # A weak index may overshoot as far as the ridge falls short, so it gets only the share R^2.
     in_crash = {"crash": fit, "ridge": 1 - fit}
+    if won:
+        challenger, weight = won
+        in_crash |= {"ridge": (1 - fit) * (1 - weight), challenger.member.name: (1 - fit) * weight}
     gauge = wildness.gauge(np.array([in_crash.get(member.name, 0.0) for member in members]))
     return replace(calm, members=members, calm_weights=np.append(blend.weights, 0.0), gauge=gauge)
 

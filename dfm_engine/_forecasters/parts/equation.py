@@ -16,7 +16,7 @@ _FOLDS = 5
 # And one group of the indicators, so that a part does not lean on one series, which may come late.
 _GROUPS = 4
 _MOST_PICKED = 6
-_PRIOR_PERIODS = 0.5
+_PRIOR_PERIODS = 0.25
 # In robust sds. A value beyond this counts as if it were of this size.
 _WILD = 4.0
 # The intercept follows the recent errors: their half-life, and the prior, both in periods.
@@ -97,6 +97,7 @@ class Record:
     y: Array
     lag: Array
     lag_limit: float
+    picks_indicators: bool = True
 
 
 def fit_equation(
@@ -123,7 +124,7 @@ def fit_equation(
         (weights * (folds != np.arange(_FOLDS)[:, None])).repeat(len(allowed), axis=0),
         np.tile(allowed, (_FOLDS, 1)),
         np.array([x.shape[1] - 1, *np.flatnonzero(chosen)]),
-        _MOST_PICKED,
+        _MOST_PICKED * record.picks_indicators,
         _PRIOR_PERIODS,
     )
     intercepts = intercepts.reshape(_FOLDS, -1).mean(axis=1)

@@ -106,6 +106,15 @@ class Identity:
 
     def faults(self, names: Sequence[Hashable]) -> Iterator[str]:
         """A sentence for each part whose units or sign the history contradicts."""
+        if self.revealed is None:
+            sizes = self.common_price * np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
+            too_small = sizes.sum() < _SMALLEST_SUM and not self.is_change.all()
+            too_large = sizes > np.where(self.is_change, _LARGEST_CHANGE, _LARGEST_SHARE)
+            for part in np.flatnonzero(too_large | too_small).tolist():
+                yield (
+                    f'"{names[part]}" is {sizes[part]:.3g} times the size of the total. '
+                    "Give both in the same units."
+                )
         for part, factor in enumerate(self._mends()):
             if factor < 0 and 1 / _PRICE_LIMIT <= -factor <= _PRICE_LIMIT:
                 remedy = "Move it between add and subtract."
@@ -117,15 +126,6 @@ class Identity:
                     f'"{names[part]}" would fit at about {factor:.2g} times its size. Give it in '
                     "the total's units, or take it out if another part holds it already."
                 )
-        if self.revealed is None:
-            sizes = self.common_price * np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
-            too_small = sizes.sum() < _SMALLEST_SUM and not self.is_change.all()
-            too_large = sizes > np.where(self.is_change, _LARGEST_CHANGE, _LARGEST_SHARE)
-            for part in np.flatnonzero(too_large | too_small).tolist():
-                yield (
-                    f'"{names[part]}" is {sizes[part]:.3g} times the size of the total. '
-                    "Give both in the same units."
-                )
 
     def _mends(self) -> Array:
         """(parts,): 1, or what a faulty part would have to be multiplied by."""
@@ -134,28 +134,33 @@ class Identity:
             factors, sds = self.revealed[0], np.sqrt(np.diag(self.revealed[1]))
             allowed = factors.clip(*self.common_price * _PRICE_LIMIT ** np.array([-1.0, 1.0]))
             return np.where(np.abs(factors - allowed) > 3 * sds, factors / self.common_price, ones)
-        # Missing parts bias that regression, so only the usual slips are tried.
-        each = np.eye(len(ones))
-        slips = [ones + (unit - 1) * one for unit in _UNITS for one in each]
-        slips += [ones - 2 * sum(some) for k in (1, 2) for some in combinations(each, k)]
-        # Imports rise with output. So where what they offset is missing, adding them fits better.
-        if (subtracted := self.shares[-1] < 0)[~self.is_change].any():
-            slips = [one for one in slips if ((subtracted != (one < 0)) & ~self.is_change).any()]
-        return min(filter(self._is_mend, slips), key=self._misfit, default=ones)
+        return min(filter(self._is_mend, self._slips()), key=self._misfit, default=ones)
+
+    def _slips(self) -> Iterator[Array]:
+        """Missing parts bias the regression, so for incomplete accounts only these are tried."""
+        each, sizes = np.eye(self.shares.shape[1]), self.shares[-1] * ~self.is_change
+        yield from (1 + (unit - 1) * one for unit in _UNITS for one in each)
+        # Imports rise with output, so where what they offset is missing, adding them fits better.
+        is_only_one_subtracted = (sizes < 0) & ((sizes < 0).sum() == 1)
+        yield from 1 - 2 * each[~is_only_one_subtracted]
+        # Exports and imports may have changed places.
+        for pair in map(list, combinations(range(len(each)), 2)):
+            if abs(sizes[pair].sum()) < np.abs(sizes[pair]).min():
+                yield 1 - 2 * each[pair].sum(axis=0)
 
     def _is_mend(self, factors: Array) -> bool:
-        """A sign must fit growth far better and the level no worse, or the other way round.
+        """It must fit growth far better and the level no worse, or the other way round.
 
         A part that is next to nothing as given need only fill a good share of what is missing.
         """
         ones = np.ones(len(factors))
         growth, growth_before = self.unexplained(factors), self.unexplained(ones)
         level, level_before = (self.level_gap(f, _LONG_RUN) for f in (factors, ones))
-        if (factors[~self.is_change] > 1).any():
-            return level < 0.7 * level_before and growth < 2 * growth_before
         if growth < min(growth_before / _FAR_BETTER, 0.5) and level < max(level_before, _MISSING):
             return True
-        return level < _LEVEL_GAP < level_before / _FAR_BETTER and growth < 1.1 * growth_before
+        if (factors[~self.is_change] > 1).any():
+            return level < 0.7 * level_before and growth < 2 * growth_before
+        return level < _LEVEL_GAP < level_before / _FAR_BETTER and growth < min(growth_before, 1.0)
 
     def _misfit(self, factors: Array) -> float:
         return self.unexplained(factors) * self.level_gap(factors, _LONG_RUN)

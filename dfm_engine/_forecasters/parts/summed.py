@@ -76,7 +76,8 @@ class Sum:
         for at, (row, month) in enumerate(cells):
             now = (last - month) // self.step
             for part, equation in enumerate(self.equations):
-                ages = np.arange(max(len(self._open_months(completion, part, month)), 1))
+                is_rest = equation.row < 0
+                ages = np.arange(len(self._open_months(completion, part, month)) + is_rest)
                 left = equation.lag_slope**ages
                 if row == self.row:
                     moves = np.diff(left, prepend=0.0) if self.is_change[part] else left

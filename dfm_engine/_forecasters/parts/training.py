@@ -14,6 +14,8 @@ from dfm_engine._numerics.arrays import Array
 
 # A change's last value is known to be in its contribution, however large it was.
 _NO_LIMIT = 1e9
+# A rest with less than this share of the variance is the error of chaining, and has no indicators.
+_ONLY_CHAINING = 0.05
 # Of each error's variance, so that a scenario may assume a total and all of its parts.
 _INDEPENDENT_SHARE = 1e-3
 
@@ -43,12 +45,14 @@ def sum_member(
     whole = np.isfinite(rest + lag.sum(axis=1)) & (counts > 0)
     if whole.sum() < FEWEST_PERIODS:
         return None
-    records.append(Record(-1, rest, np.zeros(len(rest)), 1.0))
-    indicators, calm_counts = Indicators(sample), counts * calmness
+    is_real = accounts.variances[-1] > _ONLY_CHAINING * accounts.variances.sum()
+    records.append(Record(-1, rest, np.zeros(len(rest)), 1.0, picks_indicators=is_real))
+    # A part's indicators measure it, in a crash too. So a wild period counts as one, not as none.
+    indicators, steady, calm_counts = Indicators(sample), np.sqrt(calmness), counts * calmness
     equations, errors = zip(
         *(
             fit_equation(
-                indicators, record, calm_counts, calmness, _named_rows(record, named, data.names)
+                indicators, record, counts * steady, steady, _named_rows(record, named, data.names)
             )
             for record in records
         ),
