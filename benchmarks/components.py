@@ -43,8 +43,8 @@ SELECT avg(abs(contribution)) AS mean_size, max(abs(contribution)) AS largest
 FROM contributions WHERE part = 'residual' AND year(period) <> 2020
 """
 SECOND_QUARTER_OF_2025 = """
-SELECT as_of, round(forecast, 2) AS forecast FROM forecasts WHERE series = 'GDPC1' AND period_label = '2025Q2'
-AND as_of IN ({}) ORDER BY as_of DESC
+SELECT as_of, round(forecast, 2) AS forecast FROM forecasts
+WHERE series = 'GDPC1' AND period_label = '2025Q2' AND as_of IN ({}) ORDER BY as_of DESC
 """
 
 

@@ -285,7 +285,7 @@ def test_the_news_sums_to_the_change_and_credits_the_parts_release(fitted):
 
 
 def test_assuming_every_part_gives_their_total(fitted):
-    fit, _, levels = fitted
+    fit = fitted[0]
     predicted, baseline = forecasts(fit.predict()).iloc[1], by_period(fit).iloc[1]
     rises = {"cons": 1.0, "inv": -2.0, "gov": 0.0, "exp": 0.0, "imp": 0.0, "stocks": 0.0}
     assumed = {part: {predicted.name: predicted[part] + rise} for part, rise in rises.items()}
