@@ -12,6 +12,8 @@ from dfm_engine import _checks as check
 from dfm_engine import _model
 from dfm_engine._archive.reading import Archive
 from dfm_engine._archive.writing import pack
+from dfm_engine._display.charts import factor_chart, fan_chart
+from dfm_engine._display.summary import fit_html
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import single_threaded
@@ -25,7 +27,17 @@ from dfm_engine._tables.releases import release_table
 
 
 class Fit:
-    """The result of `DFM.fit` or `Fit.from_bytes`. Its frames are labelled like the input."""
+    """The result of `DFM.fit` or `Fit.from_bytes`. In a notebook it shows a summary.
+
+    Its tables label months as the fitted frame did, and a quarter or year by its last month.
+
+    - `elbo_trace`: the ELBO after each iteration.
+    - `converged`: false if the fit ran out of iterations.
+
+    The examples use the `frame`, `model` and `fit` of the example in `DFM`.
+
+    >>> nowcast = fit.predict(0).set_index("series").loc["gdp", "forecast"]
+    """
 
     def __init__(
         self,
@@ -46,83 +58,167 @@ class Fit:
         series, months = self._data.mask.shape
         return f"<Fit of {series} series x {months} months, ELBO {self.elbo:.2f}>"
 
+    def _repr_html_(self) -> str:
+        data, shown = self._data, [self._data.names[row] for row in self._pool.target_rows]
+        ending = "converged" if self.converged else "did not converge"
+        facts = (
+            f"of {len(data.names)} series, from {data.calendar.label(0)} to "
+            f"{data.calendar.label(data.months - 1)}, with {self._model.factors} factor(s). "
+            f"It {ending} in {self.iterations} iterations, at an ELBO of {self.elbo:.2f}."
+        )
+        table = self.predict(3 if shown else 1)
+        return fit_html(
+            facts, table[table["series"].isin(shown or data.names)], self.variance_explained
+        )
+
     @property
     def model(self) -> "_model.DFM":
+        """The `DFM` that was fitted.
+
+        >>> fit.model.factors
+        2
+        """
         return self._model
 
     @property
     def elbo(self) -> float:
-        """The bound on the log evidence of the standardised data."""
+        """The lower bound on the log evidence of the standardised data.
+
+        >>> fit.elbo == float(fit.elbo_trace[-1])
+        True
+        """
         return float(self.elbo_trace[-1])
 
     @property
     def unscaled_elbo(self) -> float:
-        """The bound for the data in its own units, which compares across scalings.
+        """The bound for the data in its own units. Compare models by this: higher is better.
 
         It is `elbo` less the log of its series' scale for each value.
+
+        >>> gain = fit.unscaled_elbo - DFM(aggregation=model.aggregation).fit(frame).unscaled_elbo
         """
         return self.elbo - float(self._data.estimation_mask.sum(axis=1) @ np.log(self._data.scale))
 
     @property
     def iterations(self) -> int:
+        """How many the fit took.
+
+        >>> fit.iterations == len(fit.elbo_trace)
+        True
+        """
         return len(self.elbo_trace)
 
     @cached_property
     def posterior(self) -> parameters.Posterior:
+        """The variational parameters of the paper's q, as a `Posterior`.
+
+        >>> fit.posterior.loading_mean.shape
+        (4, 2)
+        """
         return parameters.posterior(self._solution, self._rotation)
 
     @property
     def factors(self) -> pd.DataFrame:
-        """The factors' means, up to the last month with data."""
+        """The factors' means: a row for each month up to the last data, and a column for each.
+
+        >>> list(fit.factors.columns)
+        ['factor_1', 'factor_2']
+        """
         means = self._solution.factor_means(self._rotation)
         return sample.by_month(self._data, means, self._solution.spec.structure.factor_names)
 
     @property
     def common_component(self) -> pd.DataFrame:
-        """What the factors account for, in the input's units. Zero for a series left out."""
+        """What the factors account for, shaped like the frame and in its units.
+
+        It is zero for a series that was left out.
+
+        >>> noise = frame - fit.common_component
+        """
         return sample.common_table(self._solution)
 
     @property
     def mask(self) -> pd.DataFrame:
-        """The availability mask: true where a value entered the fit."""
+        """The availability mask, shaped like the frame: true where a value entered the fit.
+
+        >>> int(fit.mask["gdp"].sum())
+        57
+        """
         return sample.wide(self._data, self._data.estimation_mask, False)
 
     @property
     def scaling(self) -> pd.DataFrame:
-        """The `centre` and `scale` by which each fitted series was standardised."""
+        """The `centre` and `scale` by which each fitted series was standardised, by series.
+
+        >>> standardised = (frame - fit.scaling["centre"]) / fit.scaling["scale"]
+        """
         columns = {"centre": self._data.centre, "scale": self._data.scale}
         return sample.by_series(self._data, columns).rename_axis("series")
 
     @property
     def weights(self) -> pd.DataFrame:
-        """Each value's Student-t weight: near 1 if ordinary, near 0 if taken as an outlier."""
+        """Each value's weight, shaped like the frame: near 1 if ordinary, near 0 for an outlier.
+
+        >>> most_doubted = fit.weights.stack().nsmallest(3)
+        """
         return sample.tail_weight_table(self._solution)
 
     @property
     def volatility(self) -> pd.DataFrame:
-        """Each month's `noise_sd` and `shock_sd` over the usual, and its `shock_weight`."""
+        """How turbulent each month was. All is 1 in a model without fat tails or volatility.
+
+        Columns: `noise_sd` and `shock_sd`, of the series' noise and the factors' shocks, over the
+        usual; `shock_weight`, which is near 0 for a shock that was taken as a one-off.
+
+        >>> wildest_month = fit.volatility["shock_sd"].idxmax()
+        """
         return sample.volatility_table(self._solution)
 
     @property
     def equations(self) -> pd.DataFrame:
-        """Each target equation's `share` in a calm forecast, and its standardised coefficients."""
+        """The coefficients of each target's equation, and of each part's of a total.
+
+        Columns: `target`; `share`, of the equation in a calm forecast; `series`, a predictor;
+        `coefficient`, in sds of the target for each sd of the predictor.
+
+        >>> sorted(fit.equations["series"])
+        ['jobs', 'output', 'sales']
+        """
         return forecasts.equation_table(self._pool)
 
     @property
     def members(self) -> pd.DataFrame:
-        """`predict_members` at its default horizon."""
+        """`predict_members` at its default horizon.
+
+        >>> list(fit.members["member"].unique())
+        ['factor', 'equation', 'ridge', 'bridges', 'crash']
+        """
         return self.predict_members()
 
     @property
     def variance_explained(self) -> pd.Series:
-        """Each fitted series' share of variance that its common component accounts for."""
+        """The share of each fitted series' variance that the factors account for, by series.
+
+        >>> bool(fit.variance_explained["gdp"] > 0.5)
+        True
+        """
         return sample.by_series(self._data, {"share": self._explained})["share"].rename(None)
 
     @single_threaded
     def intervals(
         self, of: Literal["factors", "loadings", "transitions", "noise"], level: float = 0.95
     ) -> pd.DataFrame:
-        """`mean`, `sd`, `lower` and `upper` of each free parameter, on the standardised scale."""
+        """The posterior of each free parameter of one kind, on the standardised scale.
+
+        - `of`: "factors", "loadings", "transitions" or "noise", which is the noise's variance.
+        - `level`: the intervals' probability.
+
+        Columns: `mean`, `sd`, `lower` and `upper`. Factors have a `period` and a `factor`;
+        loadings a `series`, `factor` and `lag`; transitions a `factor`, `on_factor` and `lag`; and
+        noise a `series` and its mean AR(1) coefficient, `ar`.
+
+        >>> loadings = fit.intervals("loadings", level=0.9)
+        """
         check.choice("intervals", of, ("factors", "loadings", "transitions", "noise"))
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
@@ -136,26 +232,45 @@ class Fit:
 
     @single_threaded
     def predict(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
-        """Every period after a series' last value, in the input's units.
+        """Every series' forecast for each period after its last value, in the frame's units.
 
-        It reaches `horizon` months past the last data, or the month `until`, and completes a
-        quarter or year that has begun by then.
+        - `horizon`: months past the frame's last data. With data to May, 2 reaches July, and so
+          takes in the whole third quarter.
+        - `until`: a last month instead, such as "2024-12".
+
+        Columns: `series`; `period`; `forecast`, the mean; `sd`; the bounds `lower_50`, `upper_50`,
+        `lower_75`, `upper_75`, `lower_90`, `upper_90`, `lower_95`, `upper_95`, `lower_68` and
+        `upper_68`; and `prob_below_zero`.
+
+        >>> fit.predict(2).query("series == 'gdp'")["period"].astype(str).tolist()
+        ['2024-06', '2024-09']
         """
         return forecasts.forecast_table(self._pool, self._end(horizon, until))
 
     @single_threaded
     def predict_members(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
-        """Each `member`'s `weight` and `forecast`, for each `target` and `period` of `predict`.
+        """What each member of a target's pool forecasts. Their weighted mean is `predict`'s.
 
-        The weighted mean of a period's forecasts is `predict`'s.
+        - `horizon`, `until`: as in `predict`.
+
+        Columns: `target`, `period`, `member`, `weight` and `forecast`.
+
+        >>> round(float(fit.predict_members(0)["weight"].sum()), 6)
+        1.0
         """
         return forecasts.member_table(self._pool, self._end(horizon, until))
 
     @single_threaded
     def contributions(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
-        """Each `part`'s `contribution` to a `target` in a `period`, in the target's units.
+        """What each part adds to a total, in the total's units. It is empty without `totals`.
 
-        With the part `residual` they sum to its forecast, or where `is_published` to its value.
+        - `horizon`, `until`: as in `predict`.
+
+        Columns: `target`, `period`, `part`, `contribution`, and `is_published`, which is true for
+        the last eight periods with every part. With the part "residual", a period's contributions
+        sum to its value or its forecast.
+
+        >>> bars = fit.contributions().pivot(index="period", columns="part", values="contribution")
         """
         return contribution_table(self._pool, self._end(horizon, until))
 
@@ -168,11 +283,17 @@ class Fit:
         *,
         until: Any = None,
     ) -> pd.DataFrame:
-        """As `predict`, for figures that depend on several of a series' periods, such as a sum.
+        """The forecast of figures that depend on several periods of a series, such as a sum.
 
-        `figures` is a smooth function of an array with a row for each path that the series may
-        take, and a column for each of its periods in `predict`. It returns a row for each path
-        and a column for each figure. The result has a row for each figure.
+        - `series`: its name.
+        - `figures`: a smooth function. It gets an array with a row for each path that the series
+          may take, and a column for each of its periods in `predict`. It returns a row for each
+          path and a column for each figure.
+        - `horizon`, `until`: as in `predict`.
+
+        The result has a row for each figure, and `predict`'s columns from `forecast` on.
+
+        >>> since_last_quarter = fit.predict_derived("gdp", lambda paths: paths.cumsum(axis=1))
         """
         row, end = self._data.row(series), self._end(horizon, until)
         return outlook.derived_table(self._pool, row, figures, end)
@@ -182,6 +303,11 @@ class Fit:
         """What the panel says of a slower series in each month, such as its monthly growth.
 
         Aggregated as the series is, it gives the series but for its noise.
+
+        - `series`: its name.
+        - `horizon`, `until`: as in `predict`.
+
+        >>> monthly_growth = fit.monthly_signal("gdp")
         """
         return outlook.monthly_table(self._pool, self._data.row(series), self._end(horizon, until))
 
@@ -195,11 +321,21 @@ class Fit:
         horizon: int = 6,
         until: Any = None,
     ) -> pd.DataFrame:
-        """Why the forecasts moved from the data `before` to this fit's data, or to `after`.
+        """Why the forecasts moved between two data sets, under this fit's parameters.
 
-        A row is a release, or one series' revisions, under this fit's parameters. If `before` is
-        a fit, a row for re-estimation makes the impacts sum to the change from its forecasts.
-        `reweighting` is the part of an impact that comes from changing the pool's weights.
+        - `before`: the earlier frame, or the earlier fit. A fit adds a row for re-estimation, so
+          that the impacts sum to the change from its forecasts.
+        - `after`: the later frame; by default this fit's. A restored fit needs both as frames.
+        - `series`: whose forecasts to explain; by default the targets.
+        - `horizon`, `until`: as in `predict`.
+
+        Columns: `target` and `target_period`; `component`, which is "release", "revision" or
+        "reestimation"; the `series` and, for a release, its `period`, its `expected` and `actual`
+        value, and the `weight` of their difference; `impact`; and `reweighting`, the part of the
+        impact that comes from changing the pool's weights.
+
+        >>> april = model.fit(frame.iloc[:-1])
+        >>> movers = fit.news(april, horizon=0).set_index("series")["impact"]
         """
         earlier = before._pool if isinstance(before, Fit) else before
         return news_table(self._pool, earlier, after, self._rows(series), self._end(horizon, until))
@@ -213,10 +349,16 @@ class Fit:
         horizon: int = 6,
         until: Any = None,
     ) -> pd.DataFrame:
-        """How far each series' next value will move the forecasts, for each unit of surprise.
+        """How far each series' next value, coming alone, will move the forecasts.
 
-        Each `weight` holds if its release comes alone. `periods`, such as `{"sales": "2024-02"}`,
-        names another period than the next for some series.
+        - `periods`: another period than the next for some series, such as `{"sales": "2024-07"}`.
+        - `series`: whose forecasts; by default the targets.
+        - `horizon`, `until`: as in `predict`.
+
+        Columns: the release's `series` and `period`; `target` and `target_period`; and `weight`,
+        the move for each unit of surprise.
+
+        >>> ranked = fit.release_weights(horizon=0).sort_values("weight")
         """
         end = self._end(horizon, until)
         return release_table(self._pool, periods or {}, self._rows(series), end)
@@ -230,23 +372,76 @@ class Fit:
         horizon: int = 6,
         until: Any = None,
     ) -> pd.DataFrame:
-        """As `predict`, given future values such as `{"sales": {"2024-05": -1.5}}`."""
+        """The forecasts given some future values, with `predict`'s columns.
+
+        - `assumed`: up to 200 values by series and period, as a mapping or a frame.
+        - `series`: which to forecast; by default the targets.
+        - `horizon`, `until`: as in `predict`.
+
+        >>> slump = fit.scenario({"output": {"2024-06": -2.0, "2024-07": -2.0}})
+        """
         end = self._end(horizon, until)
         return forecasts.scenario_table(self._pool, assumed, self._rows(series), end)
 
     @single_threaded
     def predict_factors(self, horizon: int = 6) -> pd.DataFrame:
-        """The factors in the `horizon` months past the last data."""
+        """The factors' forecasts, with `predict`'s columns and `factor` for its `series`.
+
+        - `horizon`: months past the last data.
+
+        >>> len(fit.predict_factors(3))
+        6
+        """
         return forecasts.factor_forecast_table(self._pool, self._rotation, self._end(horizon, None))
 
     @single_threaded
     def draw(self, count: int = 1000, horizon: int = 6, seed: int = 0) -> Draws:
-        """Independent joint draws of the parameters, the factors and the predicted values."""
+        """Independent joint draws of the parameters, factors and predictions, as `Draws`.
+
+        - `count`: how many.
+        - `horizon`: as in `predict`.
+        - `seed`: the same one gives the same draws.
+
+        >>> quarters = fit.draw(500).predictions.loc["gdp"]
+        >>> chance_of_two_falls = (quarters.iloc[:2] < 0).all().mean()
+        """
         count, end = check.whole_number("count", count, 1), self._end(horizon, None)
         return draw(self._pool, self._rotation, count, end, seed)
 
+    def plot_forecast(
+        self, series: Hashable = None, horizon: int = 6, *, until: Any = None, history: int = 20
+    ) -> Any:
+        """A Plotly figure of a series' last values and its forecast, with 68 and 90% intervals.
+
+        - `series`: its name; by default the first target.
+        - `horizon`, `until`: as in `predict`.
+        - `history`: how many past values to show. A restored fit has none.
+
+        >>> figure = fit.plot_forecast("gdp", horizon=12)
+        """
+        data, past = self._data, pd.Series(dtype=float)
+        row = (self._pool.target_rows or [0])[0] if series is None else data.row(series)
+        if data.raw is not None:
+            past = data.frame.iloc[:, row].dropna().tail(check.whole_number("history", history, 0))
+        table = self.predict(horizon, until=until)
+        return fan_chart(
+            data.names[row], past, table[[n == data.names[row] for n in table["series"]]]
+        )
+
+    def plot_factors(self, level: float = 0.95) -> Any:
+        """A Plotly figure of the factors.
+
+        - `level`: the probability of their intervals.
+
+        >>> figure = fit.plot_factors(level=0.9)
+        """
+        return factor_chart(self.intervals("factors", level), level)
+
     def to_bytes(self) -> bytes:
-        """The whole variational posterior, compressed. It holds no code."""
+        """The whole posterior, compressed, without the data. It holds no code.
+
+        >>> packed = fit.to_bytes()
+        """
         extras = {
             "trace": self.elbo_trace.tolist(),
             "converged": self.converged,
@@ -257,6 +452,13 @@ class Fit:
     @classmethod
     @single_threaded
     def from_bytes(cls, packed: bytes) -> "Fit":
+        """The fit that this release, or any earlier one, stored.
+
+        - `packed`: what `to_bytes` gave.
+
+        >>> Fit.from_bytes(fit.to_bytes()).model == model
+        True
+        """
         archive = Archive(packed)
         model, extras = _model.DFM(**archive.settings), archive.extras
         pool = archive.pool(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dfm_engine import _checks as check
 from dfm_engine import _fit
+from dfm_engine._display.summary import settings_html
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.spec import TUNING
 from dfm_engine._fitting.start import estimate
@@ -45,14 +46,49 @@ _SETTINGS_WITH_SERIES = (
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit reached its iteration limit before the ELBO settled."""
+    """A fit reached `max_iterations` before the ELBO settled. Its results are still usable."""
 
 
 @dataclass(frozen=True)
 class DFM:
-    """A dynamic factor model. With no arguments it is the paper's small model.
+    """A dynamic factor model's settings. With no arguments it is the paper's small model.
 
-    docs/model.md describes every setting.
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from dfm_engine import DFM, Fit
+    >>> random, months = np.random.default_rng(0), pd.period_range("2010-01", "2024-05", freq="M")
+    >>> cycle = pd.Series(random.normal(size=len(months)), months).ewm(alpha=0.5).mean()
+    >>> noise = pd.DataFrame(random.normal(0, 0.4, (173, 3)), months, ["output", "sales", "jobs"])
+    >>> frame = noise.add(cycle, axis=0)
+    >>> frame["gdp"] = cycle.rolling(3).sum().where(months.month % 3 == 0)
+    >>> model = DFM.recommended(aggregation={"gdp": "quarterly_growth"})
+    >>> fit = model.fit(frame)
+
+    The settings:
+
+    - `factors`: how many common factors there are.
+    - `loading_lags`: how many earlier months' factors a series loads on.
+    - `factor_lags`: the order of the factors' VAR; by default one more than `loading_lags`.
+    - `aggregation`: each slower series' kind, such as `{"gdp": "quarterly_growth"}`.
+    - `loading_shrinkage`, `transition_shrinkage`: the Minnesota priors' precisions.
+    - `loading_lag_decay`, `transition_lag_decay`: the power of the lag by which those grow.
+    - `noise_prior_dof`, `noise_prior_scale`: the noise variance's prior, for all or by series.
+    - `loading_prior_cov`, `transition_prior_cov`: any prior covariances, in place of Minnesota's.
+    - `initial_cov`: the covariance of the factors before the sample.
+    - `identify`: series of which the j-th loads on factor j alone, and positively.
+    - `blocks`, `series_blocks`: each block's number of factors, and each series' blocks.
+    - `rotation`: "principal", "varimax" or "none". It changes no prediction.
+    - `restarts`, `seed`: further starts, of which the best is kept, and the seed of all draws.
+    - `ar_noise`: whether a monthly series' noise is AR(1).
+    - `noise_tail_dof`, `shock_tail_dof`: Student-t degrees of freedom above 2, or 0 for normal.
+    - `volatility`: whether the variances of the noise and the shocks change over time.
+    - `targets`: the series that the next four are for; by default those slower than monthly.
+    - `target_equation`: whether a target is regressed on the monthly series too.
+    - `moving_mean`: whether its mean may drift.
+    - `pool`: whether its forecast is a weighted mean of several forecasters'.
+    - `predictors`: the monthly series that its regressions may use; by default all.
+    - `exclude`: months that nothing is learnt from, such as `["2020-03/2020-12"]`.
+    - `totals`: targets' parts, such as `{"gdp": {"add": ["c", "i", "x"], "subtract": ["m"]}}`.
     """
 
     factors: int = 1
@@ -92,7 +128,13 @@ class DFM:
 
     @classmethod
     def recommended(cls, **settings: Any) -> "DFM":
-        """The settings that forecast best in real time, with any of them overridden."""
+        """The settings that forecast best in real time. A later release may improve them.
+
+        - `settings`: any of `DFM`'s, to add or to override.
+
+        >>> DFM.recommended(factors=3).pool
+        True
+        """
         preset = dict(_RECOMMENDED)
         if settings.get("blocks"):
             del preset["factors"]
@@ -104,12 +146,23 @@ class DFM:
     def __post_init__(self) -> None:
         check_settings(self)
 
+    def _repr_html_(self) -> str:
+        return settings_html(self.settings(), DFM().settings())
+
     def settings(self) -> dict[str, Any]:
-        """Every argument, resolved: `DFM(**model.settings()) == model`."""
+        """Every setting by name, with the defaults filled in.
+
+        >>> DFM(**model.settings()) == model
+        True
+        """
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def named_series(self) -> dict[Hashable, str]:
-        """Each series that a setting names, and that setting. The frame must hold them all."""
+        """Each series that a setting names, and that setting. The frame must hold them all.
+
+        >>> model.named_series()
+        {'gdp': 'aggregation'}
+        """
         values = {setting: getattr(self, setting) for setting in _SETTINGS_WITH_SERIES}
         listing = {key: value for key, value in values.items() if not isinstance(value, float)}
         listing["totals"] = [
@@ -129,10 +182,17 @@ class DFM:
         *,
         levels: pd.DataFrame | None = None,
     ) -> "_fit.Fit":
-        """Fit to a frame with a row for each month and a column for each series, NaN if missing.
+        """Fit the model, and return a `Fit`.
 
-        `tolerance` is the relative change in the ELBO at which the fit stops. `levels` is a like
-        frame with the levels of each of the `totals` and of its parts, in one currency.
+        - `frame`: a row for each month and a column for each series, with NaN in the gaps. The
+          series must be stationary, and a quarter's value stands in its third month.
+        - `tolerance`: the relative change in the ELBO at which the fit stops.
+        - `standardize`: false if the series have mean 0 and sd 1 already.
+        - `max_iterations`: after so many it stops, with a `ConvergenceWarning`.
+        - `levels`: with `totals`, a like frame of each total's and part's level, in one currency.
+
+        >>> model.fit(frame, tolerance=1e-5).converged
+        True
         """
         check.number_above("tolerance", tolerance, 0)
         check.whole_number("max_iterations", max_iterations, 1)
@@ -155,13 +215,17 @@ class DFM:
         accounts = {one.row: one for one in found if one}
         targets = train_targets(solution, aims, self.seed, accounts, by_name)
         pool = Pool(whole, aims, self.seed, targets, accounts)
-        return _fit.Fit(self, pool, ascent.trace, ascent.converged)
+        return _fit.Fit(self, pool, ascent.trace, bool(ascent.converged))
 
     def select(self, frame: pd.DataFrame, **grid: Sequence[Any]) -> pd.DataFrame:
         """Rank every combination of some settings by its ELBO, the best first.
 
-        `DFM().select(frame, factors=[1, 2, 3])` has the columns `factors`, `elbo` and `model`.
-        The ELBO is `Fit.unscaled_elbo`, since some settings change how the series are scaled.
+        - `frame`: as in `fit`.
+        - `grid`: a list of values for each setting to vary. The others stay as in this model.
+
+        Columns: those settings; `elbo`, which is `Fit.unscaled_elbo`; and the `model`.
+
+        >>> best = DFM(aggregation=model.aggregation).select(frame, factors=[1, 2])["model"][0]
         """
         base = self.settings()
         if self.factor_lags == self.loading_lags + 1:
@@ -183,10 +247,17 @@ class DFM:
         progress: Callable[[int], None] = lambda done: None,
         **fit_options: Any,
     ) -> Validation:
-        """Compare with Gibbs sampling. `progress` is told the number of draws made so far.
+        """Compare the variational posterior with Gibbs sampling, and return a `Validation`.
 
         Factors without an identifying series are given one. The sampler is for the paper's model,
         so both methods go without the options beyond it, and the result lists those.
+
+        - `frame`: as in `fit`.
+        - `draws`: the length of the chain.
+        - `progress`: a function that is told the number of draws made so far.
+        - `fit_options`: any other arguments of `fit`.
+
+        >>> compared = DFM(aggregation=model.aggregation).validate(frame, draws=200).table
         """
         check.whole_number("draws", draws, 100)
         return validate(

@@ -37,11 +37,16 @@ _RESTARTS = 2
 
 @dataclass(frozen=True)
 class Validation:
-    """model: what both methods fitted. without: the options that were taken off to allow it.
+    """What `DFM.validate` gives.
 
-    table: `block`, `statistic` and `value`. Errors are variational minus Gibbs, standardised.
-    factors: each method's mean and sd of each factor in each month.
-    densities: both methods' densities of some parameters and predictions, chosen at random.
+    - `model`: what both methods fitted. `without`: the options that were taken off to allow that.
+    - `table`: `block`, `statistic` and `value`. Errors are variational minus Gibbs, standardised.
+    - `factors`: each method's mean and sd of each factor in each month.
+    - `densities`: both methods' densities of some parameters and predictions, chosen at random.
+    - `draws`, `variational_seconds`, `gibbs_seconds`: the chain's length, and each method's time.
+
+    >>> "pool" in model.validate(frame, draws=100).without
+    True
     """
 
     model: "DFM"

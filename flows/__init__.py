@@ -11,7 +11,14 @@ if TYPE_CHECKING:
 def load_fit(
     project: str | Path, as_of: date | str | None = None, model: str | None = None
 ) -> "Fit":
-    """A stored run's fit, from the published database: by default the headline model's newest."""
+    """A stored run's `Fit`, from the published database.
+
+    - `project`: its folder.
+    - `as_of`: the run's date; by default the newest.
+    - `model`: its name in nowcast.toml; by default the headline model.
+
+    >>> fit = load_fit("demo", "2016-07-29")  # doctest: +SKIP
+    """
     # Imported here, since every command imports this package and most need none of them.
     from dfm_engine import Fit
     from flows.project.location import Location

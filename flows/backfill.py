@@ -31,7 +31,19 @@ def backfill(
     pseudo: bool = False,
     force: bool = False,
 ) -> Backfilled:
-    """Run past dates, each on what was known then. The arguments are `nowcast backfill`'s."""
+    """Run past dates, each on what was known then, and return a summary to print.
+
+    - `project`: its folder.
+    - `start`, `end`: the first and last date; by default those of the stored vintages.
+    - `every`: "release", for each date with a new vintage, or "day", "week" or "month".
+    - `dates`: a list of dates instead.
+    - `workers`: local processes. With more than one, call it under `if __name__ == "__main__":`.
+    - `scheduler`: the address of a Dask cluster instead.
+    - `pseudo`: whether to cut today's data by its release lags, for want of vintages.
+    - `force`: whether to make stored runs again.
+
+    >>> print(backfill("demo", every="week"))  # doctest: +SKIP
+    """
     loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
     runners = orchestrator.runner(workers, scheduler, loaded.location.seasonal_cache)
     return run_backfill(

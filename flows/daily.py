@@ -19,7 +19,14 @@ def _run_name() -> str:
 
 @flow(name="nowcast-daily", flow_run_name=_run_name, persist_result=False)
 def daily(project: str, as_of: date | None = None, force: bool = False) -> Summary:
-    """Nowcast from a project's folder. `as_of` defaults to the run's slot, in its time zone."""
+    """Nowcast as `nowcast run` does, and return a summary to print.
+
+    - `project`: its folder.
+    - `as_of`: the date; by default that of the run's slot, in the project's time zone.
+    - `force`: whether to make a stored run again.
+
+    >>> print(daily("demo"))  # doctest: +SKIP
+    """
     loaded = load_project(project)
     # The slot and not the clock, so that a run which starts late is still its own day's.
     as_of = as_of or loaded.local_date(runtime.flow_run.scheduled_start_time)

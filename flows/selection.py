@@ -23,7 +23,18 @@ def select(
     scheduler: str | None = None,
     pseudo: bool = False,
 ) -> Selection:
-    """Rank the settings in `grid`, such as {"factors": [1, 2, 3]}, as `nowcast select` does."""
+    """Rank settings as `nowcast select` does.
+
+    The result has the ranked `table`, the `winner`, and `toml()`, which spells that out.
+
+    - `project`: its folder.
+    - `grid`: a list of values for each setting to vary.
+    - `criterion`: "elbo", or "rmse" or "crps" over past dates.
+    - `model`: the model whose other settings are kept; by default the headline one.
+    - `start`, `end`, `every`, `workers`, `scheduler`, `pseudo`: as in `backfill`.
+
+    >>> print(select("demo", {"factors": [1, 2, 3]}).toml())  # doctest: +SKIP
+    """
     loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
     search = Search(
         loaded.model_name(model), grid or {}, criterion, Span(start, end, every, (), pseudo)

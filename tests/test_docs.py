@@ -43,7 +43,7 @@ def test_examples_run(page, demo, tmp_path, monkeypatch, offline):
             Path("demo/nowcast.toml").write_text(head + code)
             assert load_project("demo").targets == ("GDPC1",)
         else:
-            assert language == "text"
+            assert language in ("text", "pycon")
 
 
 @each_page
@@ -53,7 +53,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_every_setting_of_the_model_is_described():

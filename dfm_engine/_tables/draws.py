@@ -13,12 +13,16 @@ from dfm_engine._prediction.simulation import draw_from_q, simulate_ahead
 
 @dataclass(frozen=True)
 class Draws:
-    """Draw d of every field belongs together. Parameters are on the standardised scale.
+    """What `Fit.draw` gives. Draw d of every field belongs together.
 
-    loadings: (draws, series, k) and noise_variance: (draws, series), as in `Posterior`, with NaN
-    for a series that was left out. transition: (draws, factors, factors * factor_lags).
-    factors: (draws, months, factors), over the sample and on to the last predicted month.
-    predictions: a row for each row of `predict` and a column for each draw, in the input's units.
+    - `loadings`: (draws, series, k), standardised and laid out as in `Posterior`. It is NaN for a
+      series that was left out, as is `noise_variance`: (draws, series).
+    - `transition`: (draws, factors, factors * factor_lags).
+    - `factors`: (draws, months, factors), over the sample and on to the last predicted month.
+    - `predictions`: a row for each of `predict`'s and a column for each draw, in the frame's units.
+
+    >>> fit.draw(10).loadings.shape
+    (10, 4, 2)
     """
 
     loadings: Array

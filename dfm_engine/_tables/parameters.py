@@ -16,13 +16,20 @@ from dfm_engine._numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Posterior:
-    """q(theta) on the standardised scale, for n series, r factors and k = r (loading_lags + 1).
+    """The paper's q of the parameters, on the standardised scale.
 
-    sigma2_i ~ scaled inverse chi2(noise_dof[i], noise_scale[i])
-    loadings_i | sigma2_i ~ N(loading_mean[i], sigma2_i * loading_cov[i]): (n, k) and (n, k, k)
-    each row of Phi ~ N(transition_mean[row], transition_cov), over r * factor_lags columns
+    For n series, r factors and k = r (loading_lags + 1), with columns that run lag by lag:
 
-    Columns run lag by lag. A series that was left out of the fit stays at its prior.
+    - `noise_dof`, `noise_scale`: (n,). A noise variance is scaled inverse chi-square with these.
+    - `loading_mean`, `loading_cov`: (n, k) and (n, k, k). Given its noise variance, a series'
+      loadings are normal with this mean, and that variance times this covariance.
+    - `transition_mean`, `transition_cov`: each of the r rows of the VAR's coefficients is normal
+      with its row of the first, and the second. They have r * factor_lags columns.
+
+    A series that was left out of the fit stays at its prior.
+
+    >>> fit.posterior.transition_mean.shape
+    (2, 2)
     """
 
     loading_mean: Array
