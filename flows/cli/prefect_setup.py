@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 
 from flows.errors import InputError, PipelineError
 from flows.proxies import bypass_proxy_locally
@@ -56,7 +57,12 @@ def server_starting() -> Iterator[None]:
     """An embedded server takes seconds to start, and other work can be done meanwhile."""
     with prefect_ready(), ThreadPoolExecutor(1) as background:
         from prefect.client.orchestration import get_client
+        from prefect.settings import get_current_settings
 
+        if not get_current_settings().api.url:
+            # In the other thread, this slow import would take turns with the caller's work.
+            with suppress(ImportError):
+                import_module("prefect.server.api.server")
         started = background.submit(get_client, sync_client=True)
         yield
         started.result()

@@ -22,11 +22,12 @@ def demo(
 ) -> None:
     """Write the example project and run it on two real US vintages and four pseudo ones."""
     from flows.example import DATES, write_example
-    from flows.project.project import load_project
-    from flows.steps.demo import store_pseudo_runs
 
     write_example(folder)
     with nullcontext() if direct else server_starting():
+        from flows.project.project import load_project
+        from flows.steps.demo import store_pseudo_runs
+
         store_pseudo_runs(load_project(folder))
     for as_of in DATES:
         run(folder, as_of, False, direct)
