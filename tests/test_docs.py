@@ -23,16 +23,39 @@ def demo(tmp_path_factory):
     return folder
 
 
+def run(program, command, *arguments):
+    if program == "cp":
+        shutil.copy(command, *arguments)
+        return ""
+    assert program == "nowcast"
+    needs_direct = command in ("run", "backfill", "select") and "--direct" not in arguments
+    printed = nowcast(command, *arguments, *["--direct"] * needs_direct).out
+    assert printed
+    return printed
+
+
+def is_among(shown, printed):
+    """Decimals may differ a little between the versions of a library."""
+
+    def parsed(line):
+        pieces = re.split(r"(-?\d+\.\d+)", " ".join(line.split()))
+        return pieces[::2], [float(number) for number in pieces[1::2]]
+
+    words, numbers = parsed(shown)
+    lines = map(parsed, printed.splitlines())
+    return (words, pytest.approx(numbers, abs=0.11)) in lines
+
+
 @each_page
 def test_examples_run(page, demo, tmp_path, monkeypatch, offline):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(demo, "demo")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "sh":
-            for program, command, *arguments in map(shlex.split, code.splitlines()):
-                assert program == "nowcast"
-                direct = ["--direct"] if command in ("run", "backfill", "select") else []
-                assert nowcast(command, *arguments, *direct).out
+            printed = "".join(run(*line) for line in map(shlex.split, code.splitlines()))
+        elif language == "output":
+            for line in code.splitlines():
+                assert line.strip() == "..." or is_among(line, printed), f"{line}\n{printed}"
         elif language == "sql":
             table = nowcast("sql", code, "--project", "demo", "--format", "csv").table()
             assert len(table) or page.parent.name == "deployments"

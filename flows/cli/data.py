@@ -1,6 +1,7 @@
 """The commands that take data in."""
 
 import re
+from collections import Counter
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -93,9 +94,10 @@ def check(project: o.Folder = o.HERE) -> None:
         f"{loaded.name} is sound: {len(loaded.series)} series, {len(loaded.recipes)} model(s), "
         f"and {found.changes:,} observations to ingest."
     )
-    if states := [gap.state for gap in found.gaps]:
-        missing, stopped = states.count("missing"), states.count("stopped")
-        print(f"But {missing} missing and {stopped} stopped series need a look.")
+    counts = Counter(gap.state for gap in found.gaps)
+    if counts:
+        kinds = " and ".join(f"{count} {state}" for state, count in sorted(counts.items()))
+        print(f"But {kinds} series need a look.")
 
 
 def ingest(
