@@ -14,7 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_WESTERN = re.compile("[\u00c0-\u00ff]{4}|[\u00a1-\u00ff]{5}|\u00c3[\u00a1-\u00bf]")
+# A Japanese character is two bytes, of which the first reads as one of these signs or a rare letter.
+_SIGNS = b"\x82\x83\x86\x87\x88\x89\x8b\x91\x93\x95\x98\x9b".decode("cp1252")
+_FIRST_BYTES = bytes(range(0x82, 0xA0)).decode("cp1252", "ignore")
+_SECOND_BYTES = f"@-~\u00a1-\u00fc{_FIRST_BYTES}"
+_NOT_WESTERN = re.compile(
+    "[\u00c0-\u00ff]{4}|[\u00a1-\u00ff]{5}|\u00c3[\u00a1-\u00bf]"
+    f"|[{_FIRST_BYTES}][{_SECOND_BYTES}][{_SIGNS}][{_SECOND_BYTES}]"
+)
 _OTHER_SCRIPTS = [
     "cp1251",
     "koi8_r",

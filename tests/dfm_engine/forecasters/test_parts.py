@@ -6,6 +6,7 @@ import pytest
 
 from dfm_engine import DFM, Fit
 from dfm_engine._forecasters.record import challenger_weight
+from dfm_engine._prediction.completion import own_completion
 from tests.dfm_engine.accounts import (
     AGGREGATION,
     PARTS,
@@ -111,6 +112,55 @@ def test_a_surge_in_stocks_is_expected_to_be_taken_back():
     levels.loc[LAST, ["stocks", "gdp"]] += 30
     fit = model().fit(frame_of(indicators, levels), levels=levels)
     assert by_period(fit)["stocks"].iloc[0] < -0.5 * 100 * 30 / levels["gdp"].iloc[-1]
+
+
+def test_stocks_follow_the_change_in_an_indicators_move_from_end_to_end():
+    indicators, levels, _ = accounts()
+    moves = (100 * np.log(indicators["other0"])).diff(3).reindex(levels.index).fillna(0.0)
+    stocks = 2 * (moves - moves.shift(fill_value=0.0)) * levels["gdp"].shift().bfill() / 1000
+    levels = levels.assign(stocks=stocks, gdp=levels["gdp"] - levels["stocks"] + stocks)
+    cut = levels.iloc[:-1]
+    fit = model(TOTAL | {"indicators": {"stocks": ["other0"]}}).fit(
+        frame_of(indicators, cut), levels=cut
+    )
+    summed, completion = fit._pool.sums[fit._data.row("gdp")], own_completion(fit._pool.future(0))
+    part = summed.rows.index(row := fit._data.row("stocks"))
+    own = completion.forecast(summed._summed(completion, [(part, fit._data.months - 1, 1.0)]))
+    own = fit._data.centre[row] + fit._data.scale[row] * own
+    assert own == pytest.approx(stocks.iloc[-1], rel=0.05)
+
+
+def test_a_part_follows_a_lasting_change_in_its_growth():
+    indicators, levels, _ = accounts()
+    faster = levels["gov"] * np.exp(0.01 * np.maximum(np.arange(len(levels)) - 69, 0))
+    changed = levels.assign(gov=faster, gdp=levels["gdp"] + faster - levels["gov"])
+    far_ahead = [
+        forecasts(model().fit(frame_of(indicators, one), levels=one).predict(24))["gov"].iloc[-1]
+        for one in (levels, changed)
+    ]
+    # The ten periods count as 6.3 in the intercept, of 9.2 in all and a prior of 3.
+    assert far_ahead[1] - far_ahead[0] > 6.3 / 12.2
+
+
+def test_in_a_crash_the_gap_goes_to_the_parts_that_move_with_the_total():
+    frame, levels, _ = case()
+    months = frame.columns.difference([*PARTS, "gdp"])
+    frame.loc[frame.index[-3:], months.drop("stocks_m")] -= 12 * frame[months].std()
+    fit = model().fit(frame, levels=levels)
+    weights = fit.predict_members(0).set_index("member")["weight"]
+    assert weights["crash"] >= 0.5 and weights["parts"] > 0 and weights.sum() == pytest.approx(1)
+    assert by_period(fit)["gov"].iloc[0] == pytest.approx(0, abs=0.3)
+    assert by_period(fit)["inv"].iloc[0] < -1
+
+
+def test_a_missing_part_is_forecast_from_its_indicator():
+    found, truths = [], []
+    for seed in range(4):
+        frame, levels, truth = case(seed)
+        fit = model(without("stocks"), targets=["gdp"]).fit(frame, 1e-5, levels=levels)
+        found.append(by_period(fit)["residual"].iloc[0])
+        truths.append(truth["stocks"])
+    assert np.linalg.norm(np.subtract(found, truths)) < 0.5 * np.linalg.norm(truths)
 
 
 def test_a_challenger_that_only_adds_noise_gets_next_to_no_weight():
@@ -257,6 +307,7 @@ def test_a_model_without_a_pool_keeps_its_forecasts_and_has_contributions(fitted
 
 def test_a_stored_fit_gives_the_same_answers():
     frame, levels = late_parts()
+    frame.loc["2019-03":, "cons"] = np.nan
     fit = model(TOTAL | {"indicators": {"cons": ["cons_m"]}}).fit(frame, levels=levels)
     restored, assumed = Fit.from_bytes(fit.to_bytes()), {"cons": {"2020-03": -1.0}}
     assert restored.model == fit.model
@@ -282,6 +333,14 @@ def test_the_news_sums_to_the_change_and_credits_the_parts_release(fitted):
     assert set(releases.index) == set(PARTS)
     assert releases["weight"]["stocks"] < -0.5 * 100 / levels["gdp"].iloc[-1]
     assert new.news(after, horizon=0).empty
+
+
+def test_a_release_of_the_total_leaves_little_to_reestimation(fitted):
+    fit, frame, levels = fitted
+    before = frame.copy()
+    before.loc["2019-09", "gdp"] = np.nan
+    news = fit.news(model().fit(before, levels=levels), horizon=0)
+    assert news.query("component == 'reestimation'")["impact"].abs().max() < 0.05
 
 
 def test_assuming_every_part_gives_their_total(fitted):
