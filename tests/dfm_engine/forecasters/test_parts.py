@@ -44,6 +44,14 @@ def weight(fit):
     return fit.predict_members(0).set_index("member")["weight"]["parts"]
 
 
+def own_forecast(fit, name):
+    """A part's equation for the last month's quarter, before it is brought into line."""
+    data, completion = fit._data, own_completion(fit._pool.future(0))
+    summed, row = fit._pool.sums[data.row("gdp")], data.row(name)
+    readout = summed._summed(completion, [(summed.rows.index(row), data.months - 1, 1.0)])
+    return data.centre[row] + data.scale[row] * completion.forecast(readout)
+
+
 def late_parts(seed=0):
     """The total is out for the quarter before the last, and its parts are not."""
     indicators, levels, _ = accounts(seed)
@@ -79,6 +87,15 @@ def test_contributions_sum_to_the_forecast_and_agree_with_the_parts_own():
     in_logs = predicted["gdp"] / np.expm1(predicted["gdp"] / 100)
     expected = (SIGNS * changes / last["gdp"]).mul(in_logs, axis=0)
     assert table[PARTS].to_numpy() == pytest.approx(expected[PARTS].to_numpy(), rel=1e-4)
+
+
+def test_a_gap_that_stocks_took_leaves_no_residual_in_the_next_period():
+    frame, levels, _ = case()
+    frame.loc[frame.index[-3:], ["other0", "other1", "other2"]] += 3
+    fit = model().fit(frame.drop(columns="stocks_m"), levels=levels)
+    taken = nowcast(fit, "stocks")["forecast"] - own_forecast(fit, "stocks")
+    residuals = by_period(fit)["residual"]
+    assert abs(residuals.iloc[1]) < 0.2 * abs(100 * taken / levels["gdp"].iloc[-1])
 
 
 def test_published_contributions_are_the_offices_though_the_volumes_do_not_add_up(fitted):
@@ -123,11 +140,7 @@ def test_stocks_follow_the_change_in_an_indicators_move_from_end_to_end():
     fit = model(TOTAL | {"indicators": {"stocks": ["other0"]}}).fit(
         frame_of(indicators, cut), levels=cut
     )
-    summed, completion = fit._pool.sums[fit._data.row("gdp")], own_completion(fit._pool.future(0))
-    part = summed.rows.index(row := fit._data.row("stocks"))
-    own = completion.forecast(summed._summed(completion, [(part, fit._data.months - 1, 1.0)]))
-    own = fit._data.centre[row] + fit._data.scale[row] * own
-    assert own == pytest.approx(stocks.iloc[-1], rel=0.05)
+    assert own_forecast(fit, "stocks") == pytest.approx(stocks.iloc[-1], rel=0.05)
 
 
 def test_a_part_follows_a_lasting_change_in_its_growth():
@@ -150,7 +163,11 @@ def test_in_a_crash_the_gap_goes_to_the_parts_that_move_with_the_total():
     weights = fit.predict_members(0).set_index("member")["weight"]
     assert weights["crash"] >= 0.5 and weights["parts"] > 0 and weights.sum() == pytest.approx(1)
     assert by_period(fit)["gov"].iloc[0] == pytest.approx(0, abs=0.3)
-    assert by_period(fit)["inv"].iloc[0] < -1
+    members = fit.predict_members(0).set_index("member")["forecast"]
+    gap = nowcast(fit)["forecast"] - members["parts"]
+    # Imports too, although that works against the gap.
+    for part in ("inv", "imp"):
+        assert (nowcast(fit, part)["forecast"] - own_forecast(fit, part)) / gap > 0.1
 
 
 def test_a_missing_part_is_forecast_from_its_indicator():
@@ -341,6 +358,12 @@ def test_a_release_of_the_total_leaves_little_to_reestimation(fitted):
     before.loc["2019-09", "gdp"] = np.nan
     news = fit.news(model().fit(before, levels=levels), horizon=0)
     assert news.query("component == 'reestimation'")["impact"].abs().max() < 0.05
+
+
+def test_assuming_a_parts_own_forecast_moves_nothing(fitted):
+    fit = fitted[0]
+    scenario = fit.scenario({"cons": {LAST: nowcast(fit, "cons")["forecast"]}}, horizon=0)
+    assert scenario["forecast"][0] == pytest.approx(nowcast(fit)["forecast"], abs=1e-3)
 
 
 def test_assuming_every_part_gives_their_total(fitted):
