@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A Japanese character is two bytes, of which the first reads as one of these signs or a rare letter.
+# A Japanese character is two bytes. The first reads as one of these signs, or as a rare letter.
 _SIGNS = b"\x82\x83\x86\x87\x88\x89\x8b\x91\x93\x95\x98\x9b".decode("cp1252")
 _FIRST_BYTES = bytes(range(0x82, 0xA0)).decode("cp1252", "ignore")
 _SECOND_BYTES = f"@-~\u00a1-\u00fc{_FIRST_BYTES}"
