@@ -56,6 +56,14 @@ class Layout:
         )
         return max(self.factor_lags, *spans)
 
+    @cached_property
+    def steps(self) -> Array:
+        """(series,): the months between one value and the next."""
+        steps = np.empty(len(self.free), dtype=int)
+        for group in self.groups:
+            steps[group.rows] = group.months
+        return steps
+
     def path_size(self, months: int) -> int:
         return (self.presample + months) * self.factors
 

@@ -76,8 +76,8 @@ class Persistence:
     def powers(self, highest: int) -> Array:
         """(series, highest + 1): E[rho^k], the share of an error that is left after k months."""
         exponents = np.arange(highest + 1)
-        expected = self._normalised[0] @ self.grid.rho[:, None] ** exponents
-        return np.where(self.active[:, None], expected, exponents == 0)
+        expected = self._normalised[0] @ np.vander(self.grid.rho, highest + 1, increasing=True)
+        return np.asarray(np.where(self.active[:, None], expected, exponents == 0))
 
     def quantiles(self, row: int, probabilities: Array) -> Array:
         cumulative = np.cumsum(self._normalised[0][row])

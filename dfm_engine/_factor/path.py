@@ -87,13 +87,15 @@ def update_factors(
     _band_corner(band, first * r)[:] = prior.initial_precision
     form = transition.information
     dynamics = np.dot(shocks[:, None], form.reshape(1, -1)).reshape(months, *form.shape)
-    banded.add_blocks(band, ONE_MONTH, r, first, 0, dynamics)
+    every = np.arange(months)
+    banded.add_blocks(band, ONE_MONTH, r, first, 0, dynamics, every)
     for group in layout.groups:
+        used = every if group.months == 1 else every[noise.diagonal[group.rows].any(axis=0)]
         links = [noise.link] if group.persistent and noise.link is not None else []
         for gap, cells in enumerate([noise.diagonal, *links]):
             blocks = np.dot(cells[group.rows].T, loadings.information[group.rows])
             blocks = blocks.reshape(months, layout.width, layout.width)
-            banded.add_blocks(band, group.month_weights, r, first, gap, blocks)
+            banded.add_blocks(band, group.month_weights, r, first, gap, blocks, used[gap:])
     root = banded.cholesky(band)
     whitened = banded.solve_lower(root, layout.onto_path(loadings.scaled_mean, noise.times_values))
     bound = _path_bound(whitened, root, noise.sum_squares, loadings.scale)
@@ -104,7 +106,7 @@ def update_factors(
 def _path_bound(whitened: Array, root: Array, sum_squares: Array, scale: Array) -> float:
     total = 0.0
     for j in range(len(root)):
-        total += 0.5 * whitened[j] ** 2 - np.log(root[j, 0])
+        total += 0.5 * whitened[j] * whitened[j] - np.log(root[j, 0])
     for i in range(len(scale)):
         total -= 0.5 * sum_squares[i] / scale[i]
     return total

@@ -9,8 +9,7 @@ import numpy as np
 from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.spec import PriorSpec
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._numerics.dense import invert
-from dfm_engine._numerics.runtime import kernel
+from dfm_engine._numerics.dense import invert, solve_ridge
 
 # A value within this many sds of the median is a tie.
 _TIE = 0.01
@@ -118,23 +117,11 @@ def _initial_cov(spec: PriorSpec, layout: Layout) -> Array:
     return np.ascontiguousarray(cov[np.ix_(oldest_first, oldest_first)])
 
 
-@kernel
 def _restricted_precisions(cov: Array, free: Array) -> tuple[Array, float]:
-    # A restricted loading is given a variance of one, alone, which leaves the rest as it is.
-    n, width = free.shape
-    precision, total_log_det = np.zeros((n, width, width)), 0.0
-    for i in range(n):
-        kept = np.eye(width)
-        for a in range(width):
-            for b in range(width):
-                if free[i, a] and free[i, b]:
-                    kept[a, b] = cov[a, b]
-        inverse, log_det = invert(kept)
-        total_log_det += log_det
-        for a in range(width):
-            for b in range(width):
-                precision[i, a, b] = inverse[a, b] * free[i, a]
-    return precision, total_log_det
+    """The inverse of each series' free part of a covariance, and the sum of those parts' ln det."""
+    stack = cov[None].repeat(len(free), axis=0)
+    _, precision, _, log_det = solve_ridge(stack, np.zeros(free.shape), free)
+    return precision, -log_det
 
 
 def _is_spherical(cov: Array, r: int) -> bool:

@@ -10,6 +10,7 @@ from dfm_engine._factor.layout import Layout, lay_out
 from dfm_engine._factor.noise import NoisePrecision
 from dfm_engine._factor.parameters import (
     Loadings,
+    Regressions,
     Transition,
     constant_bound,
     parameter_bound,
@@ -64,6 +65,18 @@ class State:
     estimate: Estimate
     path: FactorPath
     elbo: float
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """All that q(theta) needs of q(F) and the errors' precisions, summed over the months.
+
+    dynamics: the second moments of (f_t, F_t-1). initial: those of the pre-sample.
+    """
+
+    regressions: Regressions
+    dynamics: Array
+    initial: Array
 
 
 @dataclass(frozen=True)
@@ -127,10 +140,15 @@ class Problem:
 
     def regress(self, moments: Moments, errors: ErrorModel) -> Estimate:
         """The best q(theta) for a q(F): step 2c of the paper's Algorithm 1."""
+        return self.regress_on(self.statistics(moments, errors), errors)
+
+    def statistics(self, moments: Moments, errors: ErrorModel) -> Statistics:
         sums = regression_sums(self.layout, moments, self.noise(errors), self.count)
-        loadings, _ = update_loadings(sums, self.prior, self.layout.free)
-        gram = moments.dynamics_gram(self.shocks(errors))
-        return Estimate(loadings, update_transition(gram, self.prior), errors)
+        return Statistics(sums, moments.dynamics_gram(self.shocks(errors)), moments.initial)
+
+    def regress_on(self, statistics: Statistics, errors: ErrorModel) -> Estimate:
+        loadings, _ = update_loadings(statistics.regressions, self.prior, self.layout.free)
+        return Estimate(loadings, update_transition(statistics.dynamics, self.prior), errors)
 
     def update_errors(self, moments: Moments, estimate: Estimate) -> ErrorModel:
         errors = estimate.errors

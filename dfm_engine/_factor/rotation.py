@@ -16,25 +16,22 @@ class Freedom:
 
     families: sets of factors that the same series load on, which may be mixed at will.
     counts: for each family, the number of free loadings on one of its factors.
-    shears: pairs (j, k) where whatever loads on j loads on k too, so k may be added to j.
     """
 
     families: tuple[Array, ...]
     counts: tuple[int, ...]
-    shears: tuple[tuple[int, int], ...]
 
 
 def find_freedom(layout: Layout) -> Freedom:
     free = layout.free.reshape(-1, layout.factors)
     if free.all():
-        return Freedom((np.arange(layout.factors),), (len(free),), ())
+        return Freedom((np.arange(layout.factors),), (len(free),))
     # within[j, k]: no series loads on factor j and not on factor k.
     within = ~(free.T @ ~free)
     same = within & within.T
     families = tuple(np.flatnonzero(same[j]) for j in range(len(same)) if same[j].argmax() == j)
     counts = tuple(int(free[:, family[0]].sum()) for family in families)
-    shears = tuple((int(j), int(k)) for j, k in np.argwhere(within & ~same))
-    return Freedom(families, counts, shears)
+    return Freedom(families, counts)
 
 
 def map_loadings(loadings: Loadings, matrix: Array, freedom: Freedom, free: Array) -> Loadings:
@@ -52,11 +49,10 @@ def map_loadings(loadings: Loadings, matrix: Array, freedom: Freedom, free: Arra
 
 def map_gram(gram: Array, matrix: Array) -> Array:
     """Second moments of lagged factors, after the map."""
-    mapped: Array = around_each_lag(gram[None], matrix.T.copy())[0]
-    return mapped
+    return around_each_lag(gram, matrix.T)
 
 
 def map_transition(transition: Transition, orthogonal: Array) -> Transition:
     """The VAR of R f, for an orthogonal R: R Phi R', lag by lag."""
-    mean = times_each_lag(orthogonal @ transition.mean, orthogonal.T.copy())
+    mean = times_each_lag(orthogonal @ transition.mean, orthogonal.T)
     return Transition(mean, map_gram(transition.cov, orthogonal))

@@ -89,14 +89,12 @@ class Solution:
         self, end: int, last: Array | None = None, chosen: Sequence[int] = ()
     ) -> tuple[Array, Array]:
         """Series and month of each period after a series' last value that has begun by `end`."""
-        rows, months = [], []
-        first, last = self.data.calendar.first, self.last if last is None else last
-        for row in chosen or np.argsort(self.data.source):
-            step = self.layout.group_of(row).months
-            period_end = end + (-(first + end + 1)) % step
-            months.append(np.arange(last[row] + step, period_end + 1, step))
-            rows.append(np.full(len(months[-1]), row))
-        return np.concatenate(rows), np.concatenate(months)
+        rows = np.array(chosen) if len(chosen) else np.argsort(self.data.source)
+        steps, after = self.layout.steps[rows], (self.last if last is None else last)[rows]
+        period_ends = end + (-(self.data.calendar.first + end + 1)) % steps
+        counts = np.maximum((period_ends - after) // steps, 0)
+        ahead = 1 + np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        return rows.repeat(counts), after.repeat(counts) + ahead * steps.repeat(counts)
 
 
 def condition(spec: Spec, problem: Problem, estimate: Estimate, data: Data) -> Solution:

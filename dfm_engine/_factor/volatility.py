@@ -58,25 +58,41 @@ class Chain:
         return np.asarray(np.linalg.matrix_power(self.transition, 4096)[0].copy())
 
 
-@kernel
 def _forward_backward(likelihood: Array, transition: Array, start: Array) -> tuple[Array, float]:
     """A hidden Markov chain's marginals (months, levels), and the log of its evidence."""
+    belief, totals = np.empty(likelihood.shape), np.empty(len(likelihood))
+    _forward(likelihood, transition.T.copy(), start.copy(), belief, totals)
+    _backward(likelihood, transition, totals, belief, np.ones(len(start)), np.empty(len(start)))
+    return belief, float(np.log(totals).sum())
+
+
+@kernel
+def _forward(
+    likelihood: Array, arrivals: Array, prior: Array, belief: Array, totals: Array
+) -> None:
+    """Each month's belief given the months up to it, and its evidence given those before."""
     months, levels = likelihood.shape
-    belief, totals = np.empty((months, levels)), np.zeros(months)
-    work, future = start.copy(), np.ones(levels)
     for t in range(months):
+        total = 0.0
         for j in range(levels):
-            belief[t, j] = work[j] * likelihood[t, j]
-            totals[t] += belief[t, j]
-            work[j] = 0.0
-        for i in range(levels):
-            belief[t, i] /= totals[t]
-            share = belief[t, i]
-            for j in range(levels):
-                work[j] += share * transition[i, j]
-    log_evidence = np.log(totals[0])
+            total += prior[j] * likelihood[t, j]
+        totals[t] = total
+        for j in range(levels):
+            belief[t, j] = prior[j] * likelihood[t, j] / total
+        for j in range(levels):
+            total = 0.0
+            for i in range(levels):
+                total += arrivals[j, i] * belief[t, i]
+            prior[j] = total
+
+
+@kernel
+def _backward(
+    likelihood: Array, transition: Array, totals: Array, belief: Array, future: Array, work: Array
+) -> None:
+    """Multiply each belief by the likelihood of the later months, `future`, which starts at 1."""
+    months, levels = likelihood.shape
     for t in range(months - 1, 0, -1):
-        log_evidence += np.log(totals[t])
         for j in range(levels):
             work[j] = future[j] * likelihood[t, j] / totals[t]
         for i in range(levels):
@@ -85,7 +101,6 @@ def _forward_backward(likelihood: Array, transition: Array, start: Array) -> tup
                 total += transition[i, j] * work[j]
             future[i] = total
             belief[t - 1, i] *= total
-    return belief, log_evidence
 
 
 @dataclass(frozen=True)
@@ -130,16 +145,17 @@ class Volatility:
                 offset = logs.max(axis=1, keepdims=True)
                 shifted = np.exp(np.maximum(logs - offset, _LEAST_LOG))
             belief, log_evidence = _forward_backward(shifted, chain.transition, chain.stationary)
-            level = float((belief @ chain.log_variance).mean())
+            level = float(belief.dot(chain.log_variance).sum()) / len(belief)
             return _Smoothed(belief, log_evidence + offset.sum(), multiplier, level)
 
-        now, low, high, slope = smooth(0.0), -np.inf, np.inf, -1 / self.count.mean()
+        usual_count = float(self.count.mean())
+        now, low, high, slope = smooth(0.0), -np.inf, np.inf, -1 / usual_count
         for _ in range(_MOST_STEPS):
             if not abs(level := now.level) > 1e-11:
                 break
             low, high = (now.multiplier, high) if level > 0 else (low, now.multiplier)
-            reach = self.count.mean() + abs(now.multiplier)
-            multiplier = now.multiplier + np.clip(-level / slope, -reach, reach)
+            reach = usual_count + abs(now.multiplier)
+            multiplier = now.multiplier + min(max(-level / slope, -reach), reach)
             if multiplier == now.multiplier:
                 break
             before, now = now, smooth(multiplier if low < multiplier < high else (low + high) / 2)

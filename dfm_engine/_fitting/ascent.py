@@ -5,12 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfm_engine._factor.path import Moments
-from dfm_engine._factor.problem import Estimate, Problem, State
+from dfm_engine._factor.problem import Estimate, Problem, State, Statistics
+from dfm_engine._fitting.exchange import exchange
 from dfm_engine._fitting.expansion import expand
 from dfm_engine._numerics import banded
 from dfm_engine._numerics.anderson import Anderson
 from dfm_engine._numerics.arrays import Array
+
+# A shortcut's small gain says that the top is near only if the plain step after it gains less than
+# this share of that, or of the tolerance a negligible one. Otherwise the shortcut had stalled.
+_STALLED = 0.25
+_NEGLIGIBLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -28,23 +33,31 @@ def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: 
         trace = [state.elbo]
         anderson = Anderson()
         settled = converged = False
+        change = np.inf
         while len(trace) < max_iterations and not converged:
             moments = problem.moments(state.path.mean, banded.covariance_band(state.path.root))
-            plain = problem.regress(moments, problem.update_errors(moments, state.estimate))
-            shortcut = None if settled else _shortcut(problem, state, moments, plain, anderson)
+            errors = problem.update_errors(moments, state.estimate)
+            statistics = problem.statistics(moments, errors)
+            plain = problem.regress_on(statistics, errors)
+            shortcut = None if settled else _shortcut(problem, state, statistics, plain, anderson)
             state = shortcut or _checked(problem.evaluate(plain))
             # The paper's criterion (32).
-            change = (state.elbo - trace[-1]) / ((abs(state.elbo) + abs(trace[-1])) / 2)
-            converged, settled = settled and change < tolerance, change < tolerance
+            before, change = (
+                change,
+                2 * (state.elbo - trace[-1]) / (abs(state.elbo) + abs(trace[-1])),
+            )
+            converged = settled and change < max(_STALLED * before, _NEGLIGIBLE * tolerance)
+            settled = not settled and change < tolerance
             trace.append(state.elbo)
     return Ascent(state, np.array(trace), converged)
 
 
 def _shortcut(
-    problem: Problem, state: State, moments: Moments, plain: Estimate, anderson: Anderson
+    problem: Problem, state: State, statistics: Statistics, plain: Estimate, anderson: Anderson
 ) -> State | None:
+    restricted = len(problem.freedom.families) > 1 and problem.prior.spherical
     try:
-        expanded = expand(problem, moments, plain)
+        expanded = (exchange if restricted else expand)(problem, statistics, plain)
     except np.linalg.LinAlgError:
         return None
     guess = anderson.extrapolate(state.estimate.coordinates(), expanded.coordinates())

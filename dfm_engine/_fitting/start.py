@@ -96,10 +96,11 @@ def _from_scores(spec: Spec, problem: Problem, errors: ErrorModel, scores: Array
         clipped = Problem(layout, problem.prior, problem.values.clip(-_CLIP, _CLIP), problem.mask)
         calm = problem.moments(path.clip(-_CLIP, _CLIP), layout.empty_band(problem.months))
         errors = problem.update_errors(moments, clipped.regress(calm, errors))
-    estimate = problem.regress(moments, errors)
+    statistics = problem.statistics(moments, errors)
+    estimate = problem.regress_on(statistics, errors)
     # Scores have unit variance, whereas the model gives that to the factors' shocks.
     with suppress(np.linalg.LinAlgError):
-        estimate = expand(problem, moments, estimate)
+        estimate = expand(problem, statistics, estimate)
     return estimate
 
 
@@ -140,6 +141,7 @@ def _leading_directions(block: Array, count: int, random: np.random.Generator) -
     directions = np.zeros((len(block), count))
     if len(block):
         basis = block @ random.normal(size=(block.shape[1], count + _SUBSPACE_MARGIN))
+        basis = basis[:, : len(block)]
         for _ in range(_SUBSPACE_STEPS):
             basis = orthonormal(block @ (block.T @ basis))
         projected = basis.T @ block

@@ -37,9 +37,9 @@ class TargetSpec:
         if self.targets:
             return [names.index(name) for name in self.targets if name in names]
         parts = {part for total in self.totals.values() for part in total.parts}
+        steps = solution.layout.steps.tolist()
         return [
             row
             for row, name in enumerate(names)
-            if name in self.totals
-            or (solution.layout.group_of(row).months > 1 and name not in parts)
+            if name in self.totals or (steps[row] > 1 and name not in parts)
         ]

@@ -39,115 +39,134 @@ def add_windows(path: Array, month_weights: Array, r: int, first: int, windows: 
 
 @kernel
 def add_blocks(
-    band: Array, month_weights: Array, r: int, first: int, gap: int, blocks: Array
+    band: Array, month_weights: Array, r: int, first: int, gap: int, blocks: Array, months: Array
 ) -> None:
-    """Add `blocks[t]` between the windows of months t and t - gap, and its mirror image."""
-    middle = band.shape[1] // 2
-    size = blocks.shape[1]
-    offsets = np.empty(size, np.int64)
+    """For t in `months`, add `blocks[t]` between the windows of t and t - gap, and its mirror."""
+    middle, size = band.shape[1] // 2, blocks.shape[1]
     for u in range(size):
-        offsets[u] = u % r - u // r * r
-    for t in range(blocks.shape[0]):
-        used = False
-        for u in range(size):
-            used |= blocks[t, u, u] != 0.0
-        if not used:
-            continue
-        for k in range(month_weights.size):
-            for m in range(month_weights.size):
-                weight = month_weights[k] * month_weights[m]
-                for u in range(size):
-                    row = (first + t - k) * r + offsets[u]
-                    for v in range(size):
-                        column = (first + t - gap - m) * r + offsets[v]
-                        value = weight * blocks[t, u, v]
-                        band[np.uint64(row), np.uint64(middle + column - row)] += value
+        for v in range(size):
+            for k in range(month_weights.size):
+                for m in range(month_weights.size):
+                    weight = month_weights[k] * month_weights[m]
+                    row = (first - k - u // r) * r + u % r
+                    column = (first - gap - m - v // r) * r + v % r
+                    place, mirror = middle + column - row, middle + row - column
+                    for at in range(len(months)):
+                        t = months[at]
+                        value = weight * blocks[np.uint64(t), u, v]
+                        band[np.uint64(row + t * r), np.uint64(place)] += value
                         if gap:
-                            band[np.uint64(column), np.uint64(middle + row - column)] += value
+                            band[np.uint64(column + t * r), np.uint64(mirror)] += value
 
 
-@kernel
 def read_blocks(
     band: Array, month_weights: Array, r: int, first: int, gap: int, means: Array, wanted: Array
 ) -> Array:
     """E[z_t z_(t-gap)'] for the wanted months, from a covariance band and the windows' means."""
-    middle = band.shape[1] // 2
     months, size = means.shape
-    blocks = np.zeros((months, size, size))
-    offsets = np.empty(size, np.int64)
-    for u in range(size):
-        offsets[u] = u % r - u // r * r
-    for t in range(gap, months):
-        if not wanted[t]:
-            continue
-        for u in range(size):
-            for v in range(size):
-                blocks[t, u, v] = means[t, u] * means[t - gap, v]
-        for k in range(month_weights.size):
-            for m in range(month_weights.size):
-                weight = month_weights[k] * month_weights[m]
-                for u in range(size):
-                    row = (first + t - k) * r + offsets[u]
-                    shift = middle + (first + t - gap - m) * r - row
-                    for v in range(size):
-                        place = np.uint64(shift + offsets[v])
-                        blocks[t, u, v] += weight * band[np.uint64(row), place]
+    blocks, chosen = np.zeros((months, size, size)), wanted.nonzero()[0]
+    _read_blocks(
+        band, month_weights, r, first, gap, means, chosen[chosen >= gap] if gap else chosen, blocks
+    )
     return blocks
 
 
 @kernel
+def _read_blocks(
+    band: Array,
+    month_weights: Array,
+    r: int,
+    first: int,
+    gap: int,
+    means: Array,
+    months: Array,
+    blocks: Array,
+) -> None:
+    middle, size = band.shape[1] // 2, blocks.shape[1]
+    for u in range(size):
+        for v in range(size):
+            for at in range(len(months)):
+                t = np.uint64(months[at])
+                blocks[t, u, v] = means[t, u] * means[t - np.uint64(gap), v]
+            for k in range(month_weights.size):
+                for m in range(month_weights.size):
+                    weight = month_weights[k] * month_weights[m]
+                    row = (first - k - u // r) * r + u % r
+                    place = np.uint64(middle + (first - gap - m - v // r) * r + v % r - row)
+                    for at in range(len(months)):
+                        value = band[np.uint64(row + months[at] * r), place]
+                        blocks[np.uint64(months[at]), u, v] += weight * value
+
+
 def cholesky(band: Array) -> Array:
     """The factor of a band. It holds NaN if the matrix is not positive definite."""
-    n, b = band.shape[0], band.shape[1] // 2 + 1
-    root = np.empty((n, b))
-    work = np.empty(b)
-    for j in range(n):
-        for k in range(b):
-            work[k] = band[j, b - 1 + k]
-        for back in range(1, min(b, j + 1)):
-            earlier, offset = np.uint64(j - back), np.uint64(back)
-            multiple = root[earlier, offset]
-            for place in range(np.uint64(b - back)):
-                work[place] -= multiple * root[earlier, offset + np.uint64(place)]
-        inverse = 1.0 / np.sqrt(work[0])
-        for k in range(b):
-            root[j, k] = work[k] * inverse
+    root = band[:, band.shape[1] // 2 :].copy()
+    _factorise(root)
     return root
 
 
 @kernel
+def _factorise(root: Array) -> None:
+    """In place: each column of L in turn is scaled, and taken out of the columns after it."""
+    n, b = root.shape
+    for j in range(n):
+        inverse = 1.0 / root[j, 0]
+        for ahead in range(1, min(b, n - j)):
+            later, offset = np.uint64(j + ahead), np.uint64(ahead)
+            multiple = root[j, offset] * inverse
+            for place in range(np.uint64(b - ahead)):
+                root[later, place] -= multiple * root[j, offset + np.uint64(place)]
+        scale = np.sqrt(inverse)
+        for k in range(b):
+            root[j, k] *= scale
+
+
 def solve_lower(root: Array, right: Array) -> Array:
     """L^-1 right."""
-    n, b = root.shape
     x = right.copy()
+    _substitute_forward(root, x)
+    return x
+
+
+@kernel
+def _substitute_forward(root: Array, x: Array) -> None:
+    n, b = root.shape
     for j in range(n):
         if x[j] != 0.0:
             value = x[j] / root[j, 0]
             x[j] = value
             for k in range(1, min(b, n - j)):
                 x[np.uint64(j + k)] -= value * root[j, np.uint64(k)]
+
+
+def solve_upper(root: Array, right: Array) -> Array:
+    """L'^-1 right."""
+    x = right.copy()
+    _substitute_back(root, x)
     return x
 
 
 @kernel
-def solve_upper(root: Array, right: Array) -> Array:
-    """L'^-1 right."""
+def _substitute_back(root: Array, x: Array) -> None:
     n, b = root.shape
-    x = right.copy()
     for j in range(n - 1, -1, -1):
         total = x[j]
         for k in range(1, min(b, n - j)):
             total -= root[j, np.uint64(k)] * x[np.uint64(j + k)]
         x[j] = total / root[j, 0]
-    return x
+
+
+def covariance_band(root: Array) -> Array:
+    """Takahashi's recursion: the entries of (L L')^-1 that lie inside the band."""
+    band = np.zeros((len(root), 2 * root.shape[1] - 1))
+    _takahashi(root, band)
+    return band
 
 
 @kernel
-def covariance_band(root: Array) -> Array:
-    """Takahashi's recursion: the entries of (L L')^-1 that lie inside the band."""
+def _takahashi(root: Array, band: Array) -> None:
     n, b = root.shape
     middle = b - 1
-    band = np.zeros((n, 2 * b - 1))
     for j in range(n - 1, -1, -1):
         reach = min(b, n - j) - 1
         inverse = 1.0 / root[j, 0]
@@ -162,14 +181,10 @@ def covariance_band(root: Array) -> Array:
             band[row, middle - k] = value
             diagonal -= root[j, k] * value
         band[j, middle] = diagonal * inverse
-    return band
 
 
-@kernel
 def recurse(source: Array, decay: Array) -> Array:
     """`out[i, t] = source[i, t] + decay[i, t] * out[i, t - 1]`: a bidiagonal solve for each row."""
-    out = source.copy()
-    for i in range(out.shape[0]):
-        for t in range(1, out.shape[1]):
-            out[i, t] += decay[i, t] * out[i, t - 1]
-    return out
+    root = np.ones((*source.shape, 2))
+    root[:, :-1, 1], root[:, -1, 1] = -decay[:, 1:], 0.0
+    return solve_lower(root.reshape(-1, 2), source.ravel()).reshape(source.shape)

@@ -1,16 +1,31 @@
-"""Compiled algebra for tiny matrices, on which a call to NumPy costs more than the work."""
+"""Algebra for tiny matrices, on which NumPy's own routines cost more than the work."""
+
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
 
 
-@kernel
+@lru_cache(maxsize=32)
+def identity(size: int) -> Array:
+    """Shared, and so read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def invert(matrix: Array) -> tuple[Array, float]:
-    """The inverse and ln |det|, by Gauss-Jordan elimination. Not finite if it is singular."""
-    n = len(matrix)
-    work, inverse, log_det = matrix.copy(), np.eye(n), 0.0
+    """The inverse and ln |det|. Not finite if it is singular."""
+    inverse = identity(len(matrix)).copy()
+    return inverse, _gauss_jordan(matrix.copy(), inverse)
+
+
+@kernel
+def _gauss_jordan(work: Array, inverse: Array) -> float:
+    n, log_det = len(work), 0.0
     for j in range(n):
         pivot = j
         for i in range(j + 1, n):
@@ -27,63 +42,67 @@ def invert(matrix: Array) -> tuple[Array, float]:
                 for k in range(n):
                     work[i, k] -= multiple * work[j, k]
                     inverse[i, k] -= multiple * inverse[j, k]
-    return inverse, log_det
+    return log_det
+
+
+def solve_ridge(precision: Array, cross: Array, free: Array) -> tuple[Array, Array, Array, float]:
+    """For each of n regressions, on its free coefficients: cov = precision^-1, mean = cov cross.
+
+    precision: (n, k, k). cross, free: (n, k). Returns the means, the covariances, their roots L'^-1
+    where precision = L L', and the sum of ln det cov. They are zero where not free.
+    """
+    mean, cov, root = np.zeros(cross.shape), np.zeros(precision.shape), np.zeros(precision.shape)
+    return mean, cov, root, _solve_ridge(precision, cross, free, mean, cov, root)
 
 
 @kernel
+def _solve_ridge(
+    precision: Array, cross: Array, free: Array, mean: Array, cov: Array, root: Array
+) -> float:
+    """The root's columns are the unit vectors, made orthonormal under the precision in turn."""
+    log_det = 0.0
+    for i in range(len(cross)):
+        for j in range(cross.shape[1]):
+            if not free[i, j]:
+                continue
+            root[i, j, j], left = 1.0, precision[i, j, j]
+            for k in range(j):
+                overlap = 0.0
+                for a in range(k + 1):
+                    overlap += root[i, a, k] * precision[i, j, a]
+                left -= overlap * overlap
+                for a in range(k + 1):
+                    root[i, a, j] -= overlap * root[i, a, k]
+            log_det -= np.log(left)
+            scale, along = 1.0 / np.sqrt(left), 0.0
+            for a in range(j + 1):
+                root[i, a, j] *= scale
+                along += root[i, a, j] * cross[i, a]
+            for a in range(j + 1):
+                mean[i, a] += root[i, a, j] * along
+                for b in range(j + 1):
+                    cov[i, a, b] += root[i, a, j] * root[i, b, j]
+    return log_det
+
+
 def times_each_lag(rows: Array, matrix: Array) -> Array:
     """`rows` times the block diagonal matrix that applies `matrix` to each lag."""
-    r, product = len(matrix), np.zeros(rows.shape)
-    for i in range(rows.shape[0]):
-        for start in range(0, rows.shape[1], r):
-            for a in range(r):
-                for b in range(r):
-                    product[i, start + b] += rows[i, start + a] * matrix[a, b]
-    return product
+    product: Array = rows.reshape(-1, len(matrix)).dot(matrix)
+    return product.reshape(rows.shape)
 
 
-@kernel
 def around_each_lag(stack: Array, matrix: Array) -> Array:
-    """B' S B for each symmetric S in a stack, with B as in `times_each_lag`."""
-    r, size, result = len(matrix), stack.shape[1], np.zeros(stack.shape)
-    for i in range(len(stack)):
-        half = times_each_lag(stack[i], matrix)
-        for start in range(0, size, r):
-            for a in range(r):
-                for b in range(r):
-                    for k in range(size):
-                        result[i, start + b, k] += matrix[a, b] * half[start + a, k]
-    return result
+    """B' S B for a symmetric S or a stack of them, with B as in `times_each_lag`."""
+    return times_each_lag(times_each_lag(stack, matrix).swapaxes(-1, -2), matrix)
 
 
-@kernel
-def add_lag_blocks(total: Array, left: Array, right: Array) -> None:
-    """Add each diagonal block of `left' right` to `total`."""
-    r = len(total)
-    for i in range(left.shape[0]):
-        for start in range(0, left.shape[1], r):
-            for a in range(r):
-                for b in range(r):
-                    total[a, b] += left[i, start + a] * right[i, start + b]
+def lag_blocks(left: Array, right: Array, r: int) -> Array:
+    """(r, r): the sum of the diagonal blocks of `left' right`."""
+    total: Array = left.reshape(-1, r).T.dot(right.reshape(-1, r))
+    return total
 
 
-@kernel
 def orthonormal(columns: Array) -> Array:
-    """Gram-Schmidt. A column that adds no direction becomes zero."""
-    n, count = columns.shape
-    basis = columns.copy()
-    for j in range(count):
-        before = after = 0.0
-        for i in range(n):
-            before += basis[i, j] ** 2
-        for k in range(j):
-            overlap = 0.0
-            for i in range(n):
-                overlap += basis[i, k] * basis[i, j]
-            for i in range(n):
-                basis[i, j] -= overlap * basis[i, k]
-        for i in range(n):
-            after += basis[i, j] ** 2
-        for i in range(n):
-            basis[i, j] = basis[i, j] / np.sqrt(after) if after > 1e-20 * before else 0.0
+    """A basis that spans the columns, of which there are no more than rows."""
+    basis: Array = lapack.dorgqr(*lapack.dgeqrf(columns)[:2])[0]
     return basis

@@ -33,8 +33,18 @@ event.register("numba:compile", _CompileNotice())  # type: ignore[no-untyped-cal
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    # Reordering sums lets short loops vectorise; NaN and infinity keep their meaning.
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    """Compile loops over arrays that the caller has made.
+
+    A kernel that makes an array takes about twice as long to compile, and longer to call.
+    """
+    options: dict[str, Any] = {
+        # Reordering sums lets short loops vectorise; NaN and infinity keep their meaning.
+        "fastmath": {"reassoc", "contract"},
+        "error_model": "numpy",
+        # No kernel is called from C, or has an array expression to rewrite.
+        "no_cfunc_wrapper": True,
+        "no_rewrites": True,
+    }
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.

@@ -11,10 +11,15 @@ _WINSOR_LIMIT = 5.0
 _MOST_OUTLIERS = 0.05
 
 
-@kernel
 def describe(raw: Array) -> Array:
     """(5, series): the lowest and highest value, the months up to the last, the mean and the sd."""
     described = np.empty((5, len(raw)))
+    _describe(np.ascontiguousarray(raw), described)
+    return described
+
+
+@kernel
+def _describe(raw: Array, described: Array) -> None:
     for i in range(len(raw)):
         lowest, highest, end, total, squares, count = np.inf, -np.inf, 0, 0.0, 0.0, 0.0
         for t in range(raw.shape[1]):
@@ -26,20 +31,16 @@ def describe(raw: Array) -> Array:
         for t in range(end):
             value = raw[i, t]
             if value == value:
-                squares += (value - mean) ** 2
+                squares += (value - mean) * (value - mean)
         described[0, i], described[1, i], described[2, i] = lowest, highest, end
         described[3, i], described[4, i] = mean, np.sqrt(squares / (count - 1))
-    return described
 
 
-@kernel
 def standardised(raw: Array, centre: Array, scale: Array) -> Array:
     """(raw - centre) / scale, and zero where missing."""
-    values = np.zeros(raw.shape)
-    for i in range(raw.shape[0]):
-        for t in range(raw.shape[1]):
-            if raw[i, t] == raw[i, t]:
-                values[i, t] = (raw[i, t] - centre[i]) / scale[i]
+    values: Array = raw - centre[:, None]
+    values /= scale[:, None]
+    values[np.isnan(raw)] = 0.0
     return values
 
 
@@ -58,7 +59,7 @@ def winsorised(raw: Array) -> Array:
 
 def robust_scaling(raw: Array) -> tuple[Array, Array]:
     """The mean and sd of each series' winsorised values."""
-    centre, scale = describe(np.ascontiguousarray(winsorised(raw)))[3:]
+    centre, scale = describe(winsorised(raw))[3:]
     return centre, scale
 
 

@@ -93,15 +93,19 @@ def _mixtures(
 
 def _project(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
     """Mean and variance (series, draws) of coefficients (series, draws, k) times a normal."""
-    return _quadratic_forms(
-        *(np.require(a, requirements=["C", "W"]) for a in (coefficients, mean, cov))
+    means, variances = np.empty((2, *coefficients.shape[:2]))
+    coefficients, mean, cov = (
+        np.require(a, requirements=["C", "W"]) for a in (coefficients, mean, cov)
     )
+    _quadratic_forms(coefficients, mean, cov, means, variances)
+    return means, variances
 
 
 @kernel
-def _quadratic_forms(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
+def _quadratic_forms(
+    coefficients: Array, mean: Array, cov: Array, means: Array, variances: Array
+) -> None:
     n, draws, size = coefficients.shape
-    means, variances = np.empty((n, draws)), np.empty((n, draws))
     for i in range(n):
         for d in range(draws):
             linear = quadratic = 0.0
@@ -112,4 +116,3 @@ def _quadratic_forms(coefficients: Array, mean: Array, cov: Array) -> tuple[Arra
                 linear += coefficients[i, d, a] * mean[d, a]
                 quadratic += 2 * coefficients[i, d, a] * row
             means[i, d], variances[i, d] = linear, max(quadratic, 0.0)
-    return means, variances
