@@ -22,6 +22,7 @@ from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
 from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
 from dfm_engine._prediction.simulation import Simulation
+from dfm_engine._prediction.wide import cell_cumulants
 
 # A series' row, and a month.
 Cell = tuple[int, int]
@@ -67,8 +68,17 @@ class Joint:
 def summaries(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells, len(SUMMARY)): the predictive distributions' means, sds and bounds."""
     summary = np.empty((len(rows), len(SUMMARY)))
-    for cells, mixture in mixtures(pool, pool.future(months.max(initial=0) + 1), rows, months):
-        summary[cells] = mixture.summary(pool.solution.data.zeros[rows[cells]])
+    future, zeros = pool.future(months.max(initial=0) + 1), pool.solution.data.zeros[rows]
+    plain, done = (
+        np.flatnonzero(~np.isin(rows, list(pool.leaders))),
+        np.zeros(len(rows), dtype=bool),
+    )
+    for at, cumulants in cell_cumulants(future, rows[plain], months[plain]):
+        cells = plain[at]
+        summary[cells], done[cells] = cumulants.summary(zeros[cells]), cumulants.nearly_normal
+    left = np.flatnonzero(~done)
+    for at, mixture in mixtures(pool, future, rows[left], months[left]):
+        summary[left[at]] = mixture.summary(zeros[left[at]])
     return summary
 
 
