@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,12 +15,12 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from threadpoolctl import threadpool_limits
 
 from benchmarks.data import fred_md, newest_panel, simulated, write_us_weekly
+from benchmarks.turns import fastest_in_turns
 from dfm_engine import DFM
 
 TOLERANCE = 1e-7
 MOST_ITERATIONS = 5000
-# A fit is repeated for this long, and the fastest counts.
-REPEAT_SECONDS = 3.0
+GOAL = 100
 # A fit is stopped after about this many seconds, and its time is then a lower bound.
 PATIENCE = 100
 
@@ -27,7 +28,6 @@ PATIENCE = 100
 @dataclass(frozen=True)
 class Case:
     name: str
-    goal: int
     frame: pd.DataFrame
     factors: int = 1
     factor_lags: int = 1
@@ -79,18 +79,11 @@ def nowcastbox(case: Case, iterations: int) -> int:
     return len(model.fit(case.frame, target, frequency=frequency).loglikelihood_path) - 1
 
 
-def timed(fit: Callable[[Case, int], int], case: Case) -> tuple[float, int, bool]:
-    """Seconds, iterations, and whether it was stopped before it converged."""
+def most_iterations(fit: Callable[[Case, int], int], case: Case) -> int:
     fit(case, 2)  # Compiles.
-    started = time.perf_counter()
+    started = time.process_time()
     fit(case, 3)
-    allowed = max(min(MOST_ITERATIONS, int(3 * PATIENCE / (time.perf_counter() - started))), 3)
-    times: list[float] = []
-    while sum(times) < REPEAT_SECONDS:
-        started = time.perf_counter()
-        iterations = fit(case, allowed)
-        times.append(time.perf_counter() - started)
-    return min(times), iterations, iterations >= allowed
+    return max(min(MOST_ITERATIONS, int(3 * PATIENCE / (time.process_time() - started))), 3)
 
 
 def cases() -> list[Case]:
@@ -98,10 +91,10 @@ def cases() -> list[Case]:
         us = newest_panel(write_us_weekly(Path(folder), "[models.any]\n"))
     members = {name: list(column.unit.series.blocks) for name, column in us.columns.items()}
     return [
-        Case("25 x 258, r=1", 50, simulated(25, 258, 1)),
-        Case("250 x 258, r=2, 3 factor lags", 20, simulated(250, 258, 2), 2, 3),
-        Case("FRED-MD from 1975, r=4", 150, fred_md("2020-01").loc["1975-01":], 4),
-        Case("US, 4 blocks, AR(1) noise", 20, us.frame, 1, 1, True, tuple(us.aggregation), members),
+        Case("25 x 258, r=1", simulated(25, 258, 1)),
+        Case("250 x 258, r=2, 3 factor lags", simulated(250, 258, 2), 2, 3),
+        Case("FRED-MD from 1975, r=4", fred_md("2020-01").loc["1975-01":], 4),
+        Case("US, 4 blocks, AR(1) noise", us.frame, 1, 1, True, tuple(us.aggregation), members),
     ]
 
 
@@ -112,12 +105,16 @@ def main() -> None:
             continue
         print(case.name)
         with threadpool_limits(1):
-            results = {fit.__name__: timed(fit, case) for fit in (ours, statsmodels, nowcastbox)}
-        for name, (seconds, iterations, stopped) in results.items():
-            remark = ", stopped before converging" * stopped
-            print(f"  {name:12} {1000 * seconds:10.2f} ms {iterations:5} iterations{remark}")
-        ratio = min(results["statsmodels"][0], results["nowcastbox"][0]) / results["ours"][0]
-        print(f"  {ratio:.0f} times the faster peer's speed; the goal is {case.goal}.", flush=True)
+            allowed = {fit: most_iterations(fit, case) for fit in (ours, statsmodels, nowcastbox)}
+            results = fastest_in_turns([partial(fit, case, most) for fit, most in allowed.items()])
+        for (fit, most), (seconds, iterations) in zip(allowed.items(), results, strict=True):
+            remark = ", stopped before converging" * (iterations >= most)
+            print(
+                f"  {fit.__name__:12} {1000 * seconds:10.2f} ms {iterations:5} iterations{remark}"
+            )
+        own, *of_peers = (seconds for seconds, _ in results)
+        ratio = min(of_peers) / own
+        print(f"  {ratio:.0f} times the faster peer's speed; the goal is {GOAL}.", flush=True)
 
 
 if __name__ == "__main__":
