@@ -13,7 +13,12 @@ from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Target
 from dfm_engine._forecasters.training import train
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._prediction.completion import Completion, Readout, own_completion
+from dfm_engine._prediction.completion import (
+    Completion,
+    Readout,
+    once_per_completion,
+    own_completion,
+)
 from dfm_engine._prediction.future import Future
 
 
@@ -62,6 +67,7 @@ class Pool:
         summed, gap = self.sums[leader.row], partial(self._gap, completion, leader.row)
         return summed.reconciled(completion, summed.rows.index(row), month, gap)
 
+    @once_per_completion
     def _gap(self, completion: Completion, total: int, month: int) -> tuple[Readout, float]:
         """Where the total is out before its parts, they are brought into line with its value."""
         read = _cell if completion.mask[total, month] else self.readout

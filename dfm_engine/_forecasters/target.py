@@ -10,7 +10,7 @@ import numpy as np
 from dfm_engine._forecasters.gauge import Gauge
 from dfm_engine._forecasters.member import Composite, Member, levels_and_changes
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._prediction.completion import Completion, Readout
+from dfm_engine._prediction.completion import Completion, Readout, once_per_completion
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Target:
     centre: float
     lag_limit: float
 
+    @once_per_completion
     def alarm(self, completion: Completion, month: int) -> float:
         """How wild the period that ends in a month is, with what is left of those before it."""
         if not self.gauge:
@@ -81,6 +82,7 @@ class Target:
                 weights = (1 - gained) * weights + gained * (np.arange(len(weights)) == at)
         return weights
 
+    @once_per_completion
     def forecasts(self, completion: Completion, month: int) -> Array:
         """(members,)"""
         alone = np.eye(len(self.members))

@@ -124,9 +124,9 @@ def joint(
             dependence[at] = target.error.dependence
     means, of_factors = future.moments(np.array(on_path))
     of_noise = np.zeros((DRAWS, k, k))
-    for month, sds in enumerate(np.array(on_noise).transpose(2, 0, 1)):
-        if sds.any():
-            of_noise += future.noise_level(month)[:, None, None] * (sds @ sds.T)
+    by_month = np.array(on_noise).transpose(2, 0, 1)
+    for month in np.flatnonzero(by_month.any(axis=(1, 2))).tolist():
+        of_noise += future.noise_level(month)[:, None, None] * (by_month[month] @ by_month[month].T)
     shared, sds = _relative_cov(pool, completion, cells), np.sqrt(pooled)
     of_rest = of_factors + own[:, :, None] * np.eye(k) + sds[:, :, None] * shared * sds[:, None, :]
     own += pooled * shared.diagonal()

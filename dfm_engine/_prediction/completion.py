@@ -5,14 +5,18 @@ observed noise. So for fixed parameters a forecast is `g @ path + d @ data`, whi
 decomposition and scenarios rest on. Arrays are (series, months) unless they say otherwise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from dfm_engine._numerics import banded
 from dfm_engine._numerics.arrays import Array, resized
 from dfm_engine._prediction.future import Future
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Completion:
         self.loadings = future.solution.estimate.loadings.mean
         self.values, self.mask = resized(values, future.months), resized(mask, future.months)
         self.path = future.extend(path, future.months)
+        self.answers: dict[tuple[Any, ...], tuple[object, Any]] = {}
 
     @cached_property
     def common(self) -> Array:
@@ -103,6 +108,23 @@ class Completion:
         missing = ~self.mask[:, ::-1]
         decay = self.future.solution.ar_mean[:, None] * missing
         return banded.recurse(of.coefficients[:, ::-1] * missing, decay)[:, ::-1]
+
+
+def once_per_completion(method: Method) -> Method:
+    """Keep a method's answers with the completion that is its first argument.
+
+    Every part of a total asks the total's pool the same questions.
+    """
+
+    @wraps(method)
+    def remembered(owner: object, completion: Completion, *arguments: int) -> Any:
+        key = (method, id(owner), *arguments)
+        if key not in completion.answers:
+            # The owner is kept too, so that its id cannot pass to another.
+            completion.answers[key] = owner, method(owner, completion, *arguments)
+        return completion.answers[key][1]
+
+    return cast("Method", remembered)
 
 
 def own_completion(future: Future) -> Completion:
