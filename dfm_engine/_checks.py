@@ -9,7 +9,7 @@ import numpy as np
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    valid = isinstance(value, Integral) and not isinstance(value, bool)
+    valid = isinstance(value, (int, Integral)) and not isinstance(value, bool)
     if not valid or value < lowest or (highest is not None and value > highest):
         span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
@@ -17,7 +17,7 @@ def whole_number(name: str, value: Any, lowest: int, highest: int | None = None)
 
 
 def number_above(name: str, value: Any, bound: float, inclusive: bool = False) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, (float, Real)) and not isinstance(value, bool):
         number = float(value)
         if bound < number < np.inf or (inclusive and number == bound):
             return number

@@ -65,7 +65,7 @@ class ErrorModel:
         learnt = (name for name in self.__dataclass_fields__ if name != "screen")
         return {name: part for name in learnt if (part := getattr(self, name))}
 
-    @property
+    @cached_property
     def changes_noise(self) -> bool:
         learnt = self.persistence or self.noise_tails or self.noise_volatility
         return bool(learnt) or self.screen is not None
@@ -74,7 +74,7 @@ class ErrorModel:
     def changes_shocks(self) -> bool:
         return bool(self.shock_tails or self.shock_volatility)
 
-    @property
+    @cached_property
     def bound(self) -> float:
         screened = 0.0 if self.screen is None else np.log(self.screen[self.screen < 1]).sum() / 2
         return sum(part.bound for part in self.parts.values()) + screened
@@ -102,7 +102,7 @@ class ErrorModel:
             precisions *= resized(self.shock_volatility.precision, months, 1.0)
         return precisions
 
-    @property
+    @cached_property
     def _extrapolated(self) -> dict[str, Persistence | Tails]:
         """Volatility is too costly to smooth a second time in a sweep."""
         return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}

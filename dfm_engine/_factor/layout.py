@@ -93,7 +93,7 @@ class Layout:
         """(path,): the transpose of `common`, the g for which `g @ path == sum(cells * common)`."""
         path = np.zeros(self.path_size(cells.shape[1]))
         for group in self.groups:
-            windows = np.dot(cells[group.rows].T, loadings[group.rows])
+            windows = cells[group.rows].T.dot(loadings[group.rows])
             banded.add_windows(path, group.month_weights, self.factors, self.presample, windows)
         return path
 

@@ -58,18 +58,18 @@ class Transition:
     """Phi ~ MN(mean, I, cov): (20).
 
     mean: (factors, state), cov: (state, state). The state is factors * lags, the newest lag first.
+    information: the matrix of the quadratic form in (f_t, F_t-1) that is E|f_t - Phi F_t-1|^2.
     """
 
     mean: Array
     cov: Array
+    information: Array = field(init=False)
 
-    @property
-    def information(self) -> Array:
-        """The matrix of the quadratic form in (f_t, F_t-1) that is E|f_t - Phi F_t-1|^2."""
+    def __post_init__(self) -> None:
         size = sum(self.mean.shape)
         form = np.zeros((size, size))
         _transition_form(self.mean, self.cov, form)
-        return form
+        object.__setattr__(self, "information", form)
 
 
 @kernel
@@ -110,8 +110,20 @@ def update_loadings(sums: Regressions, prior: Prior, free: Array) -> tuple[Loadi
     """
     mean, cov, root, total = solve_ridge(sums.gram + prior.loading_precision, sums.cross, free)
     dof = prior.noise_dof + sums.count
-    unexplained = np.maximum(sums.sum_squares - np.vecdot(mean, sums.cross), 0.0)
-    return Loadings(mean, cov, dof, (prior.noise_sum_squares + unexplained) / dof, total), root
+    scale = np.empty(len(dof))
+    _noise_scale(mean, sums.cross, sums.sum_squares, prior.noise_sum_squares, dof, scale)
+    return Loadings(mean, cov, dof, scale, total), root
+
+
+@kernel
+def _noise_scale(
+    mean: Array, cross: Array, sum_squares: Array, prior_squares: Array, dof: Array, scale: Array
+) -> None:
+    for i in range(len(mean)):
+        unexplained = sum_squares[i]
+        for a in range(mean.shape[1]):
+            unexplained -= mean[i, a] * cross[i, a]
+        scale[i] = (prior_squares[i] + max(unexplained, 0.0)) / dof[i]
 
 
 def update_transition(gram: Array, prior: Prior) -> Transition:
@@ -142,16 +154,27 @@ def parameter_bound(loadings: Loadings, transition: Transition, prior: Prior) ->
     sum_i [dof_i ln scale_i + nu_i tau2_i / scale_i + tr(V^-1 information_i) - ln det cov_i]
     + tr(W^-1 E[Phi'Phi]) - factors * (state + ln det Sigma_Phi).
     """
-    (r, state), precision = transition.mean.shape, prior.transition_precision
-    total = _noise_terms(loadings.dof, loadings.scale, prior.noise_sum_squares)
-    total += float(np.vdot(prior.loading_precision, loadings.information)) - loadings.log_det
-    total += float(np.vdot(precision, transition.information[r:, r:]))
-    return float(-0.5 * (total - r * (state + invert(transition.cov)[1])))
+    r, state = transition.mean.shape
+    penalties = _penalties(
+        loadings.dof,
+        loadings.scale,
+        prior.noise_sum_squares,
+        prior.transition_precision,
+        transition.information,
+    )
+    penalties += prior.loading_precision.ravel().dot(loadings.information.ravel())
+    return float(-0.5 * (penalties - loadings.log_det - r * (state + invert(transition.cov)[1])))
 
 
 @kernel
-def _noise_terms(dof: Array, scale: Array, sum_squares: Array) -> float:
-    total = 0.0
+def _penalties(
+    dof: Array, scale: Array, sum_squares: Array, precision: Array, form: Array
+) -> float:
+    """The terms in scale_i, and tr(W^-1 E[Phi'Phi])."""
+    total, r = 0.0, len(form) - len(precision)
     for i in range(len(dof)):
         total += dof[i] * np.log(scale[i]) + sum_squares[i] / scale[i]
+    for j in range(len(precision)):
+        for k in range(len(precision)):
+            total += precision[j, k] * form[r + j, r + k]
     return total

@@ -60,7 +60,7 @@ class Moments:
     def dynamics_gram(self, shocks: Array) -> Array:
         """`dynamics` summed over months, each times its shocks' precision."""
         months, size, _ = self.dynamics.shape
-        gram: Array = np.dot(shocks, self.dynamics.reshape(months, -1))
+        gram: Array = shocks.dot(self.dynamics.reshape(months, -1))
         return gram.reshape(size, size)
 
 
@@ -86,14 +86,14 @@ def update_factors(
     band = layout.empty_band(months)
     _band_corner(band, first * r)[:] = prior.initial_precision
     form = transition.information
-    dynamics = np.dot(shocks[:, None], form.reshape(1, -1)).reshape(months, *form.shape)
+    dynamics = shocks[:, None].dot(form.reshape(1, -1)).reshape(months, *form.shape)
     every = np.arange(months)
     banded.add_blocks(band, ONE_MONTH, r, first, 0, dynamics, every)
     for group in layout.groups:
         used = every if group.months == 1 else every[noise.diagonal[group.rows].any(axis=0)]
         links = [noise.link] if group.persistent and noise.link is not None else []
         for gap, cells in enumerate([noise.diagonal, *links]):
-            blocks = np.dot(cells[group.rows].T, loadings.information[group.rows])
+            blocks = cells[group.rows].T.dot(loadings.information[group.rows])
             blocks = blocks.reshape(months, layout.width, layout.width)
             banded.add_blocks(band, group.month_weights, r, first, gap, blocks, used[gap:])
     root = banded.cholesky(band)
@@ -143,8 +143,8 @@ def regression_sums(
     gram, cross = np.empty((n, width, width)), np.empty((n, width))
     for group, part in zip(layout.groups, moments.groups, strict=True):
         rows = group.rows
-        np.dot(noise.diagonal[rows], part.square, gram[rows].reshape(-1, width * width))
-        np.dot(noise.times_values[rows], part.mean, cross[rows])
+        noise.diagonal[rows].dot(part.square, gram[rows].reshape(-1, width * width))
+        noise.times_values[rows].dot(part.mean, cross[rows])
         if part.product is not None and noise.link is not None:
             lagged = (noise.link[rows] @ part.product).reshape(-1, width, width)
             gram[rows] += lagged + transposed(lagged)
@@ -180,4 +180,4 @@ def _band_corner(band: Array, size: int) -> Array:
     """
     width, item = band.shape[1], band.itemsize
     middle, strides = width // 2, ((width - 1) * item, item)
-    return np.ndarray((size, size), float, buffer=band, offset=middle * item, strides=strides)
+    return np.ndarray((size, size), band.dtype, band, middle * item, strides)

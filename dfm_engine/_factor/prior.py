@@ -9,7 +9,7 @@ import numpy as np
 from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.spec import PriorSpec
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._numerics.dense import invert, solve_ridge
+from dfm_engine._numerics.dense import identity, invert, solve_ridge
 
 # A value within this many sds of the median is a tie.
 _TIE = 0.01
@@ -97,12 +97,13 @@ def by_series(setting: float | Mapping[Any, float], names: Sequence[Hashable]) -
 
 def _minnesota(shrinkage: float, decay: float, lags: int, r: int) -> Array:
     """(33), read as diagonal: the j-th lag has the precision shrinkage * j^decay."""
-    return np.diag([1 / (shrinkage * (at // r + 1) ** decay) for at in range(r * lags)])
+    precisions = [shrinkage * (at // r + 1) ** decay for at in range(r * lags)]
+    return np.asarray(identity(r * lags) / precisions)
 
 
 def _initial_cov(spec: PriorSpec, layout: Layout) -> Array:
     r, size = layout.factors, layout.path_size(0)
-    cov = np.eye(size)
+    cov = identity(size).copy()
     if spec.initial_cov is None:
         return cov
     given = len(np.array(spec.initial_cov))

@@ -1,6 +1,7 @@
 """Linear maps f -> R f of the factors, which the parameters undo: the paper's section 2.4."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,10 @@ class Freedom:
 
     families: tuple[Array, ...]
     counts: tuple[int, ...]
+
+    @cached_property
+    def free_loadings(self) -> int:
+        return sum(n * len(family) for n, family in zip(self.counts, self.families, strict=True))
 
 
 def find_freedom(layout: Layout) -> Freedom:
@@ -45,6 +50,12 @@ def map_loadings(loadings: Loadings, matrix: Array, freedom: Freedom, free: Arra
         volumes = [invert(matrix[np.ix_(family, family)])[1] for family in freedom.families]
         volume = np.dot(freedom.counts, volumes)
     return Loadings(mean, cov, loadings.dof, loadings.scale, loadings.log_det - 2 * volume)
+
+
+def scale_loadings(loadings: Loadings, g: float, count: int) -> Loadings:
+    """`map_loadings` for R = sqrt(g) I, where `count` loadings are free."""
+    mean, cov = loadings.mean / np.sqrt(g), loadings.cov / g
+    return Loadings(mean, cov, loadings.dof, loadings.scale, loadings.log_det - count * np.log(g))
 
 
 def map_gram(gram: Array, matrix: Array) -> Array:

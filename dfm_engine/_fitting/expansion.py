@@ -19,19 +19,29 @@ import numpy as np
 from dfm_engine._factor.parameters import Transition, update_transition
 from dfm_engine._factor.prior import Prior
 from dfm_engine._factor.problem import Estimate, Problem, Statistics
-from dfm_engine._factor.rotation import map_gram, map_loadings
-from dfm_engine._numerics.arrays import Array, symmetric_root
-from dfm_engine._numerics.dense import identity, invert, lag_blocks
+from dfm_engine._factor.rotation import Freedom, map_gram, map_loadings, scale_loadings
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.dense import eigenpairs, lag_blocks
 
 
 def expand(problem: Problem, statistics: Statistics, estimate: Estimate) -> Estimate:
     """The estimate for the best R f: the loadings are mapped, and q(Phi) is updated again."""
-    matrix = _best_map(problem, statistics, estimate)
-    return Estimate(
-        map_loadings(estimate.loadings, matrix, problem.freedom, problem.layout.free),
-        update_transition(map_gram(statistics.dynamics, matrix), problem.prior),
-        estimate.errors,
-    )
+    prior, freedom, loadings = problem.prior, problem.freedom, estimate.loadings
+    r, state = estimate.transition.mean.shape
+    spread, penalty = dynamic_terms(prior, statistics, estimate.transition)
+    penalty += lag_blocks(prior.loading_precision, loadings.information, r)
+    volume = problem.months + problem.layout.presample - state
+    if r == 1 or not prior.spherical:
+        # Only the scale may change. For G = g I, x = g tr(U) solves x^2 - k x = tr(U) tr(C).
+        tr_spread, tr_penalty = sum(spread.diagonal().tolist()), sum(penalty.diagonal().tolist())
+        count = freedom.free_loadings
+        g = float(_positive_root(r * volume - count, tr_spread * tr_penalty) / tr_spread)
+        loadings, gram = scale_loadings(loadings, g, count), g * statistics.dynamics
+    else:
+        matrix = _best_map(freedom, spread, penalty, volume)
+        loadings = map_loadings(loadings, matrix, freedom, problem.layout.free)
+        gram = map_gram(statistics.dynamics, matrix)
+    return Estimate(loadings, update_transition(gram, prior), estimate.errors)
 
 
 def dynamic_terms(
@@ -48,29 +58,26 @@ def dynamic_terms(
     return spread, lag_blocks(prior.transition_precision, transition.information[r:, r:], r)
 
 
-def _best_map(problem: Problem, statistics: Statistics, estimate: Estimate) -> Array:
-    """R, (factors, factors), among the maps that mix each family's factors only."""
-    prior, freedom, (r, state) = problem.prior, problem.freedom, estimate.transition.mean.shape
-    spread, penalty = dynamic_terms(prior, statistics, estimate.transition)
-    penalty += lag_blocks(prior.loading_precision, estimate.loadings.information, r)
-    path_months = problem.months + problem.layout.presample
-    volumes = [path_months - state - count for count in freedom.counts]
-    if r == 1 or not prior.spherical:
-        # Only the scale may change. For G = g I, x = g tr(U) solves x^2 - k x = tr(U) tr(C).
-        volume = sum(k * len(family) for k, family in zip(volumes, freedom.families, strict=True))
-        tr_spread, tr_penalty = sum(spread.diagonal().tolist()), sum(penalty.diagonal().tolist())
-        return identity(r) * float(
-            (_positive_root(volume, tr_spread * tr_penalty) / tr_spread) ** 0.5
-        )
-    matrix = np.zeros((r, r))
-    for family, volume in zip(freedom.families, volumes, strict=True):
-        # The best G solves G U G - k G = C. With U = L L', X = L' G L solves X^2 - k X = L' C L,
-        # which is one quadratic for each eigenvalue of the right side.
+def _best_map(freedom: Freedom, spread: Array, penalty: Array, volume: int) -> Array:
+    """R, (factors, factors), among the maps that mix each family's factors only.
+
+    `volume` is k, before a family's loadings are taken off.
+    """
+    matrix = np.zeros(spread.shape)
+    for family, count in zip(freedom.families, freedom.counts, strict=True):
+        # The best G solves G U G - k G = C. With B'U B = I and C = B X B' for a diagonal X,
+        # G = B Y B' solves it if Y^2 - k Y = X, which is one quadratic for each item.
         block = family[:, None], family
-        lower = np.linalg.cholesky(spread[block])
-        values, vectors = np.linalg.eigh(lower.T @ penalty[block] @ lower)
-        basis = invert(lower.T)[0] @ vectors
-        matrix[block] = symmetric_root(basis * _positive_root(volume, values) @ basis.T)
+        values, vectors = eigenpairs(spread[block])
+        if not values[0] > 0:
+            raise np.linalg.LinAlgError("U is not positive definite.")
+        root = vectors * np.sqrt(values)
+        products, turn = eigenpairs(root.T.dot(penalty[block]).dot(root))
+        basis = (root / values).dot(turn)
+        values, vectors = eigenpairs(
+            (basis * _positive_root(volume - count, products)).dot(basis.T)
+        )
+        matrix[block] = (vectors * np.sqrt(np.maximum(values, 0.0))).dot(vectors.T)
     return matrix
 
 

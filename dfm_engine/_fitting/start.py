@@ -12,7 +12,7 @@ from dfm_engine._factor.spec import Spec
 from dfm_engine._fitting.ascent import Ascent, ascend
 from dfm_engine._fitting.expansion import expand
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._numerics.dense import orthonormal
+from dfm_engine._numerics.dense import eigenpairs, orthonormal
 from dfm_engine._panel.data import Data
 
 # In sds: where a robust model cuts off values for its start.
@@ -121,7 +121,7 @@ def _principal_components(
         rows = loads[:, family[0]]
         block = calm if rows.all() else calm[rows]
         directions = _leading_directions(block, len(family), random)
-        found = block.T @ directions
+        found = block.T.dot(directions)
         spread = np.maximum(np.sqrt(np.vecdot(found.T, found.T) / len(found)), 1e-6)
         scores[:, family] = found / spread
         if len(families) > 1:
@@ -132,7 +132,7 @@ def _principal_components(
             size = np.median(np.abs(filled[rows]), axis=0)
             scores[:, family] *= np.maximum(size / _CLIP, 1.0)[:, None]
     # More factors than the data has directions would otherwise start, and stay, at zero.
-    scores += 1e-3 * random.normal(size=scores.shape)
+    scores += random.normal(0.0, 1e-3, scores.shape)
     return _towards_identifying(problem, scores, bool(spec.structure.blocks))
 
 
@@ -140,12 +140,12 @@ def _leading_directions(block: Array, count: int, random: np.random.Generator) -
     """(series, count): leading singular vectors by subspace iteration, in time linear in size."""
     directions = np.zeros((len(block), count))
     if len(block):
-        basis = block @ random.normal(size=(block.shape[1], count + _SUBSPACE_MARGIN))
-        basis = basis[:, : len(block)]
+        basis = block.dot(random.standard_normal((block.shape[1], count + _SUBSPACE_MARGIN)))
+        projected = basis[:, : len(block)].T.dot(block)
         for _ in range(_SUBSPACE_STEPS):
-            basis = orthonormal(block @ (block.T @ basis))
-        projected = basis.T @ block
-        leading = (basis @ np.linalg.eigh(projected @ projected.T)[1])[:, ::-1][:, :count]
+            basis = orthonormal(block.dot(projected.T))
+            projected = basis.T.dot(block)
+        leading = basis.dot(eigenpairs(projected.dot(projected.T))[1])[:, : -count - 1 : -1]
         directions[:, : leading.shape[1]] = leading
     return directions
 

@@ -106,3 +106,11 @@ def orthonormal(columns: Array) -> Array:
     """A basis that spans the columns, of which there are no more than rows."""
     basis: Array = lapack.dorgqr(*lapack.dgeqrf(columns)[:2])[0]
     return basis
+
+
+def eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """As `np.linalg.eigh`."""
+    values, vectors, failed = lapack.dsyevd(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The eigenvalues did not converge.")
+    return values, vectors

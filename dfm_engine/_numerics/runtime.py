@@ -35,7 +35,7 @@ event.register("numba:compile", _CompileNotice())  # type: ignore[no-untyped-cal
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile loops over arrays that the caller has made.
 
-    A kernel that makes an array takes about twice as long to compile, and longer to call.
+    A kernel that makes an array takes much longer to compile, and longer to call.
     """
     options: dict[str, Any] = {
         # Reordering sums lets short loops vectorise; NaN and infinity keep their meaning.

@@ -30,8 +30,8 @@ def excluded_cells(spans: Sequence[str], calendar: Calendar, months: int, steps:
     """(series, months): true where the `steps[i]` months that end in a cell touch a span."""
     if spans and calendar.style == "number":
         raise ValueError("exclude needs dates, but the frame's index has numbers. Give it dates.")
-    ends = calendar.first + np.arange(months)
     excluded = np.zeros((len(steps), months), dtype=bool)
     for span in map(months_of, spans):
+        ends = calendar.first + np.arange(months)
         excluded |= (ends >= span.start) & (ends - steps[:, None] + 1 < span.stop)
     return excluded

@@ -41,8 +41,8 @@ def prepare(
     lowest, highest, ends, centre, scale = describe(kept)
     usable = _usable(kept, lowest, highest, columns, " outside `exclude`" if exclude else "")
     source = np.array(sorted(usable, key=kinds.__getitem__))
-    months = int((describe(raw)[2] if exclude else ends)[source].max())
-    raw = np.ascontiguousarray(raw[source, :months])
+    months = int(max((describe(raw)[2] if exclude else ends)[source].tolist()))
+    raw = raw[:, :months].take(source, axis=0)
     mask = ~np.isnan(raw)
     _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
     centre, scale = robust_scaling(kept[source]) if robust else (centre[source], scale[source])
@@ -97,27 +97,37 @@ def levels_on_grid(
 def _monthly_grid(frame: pd.DataFrame) -> tuple[Array, Calendar]:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError("Give a pandas DataFrame with a row for each month.")
-    if 0 in frame.shape:
+    index, columns = frame.index, frame.columns
+    if not (len(index) and len(columns)):
         raise ValueError("The frame is empty. Give a row for each month and a column per series.")
-    if not frame.columns.is_unique:
-        name = frame.columns[frame.columns.duplicated()][0]
+    if not columns.is_unique:
+        name = columns[columns.duplicated()][0]
         raise ValueError(f'Series "{name}" is in the frame twice. Keep one of the columns.')
-    ordinals, style = _month_ordinals(frame.index)
-    calendar = Calendar(int(ordinals.min()), style)
-    positions = ordinals - calendar.first
+    ordinals, style = _month_ordinals(index)
+    first = int(ordinals[0])
+    if ordinals.tolist() == list(range(first, first + len(index))):
+        calendar, raw = Calendar(first, style), _numbers(frame).T.copy()
+    else:
+        calendar = Calendar(int(ordinals.min()), style)
+        raw = _in_order(frame, ordinals - calendar.first, calendar)
+    if np.count_nonzero(np.isinf(raw)):
+        row, position = np.argwhere(np.isinf(raw))[0]
+        raise ValueError(
+            f'Series "{columns[row]}" is infinite in {calendar.labels(position[None])[0]}. '
+            "Use NaN for a missing value."
+        )
+    return raw, calendar
+
+
+def _in_order(frame: pd.DataFrame, positions: Array, calendar: Calendar) -> Array:
+    """(series, months), from rows that are out of order or leave months out."""
     counts = np.bincount(positions)
     if counts.max() > 1:
         month = calendar.labels(np.flatnonzero(counts > 1))[0]
         raise ValueError(f"The frame has several rows for the month {month}. Give one a month.")
     raw = np.full((frame.shape[1], len(counts)), np.nan)
     raw[:, positions] = _numbers(frame).T
-    if np.isinf(raw).any():
-        row, position = np.argwhere(np.isinf(raw))[0]
-        raise ValueError(
-            f'Series "{frame.columns[row]}" is infinite in {calendar.labels(position[None])[0]}. '
-            "Use NaN for a missing value."
-        )
-    return raw, calendar
+    return raw
 
 
 def _numbers(frame: pd.DataFrame) -> Array:
@@ -131,7 +141,7 @@ def _numbers(frame: pd.DataFrame) -> Array:
 
 
 def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
-    if pd.api.types.is_integer_dtype(index):
+    if index.dtype.kind in "iu":
         numbers = index.to_numpy(dtype=np.int64)
         if numbers.min() > _HIGHEST_COUNT and np.ptp(numbers) >= len(numbers):
             raise ValueError(
@@ -154,12 +164,10 @@ def _month_ordinals(index: pd.Index) -> tuple[Array, str]:
 def _usable(
     raw: Array, lowest: Array, highest: Array, columns: Sequence[Hashable], where: str
 ) -> list[int]:
-    usable = []
-    for column, (low, high) in enumerate(zip(lowest.tolist(), highest.tolist(), strict=True)):
-        # The differences of a straight line are constant only up to rounding.
-        if high - low > 1e-12 * max(high, -low):
-            usable.append(column)
-            continue
+    # The differences of a straight line are constant only up to rounding.
+    varies = highest - lowest > 1e-12 * np.maximum(highest, -lowest)
+    usable: list[int] = varies.nonzero()[0].tolist()
+    for column in (~varies).nonzero()[0].tolist():
         count = int(np.isfinite(raw[column]).sum())
         reason = {0: "is empty", 1: "has only one value"}.get(count, "is constant")
         warnings.warn(
@@ -175,10 +183,10 @@ def _usable(
 def _check_stamps(
     mask: Array, names: Sequence[Hashable], aggregation: Mapping[Any, str], calendar: Calendar
 ) -> None:
-    third = (2 - calendar.first) % 3
-    in_third, counts = mask[:, third::3].sum(axis=1), mask.sum(axis=1)
-    for row in np.flatnonzero((in_third == counts) & (counts >= _QUARTERS_TO_TELL)).tolist():
-        if names[row] not in aggregation:
+    in_first_month = mask[:, -calendar.first % 3 :: 3].any(axis=1)
+    for row in np.flatnonzero(~in_first_month).tolist():
+        places = (calendar.first + np.flatnonzero(mask[row])) % 3
+        if names[row] not in aggregation and len(places) >= _QUARTERS_TO_TELL and places.min() == 2:
             warnings.warn(
                 f'Series "{names[row]}" has values only at the ends of quarters, but is taken as '
                 "monthly. Name it in `aggregation`.",
