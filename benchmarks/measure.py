@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +17,11 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Measured:
-    """`megabytes` is the peak resident memory of the largest single process."""
+    """`cpu_seconds` are of all its processes, and `megabytes` the peak of the largest."""
 
     output: str
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
     def table(self) -> pd.DataFrame:
@@ -28,7 +29,11 @@ class Measured:
 
 
 def nowcast(*arguments: object, cwd: Path | None = None, **environment: str) -> Measured:
-    command = [str(Path(sys.executable).with_name("nowcast")), *map(str, arguments)]
+    return measure(Path(sys.executable).with_name("nowcast"), *arguments, cwd=cwd, **environment)
+
+
+def measure(*arguments: object, cwd: Path | None = None, **environment: str) -> Measured:
+    command = list(map(str, arguments))
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started = time.perf_counter()
         process = subprocess.Popen(
@@ -39,7 +44,17 @@ def nowcast(*arguments: object, cwd: Path | None = None, **environment: str) -> 
         out.seek(0), err.seek(0)
         if status:
             sys.exit(f"{' '.join(command)} failed:\n{err.read()}")
-        return Measured(out.read(), seconds, usage.ru_maxrss / 1024)
+        return Measured(
+            out.read(), seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+        )
+
+
+def compare(title: str, ours: Sequence[Measured], base: Sequence[Measured]) -> None:
+    """Print the least time of each, since other work on the machine can only add to it."""
+    print(f"{title}:")
+    for clock, field in (("wall", "seconds"), ("CPU", "cpu_seconds")):
+        time, against = (min(getattr(run, field) for run in runs) for runs in (ours, base))
+        print(f"  {clock}: {time:.2f} s over {against:.2f} s is {time / against:.2f}", flush=True)
 
 
 @contextmanager

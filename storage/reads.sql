@@ -12,15 +12,17 @@ FROM (
 GROUP BY ALL;
 
 -- name: known
-SELECT series, frequency, period, value FROM (
-    SELECT * FROM observation_log
-    WHERE vintage <= $as_of AND added_by <= $ingest_id
-        AND (replaced_by IS NULL OR replaced_by > $ingest_id)
+-- Each period's last word by the first date, and every change from then to the last date.
+WITH seen AS NOT MATERIALIZED (
+    SELECT series, frequency, period, vintage, value FROM observation_log
+    WHERE added_by <= $ingest_id AND (replaced_by IS NULL OR replaced_by > $ingest_id)
         AND series IN (SELECT unnest($series))
-    QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
 )
-WHERE value IS NOT NULL
-ORDER BY series, frequency, period;
+SELECT * FROM seen WHERE vintage <= $first
+QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
+UNION ALL
+SELECT * FROM seen WHERE vintage > $first AND vintage <= $last
+ORDER BY series, frequency, period, vintage;
 
 -- name: arrivals
 -- The first vintage of each period, unless that is the first of its series.
@@ -84,10 +86,8 @@ WHERE linked.run_id IS NULL
     OR linked.previous_as_of IS DISTINCT FROM actual.previous_as_of
     OR linked.previous_data_hash IS DISTINCT FROM actual.previous_data_hash;
 
--- name: count_same_runs
-SELECT count(*) FROM run_log
-WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo
-    AND data_hash = $data_hash AND recipe_hash = $recipe_hash;
+-- name: current_runs_on
+SELECT * FROM run_log WHERE is_current AND as_of IN (SELECT unnest($dates));
 
 -- name: listed_series
 SELECT * FROM project_series;

@@ -37,7 +37,9 @@ class Store(Reader):
 
     def insert(self, table: str, rows: pa.Table) -> None:
         if rows.num_rows:
-            self._run(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", rows, {})
+            # A stream can be read only once, but DuckDB takes it in half the time of a table.
+            stream = rows.__arrow_c_stream__()
+            self._run(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", stream, {})
 
     def replace(self, table: str, rows: pa.Table) -> None:
         self._run(f"DELETE FROM {table}", None, {})
@@ -53,7 +55,7 @@ class Store(Reader):
         self._connection.commit()
         self._connection.begin()
 
-    def _run(self, sql: str, incoming: pa.Table | None, parameters: dict[str, Any]) -> None:
+    def _run(self, sql: str, incoming: object, parameters: dict[str, Any]) -> None:
         if incoming is not None:
             self._duckdb.register("incoming", incoming)
         self._connection.exec_driver_sql(sql, parameters or None)

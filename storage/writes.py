@@ -1,8 +1,12 @@
 """Every write, so that no caller names a table. The caller's transaction makes each whole."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from itertools import groupby
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import pandas as pd
@@ -25,6 +29,20 @@ _FINDINGS = pa.schema(
         ("held_until", pa.date32()),
     ]
 )
+
+
+@dataclass(frozen=True)
+class Run:
+    """`entry` is its row in the log of runs."""
+
+    entry: Mapping[str, Any]
+    settings: str
+    tables: Mapping[RunPart, pa.Table]
+    findings: Rows
+
+    @property
+    def succeeded(self) -> bool:
+        return bool(self.entry["status"] == "succeeded")
 
 
 def start_ingest(store: Store) -> int:
@@ -81,10 +99,10 @@ def save_inputs(store: Store, inputs: Rows, departed: list[str]) -> None:
         store.insert("input_log", pa.Table.from_pylist(inputs))
 
 
-def save_findings(store: Store, findings: Rows, run_id: int | None = None) -> None:
-    """Of a run, or else of an ingest. One that is stored already is not stored again."""
-    if rows := [{**finding, "run_id": run_id} for finding in findings]:
-        store.execute("add_findings", pa.Table.from_pylist(rows, _FINDINGS))
+def save_findings(store: Store, findings: Rows) -> None:
+    """Those of a run have its `run_id`. One that is stored already is not stored again."""
+    if findings:
+        store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
 
 
 def settle_findings(store: Store, vintages: pa.Table, how: str) -> None:
@@ -99,39 +117,60 @@ def forget_holds(store: Store, vintages: pa.Table) -> None:
         store.execute("forget_holds", vintages)
 
 
-def is_stored(store: Store, run: Mapping[str, Any]) -> bool:
-    key = {name: run[name] for name in ("model", "as_of", "is_pseudo", "data_hash", "recipe_hash")}
-    return bool(store.value("count_same_runs", **key))
+def unstored(store: Store, runs: Sequence[Run]) -> list[Run]:
+    """Those that failed, or whose model and date have no current run with their data and recipe."""
+    key = itemgetter("model", "as_of", "is_pseudo", "data_hash", "recipe_hash")
+    current = store.records("current_runs_on", dates=[run.entry["as_of"] for run in runs])
+    stored = set(map(key, current))
+    return [run for run in runs if not run.succeeded or key(run.entry) not in stored]
 
 
-def save_run(
-    store: Store,
-    run: Mapping[str, Any],
-    settings: str,
-    tables: Mapping[RunPart, pa.Table],
-    findings: Rows,
-) -> None:
-    """A run that succeeded takes over from the current one of its model and date."""
-    run_id: int = store.value("next_run_id")
-    succeeded = run["status"] == "succeeded"
-    settings_hash = hashlib.sha256(settings.encode()).hexdigest()[:32]
-    if succeeded:
-        store.execute("retire_run", **{key: run[key] for key in ("model", "as_of", "is_pseudo")})
-    store.execute("add_settings", settings_hash=settings_hash, settings=settings)
-    row = {**run, "run_id": run_id, "is_current": succeeded, "settings_hash": settings_hash}
-    store.insert("run_log", pa.Table.from_pylist([row]))
-    _insert_parts(store, run_id, tables)
-    save_findings(store, findings, run_id)
+def save_runs(store: Store, runs: Sequence[Run]) -> None:
+    """No two may share a model and date. One that succeeded takes over from the current one.
+
+    Each table gets one statement for them all, since a statement costs more than a run's rows.
+    """
+    if not runs:
+        return
+    numbered = dict(enumerate(runs, store.value("next_run_id")))
+    hashes = {run.settings: hashlib.sha256(run.settings.encode()).hexdigest()[:32] for run in runs}
+    for settings, settings_hash in hashes.items():
+        store.execute("add_settings", settings_hash=settings_hash, settings=settings)
+    entries = [
+        {
+            **run.entry,
+            "run_id": run_id,
+            "is_current": run.succeeded,
+            "settings_hash": hashes[run.settings],
+        }
+        for run_id, run in numbered.items()
+    ]
+    # A failed run's entry has other columns than the rest.
+    columns = dict.fromkeys(name for entry in entries for name in entry)
+    log = pa.table({name: [entry.get(name) for entry in entries] for name in columns})
+    store.execute("retire_runs", log)
+    store.insert("run_log", log)
+    _insert_parts(store, {run_id: run.tables for run_id, run in numbered.items()})
+    save_findings(
+        store,
+        [{**found, "run_id": run_id} for run_id, run in numbered.items() for found in run.findings],
+    )
 
 
 def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, pd.DataFrame]) -> None:
     store.execute("forget_news", pa.table({"run_id": [run_id]}))
-    _insert_parts(store, run_id, parts_to_arrow(tables))
+    _insert_parts(store, {run_id: parts_to_arrow(tables)})
 
 
-def _insert_parts(store: Store, run_id: int, tables: Mapping[RunPart, pa.Table]) -> None:
-    for part, rows in tables.items():
-        store.insert(f"run_{part}", with_constants(rows, run_id=run_id))
+def _insert_parts(store: Store, of_runs: Mapping[int, Mapping[RunPart, pa.Table]]) -> None:
+    by_part: dict[RunPart, list[pa.Table]] = defaultdict(list)
+    for run_id, tables in of_runs.items():
+        for part, rows in tables.items():
+            by_part[part].append(with_constants(rows, run_id=run_id))
+    for part, of_part in by_part.items():
+        # A column's type can differ between runs, as where it has only NULLs.
+        for _, alike in groupby(of_part, attrgetter("schema")):
+            store.insert(f"run_{part}", pa.concat_tables(alike).combine_chunks())
 
 
 def replace_outcomes(store: Store, due: Rows, outcomes: Rows) -> None:

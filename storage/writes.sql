@@ -44,9 +44,11 @@ DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);
 DELETE FROM run_news_levels WHERE run_id IN (SELECT run_id FROM incoming);
 DELETE FROM run_news_links WHERE run_id IN (SELECT run_id FROM incoming);
 
--- name: retire_run
-UPDATE run_log SET is_current = false
-WHERE is_current AND model = $model AND as_of = $as_of AND is_pseudo = $is_pseudo;
+-- name: retire_runs
+UPDATE run_log AS stored SET is_current = false
+FROM incoming
+WHERE stored.is_current AND incoming.is_current AND stored.model = incoming.model
+    AND stored.as_of = incoming.as_of AND stored.is_pseudo = incoming.is_pseudo;
 
 -- name: add_settings
 INSERT INTO settings_log SELECT $settings_hash, $settings

@@ -7,6 +7,7 @@ never depends on later data.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -51,13 +52,13 @@ class Revision:
     def label(self, position: int | np.integer) -> str:
         return period_label(self.periods[position], self.frequency)
 
-    @property
+    @cached_property
     def changed(self) -> Array:
         """Where a value is new or different."""
         different: Array = ~np.isnan(self.after) & (self.after != self.before)
         return different
 
-    @property
+    @cached_property
     def early(self) -> Array:
         """Where a value is dated after the vintage."""
         return np.asarray(self.changed & (self.periods > np.datetime64(self.vintage)))
@@ -163,6 +164,8 @@ def _jumped(revision: Revision) -> Concern | None:
         return None
     at, steps, large = found
     powers = np.abs(np.round(steps / np.log(10)))
+    if not powers.any():
+        return None
     miss = np.abs(np.abs(steps) - powers * np.log(10))
     exact = miss < np.minimum(3 * large, np.where(powers == 1, 0.1, 0.3))
     # A rate that moves in rare, round steps does go from 0.5 to 0.05.
@@ -200,9 +203,10 @@ def _wild(revision: Revision) -> Concern | None:
     if len(old) < _HISTORY or len(at) < 2 or np.ptp(old) == 0:
         return None
     new = revision.after[at]
-    # A rebasing scales every step, and is not this check's business.
     multiples = np.abs(np.diff(new)) / np.abs(np.diff(old)).max()
-    multiples *= min(np.median(np.abs(old)) / max(np.median(np.abs(new)), 1e-300), 1) or 1
+    # A rebasing scales every step, and is not this check's business. Small steps need no excuse.
+    if multiples.max() >= _STRIKING_STEP / 2:
+        multiples *= min(np.median(np.abs(old)) / max(np.median(np.abs(new)), 1e-300), 1) or 1
     if min(old.min(), new.min()) > 0:
         relative = np.abs(np.diff(np.log(new))) / np.abs(np.diff(np.log(old))).max()
         multiples = np.maximum(multiples, relative)

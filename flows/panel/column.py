@@ -55,7 +55,8 @@ class Column:
 
     @property
     def varies(self) -> bool:
-        return len(set(self.values.round(12))) > 1
+        rounded = self.values.round(12)
+        return bool((rounded != rounded[:1]).any())
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:

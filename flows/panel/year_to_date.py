@@ -37,6 +37,8 @@ def is_year_to_date(totals: Array, per_year: int) -> bool:
     if per_year == 1 or len(at) <= per_year or totals[at].min() <= 0:
         return False
     ratios = totals[at[1:]] / totals[at[:-1]]
+    if ratios.min() >= _FIRST_SHARE:
+        return False
     turns = np.diff((at - _year_start(totals, per_year)) // per_year) > 0
     if turns.sum() < 2 or turns.all():
         return False
@@ -46,8 +48,8 @@ def is_year_to_date(totals: Array, per_year: int) -> bool:
 def _year_start(totals: Array, per_year: int) -> int:
     """The place in the year at which the total falls the most, so that a fiscal year works too."""
     at = np.flatnonzero(totals > 0)
-    falls = np.zeros(per_year)
-    for last, first, step in zip(at[:-1], at[1:], np.diff(np.log(totals[at])), strict=True):
-        # Across a gap, the year may have started in any of its periods.
-        falls[np.arange(last + 1, first + 1) % per_year] -= min(step, 0)
-    return int(falls.argmax())
+    if len(at) < 2:
+        return 0
+    # Across a gap, the year may have started in any of its periods.
+    falls = np.repeat(-np.minimum(np.diff(np.log(totals[at])), 0), np.diff(at))
+    return int(np.bincount(np.arange(at[0] + 1, at[-1] + 1) % per_year, falls, per_year).argmax())

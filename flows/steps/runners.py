@@ -3,6 +3,7 @@
 Workers get their data with the job and send the results back. They never open the store.
 """
 
+import gc
 import logging
 import multiprocessing
 import multiprocessing.connection
@@ -25,7 +26,7 @@ from flows.results.run import Job, Result, compute_chunk
 
 log = logging.getLogger(__name__)
 
-_LARGEST_CHUNK = 12
+_LARGEST_CHUNK = 24
 _PROGRESS_SECONDS = 2.0
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 120
@@ -79,6 +80,9 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
     # Forking would copy DuckDB's and Prefect's threads in an unknown state.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
     try:
+        # A worker starts with its first job, and can import while the caller is still ingesting.
+        for _ in range(min(workers, os.cpu_count() or 1)):
+            pool.submit(_prepare_worker)
         yield Runner(
             lambda jobs: pool.submit(compute_chunk, jobs, seasonal_cache).result, 2 * workers
         )
@@ -88,6 +92,11 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _prepare_worker() -> None:
+    """What has been imported is never garbage, so the collector need not look through it again."""
+    gc.freeze()
 
 
 def _follow_parent() -> None:

@@ -2,17 +2,18 @@
 
 import logging
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict
 from datetime import date
 from functools import cache
+from itertools import pairwise
 
 from flows.panel.known import Known
 from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
-from flows.stored.known import load_arrivals, load_known, seen_by
+from flows.stored.known import load_arrivals, load_known, load_known_on, seen_by
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store
@@ -20,14 +21,14 @@ from storage.store import open_store
 log = logging.getLogger(__name__)
 
 
-def knowledge(reader: Reader, project: Project, pseudo: bool) -> Callable[[date], Known]:
-    """What is known on a date, by today's store."""
-    today = load_known(reader, project.series, project.today()) if pseudo else None
-    return cache(
-        lambda day: (
-            today.cut(day, project.series) if today else load_known(reader, project.series, day)
-        )
-    )
+def knowledge(
+    reader: Reader, project: Project, pseudo: bool, dates: Collection[date]
+) -> dict[date, Known]:
+    """What is known on each date, by today's store."""
+    if not pseudo:
+        return load_known_on(reader, project.series, dates)
+    today = load_known(reader, project.series, project.today())
+    return {day: today.cut(day, project.series) for day in dates}
 
 
 def plan_runs(
@@ -38,7 +39,9 @@ def plan_runs(
     `planned` are all the dates of a backfill, some of which may not be stored yet.
     """
     with open_store(project.location.store) as store:
-        known_on, jobs, coming = knowledge(store, project, pseudo), [], set(planned)
+        jobs, coming = [], set(planned)
+        eves = {eve for eve, day in pairwise(sorted({*coming, *dates})) if day in dates}
+        known_on = knowledge(store, project, pseudo, {*dates, *eves})
         # A pseudo run's data comes by its lags, whatever the vintages say.
         all_arrivals = cache(lambda: {} if pseudo else load_arrivals(store, project.series))
         for model, recipe in project.recipes.items():
@@ -47,7 +50,7 @@ def plan_runs(
             )
             current = {run["as_of"]: run for run in runs}
             days = sorted({*current, *coming})
-            for known in map(known_on, dates):
+            for known in (known_on[day] for day in dates):
                 run = current.get(known.as_of, {})
                 stored = run.get("data_hash"), run.get("recipe_hash")
                 if stored == (known.digest, recipe.digest) and not force:
@@ -55,7 +58,7 @@ def plan_runs(
                 previous = None
                 if at := bisect_left(days, known.as_of):
                     if (day := days[at - 1]) in coming:
-                        previous = Previous(known_on(day), known_on(day).digest)
+                        previous = Previous(known_on[day], known_on[day].digest)
                     else:
                         seen = seen_by(store, current[day], project.series)
                         previous = Previous(seen, current[day]["data_hash"])
@@ -85,14 +88,18 @@ def announce_older_runs(project: Project, dates: Sequence[date], pseudo: bool) -
 def store_runs(
     project: Project, results: Iterable[Result], flow_run_id: str | None, force: bool
 ) -> None:
-    """One transaction for each run."""
+    """All in one transaction."""
     with open_store(project.location.store) as store:
         # The ingest has said that these are left out, and why.
         told = {("left_out", row["series"]) for row in store.records("never_offered")}
-        for result in results:
-            row = result.row | {"flow_run_id": flow_run_id}
-            # Another process may have stored the same run since this one was planned.
-            if force or result.failure or not writes.is_stored(store, row):
-                findings = [asdict(f) for f in result.findings if (f.kind, f.series) not in told]
-                writes.save_run(store, row, result.settings, result.tables, findings)
-                store.commit()
+        runs = [
+            writes.Run(
+                result.row | {"flow_run_id": flow_run_id},
+                result.settings,
+                result.tables,
+                [asdict(f) for f in result.findings if (f.kind, f.series) not in told],
+            )
+            for result in results
+        ]
+        # Another process may have stored the same run since this one was planned.
+        writes.save_runs(store, runs if force else writes.unstored(store, runs))

@@ -110,7 +110,8 @@ def _store(project: Project, ranked: pd.DataFrame) -> None:
 
 def _known(project: Project, dates: Sequence[date], pseudo: bool) -> list[Known]:
     with open_store(project.location.store) as store:
-        return list(map(knowledge(store, project, pseudo), dates))
+        known_on = knowledge(store, project, pseudo, dates)
+    return [known_on[day] for day in dates]
 
 
 def _succeeded(result: Result) -> bool:

@@ -1,10 +1,11 @@
 """The observations that the store knew on a date."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from flows.ingest.names import Names
@@ -19,14 +20,32 @@ def load_known(
     reader: Reader, listed: Sequence[Series], as_of: date, ingest_id: int | None = None
 ) -> Known:
     """With `ingest_id`, as a run saw it before any later correction."""
+    return load_known_on(reader, listed, [as_of], ingest_id)[as_of]
+
+
+def load_known_on(
+    reader: Reader, listed: Sequence[Series], days: Collection[date], ingest_id: int | None = None
+) -> dict[date, Known]:
+    """What was known on each of some dates, from one reading of the store."""
     ingest_id = reader.value("last_ingest") if ingest_id is None else ingest_id
     names = [item.series for item in listed]
-    rows = reader.table("known", series=names, as_of=as_of, ingest_id=ingest_id)
-    periods, values = rows["period"].to_numpy(), rows["value"].to_numpy()
-    series: dict[str, dict[str, Observed]] = {}
+    rows = reader.table("known", series=names, first=min(days), last=max(days), ingest_id=ingest_id)
+    periods, vintages, values = (rows[name].to_numpy() for name in ("period", "vintage", "value"))
+    found: dict[date, dict[str, dict[str, Observed]]] = {day: {} for day in days}
     for (name, frequency), span in _spans(rows).items():
-        series.setdefault(name, {})[frequency] = Observed(frequency, periods[span], values[span])
-    return Known(as_of, series, as_of, ingest_id)
+        changes = Observed(frequency, periods[span], values[span])
+        for day, series in found.items():
+            observed = _last_words(changes.keep(vintages[span] <= np.datetime64(day)))
+            if len(observed.values):
+                series.setdefault(name, {})[frequency] = observed
+    return {day: Known(day, series, day, ingest_id) for day, series in found.items()}
+
+
+def _last_words(changes: Observed) -> Observed:
+    """The last of each period's values, unless that withdraws it."""
+    stands = ~np.isnan(changes.values)
+    stands[:-1] &= changes.periods[:-1] != changes.periods[1:]
+    return changes.keep(stands)
 
 
 def load_arrivals(reader: Reader, listed: Sequence[Series]) -> ArrivalsOf:

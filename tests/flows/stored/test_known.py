@@ -9,7 +9,7 @@ import pytest
 from flows.panel.known import Known, Observed
 from flows.project.project import load_project
 from flows.project.series import Series
-from flows.stored.known import load_known, seen_by
+from flows.stored.known import load_known, load_known_on, seen_by
 from storage.store import open_store
 from tests.projects import Folder, vintage
 
@@ -64,6 +64,15 @@ def test_a_date_knows_its_own_vintage_and_not_the_next_days(daily):
     august, september = "2019-08-01", "2019-09-01"
     assert list(daily.query(last, "output")["month"]) == [august, *[september] * 3]
     assert list(daily.query(last, "mood")["month"]) == [september, september, august, september]
+
+
+@pytest.mark.parametrize("chosen", [DAYS, DAYS[1:], DAYS[::3]])
+def test_dates_that_are_read_together_know_only_their_own_vintages(daily, chosen):
+    daily.do("ingest")
+    days = [date.fromisoformat(day) for day in chosen]
+    with open_store(daily.root / "store") as store:
+        known_on = load_known_on(store, load_project(daily.root).series, days)
+    assert [cells_of(known_on[day]) for day in days] == [cells(published(day)) for day in chosen]
 
 
 def test_what_each_run_saw_is_rebuilt_after_its_vintage_is_corrected(daily):
