@@ -5,7 +5,7 @@ from datetime import date
 from prefect import flow, runtime
 from prefect.artifacts import create_markdown_artifact
 
-from flows.prefect_steps import PrefectOrchestrator, project_label
+from flows.prefect_steps import PrefectOrchestrator, project_label, tell_listener
 from flows.project.project import load_project
 from flows.report.summary import Summary
 from flows.steps.daily import run_daily
@@ -30,6 +30,9 @@ def daily(project: str, as_of: date | None = None, force: bool = False) -> Summa
     loaded = load_project(project)
     # The slot and not the clock, so that a run which starts late is still its own day's.
     as_of = as_of or loaded.local_date(runtime.flow_run.scheduled_start_time)
-    summary = run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run())
-    create_markdown_artifact(summary.markdown(), key="nowcast", description=f"As of {as_of}")
-    return summary
+
+    def show(summary: Summary) -> None:
+        tell_listener(summary)
+        create_markdown_artifact(summary.markdown(), key="nowcast", description=f"As of {as_of}")
+
+    return run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run(), show)

@@ -1,22 +1,31 @@
 """The steps as Prefect tasks."""
 
 import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from prefect import runtime, task
 from prefect.cache_policies import NO_CACHE
-from prefect.settings import get_current_settings
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from flows.proxies import bypass_proxy_locally
+from flows.report.summary import Summary
 from flows.results.run import Result, compute_chunk
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.runners import Parcel, Runner, dask_runner, needs_dask
 
 T = TypeVar("T")
+
+_SENDING_SECONDS = 10
+_server_is_local = ContextVar("server_is_local", default=False)
+# Told of a summary as soon as it is known, since a flow's parameters can only be data.
+listener: ContextVar[Callable[[Summary], None]] = ContextVar("listener", default=lambda _: None)
 
 # On import, since a Dask worker or a user's script reaches Prefect before any code of ours runs.
 bypass_proxy_locally()
@@ -50,9 +59,29 @@ class PrefectOrchestrator(Orchestrator):
     def cluster(self, address: str) -> AbstractContextManager[Runner]:
         with needs_dask():
             from prefect_dask.client import PrefectDaskClient
-        # Workers cannot reach an embedded server, and would each start their own for a task.
-        work = _fit_chunk if get_current_settings().api.url else compute_chunk
-        return dask_runner(address, PrefectDaskClient, work)
+        # Workers can reach only a configured server, and would each start their own for a task.
+        is_reachable = get_current_settings().api.url and not _server_is_local.get()
+        return dask_runner(
+            address, PrefectDaskClient, _fit_chunk if is_reachable else compute_chunk
+        )
+
+
+@contextmanager
+def reporting_to(local_api: str) -> Iterator[None]:
+    """Flows in the block use this server, and have sent it everything when the block ends."""
+    before = _server_is_local.set(True)
+    with temporary_settings({PREFECT_API_URL: local_api}):
+        try:
+            yield
+        finally:
+            _server_is_local.reset(before)
+            APILogWorker.drain_all(timeout=_SENDING_SECONDS)
+            EventsWorker.drain_all(timeout=_SENDING_SECONDS)
+
+
+def tell_listener(summary: Summary) -> None:
+    """A served flow is pickled with the globals that it names, and a ContextVar cannot be."""
+    listener.get()(summary)
 
 
 def project_label(folder: str) -> str:

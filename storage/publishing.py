@@ -1,38 +1,43 @@
 """The analysts' read-only copy of the working database."""
 
 import os
+import shlex
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 
 from storage import schema
-from storage.errors import StoreError
+from storage.errors import PublishingBlockedError
 from storage.files import log_of, remove
 from storage.reader import OFFLINE, Reader, open_published
 from storage.store import connected, locked
 
 
-def publish(folder: Path, destination: Path) -> None:
-    """Put a whole, read-only copy in place by renaming. Open readers keep their old one."""
+@contextmanager
+def copying(folder: Path, destination: Path) -> Iterator[Reader]:
+    """Put a whole, read-only copy in place by renaming. Open readers keep their old one.
+
+    The block can read the same content meanwhile, which is of use as a large store is slow to copy
+    and the renaming may be refused. An error in the block does not stop the copy.
+    """
     with locked(folder) as path:
         with connected(path) as connection:
             connection.exec_driver_sql("CHECKPOINT")
             connection.commit()
-        # Beside the destination, since the store may be on another file system.
-        copy = destination.with_name(f".{destination.name}.partial")
-        try:
-            remove(copy)
-            shutil.copyfile(path, copy)
-            _flush(copy)
-            copy.chmod(0o444)
-            # An analyst who wrote to the old copy leaves a log that would be replayed into this.
-            remove(log_of(destination))
-            _rename(copy, destination)
-        finally:
-            remove(copy)
+        with ThreadPoolExecutor(1) as background:
+            copied = background.submit(_copy_into_place, path, destination)
+            with open_published(path) as reader:
+                yield reader
+        copied.result()
+
+
+def publish(folder: Path, destination: Path) -> None:
+    with copying(folder, destination):
+        pass
 
 
 @contextmanager
@@ -48,15 +53,34 @@ def open_for_checking(published: Path) -> Iterator[Reader]:
         yield Reader(connection)
 
 
+def _copy_into_place(path: Path, destination: Path) -> None:
+    # Beside the destination, since the store may be on another file system.
+    copy = destination.with_name(f".{destination.name}.partial")
+    try:
+        remove(copy)
+        shutil.copyfile(path, copy)
+        _flush(copy)
+        copy.chmod(0o444)
+        _rename(copy, destination)
+    finally:
+        remove(copy)
+
+
 def _rename(copy: Path, destination: Path) -> None:
     try:
+        # An analyst who wrote to the old copy leaves a log that would be replayed into this.
+        remove(log_of(destination))
         if os.name == "nt" and destination.exists():
             destination.chmod(0o644)
         copy.replace(destination)
     except PermissionError as error:
-        raise StoreError(
-            f"{destination} could not be replaced ({error}). On Windows, close the programs that "
-            "have it open. The results are stored, and the next command will publish them."
+        with suppress(OSError):
+            destination.chmod(0o444)
+        raise PublishingBlockedError(
+            f"{destination} could not be replaced ({error}), so it still has the earlier results. "
+            "The new ones are stored. On Windows, close the programs that have it open. Then "
+            f"`nowcast ingest --project {shlex.quote(str(destination.parent))}` publishes them, "
+            "and so does the next run."
         ) from None
 
 

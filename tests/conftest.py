@@ -21,6 +21,7 @@ def pytest_collection_modifyitems(items):
 def own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
     os.environ.pop("PREFECT_API_URL", None)
+    os.environ.pop("NOWCAST_DIRECT", None)
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import typer
 
 from flows.cli import options as o
 from flows.cli.output import print_frame, remark
-from flows.cli.prefect_setup import prefect_ready
+from flows.cli.prefect_setup import prefect_starting
 from flows.errors import InputError
 
 _Values = Annotated[str | None, typer.Option(metavar="X,Y,...", help="Values to try.")]
@@ -34,20 +34,21 @@ def select(
     style: o.Format = "table",
 ) -> None:
     """Rank model settings. With no values to try, it tries one to five factors."""
-    from flows.project.project import load_project
-    from flows.steps.dates import Span
-    from flows.steps.orchestrator import Orchestrator
-    from flows.steps.selection import GRID, Search, run_selection
+    with prefect_starting(direct) as await_prefect:
+        from flows.project.project import load_project
+        from flows.steps.dates import Span
+        from flows.steps.orchestrator import Orchestrator
+        from flows.steps.selection import GRID, Search, run_selection
 
-    texts = (factors, loading_lags, factor_lags, loading_shrinkage, transition_shrinkage)
-    grid = {key: _numbers(key, text) for key, text in zip(GRID, texts, strict=True) if text}
-    loaded = load_project(project)
-    search = Search(loaded.model_name(model), grid, by, Span(start, end, every, (), pseudo))
-    if direct:
-        runners = Orchestrator().runner(workers, scheduler, loaded.location.seasonal_cache)
-        selection = run_selection(loaded, search, runners, Orchestrator())
-    else:
-        with prefect_ready():
+        texts = (factors, loading_lags, factor_lags, loading_shrinkage, transition_shrinkage)
+        grid = {key: _numbers(key, text) for key, text in zip(GRID, texts, strict=True) if text}
+        loaded = load_project(project)
+        search = Search(loaded.model_name(model), grid, by, Span(start, end, every, (), pseudo))
+        if direct:
+            runners = Orchestrator().runner(workers, scheduler, loaded.location.seasonal_cache)
+            selection = run_selection(loaded, search, runners, Orchestrator())
+        else:
+            await_prefect()
             from flows.selection import select as flow
 
             root = str(loaded.location.root)

@@ -68,7 +68,12 @@ def read_options(settings: list[str] | None) -> Any:
 
 Folder = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")]
-Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+Direct = Annotated[
+    bool,
+    typer.Option(
+        "--direct/--prefect", envvar="NOWCAST_DIRECT", help="Run the same steps without Prefect."
+    ),
+]
 NoPrefect = Annotated[bool, typer.Option("--direct", help="No effect: this never uses Prefect.")]
 Force = Annotated[bool, typer.Option("--force", help="Store a new run even if nothing changed.")]
 Strict = Annotated[

@@ -1,13 +1,14 @@
-"""Prefect's settings for a command. They are read when it is imported, so this comes first."""
+"""Prefect's settings and server for a command. Settings are read on import, so this comes first."""
 
 import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 from flows.errors import InputError, PipelineError
-from flows.proxies import bypass_proxy_locally
+
+if TYPE_CHECKING:
+    from flows.local_server import LocalServer
 
 _DEFAULTS = {
     # Nothing calls out unless the user configured a server.
@@ -15,9 +16,6 @@ _DEFAULTS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-    # A user's own profile turns the embedded server off.
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
 }
 # The command reports a failure itself, in one message. The server still gets the whole log.
 _QUIET = {
@@ -26,43 +24,76 @@ _QUIET = {
 }
 
 
-@contextmanager
-def prefect_ready(quiet: bool = True) -> Iterator[None]:
+def set_environment(quiet: bool) -> None:
+    from flows.proxies import bypass_proxy_locally
+
     for name, value in (_DEFAULTS | _QUIET if quiet else _DEFAULTS).items():
         os.environ.setdefault(name, value)
     bypass_proxy_locally()
+
+
+@contextmanager
+def prefect_starting(direct: bool) -> Iterator[Callable[[], None]]:
+    """Gives the call that waits for a server, after which flows use it until the block ends.
+
+    That is the configured one, or that of a running `nowcast serve`, or else one of the command's
+    own. The last takes seconds to load, so it starts before it is known to be needed.
+    """
+    if direct:
+        yield lambda: None
+        return
+    from flows.local_server import local_server
+
+    set_environment(quiet=True)
+    with ExitStack() as stack:
+        own = None
+        if not os.environ.get("PREFECT_API_URL"):
+            own = stack.enter_context(local_server(scheduling=False))
+        yield lambda: stack.enter_context(_connected(own))
+
+
+@contextmanager
+def _connected(own: "LocalServer | None") -> Iterator[None]:
+    from prefect.settings import get_current_settings
+
+    from flows.local_server import announced_port, api_url
+    from flows.prefect_steps import reporting_to
+    from flows.results.rehearsal import rehearse
+
+    settings = get_current_settings()
+    if not own or settings.api.url:
+        if own:
+            own.stop()
+        check_configured_server()
+        yield
+        return
+    if port := announced_port(settings.home):
+        own.stop()
+    else:
+        own.open()
+        rehearse()
+        own.wait_until_ready()
+    with reporting_to(api_url(port or own.port)):
+        yield
+
+
+def check_configured_server() -> None:
     import httpx
     from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
 
-    if address := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            problem = client.api_healthcheck()
-        if "CERTIFICATE_VERIFY_FAILED" in str(problem):
-            raise InputError(
-                f"The certificate of Prefect's server at {address} is not trusted ({problem}). "
-                "Set PREFECT_API_SSL_CERT_FILE to a PEM file with its root certificate."
-            )
-        if isinstance(problem, httpx.HTTPError | OSError):
-            raise PipelineError(
-                f"Prefect's server at {address} does not answer ({problem}). Start it, unset "
-                "PREFECT_API_URL, or add --direct. If a proxy is in the way, list the server's "
-                "host in NO_PROXY."
-            )
-    yield
-
-
-@contextmanager
-def server_starting() -> Iterator[None]:
-    """An embedded server takes seconds to start, and other work can be done meanwhile."""
-    with prefect_ready(), ThreadPoolExecutor(1) as background:
-        from prefect.client.orchestration import get_client
-        from prefect.settings import get_current_settings
-
-        if not get_current_settings().api.url:
-            # In the other thread, this slow import would take turns with the caller's work.
-            with suppress(ImportError):
-                import_module("prefect.server.api.server")
-        started = background.submit(get_client, sync_client=True)
-        yield
-        started.result()
+    if not (address := get_current_settings().api.url):
+        return
+    with get_client(sync_client=True) as client:
+        problem = client.api_healthcheck()
+    if "CERTIFICATE_VERIFY_FAILED" in str(problem):
+        raise InputError(
+            f"The certificate of Prefect's server at {address} is not trusted ({problem}). "
+            "Set PREFECT_API_SSL_CERT_FILE to a PEM file with its root certificate."
+        )
+    if isinstance(problem, httpx.HTTPError | OSError):
+        raise PipelineError(
+            f"Prefect's server at {address} does not answer ({problem}). Start it, unset "
+            "PREFECT_API_URL, or add --direct. If a proxy is in the way, list the server's "
+            "host in NO_PROXY."
+        )

@@ -1,17 +1,23 @@
 """The commands that make runs."""
 
 import shlex
-from contextlib import nullcontext
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.cli import options as o
 from flows.cli.output import remark
-from flows.cli.prefect_setup import prefect_ready, server_starting
+from flows.cli.prefect_setup import check_configured_server, prefect_starting, set_environment
 from flows.errors import InputError, PipelineError
+from flows.report.wording import printable
+from storage.errors import PublishingBlockedError
+
+if TYPE_CHECKING:
+    from flows.project.project import Project
+    from flows.report.summary import Summary
 
 
 def demo(
@@ -21,17 +27,18 @@ def demo(
     direct: o.Direct = False,
 ) -> None:
     """Write the example project and run it on two real US vintages and four pseudo ones."""
-    from flows.example import DATES, write_example
-
-    write_example(folder)
-    with nullcontext() if direct else server_starting():
+    with prefect_starting(direct) as await_prefect:
+        from flows.example import DATES, write_example
         from flows.project.project import load_project
         from flows.steps.demo import store_pseudo_runs
 
-        store_pseudo_runs(load_project(folder))
-    for as_of in DATES:
-        run(folder, as_of, False, direct)
-        print()
+        write_example(folder)
+        loaded = load_project(folder)
+        store_pseudo_runs(loaded)
+        await_prefect()
+        for as_of in DATES:
+            _run_and_print(loaded, as_of, False, direct)
+            print()
     remark(f'Try: nowcast sql --project {shlex.quote(str(folder))} "FROM latest_forecasts LIMIT 5"')
 
 
@@ -43,24 +50,42 @@ def run(
     strict: o.Strict = False,
 ) -> None:
     """Ingest, fit, store and publish today's nowcast."""
-    from flows.project.project import load_project
-    from flows.steps.daily import run_daily
-    from flows.steps.dates import refuse_future
-    from flows.steps.orchestrator import Orchestrator
+    with prefect_starting(direct) as await_prefect:
+        from flows.project.project import load_project
+        from flows.steps.dates import refuse_future
 
-    loaded = load_project(project)
-    day: date = as_of or loaded.today()
-    refuse_future(loaded, day)
-    if direct:
-        summary = run_daily(loaded, day, force, Orchestrator())
-    else:
-        with prefect_ready():
-            from flows.daily import daily
-
-            summary = daily(str(loaded.location.root), day, force)
-    print(summary)
+        loaded = load_project(project)
+        day: date = as_of or loaded.today()
+        refuse_future(loaded, day)
+        await_prefect()
+        summary = _run_and_print(loaded, day, force, direct)
     if strict and summary.strict_failure:
         raise PipelineError(summary.strict_failure)
+
+
+def _run_and_print(project: "Project", day: date, force: bool, direct: bool) -> "Summary":
+    from flows.steps.daily import run_daily
+    from flows.steps.orchestrator import Orchestrator
+
+    try:
+        if direct:
+            summary = run_daily(project, day, force, Orchestrator(), _print_results)
+        else:
+            from flows.daily import daily
+            from flows.prefect_steps import listener
+
+            listener.set(_print_results)
+            summary = daily(str(project.location.root), day, force)
+    except PublishingBlockedError:
+        print(printable(f"Report: {project.location.report}"), flush=True)
+        raise
+    print(summary.files(), flush=True)
+    return summary
+
+
+def _print_results(summary: "Summary") -> None:
+    with suppress(BrokenPipeError):  # The run goes on, even if a reader such as `head` has left.
+        print(summary.results(), flush=True)
 
 
 def backfill(
@@ -76,19 +101,20 @@ def backfill(
     direct: o.Direct = False,
 ) -> None:
     """Ingest, then run past dates, each on what was known then."""
-    from flows.project.project import load_project
-    from flows.report.summary import alerts_on, describe_findings
-    from flows.steps.backfill import run_backfill
-    from flows.steps.dates import Span
-    from flows.steps.orchestrator import Orchestrator
+    with prefect_starting(direct) as await_prefect:
+        from flows.project.project import load_project
+        from flows.report.summary import alerts_on, describe_findings
+        from flows.steps.backfill import run_backfill
+        from flows.steps.dates import Span
+        from flows.steps.orchestrator import Orchestrator
 
-    loaded, days = load_project(project), o.day_list(dates)
-    span, location = Span(start, end, every, days, pseudo), loaded.location
-    if direct:
-        runners = Orchestrator().runner(workers, scheduler, location.seasonal_cache)
-        done = run_backfill(loaded, span, force, runners, Orchestrator())
-    else:
-        with prefect_ready():
+        loaded, days = load_project(project), o.day_list(dates)
+        span, location = Span(start, end, every, days, pseudo), loaded.location
+        if direct:
+            runners = Orchestrator().runner(workers, scheduler, location.seasonal_cache)
+            done = run_backfill(loaded, span, force, runners, Orchestrator())
+        else:
+            await_prefect()
             from flows.backfill import backfill as flow
 
             done = flow(
@@ -106,7 +132,8 @@ def serve(project: o.Folder = o.HERE) -> None:
     loaded = load_project(project)
     if not loaded.schedule.cron:
         raise InputError('nowcast.toml has no schedule. Add [schedule] with cron = "30 7 * * *".')
-    with prefect_ready(quiet=False):
-        from flows import serving
+    set_environment(quiet=False)
+    check_configured_server()
+    from flows import serving
 
-        serving.serve(loaded)
+    serving.serve(loaded)

@@ -16,6 +16,7 @@ from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
 from flows.report.results import Target, open_results
 from flows.report.wording import long_date
+from storage.reader import Reader
 
 
 def write_report(
@@ -23,8 +24,9 @@ def write_report(
     as_of: date | None = None,
     model: str | None = None,
     path: Path | None = None,
+    reader: Reader | None = None,
 ) -> Path:
-    with open_results(location, as_of, model) as results:
+    with open_results(location, as_of, model, reader) as results:
         reader, run, run_id = results.reader, results.run, results.run["run_id"]
         issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
         content = {

@@ -1,7 +1,7 @@
 """One stored run's results, as the report and the workbook read them."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -96,8 +96,11 @@ class Results:
 
 
 @contextmanager
-def open_results(location: Location, as_of: date | None, model: str | None) -> Iterator[Results]:
-    with open_published(location.existing_published()) as reader:
+def open_results(
+    location: Location, as_of: date | None, model: str | None, source: Reader | None = None
+) -> Iterator[Results]:
+    """From the published database, unless there is another `source`."""
+    with nullcontext(source) if source else open_published(location.existing_published()) as reader:
         run, names = find_run(reader, as_of, model), Names.load(reader)
         recipe = Recipe.from_settings(run["settings"])
         panel = build_panel(recipe, seen_by(reader, run, recipe.series), location.seasonal_cache)

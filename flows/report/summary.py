@@ -11,7 +11,7 @@ from flows.project.location import Location
 from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
 from flows.report.headlines import Headline, headlines
 from flows.report.wording import printable
-from storage.reader import open_published
+from storage.reader import Reader, open_published
 
 _ISSUES_SHOWN = 8
 _SEVERITIES = ("error", "warning", "info")
@@ -26,12 +26,17 @@ class Summary:
     strict_failure: str | None = None
 
     def __str__(self) -> str:
+        return f"{self.results()}\n{self.files()}"
+
+    def results(self) -> str:
         lines = [*(f"Alert: {line}" for line in self.alerts), *describe_findings(self.findings)]
         for headline in self.headlines:
             details = [*_aligned(headline.table), *headline.changes]
             lines += [headline.heading, *(f"  {detail}" for detail in details)]
-        lines += [f"Database: {self.location.published}", f"Report: {self.location.report}"]
         return printable("\n".join(lines))
+
+    def files(self) -> str:
+        return printable(f"Database: {self.location.published}\nReport: {self.location.report}")
 
     def markdown(self) -> str:
         sections = [("Alerts", _bullets(self.alerts))]
@@ -58,12 +63,14 @@ def _bullets(lines: Iterable[str]) -> str:
 
 
 def summarise(
-    location: Location, as_of: date, of_ingest: Iterable[Finding], failed_sources: Sequence[str]
+    reader: Reader,
+    location: Location,
+    as_of: date,
+    of_ingest: Iterable[Finding],
+    failed_sources: Sequence[str],
 ) -> Summary:
-    with open_published(location.published) as reader:
-        tables = headlines(reader, as_of)
-        standing = standing_findings(reader, as_of)
-        first = alerts(reader, standing)
+    tables, standing = headlines(reader, as_of), standing_findings(reader, as_of)
+    first = alerts(reader, standing)
     # A hold that was confirmed after the date is told as it stood then.
     told = {(item.series, item.vintage, item.kind) for item in standing}
     others = [f for f in of_ingest if not (f.held_until and (f.series, f.vintage, f.kind) in told)]

@@ -15,9 +15,10 @@ from flows.report.report import write_report
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
-from flows.steps.publish import publish
+from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from storage.errors import PublishingBlockedError
 
 _FAILURES_SHOWN = 10
 
@@ -60,16 +61,27 @@ def run_backfill(
                     if finding.kind == "left_out":
                         left_out[finding.series].add(finding.vintage)
                 failures += [result.failure for result in results if result.failure]
-        finally:  # What was stored before an interruption is worth seeing too.
-            step("publish", lambda: publish(project))
-    if attempted > len(failures):
-        step("report", lambda: write_report(project.location))
+        except BaseException:
+            step("publish", lambda: publish_after_failure(project))
+            raise
     skipped = len(dates) * len(project.recipes) - attempted
     findings = [*starmap(_left_out_on, left_out.items()), *ingested.findings]
     done = Backfilled(dates, attempted - len(failures), skipped, findings)
+    problems = failures[:_FAILURES_SHOWN]
     if failures:
-        shown = "\n".join(failures[:_FAILURES_SHOWN])
-        raise PipelineError(f"{len(failures)} runs failed; `runs` has them all.\n{shown}\n{done}")
+        problems.insert(0, f"{len(failures)} runs failed; `runs` has them all.")
+
+    def publish_and_report() -> None:
+        with publishing(project) as reader:
+            if done.stored:
+                step("report", lambda: write_report(project.location, reader=reader))
+
+    try:
+        step("publish", publish_and_report)
+    except PublishingBlockedError as error:
+        problems.append(str(error))
+    if problems:
+        raise PipelineError("\n".join([*problems, str(done)]))
     return done
 
 

@@ -1,6 +1,7 @@
 """The daily run."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -14,13 +15,20 @@ from flows.results.run import compute
 from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
-from flows.steps.publish import publish
+from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
 
 log = logging.getLogger(__name__)
 
 
-def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestrator) -> Summary:
+def run_daily(
+    project: Project,
+    as_of: date,
+    force: bool,
+    orchestrator: Orchestrator,
+    show: Callable[[Summary], None],
+) -> Summary:
+    """`show` gets the summary as soon as it is known, before the files that it names are there."""
     refuse_future(project, as_of)
     step, panels = orchestrator.step, Panels(project.location.seasonal_cache)
     ingested = step("ingest", lambda: ingest(project, carry_on=True))
@@ -31,12 +39,19 @@ def run_daily(project: Project, as_of: date, force: bool, orchestrator: Orchestr
             step("build the panel", partial(panels.of, job.recipe, job.known))
     results = [step(f"fit {job.model}", partial(compute, job, panels)) for job in jobs]
     step("store", lambda: store_runs(project, results, orchestrator.flow_run_id, force))
-    step("publish", lambda: publish(project))
     if not jobs:
         log.info("The data and settings for %s are unchanged, so its run stands.", as_of)
     if failed := [result for result in results if result.failure]:
+        step("publish", lambda: publish_after_failure(project))
         if failed[0].bad_input:
             raise InputError(failed[0].row["error"])
         raise PipelineError("\n".join(str(result.failure) for result in failed))
-    step("report", lambda: write_report(project.location))
-    return summarise(project.location, as_of, ingested.findings, ingested.failed)
+
+    def publish_and_tell() -> Summary:
+        with publishing(project) as reader:
+            summary = summarise(reader, project.location, as_of, ingested.findings, ingested.failed)
+            show(summary)
+            step("report", lambda: write_report(project.location, reader=reader))
+        return summary
+
+    return step("publish", publish_and_tell)

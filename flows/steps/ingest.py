@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 
@@ -15,6 +16,7 @@ from flows.ingest.saving import save_intake
 from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
 from storage import writes
+from storage.errors import PublishingBlockedError
 from storage.publishing import publish
 from storage.reader import Reader
 from storage.store import Store, open_store
@@ -56,7 +58,8 @@ def ingest(
         if project.location.published.exists():  # So that `status` can tell of it.
             with open_store(folder) as store:
                 _save_failures(store, project, gathered)
-            publish(folder, project.location.published)
+            with suppress(PublishingBlockedError):  # The bad input is the thing to tell.
+                publish(folder, project.location.published)
         raise
     with open_store(folder) as store:
         intake = examine(project, store, recall(store), gathered, accepted)

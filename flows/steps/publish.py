@@ -1,5 +1,8 @@
 """Bring what is derived from runs up to date, and give the analysts a new copy."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
@@ -15,17 +18,38 @@ from flows.results.forecasts import last_month
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
 from flows.stored.known import seen_by
-from storage import corrections, publishing, writes
+from storage import corrections, writes
+from storage.errors import PublishingBlockedError
+from storage.publishing import copying
+from storage.reader import Reader
 from storage.store import Store, open_store
+
+log = logging.getLogger(__name__)
 
 _DAWN = date(1600, 1, 1)
 
 
-def publish(project: Project) -> None:
+@contextmanager
+def publishing(project: Project) -> Iterator[Reader]:
+    """The block reads what is being published, even if that then cannot be put in place."""
     with open_store(project.location.store) as store:
         _update_outcomes(store, project)
         _update_news(store, project)
-    publishing.publish(project.location.store, project.location.published)
+    with copying(project.location.store, project.location.published) as reader:
+        yield reader
+
+
+def publish(project: Project) -> None:
+    with publishing(project):
+        pass
+
+
+def publish_after_failure(project: Project) -> None:
+    """What was stored is worth seeing, but an open reader must not hide the failure."""
+    try:
+        publish(project)
+    except PublishingBlockedError as error:
+        log.warning("Warning: %s", error)
 
 
 def _update_outcomes(store: Store, project: Project) -> None:

@@ -12,6 +12,7 @@ import httpx
 import pandas as pd
 import pytest
 
+from flows.local_server import announced_port, api_url
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import BIN, DATES, Folder, nowcast_process
@@ -97,7 +98,7 @@ def test_a_server_that_does_not_answer_is_named(project):
     assert "Traceback" not in failed.err
 
 
-def test_a_served_schedule_fires_with_a_server_of_its_own(beside_own_flows, proxied):
+def test_a_served_schedule_fires_on_a_server_that_other_commands_use_too(beside_own_flows, proxied):
     schedule = f'[models.small]\n[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\n'
     project = Folder(beside_own_flows / "project", schedule)
     env = os.environ | proxied | {"PREFECT_HOME": str(beside_own_flows / "home")}
@@ -108,6 +109,14 @@ def test_a_served_schedule_fires_with_a_server_of_its_own(beside_own_flows, prox
     days = {datetime.now(ZoneInfo(ZONE)).date()}
     with running("nowcast", "serve", "--project", "project", env=env, cwd=beside_own_flows):
         wait_for((project.root / "nowcast.duckdb").exists, 300)
+        # A server of the command's own could not start on this database.
+        nowhere = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:////no/such/db"}
+        other = Folder(beside_own_flows / "other")
+        nowcast_process("run", "--project", other.root, env=env | nowhere)
+        served = {"PREFECT_API_URL": api_url(announced_port(beside_own_flows / "home"))}
+        assert finished(served, other.value("SELECT flow_run_id FROM runs"))
+        page = served["PREFECT_API_URL"].removesuffix("api")
+        assert httpx.get(f"{page}ui-settings").json()["api_url"] == served["PREFECT_API_URL"]
     run = project.query("FROM runs").iloc[0]
     assert run["status"] == "succeeded"
     assert run["as_of"].date() in days | {datetime.now(ZoneInfo(ZONE)).date()}

@@ -1,0 +1,159 @@
+"""A Prefect server on this machine, which lives no longer than the process that started it.
+
+This file is also the server's program. It imports Prefect only there, so that the starting process
+can do its own imports meanwhile.
+"""
+
+import gc
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.errors import PipelineError
+
+_USUAL_PORT = 4200
+_STARTUP_SECONDS = 120
+_SHUTDOWN_SECONDS = 30
+# In Prefect's home folder. A serving process holds the lock of a file that is named by its port.
+_ANNOUNCEMENTS = "nowcast-servers"
+
+
+@dataclass
+class LocalServer:
+    """It loads at once, but leaves Prefect's database alone until it is told to `open`."""
+
+    port: int
+    process: "subprocess.Popen[bytes]"
+    is_open: bool = False
+
+    def open(self) -> None:
+        assert self.process.stdin
+        self.is_open = True
+        with suppress(OSError):  # If it has died, waiting for it says so.
+            self.process.stdin.write(b"\n")
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _STARTUP_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            if _answers(self.port):
+                return
+            time.sleep(0.05)
+        raise PipelineError(
+            "Prefect's server did not start. Try `prefect server start` to see why. "
+            "Runs and backfills can do without it: add --direct."
+        )
+
+    def stop(self) -> None:
+        assert self.process.stdin
+        self.process.stdin.close()
+        try:
+            # Once open, it may be in the middle of migrating its database.
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_SHUTDOWN_SECONDS if self.is_open else 0)
+        finally:
+            self.process.kill()
+            self.process.wait()
+
+
+def api_url(port: int) -> str:
+    return f"http://127.0.0.1:{port}/api"
+
+
+@contextmanager
+def local_server(scheduling: bool) -> Iterator[LocalServer]:
+    """Only a `scheduling` one has a scheduler and a UI, and may write to the terminal."""
+    port = _free_port(_USUAL_PORT if scheduling else 0)
+    # -P, since the working folder may have a `flows` of the user's own.
+    command = [sys.executable, "-P", "-m", __name__, str(port), *["scheduling"] * scheduling]
+    process = subprocess.Popen(
+        command,
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=None if scheduling else subprocess.DEVNULL,
+        env=os.environ | ({"PREFECT_API_URL": api_url(port)} if scheduling else {}),
+    )
+    server = LocalServer(port, process)
+    try:
+        yield server
+    finally:
+        server.stop()
+
+
+@contextmanager
+def announced(port: int, prefect_home: Path) -> Iterator[None]:
+    """By a lock, which the operating system frees if this process dies."""
+    from filelock import FileLock
+
+    (prefect_home / _ANNOUNCEMENTS).mkdir(parents=True, exist_ok=True)
+    with FileLock(prefect_home / _ANNOUNCEMENTS / f"{port}.lock"):
+        yield
+
+
+def announced_port(prefect_home: Path) -> int | None:
+    from filelock import FileLock, Timeout
+
+    for path in sorted((prefect_home / _ANNOUNCEMENTS).glob("*.lock")):
+        try:
+            with FileLock(path, timeout=0):
+                continue  # Its server has gone, and the port may be another program's by now.
+        except Timeout:
+            if _answers(int(path.stem)):
+                return int(path.stem)
+    return None
+
+
+def _free_port(wanted: int) -> int:
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _answers(port: int) -> bool:
+    import httpx
+
+    # Plain HTTP needs no certificates, and loading them would be most of the work.
+    with suppress(httpx.HTTPError):
+        return httpx.get(f"{api_url(port)}/health", trust_env=False, verify=False).is_success
+    return False
+
+
+def _serve(port: int, scheduling: bool) -> None:
+    """A line of input opens it. The input ends, and so does this, however the parent ends."""
+    # The parent handles Ctrl-C, and still has the end of its flow run to report.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()  # Loading makes very many objects and no garbage.
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not scheduling, final=True)
+    gc.freeze()
+    gc.enable()
+    server = uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="error"))
+
+    def stop_with_input() -> None:
+        sys.stdin.read()
+        server.should_exit = True
+
+    if sys.stdin.readline():
+        threading.Thread(target=stop_with_input, daemon=True).start()
+        # Off the main thread, uvicorn leaves the signals as they are.
+        serving = threading.Thread(target=server.run)
+        serving.start()
+        serving.join()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]), "scheduling" in sys.argv)

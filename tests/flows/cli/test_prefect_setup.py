@@ -1,0 +1,77 @@
+"""Whether a command uses Prefect, and the life of a server that it starts for itself."""
+
+import os
+import signal
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from flows.local_server import announced, announced_port
+from tests.flows.sources.local_services import serving
+from tests.processes import free_port, running, wait_for
+from tests.projects import DATES, nowcast, nowcast_process
+
+
+def has_ended(process):
+    """It and all that it started."""
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, 0)
+        return False
+    return True
+
+
+def test_a_variable_makes_direct_the_default_and_a_flag_undoes_it(project):
+    dead = f"http://127.0.0.1:{free_port()}/api"
+    env = os.environ | {"NOWCAST_DIRECT": "1", "PREFECT_API_URL": dead}
+    run = ["run", "--as-of", DATES[0], "--project", project.root]
+    assert "2019Q4 nowcast" in nowcast_process(*run, env=env).out
+    assert "does not answer" in nowcast_process(*run, "--prefect", env=env, expect=1).err
+
+
+def test_a_variable_that_is_neither_yes_nor_no_is_named(project, monkeypatch):
+    monkeypatch.setenv("NOWCAST_DIRECT", "perhaps")
+    assert "NOWCAST_DIRECT" in nowcast("run", "--project", project.root, expect=2).err
+
+
+def test_a_server_in_prefects_profile_counts_as_configured(project, tmp_path):
+    dead = f"http://127.0.0.1:{free_port()}/api"
+    profile = f'active = "work"\n[profiles.work]\nPREFECT_API_URL = "{dead}"\n'
+    (tmp_path / "profiles.toml").write_text(profile)
+    env = os.environ | {"PREFECT_HOME": str(tmp_path)}
+    assert dead in nowcast_process("run", "--project", project.root, env=env, expect=1).err
+    assert not (tmp_path / "prefect.db").exists()
+
+
+def test_a_bad_project_leaves_no_server(project):
+    project.edit("series.csv", "log_diff", "logdif")
+    with running("nowcast", "run", "--project", project.root) as command:
+        assert command.wait(100) == 2
+        assert has_ended(command)
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "killed"])
+def test_a_command_that_is_stopped_leaves_no_server(project, how):
+    arguments = ["backfill", "--every", "day", "--project", project.root]
+    with running("nowcast", *arguments, stderr=subprocess.PIPE) as command:
+        next(line for line in command.stderr if line.startswith("Ingested"))
+        if how == "Ctrl-C":
+            os.killpg(command.pid, signal.SIGINT)
+            assert command.wait(100)
+            assert has_ended(command)
+            assert "Traceback" not in command.stderr.read()
+        else:
+            command.kill()
+            command.wait()
+            wait_for(lambda: has_ended(command), 60)
+
+
+def test_a_server_is_found_only_while_its_process_announces_it(tmp_path):
+    heard = []
+    with serving(lambda *_: (200, "true"), heard=heard) as address:
+        port = int(address.rpartition(":")[2])
+        with announced(port, tmp_path):
+            assert announced_port(tmp_path) == port
+        (tmp_path / "nowcast-servers" / f"{port}.lock").touch()  # As after a crash.
+        assert announced_port(tmp_path) is None
+    assert len(heard) == 1
