@@ -1,7 +1,7 @@
 """Rows on their way to the store. Nothing here opens a database, so workers may use it."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -31,11 +31,15 @@ RunPart = Literal[
 ]
 
 
-def to_arrow(table: pd.DataFrame) -> pa.Table:
+# Columns by name. A plain mapping is the cheaper, as a frame takes longer to build than to fill.
+Columns: TypeAlias = pd.DataFrame | Mapping[str, Any]
+
+
+def to_arrow(table: Columns) -> pa.Table:
     return pa.table({name: pa.array(column, from_pandas=True) for name, column in table.items()})
 
 
-def parts_to_arrow(parts: Mapping[RunPart, pd.DataFrame]) -> dict[RunPart, pa.Table]:
+def parts_to_arrow(parts: Mapping[RunPart, Columns]) -> dict[RunPart, pa.Table]:
     return {part: to_arrow(table) for part, table in parts.items()}
 
 

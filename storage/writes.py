@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from storage.rows import RunPart, parts_to_arrow, to_arrow, with_constants
+from storage.rows import Columns, RunPart, parts_to_arrow, to_arrow, with_constants
 from storage.store import Store
 
 Rows = Sequence[Mapping[str, Any]]
@@ -157,7 +157,7 @@ def save_runs(store: Store, runs: Sequence[Run]) -> None:
     )
 
 
-def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, pd.DataFrame]) -> None:
+def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, Columns]) -> None:
     store.execute("forget_news", pa.table({"run_id": [run_id]}))
     _insert_parts(store, {run_id: parts_to_arrow(tables)})
 

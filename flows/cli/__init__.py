@@ -19,6 +19,8 @@ def main() -> None:
         stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     # Importing makes very many objects and no garbage, so collecting as often as usual is waste.
     gc.set_threshold(100_000, 50, 100)
+    # The engine keeps to one thread, and idle ones spin for a while after they are started.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()
     for package in ("dfm_engine", "flows", "storage"):
         logger = logging.getLogger(package)

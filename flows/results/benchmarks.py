@@ -1,35 +1,40 @@
 """The simple forecasts that a model has to beat, made from the same vintage of the target."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from flows.forecast_terms import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
 from flows.panel.column import Column
 from flows.panel.panel import Panel
 from flows.periods import Array
-from flows.results.forecasts import published
+from flows.results.forecasts import published, rows_by
 
 _SCORES = ndtri([0.5 + side * level / 200 for level in (*LEVELS, 68) for side in (-1, 1)])
 _FEWEST_PAIRS = 8
 
 
-def benchmark_forecasts(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+def benchmark_forecasts(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
     """For the series and periods in `predictions`, in published units."""
-    ends = pd.PeriodIndex(predictions["period"], freq="M").asi8
+    ends = predictions["period"]
     methods = {HISTORICAL_MEAN.name: _historical_mean, AUTOREGRESSION.name: _autoregression}
     mean, sd = np.empty((2, len(methods), len(ends)))
-    for series, at in predictions.groupby("series").indices.items():
+    for series, at in rows_by(predictions["series"]).items():
         column = panel.columns[series]
         ahead = (ends[at] - column.months[-1]) // column.step
         for row, method in enumerate(methods.values()):
             mean[row, at], sd[row, at] = method(column, ahead)
-    bounds = mean.reshape(-1, 1) + sd.reshape(-1, 1) * _SCORES
-    table = pd.DataFrame(bounds, columns=[*BOUNDS, "lower_68", "upper_68"])
-    table["prob_below_zero"] = ndtr(-mean / sd).ravel()
-    keys = pd.concat([predictions[["series", "period"]]] * len(methods), ignore_index=True)
-    table = pd.concat([keys, table], axis=1).assign(forecast=mean.ravel(), sd=sd.ravel())
-    return published(table, panel).assign(benchmark=np.repeat(list(methods), len(ends)))
+    bounds = mean.ravel() + sd.ravel() * _SCORES[:, None]
+    table = {
+        **{key: np.tile(predictions[key], len(methods)) for key in ("series", "period")},
+        **dict(zip([*BOUNDS, "lower_68", "upper_68"], bounds, strict=True)),
+        "forecast": mean.ravel(),
+        "sd": sd.ravel(),
+        "prob_below_zero": ndtr(-mean / sd).ravel(),
+    }
+    return published(table, panel) | {"benchmark": np.repeat(list(methods), len(ends))}
 
 
 def _historical_mean(column: Column, ahead: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Each series' next release: its day, its expected value and how far it may move the targets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,10 @@ from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
 from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
 from flows.panel.transforms import TRANSFORMS
-from flows.periods import first_day, month_number
+from flows.periods import Array, first_day, month_number
+from flows.results.forecasts import columns_of
 from flows.results.targets import has_its_own_periods
+from storage.rows import Columns
 
 # A release gets rows for a target's periods up to the next, but for no more than so many.
 _MOST_TARGET_PERIODS = 4
@@ -56,15 +58,15 @@ class _Release:
 
 
 def calendar_table(
-    fit: Fit, predictions: pd.DataFrame, panel: Panel, known: Known, arrivals: ArrivalsOf
-) -> pd.DataFrame:
+    fit: Fit, predictions: Mapping[str, Array], panel: Panel, known: Known, arrivals: ArrivalsOf
+) -> Columns:
     """`predictions` are the fit's. A series that has stopped has no row."""
     releases, forecasts = list(_releases(fit, panel, known, arrivals)), _by_cell(predictions)
     targets = [cell for name in fit.model.targets for cell in _near(str(name), forecasts, panel)]
     if not releases or not targets:
-        return pd.DataFrame()
+        return {}
     if beyond := [release.cell[1] for release in releases if release.cell not in forecasts]:
-        forecasts = _by_cell(fit.predict(until=_month(max(beyond))))
+        forecasts = _by_cell(columns_of(fit.predict(until=_month(max(beyond)))))
     weights = _weights(fit, releases, targets)
     rows: list[dict[str, Any]] = []
     for release in releases:
@@ -82,12 +84,12 @@ def calendar_table(
                 "impact_per_sd": float(target.unit.publish(moved) - target.unit.publish(forecast)),
             }
             rows.append(own | vars(release.day) | effect)
-    table = pd.DataFrame(rows)
-    return table.assign(**{key: first_day(table[key]) for key in ("period", "target_period")})
+    table = {key: [row[key] for row in rows] for key in rows[0]}
+    return table | {key: first_day(table[key]) for key in ("period", "target_period")}
 
 
 def _releases(fit: Fit, panel: Panel, known: Known, arrivals: ArrivalsOf) -> Iterator[_Release]:
-    for name in fit.scaling.index:
+    for name in fit.scaling.index.tolist():
         column = panel.columns[name]
         item, frequency = column.unit.series, column.unit.frequency
         stopped = is_overdue(item, frequency, column.published, panel.as_of)
@@ -111,21 +113,21 @@ def _weights(
 ) -> dict[tuple[str, _Cell], float]:
     """By the released series and the target's period."""
     periods = {release.cell[0]: _month(release.cell[1]) for release in releases if release.skips}
-    table = fit.release_weights(periods, until=_month(max(month for _, month in targets)))
-    keys = zip(
-        table["series"].tolist(), _cells(table["target"], table["target_period"]), strict=True
-    )
+    until = _month(max(month for _, month in targets))
+    table = columns_of(fit.release_weights(periods, until=until))
+    keys = zip(table["series"], _cells(table["target"], table["target_period"]), strict=True)
     return dict(zip(keys, table["weight"].tolist(), strict=True))
 
 
-def _by_cell(predictions: pd.DataFrame) -> dict[_Cell, Any]:
+def _by_cell(predictions: Mapping[str, Array]) -> dict[_Cell, Any]:
     """Each mean and sd, on the model's scale."""
     cells = _cells(predictions["series"], predictions["period"])
-    return dict(zip(cells, predictions[["forecast", "sd"]].to_numpy(), strict=True))
+    moments = np.column_stack([predictions["forecast"], predictions["sd"]])
+    return dict(zip(cells, moments, strict=True))
 
 
-def _cells(series: pd.Series, periods: pd.Series) -> list[_Cell]:
-    return list(zip(series.tolist(), pd.PeriodIndex(periods).asi8.tolist(), strict=True))
+def _cells(series: Array, months: Array) -> list[_Cell]:
+    return list(zip(series.tolist(), months.tolist(), strict=True))
 
 
 def _month(number: int) -> pd.Period:

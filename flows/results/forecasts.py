@@ -1,6 +1,8 @@
 """Predictions on the model's scale as rows in published units."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Container, Hashable, Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,26 +11,47 @@ from flows.forecast_terms import SUMMARY
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, month_number
+from storage.rows import Columns
+
+Key = TypeVar("Key", bound=Hashable)
 
 
 def last_month(panel: Panel, horizon: int) -> pd.Period:
     return pd.Period(panel.as_of, "M") + horizon
 
 
-def period_starts(series: pd.Series, last_months: pd.Series, panel: Panel) -> Array:
-    """The engine labels a period by its last month, and the store by its first day."""
-    steps = np.array([panel.columns[name].step for name in series.tolist()], dtype=np.int64)
-    months = pd.PeriodIndex(last_months, freq="M")
-    return np.where(months.isna(), np.datetime64("NaT"), first_day(months.asi8 + 1 - steps))
+def columns_of(table: pd.DataFrame) -> dict[str, Array]:
+    """An engine's table as arrays, which are quicker to work on. A period is its month's number."""
+    return {
+        name: column.array.asi8 if isinstance(column.dtype, pd.PeriodDtype) else column.to_numpy()
+        for name, column in table.items()
+    }
 
 
-def publish_summary(predictions: pd.DataFrame, units: Mapping[str, Unit]) -> dict[str, Array]:
+def rows_by(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    rows = defaultdict(list)
+    for at, key in enumerate(keys):
+        rows[key].append(at)
+    return rows
+
+
+def period_starts(series: Iterable[str], last_months: Any, panel: Panel) -> Array:
+    """The engine labels a period by its last month, and the store by its first day.
+
+    `last_months` are pandas' periods, or their numbers as `columns_of` gives them.
+    """
+    steps = np.array([panel.columns[name].step for name in series], dtype=np.int64)
+    months = last_months if isinstance(last_months, np.ndarray) else last_months.array.asi8
+    return np.where(months == pd.NaT.value, np.datetime64("NaT"), first_day(months + 1 - steps))
+
+
+def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str, Array]:
     """The mean and bounds are mapped, and the sd is scaled by the map's slope at the mean.
 
     Every map keeps the sign, except that a level from its log is never below zero.
     """
-    values = predictions[SUMMARY].to_numpy(copy=True)
-    for series, at in predictions.groupby("series", sort=False).indices.items():
+    values = np.column_stack([predictions[name] for name in SUMMARY])
+    for series, at in rows_by(predictions["series"]).items():
         sd = values[at, 1] * units[series].slope(values[at, 0])
         values[at, :-1] = units[series].publish(values[at, :-1])
         values[at, -1] *= units[series].series.transform != "log"
@@ -36,9 +59,9 @@ def publish_summary(predictions: pd.DataFrame, units: Mapping[str, Unit]) -> dic
     return dict(zip(SUMMARY, values.T, strict=True))
 
 
-def published(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    names, units = predictions["series"].tolist(), {k: c.unit for k, c in panel.columns.items()}
-    periods = period_starts(predictions["series"], predictions["period"], panel)
+def published(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
+    names, units = predictions["series"], {k: c.unit for k, c in panel.columns.items()}
+    periods = period_starts(names, predictions["period"], panel)
     steps = np.array([panel.columns[name].step for name in names], dtype=np.int64)
     keys = {
         "series": names,
@@ -47,4 +70,9 @@ def published(predictions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         "horizon": month_number(periods) // steps - month_number(panel.as_of) // steps,
         "unit": [units[name].label for name in names],
     }
-    return pd.DataFrame(keys | publish_summary(predictions, units))
+    return keys | publish_summary(predictions, units)
+
+
+def of_series(predictions: Mapping[str, Array], names: Container[str]) -> dict[str, Array]:
+    chosen = np.array([name in names for name in predictions["series"]], dtype=bool)
+    return {key: column[chosen] for key, column in predictions.items()}

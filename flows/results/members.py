@@ -1,30 +1,33 @@
 """Each member of a target's pool, as rows in the published unit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array
-from flows.results.forecasts import period_starts
+from flows.results.forecasts import columns_of, period_starts, rows_by
 
 # Stands in for a slope of zero, which growth has at its floor of -100%.
 _FLATTEST = 1e-200
 
 
-def member_table(members: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """`members` is as `Fit.predict_members` gives it."""
-    weight, forecast = members[["weight", "forecast"]].to_numpy(copy=True).T
-    for (target, _), at in members.groupby(["target", "period"]).indices.items():
+def member_table(of_fit: pd.DataFrame, panel: Panel) -> dict[str, Any]:
+    """From what `Fit.predict_members` gives."""
+    members = columns_of(of_fit)
+    weight, forecast = np.array([members["weight"], members["forecast"]], dtype=float)
+    for (target, _), at in rows_by(zip(members["target"], members["period"], strict=True)).items():
         unit = panel.columns[target].unit
         weight[at] = published_weights(weight[at], forecast[at], unit)
         forecast[at] = unit.publish(forecast[at])
-    return members.assign(
-        frequency=[panel.columns[target].unit.frequency for target in members["target"]],
-        period=period_starts(members["target"], members["period"], panel),
-        weight=weight,
-        forecast=forecast,
-    )
+    return members | {
+        "frequency": [panel.columns[target].unit.frequency for target in members["target"]],
+        "period": period_starts(members["target"], members["period"], panel),
+        "weight": weight,
+        "forecast": forecast,
+    }
 
 
 def published_weights(weights: Array, forecasts: Array, unit: Unit) -> Array:

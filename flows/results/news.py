@@ -1,18 +1,19 @@
 """A run's news against the run before it, as rows for the store."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from dfm_engine import Fit
 from flows.errors import InputError
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
+from flows.periods import Array
 from flows.project.recipe import Recipe
-from flows.results.forecasts import last_month, period_starts
-from storage.rows import RunPart
+from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
+from storage.rows import Columns, RunPart
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,19 @@ class Previous:
 
 def news_tables(
     fit: Fit,
-    predictions: pd.DataFrame,
+    predictions: Mapping[str, Array],
     recipe: Recipe,
     panel: Panel,
     previous: Previous | None,
     panels: Panels,
-) -> dict[RunPart, pd.DataFrame]:
+) -> dict[RunPart, Columns]:
     """`predictions` are the fit's, for the targets."""
     units = [panel.columns[target].unit for target in predictions["series"]]
-    pairs = list(zip(units, predictions["forecast"].to_numpy(), strict=True))
+    pairs = list(zip(units, predictions["forecast"], strict=True))
     levels = {
-        "target": predictions["series"].to_numpy(),
+        "target": predictions["series"],
         "target_period": period_starts(predictions["series"], predictions["period"], panel),
-        "level": predictions["forecast"].to_numpy(),
+        "level": predictions["forecast"],
         "unit": [" ".join(map(str, unit.scale)) for unit in units],
         "forecast": [float(unit.publish(level)) for unit, level in pairs],
         "slope": [float(unit.slope(level)) for unit, level in pairs],
@@ -46,10 +47,7 @@ def news_tables(
         "previous_as_of": [previous and previous.known.as_of],
         "previous_data_hash": [previous and previous.data_hash],
     }
-    tables: dict[RunPart, pd.DataFrame] = {
-        "news_levels": pd.DataFrame(levels),
-        "news_links": pd.DataFrame(link),
-    }
+    tables: dict[RunPart, Columns] = {"news_levels": levels, "news_links": link}
     if previous:
         # If today's settings cannot be applied to the old data, all of the change is re-estimation.
         with suppress(InputError):
@@ -57,22 +55,23 @@ def news_tables(
     return tables
 
 
-def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> pd.DataFrame:
+def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
     comparable = [
         name for name, column in new.columns.items() if column.unit == old.columns[name].unit
     ]
-    news = fit.news(old.frame[comparable], new.frame, until=last_month(new, recipe.horizon))
-    expected, actual, weight = news[["expected", "actual", "weight"]].to_numpy(copy=True).T
-    for series, at in news.groupby("series").indices.items():
+    old_frame = old.frame if len(comparable) == len(old.columns) else old.frame[comparable]
+    news = columns_of(fit.news(old_frame, new.frame, until=last_month(new, recipe.horizon)))
+    expected, actual, weight = np.array([news["expected"], news["actual"], news["weight"]])
+    for series, at in rows_by(news["series"]).items():
         unit, before, after = new.columns[series].unit, expected[at], actual[at]
         expected[at], actual[at] = unit.publish(before), unit.publish(after)
         # So that the weight multiplies the surprise in the series' published unit.
         with np.errstate(all="ignore"):
             weight[at] /= unit.secant(before, after)
-    return news.assign(
-        target_period=period_starts(news["target"], news["target_period"], new),
-        period=period_starts(news["series"], news["period"], new),
-        expected=expected,
-        actual=actual,
-        weight=weight,
-    )
+    return news | {
+        "target_period": period_starts(news["target"], news["target_period"], new),
+        "period": period_starts(news["series"], news["period"], new),
+        "expected": expected,
+        "actual": actual,
+        "weight": weight,
+    }

@@ -65,12 +65,12 @@ class _Outlook:
         return np.arange(self.months[0] + 12, self.end + 1, 12)
 
     @cached_property
-    def keys(self) -> pd.DataFrame:
+    def keys(self) -> tuple[Array, Array]:
         """The measure and month of each of `figures`."""
         months = dict.fromkeys(("level", "growth", "yoy"), self.months[self.periods])
         months |= {"annual": self.years}
         measures = np.repeat(list(months), [len(part) for part in months.values()])
-        return pd.DataFrame({"measure": measures, "month": np.concatenate(list(months.values()))})
+        return measures, np.concatenate(list(months.values()))
 
     def figures(self, paths: Array) -> Array:
         """(paths, keys), from the model's values (paths, periods) after the last published one."""
@@ -145,8 +145,9 @@ def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -
     certain = np.tile(carry_over[:, None], len(SUMMARY))
     certain[:, SUMMARY.index("sd")], certain[:, -1] = 0.0, carry_over < 0
     summary = np.concatenate([figures[SUMMARY].to_numpy(), certain])
-    measures = np.array([*outlook.keys["measure"], *["carry_over"] * len(carry_over)])
-    months = np.concatenate([outlook.keys["month"], outlook.years])
+    measures, months = outlook.keys
+    measures = np.array([*measures, *["carry_over"] * len(carry_over)])
+    months = np.concatenate([months, outlook.years])
     is_year = np.isin(measures, ("annual", "carry_over"))
     steps = np.where(is_year, 12, column.step)
     table = {

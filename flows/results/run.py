@@ -11,12 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 
 from dfm_engine import ConvergenceWarning, DataWarning, Fit
 from flows.errors import InputError
 from flows.findings import Finding
+from flows.forecast_terms import SUMMARY
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
 from flows.panel.release_days import ArrivalsOf
@@ -27,12 +28,12 @@ from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.calendar import calendar_table
 from flows.results.contributions import contribution_table, missing_parts
-from flows.results.forecasts import last_month, published
+from flows.results.forecasts import columns_of, last_month, of_series, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
 from flows.results.targets import target_tables
-from storage.rows import RunPart, parts_to_arrow
+from storage.rows import Columns, RunPart, parts_to_arrow
 
 # The share of a target's variance under which the factors say next to nothing of it.
 _LEAST_EXPLAINED = 0.1
@@ -129,11 +130,11 @@ def compute_chunk(jobs: Iterable[Job], seasonal_cache: Path | None) -> list[Resu
 def _fill(result: Result, job: Job, panels: Panels) -> None:
     recipe, panel = job.recipe, panels.of(job.recipe, job.known)
     fit, until = fit_panel(recipe, panel), last_month(panel, recipe.horizon)
-    predictions = fit.predict(until=until)
-    if predictions.isna().any(axis=None):
+    predictions = columns_of(fit.predict(until=until))
+    if any(np.isnan(predictions[name]).any() for name in SUMMARY):
         raise FloatingPointError("A forecast is not a number. Look for values of extreme size.")
-    of_targets = predictions[predictions["series"].isin(recipe.targets)]
-    tables: dict[RunPart, pd.DataFrame] = {
+    of_targets = of_series(predictions, recipe.targets)
+    tables: dict[RunPart, Columns] = {
         "forecasts": published(predictions, panel),
         "benchmarks": benchmark_forecasts(of_targets, panel),
         "members": member_table(fit.predict_members(until=until), panel),

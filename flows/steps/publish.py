@@ -14,7 +14,7 @@ from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
 from flows.project.recipe import Recipe
-from flows.results.forecasts import last_month
+from flows.results.forecasts import columns_of, last_month, of_series
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
 from flows.stored.known import seen_by
@@ -88,8 +88,8 @@ def _update_news(store: Store, project: Project) -> None:
         for before in store.records("run", run_id=due["previous_run_id"]):
             previous = Previous(seen_by(store, before, recipe.series), before["data_hash"])
         panel = panels.of(recipe, seen_by(store, run, recipe.series))
-        predictions = fit.predict(until=last_month(panel, recipe.horizon))
-        of_targets = predictions[predictions["series"].isin(recipe.targets)]
+        predictions = columns_of(fit.predict(until=last_month(panel, recipe.horizon)))
+        of_targets = of_series(predictions, recipe.targets)
         news = news_tables(fit, of_targets, recipe, panel, previous, panels)
         writes.replace_news(store, run["run_id"], news)
         corrections.relabel_runs(store, Names.load(store).current)

@@ -10,6 +10,7 @@ from flows.panel.known import Observed
 from flows.panel.panel import Panel
 from flows.project.series import Series
 from flows.results.benchmarks import benchmark_forecasts
+from flows.results.forecasts import columns_of
 
 AHEAD = 5
 
@@ -20,7 +21,9 @@ def benchmark(name, values, frequency="M"):
     observed = Observed(frequency, starts, values).keep(~np.isnan(values))
     panel = Panel(date(2020, 1, 1), {"x": build_column(Series(series="x"), observed, None, None)})
     wanted = pd.DataFrame({"series": "x", "period": periods[-AHEAD:].asfreq("M", "end")})
-    return benchmark_forecasts(wanted, panel).query(f"benchmark == '{name}'")
+    return pd.DataFrame(benchmark_forecasts(columns_of(wanted), panel)).query(
+        f"benchmark == '{name}'"
+    )
 
 
 def assert_normal(table, means, variances):
