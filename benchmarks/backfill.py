@@ -1,12 +1,24 @@
-"""All 461 US vintages with a two-factor model on two workers, and what news adds to a run."""
+"""All 461 US vintages with two factors on two workers, and what news adds to a run.
 
+Arguments such as `--from 2024-09` go to the backfills, for a shorter trial.
+"""
+
+import sys
 import time
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks.data import write_us_weekly
-from benchmarks.measure import nowcast, query, workspace
+from benchmarks.measure import (
+    RELEASE,
+    compare,
+    compile_bytecode,
+    nowcast,
+    query,
+    unpack_release,
+    workspace,
+)
 from flows.panel.panel import Panels
 from flows.project.project import load_project
 from flows.results.run import Job, compute
@@ -14,6 +26,7 @@ from flows.steps.runs import plan_runs
 
 MODEL = "[models.two]\nfactors = 2\n"
 PRESET = '[models.recommended]\npreset = "recommended"\n'
+BACKFILL = ["backfill", "--workers", 2, "--project"]
 DAYS = {
     "an ordinary day": date(2024, 3, 15),
     "a day that revises whole histories": date(2023, 9, 29),
@@ -29,21 +42,29 @@ def fastest(job: Job) -> float:
     return min(times)
 
 
-def main(folder: Path) -> None:
-    whole, part = write_us_weekly(folder / "whole", MODEL), write_us_weekly(folder / "part", MODEL)
-    backfill = ["backfill", "--workers", 2, "--project"]
+def beside_the_release(folder: Path, span: list[str]) -> Path:
+    """Each starts on a new store, with its kernels compiled. Gives our project."""
+    compile_bytecode()
+    programs, measured = {"ours": {}, "release": unpack_release(folder / "release")}, {}
+    for name, environment in programs.items():
+        warm, root = (write_us_weekly(folder / f"{name}-{use}", MODEL) for use in ("warm", "timed"))
+        nowcast("run", "--direct", "--as-of", "2020-01-03", "--project", warm, **environment)
+        measured[name] = nowcast(*BACKFILL, root, "--direct", *span, **environment)
+    compare(f"--direct, over {RELEASE}", [measured["ours"]], [measured["release"]])
+    print(f"  {measured['ours'].megabytes:.0f} MB. {measured['ours'].output.splitlines()[0]}")
+    return folder / "ours-timed"
+
+
+def main(folder: Path, span: list[str]) -> None:
+    root = beside_the_release(folder, span)
+    print(query(root, "SELECT status, converged, count(*) FROM runs GROUP BY ALL"))
     for title, arguments in (
-        ("The last 100 vintages, --direct", [part, "--direct", "--from", "2023-09-01"]),
-        ("Every vintage, under Prefect's embedded server", [whole]),
-        ("The same again, --direct", [whole, "--direct"]),
-        ("Every vintage, --direct --force", [whole, "--direct", "--force"]),
+        ("Again, which stores nothing", [root, "--direct"]),
+        ("Under Prefect", [write_us_weekly(folder / "prefect", MODEL), "--prefect"]),
     ):
-        done = nowcast(*backfill, *arguments)
-        print(
-            f"{title}: {done.seconds:.0f} s, {done.megabytes:.0f} MB. {done.output.splitlines()[0]}"
-        )
-    print(query(whole, "SELECT status, converged, count(*) FROM runs GROUP BY ALL"))
-    project = load_project(write_us_weekly(whole, MODEL + PRESET))
+        done = nowcast(*BACKFILL, *arguments, *span)
+        print(f"{title}: {done.seconds:.0f} s, {done.cpu_seconds:.0f} s of CPU", flush=True)
+    project = load_project(write_us_weekly(root, MODEL + PRESET))
     for title, day in DAYS.items():
         for job in plan_runs(project, [day], False, True, [day - timedelta(7), day]):
             without, with_news = fastest(replace(job, previous=None)), fastest(job)
@@ -53,4 +74,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with workspace() as folder:
-        main(folder)
+        main(folder, sys.argv[1:])

@@ -1,73 +1,82 @@
-"""Whole commands at the paper's large size, on an empty store and on one with many runs."""
+"""A daily run as a whole command, each time beside what it is to be compared with."""
 
 import re
+import shutil
 import sys
-import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
-import pandas as pd
+from benchmarks.aged_store import add_earlier_runs
+from benchmarks.data import write_us_weekly
+from benchmarks.measure import (
+    CHECKOUT,
+    Measured,
+    compare,
+    compile_bytecode,
+    measure,
+    nowcast,
+    query,
+    workspace,
+)
+from flows.example import DATES, write_example
 
-from benchmarks.data import simulated
-from benchmarks.measure import nowcast, query, workspace
-
-TODAY = date(2021, 7, 15)
-PROJECT = """targets = ["GDPC1"]
-series = "series.csv"
-[[sources]]
-path = "data/*.csv"
-[models.large]
-factors = 2
-loading_lags = 2
-"""
-
-
-def write_project(root: Path) -> pd.DataFrame:
-    frame = simulated(250, 258, 2, 2).rename(columns={"s0": "GDPC1"}).round(6)
-    frame["GDPC1"] = frame["GDPC1"].rolling(3).mean().where(frame.index.month % 3 == 0)
-    (root / "data").mkdir(parents=True)
-    (root / "nowcast.toml").write_text(PROJECT)
-    listed = pd.DataFrame({"series": frame.columns, "release_lag_days": range(250)})
-    listed["release_lag_days"] %= 60
-    listed["group"] = [f"Group {at % 12}" for at in range(250)]
-    listed.to_csv(root / "series.csv", index=False)
-    frame.iloc[:-1].to_csv(root / "data" / f"{TODAY}.csv")
-    return frame
+BARE_IMPORT = "import duckdb, numba, pandas, pyarrow, scipy.linalg, sqlalchemy"
+PRESET = '[models.recommended]\npreset = "recommended"\n'
+REPEATS = 3
+TEN_YEARS = 3652
+LAST_REAL_RUN = date(2025, 3, 28)
 
 
-def daily_runs(root: Path, frame: pd.DataFrame) -> float:
-    """The fastest of three days, each with a new file that revises every series."""
-    times = []
-    for day in (1, 2, 3):
-        as_of, revised = TODAY + timedelta(day), frame.copy()
-        revised.iloc[-4:] += day / 100
-        revised.to_csv(root / "data" / f"{as_of}.csv")
-        times.append(nowcast("run", "--direct", "--as-of", as_of, "--project", root).seconds)
-    return min(times)
+def second_vintage(template: Path, mode: str) -> Measured:
+    """On a copy of a demo that has run its first vintage: ingest, two models, report."""
+    root = template.with_name("today")
+    shutil.rmtree(root, ignore_errors=True)
+    shutil.copytree(template, root)
+    return nowcast("run", mode, "--as-of", DATES[1], "--project", root)
 
 
-def main(folder: Path, runs: int) -> None:
-    empty, full = folder / "empty", folder / "full"
-    frame = write_project(empty)
-    write_project(full)
-    first = ["run", "--direct", "--as-of", TODAY, "--project"]
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = nowcast(*first, empty, NUMBA_CACHE_DIR=cache).seconds
-    print(f"First run, which compiles: {seconds:.1f} s")
-    nowcast(*first, full)
-    print(f"A daily run on a new store: {daily_runs(empty, frame):.2f} s")
-    print(f"--help: {min(nowcast('--help').seconds for _ in range(3)):.2f} s")
-    span = ["--every", "day", "--from", TODAY - timedelta(runs - 1), "--to", TODAY]
-    nowcast("backfill", "--direct", "--pseudo", "--workers", 2, *span, "--project", full)
-    stored = query(full, "SELECT count(*) FROM runs").iloc[0, 0]
-    print(f"A daily run after {stored} runs: {daily_runs(full, frame):.2f} s")
-    print(f"A run costs {(full / 'nowcast.duckdb').stat().st_size / stored / 1000:.0f} KB")
-    page = (Path(__file__).parents[1] / "docs/sql.md").read_text()
+def on_the_demo(folder: Path) -> None:
+    template = folder / "yesterday"
+    write_example(template)
+    (template / "data" / f"{DATES[1]}.csv").unlink()
+    nowcast("run", "--direct", "--as-of", DATES[0], "--project", template)
+    write_example(template)
+    second_vintage(template, "--direct")  # News may have kernels of its own to compile.
+    again = ["run", "--direct", "--as-of", DATES[1], "--project", folder / "today"]
+    bare, direct, unchanged, plain = [], [], [], []
+    for _ in range(REPEATS):
+        bare.append(measure(sys.executable, "-c", BARE_IMPORT))
+        direct.append(second_vintage(template, "--direct"))
+        unchanged.append(nowcast(*again))
+        plain.append(second_vintage(template, "--prefect"))
+    compare("run --direct on a new vintage of the demo, over the bare import", direct, bare)
+    compare("The same when nothing has changed", unchanged, bare)
+    compare("run with a Prefect server of its own, over --direct", plain, direct)
+    print(f"--help: {min(nowcast('--help').seconds for _ in range(REPEATS)):.2f} s")
+
+
+def on_an_old_store(folder: Path) -> None:
+    new, old = write_us_weekly(folder / "new", PRESET), folder / "old"
+    nowcast("backfill", "--direct", "--from", "2025Q1", "--to", LAST_REAL_RUN, "--project", new)
+    shutil.copytree(new, old)
+    add_earlier_runs(old, TEN_YEARS)
+    nowcast("ingest", "--project", old)
+    runs: dict[Path, list[Measured]] = {new: [], old: []}
+    for week in range(1, REPEATS + 1):
+        day = LAST_REAL_RUN + timedelta(weeks=week)
+        for root, measured in runs.items():
+            measured.append(nowcast("run", "--direct", "--as-of", day, "--project", root))
+    stored = query(old, "SELECT count(*) FROM runs").iloc[0, 0]
+    compare(f"run --direct after {stored} runs, over a new store", runs[old], runs[new])
+    print(f"A run costs {(old / 'nowcast.duckdb').stat().st_size / stored / 1000:.0f} KB")
+    page = (CHECKOUT / "docs/sql.md").read_text(encoding="utf-8")
     for title, sql in re.findall(r"### (.*?)\n.*?```sql\n(.*?)```", page, re.DOTALL):
-        seconds = nowcast("sql", sql, "--project", full, cwd=folder).seconds
+        seconds = nowcast("sql", sql, "--project", old, cwd=folder).seconds
         print(f"nowcast sql, {title}: {seconds:.2f} s")
 
 
 if __name__ == "__main__":
+    compile_bytecode()
     with workspace() as folder:
-        main(folder, int(sys.argv[1]) if len(sys.argv) > 1 else 2500)
+        on_the_demo(folder)
+        on_an_old_store(folder)

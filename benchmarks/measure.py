@@ -1,9 +1,11 @@
 """Running the command as a user would, and measuring it."""
 
+import compileall
 import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -13,6 +15,10 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+
+CHECKOUT = Path(__file__).parents[1]
+RELEASE = "3873822"
+_PACKAGES = ("dfm_engine", "flows", "storage")
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,21 @@ def compare(title: str, ours: Sequence[Measured], base: Sequence[Measured]) -> N
     for clock, field in (("wall", "seconds"), ("CPU", "cpu_seconds")):
         time, against = (min(getattr(run, field) for run in runs) for runs in (ours, base))
         print(f"  {clock}: {time:.2f} s over {against:.2f} s is {time / against:.2f}", flush=True)
+
+
+def compile_bytecode(checkout: Path = CHECKOUT) -> None:
+    """As an installation has it, even where PYTHONDONTWRITEBYTECODE is set."""
+    for package in _PACKAGES:
+        compileall.compile_dir(checkout / package, quiet=1)
+
+
+def unpack_release(folder: Path) -> dict[str, str]:
+    """The environment in which `nowcast` is the first release, on the same libraries."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, *_PACKAGES], cwd=CHECKOUT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as packages:
+        packages.extractall(folder, filter="data")
+    compile_bytecode(folder)
+    return {"PYTHONPATH": str(folder)}
 
 
 @contextmanager
