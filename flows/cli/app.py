@@ -1,20 +1,12 @@
 """The commands, in the order that `--help` lists them."""
 
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from flows.cli import analysis, calendar, data, modelling, running, scoring, upkeep
 from flows.cli.command import Command
-
-app = typer.Typer(
-    help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
 
 
 def _show_version(asked: bool) -> None:
@@ -25,7 +17,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -35,7 +26,7 @@ def _options(
     pass
 
 
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     running.demo,
     data.init,
     data.read,
@@ -55,5 +46,21 @@ for command in (
     analysis.report,
     analysis.export,
     analysis.sql,
-):
-    app.command(cls=Command)(command)
+)
+
+
+def app_for(arguments: Sequence[str] = ()) -> typer.Typer:
+    """With only the command that the arguments begin with, if any, as each takes time to set up."""
+    app = typer.Typer(
+        help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    named = [command for command in _COMMANDS if command.__name__ in arguments[:1]]
+    for command in named or _COMMANDS:
+        app.command(cls=Command)(command)
+    return app
