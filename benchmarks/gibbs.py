@@ -1,4 +1,7 @@
-"""The paper's comparison with Gibbs sampling, on FRED-MD, and the sampler's time at its sizes."""
+"""The paper's comparison with Gibbs sampling, on FRED-MD, and the sampler's time at its sizes.
+
+`coverage_95` is for the intervals of q, as in the paper, and `corrected_95` for `Fit.intervals`.
+"""
 
 import sys
 

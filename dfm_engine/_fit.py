@@ -17,6 +17,7 @@ from dfm_engine._display.summary import fit_html
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import single_threaded
+from dfm_engine._response.spreads import Spreads, corrected_spreads, variational_spreads
 from dfm_engine._settings import factor_spec, target_spec
 from dfm_engine._tables import forecasts, outlook, parameters, sample
 from dfm_engine._tables.contributions import contribution_table
@@ -46,13 +47,14 @@ class Fit:
         trace: Array,
         converged: bool,
         explained: Array | None = None,
+        spreads: Spreads | None = None,
     ) -> None:
         self._model, self._pool = model, pool
         self._solution, self._data = pool.solution, pool.solution.data
         self.elbo_trace = trace
         self.converged = converged
-        # A restored fit no longer has the data that this comes from.
-        self._restored_explained = explained
+        # A restored fit no longer has the data that these come from.
+        self._restored_explained, self._restored_spreads = explained, spreads
 
     def __repr__(self) -> str:
         series, months = self._data.mask.shape
@@ -206,12 +208,19 @@ class Fit:
 
     @single_threaded
     def intervals(
-        self, of: Literal["factors", "loadings", "transitions", "noise"], level: float = 0.95
+        self,
+        of: Literal["factors", "loadings", "transitions", "noise"],
+        level: float = 0.95,
+        *,
+        corrected: bool = True,
     ) -> pd.DataFrame:
         """The posterior of each free parameter of one kind, on the standardised scale.
 
         - `of`: "factors", "loadings", "transitions" or "noise", which is the noise's variance.
         - `level`: the intervals' probability.
+        - `corrected`: false for the narrower intervals of `posterior` and `draw`, which miss how
+          factors and loadings trade off. The noise has only those, and so has a fit that was
+          stored without the correction.
 
         Columns: `mean`, `sd`, `lower` and `upper`. Factors have a `period` and a `factor`;
         loadings a `series`, `factor` and `lag`; transitions a `factor`, `on_factor` and `lag`; and
@@ -222,13 +231,15 @@ class Fit:
         check.choice("intervals", of, ("factors", "loadings", "transitions", "noise"))
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+        solution, rotation = self._solution, self._rotation
+        if of == "noise":
+            return parameters.noise_table(solution, level)
+        sds = (self._spreads if corrected else None) or variational_spreads(solution, rotation)
         if of == "factors":
-            return parameters.factor_table(self._solution, self._rotation, level)
+            return parameters.factor_table(solution, rotation, sds.factors, level)
         if of == "loadings":
-            return parameters.loading_table(self._solution, self.posterior, level)
-        if of == "transitions":
-            return parameters.transition_table(self._solution, self.posterior, level)
-        return parameters.noise_table(self._solution, level)
+            return parameters.loading_table(solution, self.posterior, sds.loadings, level)
+        return parameters.transition_table(solution, self.posterior, sds.transition, level)
 
     @single_threaded
     def predict(self, horizon: int = 6, *, until: Any = None) -> pd.DataFrame:
@@ -437,6 +448,7 @@ class Fit:
         """
         return factor_chart(self.intervals("factors", level), level)
 
+    @single_threaded
     def to_bytes(self) -> bytes:
         """The whole posterior, compressed, without the data. It holds no code.
 
@@ -447,7 +459,7 @@ class Fit:
             "converged": self.converged,
             "explained": self._explained.tolist(),
         }
-        return pack(self._model.settings(), self._pool, extras)
+        return pack(self._model.settings(), self._pool, self._spreads, extras)
 
     @classmethod
     @single_threaded
@@ -465,13 +477,20 @@ class Fit:
             factor_spec(model, archive.tuning), target_spec(model), model.exclude, model.seed
         )
         trace, explained = np.array(extras["trace"]), np.array(extras["explained"])
-        return cls(model, pool, trace, extras["converged"], explained)
+        return cls(model, pool, trace, extras["converged"], explained, archive.spreads)
 
     @cached_property
     def _explained(self) -> Array:
         if self._restored_explained is not None:
             return self._restored_explained
         return self._solution.variance_explained()
+
+    @cached_property
+    def _spreads(self) -> Spreads | None:
+        """Worked out when first asked for, so that a fit that only predicts never pays for it."""
+        if self._restored_explained is not None:
+            return self._restored_spreads
+        return corrected_spreads(self._solution, self._rotation)
 
     @cached_property
     def _rotation(self) -> Array:

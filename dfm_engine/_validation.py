@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dfm_engine._factor.solution import Solution
+from dfm_engine._response.spreads import corrected_spreads
 from dfm_engine._sampling.chain import tally_chain
 from dfm_engine._sampling.comparison import Quantities, Tally
 from dfm_engine._sampling.identification import identifying_series
@@ -41,7 +42,8 @@ class Validation:
 
     - `model`: what both methods fitted. `without`: the options that were taken off to allow that.
     - `table`: `block`, `statistic` and `value`. Errors are variational minus Gibbs, standardised.
-    - `factors`: each method's mean and sd of each factor in each month.
+      `coverage_95` is for q's intervals, and `corrected_95` for those of `Fit.intervals`.
+    - `factors`: each method's mean and sd of each factor in each month, and the `corrected_sd`.
     - `densities`: both methods' densities of some parameters and predictions, chosen at random.
     - `draws`, `variational_seconds`, `gibbs_seconds`: the chain's length, and each method's time.
 
@@ -78,7 +80,12 @@ def validate(
     solution = fit(model).without_excluded()
     variational_seconds = time.perf_counter() - started
     quantities, random = Quantities(solution, model.seed), np.random.default_rng(model.seed)
-    tallies = {name: Tally(*summary) for name, summary in quantities.variational().items()}
+    corrected = corrected_spreads(solution, np.eye(model.factors))
+    widening = quantities.widening(corrected)
+    tallies = {
+        name: Tally(*summary, widening.get(name))
+        for name, summary in quantities.variational().items()
+    }
     shown = {
         name: random.permutation(len(tallies[name].variational_mean))[:_DENSITIES_PER_BLOCK]
         for name in _DENSITY_BLOCKS
@@ -92,7 +99,7 @@ def validate(
         model,
         without,
         pd.DataFrame(rows, columns=["block", "statistic", "value"]),
-        factor_comparison(solution, tallies["factors"]),
+        factor_comparison(solution, tallies["factors"], corrected.factors),
         pd.concat(densities(quantities, shown, sampled, random), ignore_index=True),
         draws,
         variational_seconds,

@@ -28,6 +28,7 @@ from dfm_engine._forecasters.target import Error, Target
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Calendar, Data, Screen
 from dfm_engine._panel.exclusion import excluded_cells
+from dfm_engine._response.spreads import Spreads
 
 # What format 1 did not store, because every fit had the same. Never change these.
 _FORMAT_1_TUNING = {
@@ -64,6 +65,14 @@ class Archive:
         (lowest, highest, levels), moves = stored["volatility_grid"], stored["volatility_moves"]
         chain = Chain(lowest, highest, levels, tuple(Move(*move) for move in moves))
         return Tuning(ArGrid(*stored["ar_grid"]), chain, stored["absurd_error"])
+
+    @property
+    def spreads(self) -> Spreads | None:
+        """The corrected sds. Older fits have none, nor the data to work them out from."""
+        arrays = self._arrays
+        if "factor_sds" not in arrays:
+            return None
+        return Spreads(arrays["factor_sds"], arrays["loading_sds"], arrays["transition_sds"])
 
     def pool(self, spec: Spec, target_spec: TargetSpec, exclude: Sequence[str], seed: int) -> Pool:
         if self._header["format"] == 1:

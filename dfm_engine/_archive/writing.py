@@ -17,9 +17,12 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import last_observed
+from dfm_engine._response.spreads import Spreads
 
 
-def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
+def pack(
+    settings: dict[str, Any], pool: Pool, spreads: Spreads | None, extras: dict[str, Any]
+) -> bytes:
     solution = pool.solution
     data, estimate, loadings = solution.data, solution.estimate, solution.estimate.loadings
     header = {
@@ -51,6 +54,9 @@ def pack(settings: dict[str, Any], pool: Pool, extras: dict[str, Any]) -> bytes:
         "path_mean": solution.path.mean,
         **_errors(estimate.errors),
     }
+    if spreads:
+        arrays["factor_sds"], arrays["loading_sds"] = spreads.factors, spreads.loadings
+        arrays["transition_sds"] = spreads.transition
     if data.screen:
         arrays |= {"believed": data.screen.believed, "screen_precision": data.screen.precision}
     for target in pool.targets.values():

@@ -11,6 +11,7 @@ from dfm_engine._numerics.mixture import SUMMARY
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.future import Future
 from dfm_engine._prediction.simulation import Sample, common_components, regressors, run_forward
+from dfm_engine._response.spreads import Spreads, variational_spreads
 
 LEVELS = (50, 75, 95)
 HORIZON = 6
@@ -61,6 +62,16 @@ class Quantities:
             ),
             **{name: (part[0], part[bounds]) for name, part in self._in_sample(by_column)},
             **{name: (part[0], part[bounds]) for name, part in self._ahead(by_column)},
+        }
+
+    def widening(self, corrected: Spreads) -> dict[str, Array]:
+        """The corrected sds over q's, for the blocks that have them."""
+        layout = self.layout
+        plain = variational_spreads(self.solution, np.eye(layout.factors))
+        return {
+            "transition": (corrected.transition / plain.transition).ravel(),
+            "loadings": corrected.loadings[layout.free] / plain.loadings[layout.free],
+            "factors": (corrected.factors / plain.factors).ravel(),
         }
 
     def drawn(
@@ -115,12 +126,22 @@ def _normal(mean: Array, sd: Array) -> tuple[Array, Array]:
     return mean.ravel(), mean.ravel() + ndtri(_PROBABILITIES) * sd.ravel()
 
 
-class Tally:
-    """Running sums for one block, whose size does not grow with the number of draws."""
+def _count_inside(bounds: Array, draws: Array) -> Array:
+    """(levels,)."""
+    pairs = bounds.reshape(len(LEVELS), 2, -1)
+    return np.array([np.count_nonzero((low <= draws) & (draws <= high)) for low, high in pairs])
 
-    def __init__(self, mean: Array, bounds: Array) -> None:
+
+class Tally:
+    """Running sums for one block, whose size does not grow with the number of draws.
+
+    The corrected intervals are `widening` times as wide as q's, or else the same.
+    """
+
+    def __init__(self, mean: Array, bounds: Array, widening: Array | None = None) -> None:
         self.variational_mean, self.bounds = mean, bounds
-        self._inside = np.zeros(len(LEVELS))
+        self._corrected = None if widening is None else mean + widening * (bounds - mean)
+        self._inside, self._inside_corrected = np.zeros((2, len(LEVELS)))
         self._drawn = 0
         self._squares = np.zeros(len(mean))
         self._batches: dict[int, tuple[int, Array]] = {}
@@ -132,8 +153,11 @@ class Tally:
         self._drawn += len(draws)
         centred = draws - self.variational_mean
         self._squares += np.einsum("dk,dk->k", centred, centred)
-        for level, (lower, upper) in enumerate(self.bounds.reshape(len(LEVELS), 2, -1)):
-            self._inside[level] += np.count_nonzero((lower <= draws) & (draws <= upper))
+        inside = _count_inside(self.bounds, draws)
+        self._inside += inside
+        self._inside_corrected += (
+            inside if self._corrected is None else _count_inside(self._corrected, draws)
+        )
 
     @property
     def mean(self) -> Array:
@@ -148,6 +172,7 @@ class Tally:
     def statistics(self) -> dict[str, float]:
         errors = self.variational_mean - self.mean
         coverage = 100 * self._inside / (self._drawn * len(errors))
+        corrected = 100 * self._inside_corrected / (self._drawn * len(errors))
         effective = self._effective_sizes()
         return {
             "me": errors.mean(),
@@ -156,6 +181,7 @@ class Tally:
             **{f"coverage_{level}": share for level, share in zip(LEVELS, coverage, strict=True)},
             "ess_min": effective.min(),
             "ess_median": float(np.median(effective)),
+            **{f"corrected_{level}": share for level, share in zip(LEVELS, corrected, strict=True)},
         }
 
     def _effective_sizes(self) -> Array:

@@ -11,12 +11,15 @@ from dfm_engine._factor.problem import Estimate, Problem
 from dfm_engine._prediction.simulation import Sample
 
 
-def sweep(problem: Problem, current: Sample, random: np.random.Generator) -> Sample:
+def sweep(
+    problem: Problem, current: Sample, random: np.random.Generator, errors: ErrorModel | None = None
+) -> Sample:
     """The path given the parameters, then the parameters given the path.
 
     Each full conditional is the variational update with the other side's uncertainty at zero.
+    The `errors`' precisions are taken as known, and are the paper's by default.
     """
-    layout, errors = problem.layout, ErrorModel()
+    layout, errors = problem.layout, errors or ErrorModel()
     n, width = current.loadings.shape
     state = current.transition.shape[1]
     certain = Estimate(
@@ -34,7 +37,7 @@ def sweep(problem: Problem, current: Sample, random: np.random.Generator) -> Sam
     for factor, row in enumerate(layout.identifying):
         if loadings[row, factor] < 0:  # A Metropolis step: the proposal is refused.
             loadings[row], noise[row] = current.loadings[row], current.noise[row]
-    dynamics = update_transition(moments.dynamics.sum(axis=0), problem.prior)
+    dynamics = update_transition(moments.dynamics_gram(problem.shocks(errors)), problem.prior)
     shocks = random.standard_normal(dynamics.mean.shape) @ np.linalg.cholesky(dynamics.cov).T
     return Sample(loadings, noise, dynamics.mean + shocks, path)
 

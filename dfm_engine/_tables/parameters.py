@@ -55,41 +55,41 @@ def posterior(solution: Solution, rotation: Array) -> Posterior:
     return Posterior(mean, cov, dof, scale, transition.mean, transition.cov)
 
 
-def factor_table(solution: Solution, rotation: Array, level: float) -> pd.DataFrame:
+def factor_table(solution: Solution, rotation: Array, sds: Array, level: float) -> pd.DataFrame:
     r, months = solution.layout.factors, solution.data.months
     keys = {
         "period": solution.data.calendar.labels(np.repeat(np.arange(months), r)),
         "factor": solution.spec.structure.factor_names * months,
     }
-    return _normal_table(
-        keys, solution.factor_means(rotation), solution.factor_sds(rotation), level
-    )
+    return _normal_table(keys, solution.factor_means(rotation), sds, level)
 
 
-def transition_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
+def transition_table(solution: Solution, q: Posterior, sds: Array, level: float) -> pd.DataFrame:
     names = np.array(solution.spec.structure.factor_names)
     row, column = np.indices(q.transition_mean.shape).reshape(2, -1)
     keys = {"factor": names[row], "on_factor": names[column % len(names)]}
     keys["lag"] = column // len(names) + 1
-    return _normal_table(keys, q.transition_mean, np.sqrt(np.diag(q.transition_cov))[column], level)
+    return _normal_table(keys, q.transition_mean, sds, level)
 
 
-def loading_table(solution: Solution, q: Posterior, level: float) -> pd.DataFrame:
-    """The free loadings. Each is mean + sqrt(scale * cov) * t(dof), with the noise's dof."""
+def loading_table(solution: Solution, q: Posterior, sds: Array, level: float) -> pd.DataFrame:
+    """The free loadings. Each is Student-t with its noise's dof. `sds` has the engine's rows."""
     names = np.array(solution.spec.structure.factor_names)
     row, column = np.nonzero(free_loadings(solution.spec.structure, solution.data.columns))
     fitted = np.isin(row, solution.data.source)
     row, column = row[fitted], column[fitted]
     mean, dof = q.loading_mean[row, column], q.noise_dof[row]
-    spread = np.sqrt(q.noise_scale[row] * q.loading_cov[row, column, column])
-    reach = spread * stdtrit(q.noise_dof, 0.5 + level / 2)[row]
+    by_column = np.zeros(q.loading_mean.shape)
+    by_column[solution.data.source] = sds
+    sd = by_column[row, column]
+    reach = sd * np.sqrt((dof - 2) / dof) * stdtrit(q.noise_dof, 0.5 + level / 2)[row]
     return pd.DataFrame(
         {
             "series": [solution.data.columns[i] for i in row],
             "factor": names[column % len(names)],
             "lag": column // len(names),
             "mean": mean,
-            "sd": spread * np.sqrt(dof / (dof - 2)),
+            "sd": sd,
             "lower": mean - reach,
             "upper": mean + reach,
         }

@@ -12,7 +12,7 @@ from dfm_engine._sampling.chain import DENSITY_DRAWS, stack_sizes
 from dfm_engine._sampling.comparison import Quantities, Tally
 
 
-def factor_comparison(solution: Solution, tally: Tally) -> pd.DataFrame:
+def factor_comparison(solution: Solution, tally: Tally, corrected_sds: Array) -> pd.DataFrame:
     r, months = solution.layout.factors, solution.data.months
     return pd.DataFrame(
         {
@@ -22,6 +22,7 @@ def factor_comparison(solution: Solution, tally: Tally) -> pd.DataFrame:
             "variational_sd": solution.factor_sds(np.eye(r)).ravel(),
             "gibbs_mean": tally.mean,
             "gibbs_sd": tally.sd,
+            "corrected_sd": corrected_sds.ravel(),
         }
     )
 

@@ -38,8 +38,8 @@ def write_validation(found: Validation, model: str, path: Path) -> Path:
 
 def _factor(own: pd.DataFrame) -> Figure:
     x = pd.PeriodIndex(own["period"]).to_timestamp()
-    mean, reach = own["variational_mean"], _Z_95 * own["variational_sd"]
-    traces = [band(x, mean - reach, mean + reach, "Variational 95%", 0.3)]
+    mean, reach = own["variational_mean"], _Z_95 * own["corrected_sd"]
+    traces = [band(x, mean - reach, mean + reach, "Variational 95%, corrected", 0.3)]
     traces.append(line(x, mean, "Variational mean", charts.BLUE, width=1.2))
     for side, name in ((0, "Gibbs mean"), (-1, "Gibbs 95%"), (1, "Gibbs 95%")):
         y = own["gibbs_mean"] + side * _Z_95 * own["gibbs_sd"]

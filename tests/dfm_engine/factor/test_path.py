@@ -37,4 +37,6 @@ def test_q_of_the_factors_equals_the_papers_collapsed_kalman_smoother(factors, l
     mean, cov = collapsed_smoother(frame.to_numpy(), frame.notna().to_numpy(), fit.posterior)
     assert fit.factors.to_numpy() == pytest.approx(mean[:, :factors], abs=1e-9)
     sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2)[:, :factors])
-    assert fit.intervals("factors")["sd"].to_numpy() == pytest.approx(sd.ravel(), abs=1e-9)
+    assert fit.intervals("factors", corrected=False)["sd"].to_numpy() == pytest.approx(
+        sd.ravel(), abs=1e-9
+    )

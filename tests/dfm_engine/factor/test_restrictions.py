@@ -100,10 +100,10 @@ def test_draws_agree_with_the_intervals_and_the_predictions(options):
     draws = fit.draw(20_000, horizon=3)
     ahead, predictions = fit.predict_factors(3), fit.predict(3)
     for drawn, table, bounds in (
-        (draws.loadings, fit.intervals("loadings", 0.9), ["lower", "upper"]),
+        (draws.loadings, fit.intervals("loadings", 0.9, corrected=False), ["lower", "upper"]),
         (draws.noise_variance, fit.intervals("noise", 0.9), ["lower", "upper"]),
-        (draws.transition, fit.intervals("transitions", 0.9), ["lower", "upper"]),
-        (draws.factors[:, :60], fit.intervals("factors", 0.9), ["lower", "upper"]),
+        (draws.transition, fit.intervals("transitions", 0.9, corrected=False), ["lower", "upper"]),
+        (draws.factors[:, :60], fit.intervals("factors", 0.9, corrected=False), ["lower", "upper"]),
         (draws.factors[:, 60:], ahead, ["lower_90", "upper_90"]),
         (draws.predictions.T.to_numpy(), predictions, ["lower_90", "upper_90"]),
     ):

@@ -80,6 +80,12 @@ def test_variational_predictions_match_gibbs_sampling():
     for level in (50, 75, 95):
         assert predictions[f"coverage_{level}"].to_numpy() == pytest.approx(level, abs=1)
     assert 70 < table.loc["factors", "coverage_95"] < 95
+    corrected = table.loc[["factors", "loadings", "transition"]]
+    assert corrected["corrected_95"].between(92, 98).all()
+    assert (corrected["corrected_50"] > corrected["coverage_50"]).all()
+    assert list(predictions["corrected_75"]) == list(predictions["coverage_75"])
+    shown = found.model.fit(frame).intervals("factors")["sd"]
+    assert found.factors["corrected_sd"].to_numpy() == pytest.approx(shown.to_numpy())
     assert 10 < table.loc["loadings", "ess_min"] < table.loc["noise", "ess_median"] <= 3600
     assert (len(found.model.identify), found.without, done[-1]) == (2, (), 4000)
     steps = found.densities.groupby("quantity")["value"].diff()
