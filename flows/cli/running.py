@@ -1,6 +1,5 @@
 """The commands that make runs."""
 
-import shlex
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -13,6 +12,7 @@ from flows.cli.output import remark
 from flows.cli.prefect_setup import check_configured_server, prefect_starting, set_environment
 from flows.errors import InputError, PipelineError
 from flows.report.wording import printable
+from flows.shell import command_line
 from storage.errors import PublishingBlockedError
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def demo(
         for as_of in DATES:
             _run_and_print(loaded, as_of, False, direct)
             print()
-    remark(f'Try: nowcast sql --project {shlex.quote(str(folder))} "FROM latest_forecasts LIMIT 5"')
+    query = "FROM latest_forecasts LIMIT 5"
+    remark(f"Try: {command_line('nowcast', 'sql', '--project', folder, query)}")
 
 
 def run(

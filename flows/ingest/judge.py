@@ -1,6 +1,5 @@
 """Which of a series' vintages are used, and when one that was held back has been confirmed."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,6 +12,7 @@ from flows.ingest.checks import Concern, Revision, concerns
 from flows.ingest.cuts import apply_cuts, cuts_at_seams
 from flows.ingest.terms import Cut, Reconciled, Rules, SetAside, Values, same
 from flows.periods import Array, period_label
+from flows.shell import command_line
 
 _NEVER_RIGHT = ("duplicates", "not_positive")
 
@@ -203,7 +203,7 @@ class Judge:
         )
 
     def _accept_command(self, vintage: date) -> str:
-        return f"`nowcast ingest --accept {shlex.quote(f'{self.series}@{vintage}')}`"
+        return f"`{command_line('nowcast', 'ingest', '--accept', f'{self.series}@{vintage}')}`"
 
     def _finding(
         self, vintage: date, severity: Severity, concern: Concern, origin: str, outcome: str

@@ -4,7 +4,6 @@ import csv
 import glob
 import io
 import re
-import shlex
 import shutil
 import tomllib
 from collections.abc import Sequence
@@ -21,6 +20,7 @@ from flows.project.toml import toml_value
 from flows.scaffold.advice import describe_proposals, how_published, note_on
 from flows.scaffold.catalogue import Template
 from flows.scaffold.proposals import Proposal, at_annual_rate, propose
+from flows.shell import command_line
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import read_file
 from flows.sources.files.sheets import SeriesTableError
@@ -81,7 +81,7 @@ def from_template(folder: Path, template: Template, annualize: bool | None = Non
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "series.csv").write_text(_series_table(rows), encoding="utf-8")
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
-    project = f"--project {shlex.quote(str(folder))}"
+    project = command_line("--project", folder)
     lines = [
         f"Wrote {folder} from the template {template.name}, with {len(series)} series.",
         *published,
@@ -182,4 +182,4 @@ def _advice(
     elif guessed:
         lines.append(f'The proposed target is "{targets[0]}". {PROJECT_FILE} can name another.')
     lines += [how_published(item) for item in series if item.series in targets]
-    return [*lines, f"Then: nowcast run --project {shlex.quote(str(folder))}"]
+    return [*lines, f"Then: {command_line('nowcast', 'run', '--project', folder)}"]

@@ -1,6 +1,5 @@
 """Take a vintage out of use, or give a series another name. Neither reads a source."""
 
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
@@ -16,6 +15,7 @@ from flows.ingest.saving import save_intake
 from flows.ingest.terms import Key
 from flows.project.project import Project
 from flows.report.wording import some_of
+from flows.shell import command_line
 from flows.steps.ingest import describe_project
 from flows.steps.publish import publish
 from flows.stored.known import is_outdated
@@ -42,7 +42,7 @@ class Corrected:
         ordered = sorted(self.outdated, key=lambda run: run["is_pseudo"])
         for is_pseudo, group in groupby(ordered, lambda run: run["is_pseudo"]):
             days = ",".join(dict.fromkeys(str(run["as_of"]) for run in group))
-            yield f"  nowcast backfill{' --pseudo' * is_pseudo} --dates {days}"
+            yield f"  nowcast backfill{' --pseudo' * is_pseudo} --dates {command_line(days)}"
 
 
 def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) -> Corrected:
@@ -66,7 +66,7 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
     publish(project)
     done = [f"{'Restored' if undo else 'Retracted'} the vintage of {vintage} of {some_of(names)}."]
     if not undo:
-        chosen = "".join(f" --series {shlex.quote(name)}" for name in series)
+        chosen = "".join(f" --series {command_line(name)}" for name in series)
         done.append(f"To undo that: nowcast retract --undo --vintage {vintage}{chosen}")
     return Corrected(done, outdated, intake.findings)
 
