@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BENCH_VENV ?= .venv-bench
+LOWEST_VENV ?= .venv-lowest
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+QUICK := --quiet --numprocesses 2 --dist loadfile -m "not slow and not server and not browser"
 
-.PHONY: install demo test lint wheel bench lock
+.PHONY: install demo test quick lowest lint wheel bench lock
 
 install: $(READY)
 
@@ -19,6 +21,20 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+quick: $(READY)
+	$(BIN)/pytest $(QUICK)
+
+# Every dependency at its floor. Two versions of numba would overwrite each other's cache.
+lowest: export NUMBA_CACHE_DIR := $(abspath $(LOWEST_VENV))/numba
+lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST_VENV)
+	$(BIN)/uv pip install --quiet --python $(LOWEST_VENV)/bin/python --resolution lowest-direct \
+		--only-binary :all: -e .
+	$(BIN)/uv pip install --quiet --python $(LOWEST_VENV)/bin/python -c requirements.lock \
+		hypothesis openpyxl pytest pytest-xdist
+	.ci/check-same-demo $(BIN) $(LOWEST_VENV)/bin
+	$(LOWEST_VENV)/bin/pytest $(QUICK)
 
 lint: $(READY)
 	$(BIN)/ruff check .
