@@ -1,4 +1,6 @@
 import os
+import shutil
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,20 @@ os.environ.update(
 )
 
 
+# A test that asks for one of these fixtures needs no marker of its own.
+MARKER_OF_FIXTURE = {
+    "browser": "browser",
+    "server": "server",
+    "shared": "slow",
+    "demo_project": "slow",
+}
+
+
+def pytest_itemcollected(item):
+    for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
+        item.add_marker(MARKER_OF_FIXTURE[fixture])
+
+
 def pytest_collection_modifyitems(items):
     """The long files go first, or one worker would be left waiting for servers at the end."""
     items.sort(key=lambda item: item.path.name not in ("test_production.py", "test_faults.py"))
@@ -22,6 +38,35 @@ def own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
     os.environ.pop("PREFECT_API_URL", None)
     os.environ.pop("NOWCAST_DIRECT", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_parser():
+    """Typer would build every command's parser anew for each call."""
+    import typer.main
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        yield
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from storage.store import open_store
+
+    folder = tmp_path_factory.mktemp("empty")
+    with open_store(folder):
+        return folder / "working.duckdb"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def stores_are_copied(request):
+    """A copy of an empty store stands in for migrating anew, but not where storage is tested."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.is_relative_to(Path(__file__).with_name("flows")):
+            empty = request.getfixturevalue("empty_store")
+            patch.setattr("storage.store._create", lambda path: shutil.copyfile(empty, path))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -54,3 +99,13 @@ def project(tmp_path):
     from tests.projects import Folder
 
     return Folder(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def demo_project(tmp_path_factory):
+    """The example after `nowcast demo`. A test that changes it takes a copy."""
+    from tests.projects import nowcast
+
+    folder = tmp_path_factory.mktemp("example") / "demo"
+    nowcast("demo", folder, "--direct")
+    return folder

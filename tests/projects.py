@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
@@ -99,6 +100,11 @@ def vintage(day):
     return frame
 
 
+@cache
+def _vintage_file(day):
+    return vintage(day).to_csv().encode()
+
+
 class Folder:
     def __init__(self, root, models="[models.small]\n", dates=DATES, head=HEAD):
         self.root = root
@@ -117,7 +123,8 @@ class Folder:
         self.write(name, text.replace(old, new))
 
     def add(self, day, frame=None):
-        (vintage(day) if frame is None else frame).to_csv(self.root / "data" / f"{day}.csv")
+        content = _vintage_file(day) if frame is None else frame.to_csv().encode()
+        (self.root / "data" / f"{day}.csv").write_bytes(content)
 
     def do(self, command, *arguments, expect=0):
         direct = ["--direct"] if command in ("run", "backfill", "select") else []
