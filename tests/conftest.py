@@ -1,6 +1,5 @@
 import os
 import shutil
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,9 +20,30 @@ MARKER_OF_FIXTURE = {
     "shared": "slow",
     "demo_project": "slow",
 }
+TESTS = Path(__file__).parent
+# Nearly every test in these runs the whole pipeline, at a second or more for each date.
+SLOW = [
+    "flows/cli/test_rivals.py",
+    "flows/ingest",
+    "flows/report/test_briefing.py",
+    "flows/report/test_report.py",
+    "flows/report/test_status.py",
+    "flows/results/test_calendar.py",
+    "flows/results/test_contributions.py",
+    "flows/results/test_members.py",
+    "flows/results/test_news.py",
+    "flows/results/test_scores.py",
+    "flows/scaffold/test_templates.py",
+    "flows/steps",
+    "flows/stored",
+    "flows/test_production.py",
+    "storage/test_faults.py",
+]
 
 
 def pytest_itemcollected(item):
+    if any(item.path.is_relative_to(TESTS / name) for name in SLOW):
+        item.add_marker("slow")
     for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
         item.add_marker(MARKER_OF_FIXTURE[fixture])
 
@@ -40,16 +60,6 @@ def own_prefect_home(tmp_path_factory):
     os.environ.pop("NOWCAST_DIRECT", None)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def one_parser():
-    """Typer would build every command's parser anew for each call."""
-    import typer.main
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
-        yield
-
-
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     from storage.store import open_store
@@ -63,7 +73,7 @@ def empty_store(tmp_path_factory):
 def stores_are_copied(request):
     """A copy of an empty store stands in for migrating anew, but not where storage is tested."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.is_relative_to(Path(__file__).with_name("flows")):
+        if request.path.is_relative_to(TESTS / "flows"):
             empty = request.getfixturevalue("empty_store")
             patch.setattr("storage.store._create", lambda path: shutil.copyfile(empty, path))
         yield

@@ -16,13 +16,6 @@ PAGES = [ROOT / "README.md", ROOT / "deployments/README.md", *sorted(ROOT.glob("
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs") / "demo"
-    nowcast("demo", folder, "--direct")
-    return folder
-
-
 def run(program, command, *arguments):
     if program == "cp":
         shutil.copy(command, *arguments)
@@ -47,9 +40,9 @@ def is_among(shown, printed):
 
 
 @each_page
-def test_examples_run(page, demo, tmp_path, monkeypatch, offline):
+def test_examples_run(page, demo_project, tmp_path, monkeypatch, offline):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(demo, "demo")
+    shutil.copytree(demo_project, "demo")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "sh":
             printed = "".join(run(*line) for line in map(shlex.split, code.splitlines()))

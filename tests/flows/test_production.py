@@ -98,6 +98,7 @@ def test_a_server_that_does_not_answer_is_named(project):
     assert "Traceback" not in failed.err
 
 
+@pytest.mark.server
 def test_a_served_schedule_fires_on_a_server_that_other_commands_use_too(beside_own_flows, proxied):
     schedule = f'[models.small]\n[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\n'
     project = Folder(beside_own_flows / "project", schedule)

@@ -82,6 +82,7 @@ def test_every_view_gives_what_it_gave_after_the_migrations(frozen):
         assert_same(found, frozen.released(view), view)
 
 
+@pytest.mark.slow
 def test_each_current_fit_is_restored_and_gives_its_stored_forecasts(readable):
     publish = {
         "gdp": lambda x: 100 * (np.exp(4 * x / 100) - 1),

@@ -42,6 +42,7 @@ def test_the_views_have_their_promised_columns_types_and_comments(project):
 
 
 @pytest.mark.parametrize("version", range(1, len(schema.migrations())))
+@pytest.mark.slow
 def test_a_store_of_each_earlier_version_opens_whole_and_runs_on(project, version):
     project.do("backfill", "--to", DATES[2])
     before = project.forecasts()

@@ -61,6 +61,7 @@ def assert_holds(row, draws):
 
 
 @pytest.mark.parametrize("series", ["gdp", 0])
+@pytest.mark.slow
 def test_bounds_and_the_risk_of_a_fall_are_those_of_simulated_paths(simulated, series):
     fit, draws = simulated
     table = fit.predict_derived(series, published_figures, 9)
@@ -84,6 +85,7 @@ def test_a_single_period_is_as_predicted(simulated, series):
         pd.testing.assert_frame_equal(derived, predicted, rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_so_it_is_for_a_total_and_its_parts():
     frame, levels, _ = accounts.case()
     fit = accounts.model().fit(frame, levels=levels)

@@ -110,6 +110,7 @@ def test_assuming_the_expected_values_keeps_the_forecast_and_narrows_its_interva
         assert (new < old).all()
 
 
+@pytest.mark.slow
 def test_a_scenario_agrees_with_the_joint_draws():
     frame, aggregation = simulate(6, 300, 2, quarterly=1, noise_ar=0.6, missing=0)
     fit = DFM(2, aggregation=aggregation, ar_noise=True).fit(frame)

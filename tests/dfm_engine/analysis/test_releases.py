@@ -53,12 +53,14 @@ def moves(model, frame, series, periods=None, levels=None):
 
 @pytest.mark.parametrize("model", [NORMAL, PRESET])
 @pytest.mark.parametrize("series", [0, 2, 4])
+@pytest.mark.slow
 def test_a_release_of_one_sd_moves_the_target_so_far(model, series):
     said, done = moves(model, economy(), series)
     assert done == pytest.approx(said, abs=0.1 * np.abs(said).max())
 
 
 @pytest.mark.parametrize("series", [0, 4])
+@pytest.mark.slow
 def test_so_it_does_in_a_crash_where_a_release_stands_in_for_others(series):
     frame = economy(last_months=(-6, -25))
     assert PRESET.fit(frame).predict_members(0).set_index("member")["weight"]["crash"] > 0.4

@@ -134,6 +134,7 @@ def monte_carlo_elbo(fit):
     ],
 )
 @pytest.mark.parametrize("iterations", [3, 500])
+@pytest.mark.slow
 def test_the_elbo_equals_a_monte_carlo_estimate_from_its_definition(options, iterations):
     frame, aggregation = simulate(4, 18, 2, quarterly=1, missing=0.2, noise_ar=0.5)
     fit = DFM(aggregation=aggregation, **options).fit(frame, max_iterations=iterations)

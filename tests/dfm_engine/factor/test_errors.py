@@ -74,6 +74,7 @@ def test_a_series_that_mostly_stands_still_is_scaled_by_its_moves(moves, tremor)
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_one_more_move_of_a_policy_rate_is_no_crisis(seed):
     factor, loadings, noise, random = parts(240, 6, seed)
     frame, _ = with_gdp(panel(factor, loadings, noise), factor, random)

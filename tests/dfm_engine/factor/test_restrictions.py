@@ -74,6 +74,7 @@ def test_varimax_simplifies_the_loadings_and_changes_no_prediction():
     assert max((other**2).var(axis=0).sum() for other in others) < (loadings**2).var(axis=0).sum()
 
 
+@pytest.mark.slow
 def test_restarts_keep_the_best_and_sometimes_find_a_better_one():
     gains = []
     for seed in range(6):
@@ -87,6 +88,7 @@ def test_restarts_keep_the_best_and_sometimes_find_a_better_one():
 
 
 @pytest.mark.parametrize("true", [1, 2, 3])
+@pytest.mark.slow
 def test_the_elbo_finds_the_true_number_of_factors(true):
     panels = (simulate(30, 200, true, seed=seed)[0] for seed in range(10))
     found = [DFM().select(frame, factors=range(1, 6))["factors"][0] for frame in panels]

@@ -9,6 +9,7 @@ from dfm_engine import DFM, ConvergenceWarning, DataWarning
 from tests.dfm_engine.panels import EVERY_OPTION, months, simulate
 
 
+@pytest.mark.slow
 def test_the_engine_imports_neither_prefect_nor_duckdb():
     code = "import sys, dfm_engine; print({'prefect', 'duckdb', 'sqlalchemy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

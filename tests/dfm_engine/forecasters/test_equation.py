@@ -134,6 +134,7 @@ def test_a_series_that_hardly_overlaps_the_target_is_no_predictor(seen):
 
 
 @pytest.mark.parametrize("with_equation", [False, True])
+@pytest.mark.slow
 def test_a_monthly_targets_moving_mean_keeps_a_whole_shift_under_ar_noise(with_equation):
     model = DFM(targets=["y"], ar_noise=True, moving_mean=True, target_equation=with_equation)
     level, paths = np.interp(np.arange(600), [250, 350], [1.5, -1.5]), []

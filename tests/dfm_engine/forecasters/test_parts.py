@@ -60,6 +60,7 @@ def late_parts(seed=0):
     return frame_of(indicators, levels), levels
 
 
+@pytest.mark.slow
 def test_the_parts_beat_the_pool_without_them_and_the_interval_holds():
     ours, theirs, inside, of_parts = [], [], [], []
     for seed in range(10):

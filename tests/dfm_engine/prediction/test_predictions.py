@@ -62,6 +62,7 @@ def simulated_forecasts(fit, horizon):
 
 
 @pytest.mark.parametrize("options", [{}, EVERY_OPTION])
+@pytest.mark.slow
 def test_quantiles_are_within_a_fiftieth_of_an_sd_of_brute_force_simulation(options):
     frame, aggregation = simulate(4, 60, 2, quarterly=1, noise_ar=0.5, missing=0)
     frame.iloc[:-9, 1] = np.nan

@@ -31,6 +31,7 @@ def from_the_prior(dense, random):
     return Sample(loadings, noise, transition, path.ravel())
 
 
+@pytest.mark.slow
 def test_the_sampler_passes_gewekes_joint_distribution_test():
     """Sweeping, and drawing new data after each sweep, must leave the prior as it is."""
     frame, aggregation = simulate(2, 12, quarterly=1, missing=0.3)
@@ -69,6 +70,7 @@ def test_the_sampler_passes_gewekes_joint_distribution_test():
     assert np.abs((batches.mean(axis=0) - direct.mean(axis=0)) / error).max() < 4
 
 
+@pytest.mark.slow
 def test_variational_predictions_match_gibbs_sampling():
     frame, aggregation = simulate(12, 150, 2, quarterly=1)
     done = []

@@ -24,6 +24,7 @@ def environment(monkeypatch):
     return clean
 
 
+@pytest.mark.server
 def test_a_run_sends_the_proxy_its_downloads_and_nothing_of_prefects(tmp_path, serve, environment):
     heard = []
     proxy = serve(lambda path, *_: (200, FILE) if path == "/x.csv" else (502, ""), heard=heard)

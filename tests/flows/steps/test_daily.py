@@ -221,6 +221,7 @@ def test_sql_imports_nothing_heavy(project):
     assert subprocess.check_output(command, text=True).endswith("set()\n")
 
 
+@pytest.mark.server
 def test_the_demo_runs_quietly_under_prefect_beside_a_users_own_flows(tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").write_text("raise SystemExit('the wrong flows')")

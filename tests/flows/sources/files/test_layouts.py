@@ -204,6 +204,7 @@ def files(draw, layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: layout.__name__)
+@pytest.mark.slow
 def test_the_panel_comes_back_or_the_file_is_refused(layout):
     outcomes = []
 
