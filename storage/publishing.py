@@ -1,7 +1,6 @@
 """The analysts' read-only copy of the working database."""
 
 import os
-import shlex
 import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -78,9 +77,7 @@ def _rename(copy: Path, destination: Path) -> None:
             destination.chmod(0o444)
         raise PublishingBlockedError(
             f"{destination} could not be replaced ({error}), so it still has the earlier results. "
-            "The new ones are stored. On Windows, close the programs that have it open. Then "
-            f"`nowcast ingest --project {shlex.quote(str(destination.parent))}` publishes them, "
-            "and so does the next run."
+            "The new ones are stored. On Windows, close the programs that have it open."
         ) from None
 
 

@@ -17,6 +17,7 @@ from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, of_series
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
+from flows.shell import command_line
 from flows.stored.known import seen_by
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
@@ -35,8 +36,14 @@ def publishing(project: Project) -> Iterator[Reader]:
     with open_store(project.location.store) as store:
         _update_outcomes(store, project)
         _update_news(store, project)
-    with copying(project.location.store, project.location.published) as reader:
-        yield reader
+    try:
+        with copying(project.location.store, project.location.published) as reader:
+            yield reader
+    except PublishingBlockedError as error:
+        command = command_line("nowcast", "ingest", "--project", project.location.root)
+        raise PublishingBlockedError(
+            f"{error} Then `{command}` publishes them, and so does the next run."
+        ) from None
 
 
 def publish(project: Project) -> None:

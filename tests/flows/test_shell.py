@@ -82,5 +82,6 @@ def test_a_command_is_made_of_any_words(monkeypatch):
 
 
 def test_nothing_else_quotes_for_a_shell():
-    sources = Path(shell.__file__).parent.rglob("*.py")
+    root = Path(shell.__file__).parents[1]
+    sources = [*root.glob("flows/**/*.py"), *root.glob("storage/*.py")]
     assert [path.name for path in sources if "shlex" in path.read_text("utf-8")] == ["shell.py"]
