@@ -23,6 +23,7 @@ MARKER_OF_FIXTURE = {
 TESTS = Path(__file__).parent
 # Nearly every test in these runs the whole pipeline, at a second or more for each date.
 SLOW = [
+    "flows/cli/test_prefect_setup.py",
     "flows/cli/test_rivals.py",
     "flows/ingest",
     "flows/report/test_briefing.py",

@@ -43,6 +43,7 @@ def test_a_server_in_prefects_profile_counts_as_configured(project, tmp_path):
     assert not (tmp_path / "prefect.db").exists()
 
 
+@pytest.mark.server
 def test_a_bad_project_leaves_no_server(project):
     project.edit("series.csv", "log_diff", "logdif")
     with running("nowcast", "run", "--project", project.root) as command:
@@ -51,6 +52,7 @@ def test_a_bad_project_leaves_no_server(project):
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "killed"])
+@pytest.mark.server
 def test_a_command_that_is_stopped_leaves_no_server(project, how):
     arguments = ["backfill", "--every", "day", "--project", project.root]
     with running("nowcast", *arguments, stderr=subprocess.PIPE) as command:
