@@ -55,3 +55,4 @@ bench: $(READY)
 	$(BIN)/uv pip install --quiet --python $(BENCH_VENV)/bin/python -c requirements.lock -e . --group bench
 	$(BENCH_VENV)/bin/python -m benchmarks.peers
 	$(BENCH_VENV)/bin/python -m benchmarks.engine
+	$(BENCH_VENV)/bin/python -m benchmarks.release
