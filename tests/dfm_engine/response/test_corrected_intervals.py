@@ -11,7 +11,7 @@ from scipy.stats import multivariate_t
 from benchmarks.intervals import as_shown, coverage, sample
 from dfm_engine import DFM, Fit
 from dfm_engine._factor.errors import Tails
-from dfm_engine._response.weights import curvature
+from dfm_engine._response.weights import curvature, lost_to_shock_tails
 from tests.dfm_engine.panels import EVERY_OPTION, simulate
 from tests.released.test_fits import FITS
 
@@ -63,6 +63,22 @@ def test_the_curvature_is_the_student_ts(errors):
     ]
     tails = Tails(5, size, np.array([True]), np.ones(1)).updated(errors @ errors)
     assert curvature(tails).precision[0] == pytest.approx(np.mean(bends) / step**2, rel=1e-5)
+
+
+def test_the_shocks_tails_flatten_the_density_as_their_squares_change():
+    """A normal's log density is linear in the squares, so all of the Student-t's bend is lost."""
+    solution = DFM(2, shock_tail_dof=5, volatility=True).fit(simulate(factors=2)[0])._solution
+    errors, step = solution.estimate.errors, 1e-3
+    level = errors.shock_volatility.precision
+    squares = (7 / errors.shock_tails.precision - 5) / level
+    changes = squares * np.random.default_rng(0).normal(size=len(squares))
+
+    def density(move):
+        lengths = np.sqrt(level * (squares + move * changes))
+        return multivariate_t(np.zeros(2), df=5).logpdf(np.outer(lengths, [1, 0])).sum()
+
+    bend = (density(step) - 2 * density(0) + density(-step)) / step**2
+    assert lost_to_shock_tails(solution, changes[None]) == pytest.approx([bend], rel=1e-4)
 
 
 def test_a_fit_that_stopped_at_a_saddle_gets_wide_but_bounded_intervals():
