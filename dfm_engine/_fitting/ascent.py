@@ -56,6 +56,8 @@ def _shortcut(
     problem: Problem, state: State, statistics: Statistics, plain: Estimate, anderson: Anderson
 ) -> State | None:
     restricted = len(problem.freedom.families) > 1 and problem.prior.spherical
+    # Under `identify` the exchange can lead to a far lower local maximum.
+    restricted = restricted and not problem.layout.identifying
     try:
         expanded = (exchange if restricted else expand)(problem, statistics, plain)
     except np.linalg.LinAlgError:
