@@ -60,7 +60,7 @@ CASES: dict[str, tuple[Callable[[], Case], int]] = {
     "germany_blocks": (lambda: in_blocks(*economy("germany", DFM())), 20_000),
     "germany_exclude": (lambda: economy("germany", DFM(2, exclude=["2020-03/2020-12"])), 20_000),
     "germany_preset": (lambda: economy("germany", DFM.recommended()), 10_000),
-    "brazil_preset": (lambda: economy("brazil", DFM.recommended()), 5000),
+    "brazil_preset": (lambda: economy("brazil", DFM.recommended(seed=2)), 5000),
     "france_free": (lambda: economy("france", DFM(2)), 20_000),
     "japan_free": (lambda: economy("japan", DFM(2)), 20_000),
     "france_preset": (lambda: economy("france", DFM.recommended()), 7500),
