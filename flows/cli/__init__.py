@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 
-from flows.cli.app import app_for
+from flows.cli.app import app
 from flows.errors import InputError, PipelineError
 from flows.report.wording import printable
 from storage.errors import QueryError, StoreError
@@ -28,7 +28,7 @@ def main() -> None:
         logger.handlers = [handler]
         logger.propagate = False
     try:
-        app_for(sys.argv[1:])()
+        app()
     except (InputError, QueryError, PipelineError, StoreError, OSError) as error:
         if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,12 +1,20 @@
 """The commands, in the order that `--help` lists them."""
 
-from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from flows.cli import analysis, calendar, data, modelling, running, scoring, upkeep
 from flows.cli.command import Command
+
+app = typer.Typer(
+    help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -17,6 +25,7 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -26,7 +35,7 @@ def _options(
     pass
 
 
-_COMMANDS: tuple[Callable[..., None], ...] = (
+for command in (
     running.demo,
     data.init,
     data.read,
@@ -46,21 +55,5 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     analysis.report,
     analysis.export,
     analysis.sql,
-)
-
-
-def app_for(arguments: Sequence[str] = ()) -> typer.Typer:
-    """With only the command that the arguments begin with, if any, as each takes time to set up."""
-    app = typer.Typer(
-        help="Real-time nowcasts from a variational dynamic factor model, stored in DuckDB.",
-        no_args_is_help=True,
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_options)
-    named = [command for command in _COMMANDS if command.__name__ in arguments[:1]]
-    for command in named or _COMMANDS:
-        app.command(cls=Command)(command)
-    return app
+):
+    app.command(cls=Command)(command)

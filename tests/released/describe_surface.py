@@ -18,7 +18,7 @@ import typer
 import dfm_engine
 from dfm_engine import DFM
 from flows import load_fit
-from flows.cli.app import app_for
+from flows.cli.app import app
 from flows.project import sources
 from flows.project.project import Schedule, _ProjectFile
 from flows.project.recipe import MODEL_KEYS, parse_model
@@ -132,7 +132,7 @@ def _flows():
 
 
 def _commands():
-    group = typer.main.get_command(app_for())
+    group = typer.main.get_command(app)
     commands = {f"nowcast {name}": command for name, command in group.commands.items()}
     for subject, command in {"nowcast": group, **commands}.items():
         yield f"{subject}: command"

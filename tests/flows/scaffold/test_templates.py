@@ -147,8 +147,7 @@ def test_a_template_overwrites_nothing(project):
 
 def test_help_lists_the_templates_and_imports_nothing_slow():
     program = (
-        "import sys; from flows.cli.app import app_for;"
-        "app_for()(['init', '--help'], standalone_mode=False);"
+        "import sys; from flows.cli.app import app; app(['init', '--help'], standalone_mode=False);"
         "assert not {'numpy', 'pandas', 'httpx'} & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
