@@ -36,6 +36,7 @@ def test_every_parameter_is_described(name):
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if not name.endswith("Warning")])
+@pytest.mark.slow
 def test_there_is_an_example_and_it_runs(name, names):
     """The flows' examples need a project and a server, and are only shown."""
     assert run_examples(name, dict(names)).examples

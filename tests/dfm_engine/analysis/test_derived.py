@@ -70,6 +70,7 @@ def test_bounds_and_the_risk_of_a_fall_are_those_of_simulated_paths(simulated, s
         assert_holds(row, drawn[:, at])
 
 
+@pytest.mark.slow
 def test_predict_has_the_simulated_bounds_and_risk_too(simulated):
     fit, draws = simulated
     for at, row in fit.predict(9).iterrows():

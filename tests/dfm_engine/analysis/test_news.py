@@ -22,6 +22,7 @@ def earlier(frame, random):
 
 
 @pytest.mark.parametrize("chosen", list(itertools.product([False, True], repeat=3)))
+@pytest.mark.slow
 def test_impacts_sum_to_the_change_under_every_option(chosen):
     options = {k: v for table in itertools.compress(OPTIONS, chosen) for k, v in table.items()}
     new, aggregation = simulate(6, 90, 2, quarterly=2, noise_ar=0.5, missing=0.2)
@@ -52,6 +53,7 @@ def dense_forecast(fit, values, mask, row, month):
 
 
 @pytest.mark.parametrize("options", [{}, EVERY_OPTION])
+@pytest.mark.slow
 def test_two_correlated_releases_and_a_revision_equal_dense_conditioning(options):
     new, aggregation = simulate(5, 45, 2, quarterly=1, missing=0, noise_ar=0.4)
     fit = DFM(2, aggregation=aggregation, **options).fit(new, standardize=False)

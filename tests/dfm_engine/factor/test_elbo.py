@@ -162,6 +162,7 @@ def assert_never_falls(trace):
     spread=st.sampled_from([1e-3, 1, 1e3]),
     seed=st.integers(0, 1000),
 )
+@pytest.mark.slow
 def test_the_elbo_never_falls_whatever_the_shape_mask_and_start(
     series, length, quarterly, missing, factors, loading_lags, factor_lags, options, spread, seed
 ):

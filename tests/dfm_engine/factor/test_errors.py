@@ -64,6 +64,7 @@ def test_volatility_is_recovered_and_intervals_widen_and_narrow_again():
 
 
 @pytest.mark.parametrize(("moves", "tremor"), [(0.02, 1e-16), (0.2, 1e-16), (0.2, 1e-4)])
+@pytest.mark.slow
 def test_a_series_that_mostly_stands_still_is_scaled_by_its_moves(moves, tremor):
     factor, loadings, noise, random = parts()
     frame = panel(factor, loadings, noise)

@@ -41,6 +41,7 @@ def test_the_equation_finds_the_series_that_move_the_target_directly():
 
 
 @pytest.mark.parametrize(("length", "series"), [(90, 120), (36, 20), (18, 5)])
+@pytest.mark.slow
 def test_more_predictors_than_quarters_and_short_histories_do_no_harm(length, series):
     errors = []
     for seed in range(25):
@@ -73,6 +74,7 @@ def test_a_moving_mean_follows_a_slowdown(with_equation):
     assert moving["forecast"] - fixed["forecast"] == pytest.approx(-3, abs=0.6)
 
 
+@pytest.mark.slow
 def test_the_preset_is_restored_exactly_and_its_draws_agree_with_its_intervals():
     factor, loadings, noise, random = parts(150, 6)
     monthly = panel(factor, loadings, autoregression(0.5, noise))

@@ -204,6 +204,7 @@ def test_parts_that_are_out_before_their_total_give_it():
 
 
 @pytest.mark.parametrize("missing", [["stocks"], ["gov"], ["inv"], ["exp", "imp", "stocks"]])
+@pytest.mark.slow
 def test_missing_parts_are_in_the_residual_and_inflate_no_other(missing):
     frame, levels, _ = case()
     fit = model(without(*missing), targets=["gdp"]).fit(frame, levels=levels)
@@ -229,6 +230,7 @@ def test_parts_that_come_after_the_total_are_backcast_to_agree_with_it():
 @pytest.mark.parametrize(
     ("ratio", "total"), [(1.15, TOTAL), (0.13, TOTAL), (7.5, without("stocks"))]
 )
+@pytest.mark.slow
 def test_a_total_that_was_rebased_before_its_parts_changes_nothing(ratio, total):
     frame, levels, _ = case()
     fits = [

@@ -41,6 +41,7 @@ def rmse(errors):
 
 
 @pytest.mark.parametrize("last_months", [(), (-2, -8, -3), (-2, -30, 10)])
+@pytest.mark.slow
 def test_the_members_weighted_mean_is_the_forecast(last_months):
     fit = PRESET.fit(economy(last_months=last_months)[0])
     members = fit.members
@@ -90,6 +91,7 @@ def test_weights_follow_the_record():
     assert found["equation"] + found["ridge"] > 0.9
 
 
+@pytest.mark.slow
 def test_the_weight_moves_to_the_crash_member_by_degrees_and_the_interval_widens():
     fits = [PRESET.fit(economy(last_months=(0, -size, -size / 2))[0]) for size in (1, 3, 7, 20)]
     moved, sds = [weights(fit)["crash"] for fit in fits], [nowcast(fit)["sd"] for fit in fits]
@@ -105,6 +107,7 @@ def test_a_crash_that_only_the_first_series_have_seen_reaches_the_nowcast():
     assert nowcast(PRESET.fit(frame))["forecast"] == pytest.approx(truth, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_published_crash_guides_the_rebound_and_spoils_no_later_year():
     frame, truth = economy(last_months=(0, -25, -5, 15, 12, 2), hidden=1.0)
     assert nowcast(PRESET.fit(frame))["forecast"] == pytest.approx(truth, rel=0.25)
@@ -143,6 +146,7 @@ def short_target(seed):
 
 
 @pytest.mark.parametrize("case", [calm_case, short_indicators, short_target])
+@pytest.mark.slow
 def test_the_interval_holds_its_share_of_outcomes(case):
     errors, coverage = outcomes(map(case, range(60)))
     # Of 60 cases, 49 to 58 hold with a probability of 97%.
@@ -151,6 +155,7 @@ def test_the_interval_holds_its_share_of_outcomes(case):
     assert rmse(errors) < 1.15 * rmse(papers)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_crashes_that_the_indicators_understate():
     assert outcomes(map(crash_case, range(25)))[1] >= 0.88
 
@@ -188,6 +193,7 @@ def moves(values, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_lone_value_counts_in_full_then_fades_by_degrees_and_a_typo_not_at_all(seed):
     found = moves([3, 6, 9, 12, 15, 18, 22, 27, 33, 100, 1e4, -1e9], seed)
     assert (np.diff(found[:3]) > 0).all()
@@ -218,6 +224,7 @@ def test_the_members_disagreement_is_in_the_variance():
 
 
 @pytest.mark.parametrize("last_months", [(), (0, -15, -5)])
+@pytest.mark.slow
 def test_draws_agree_with_the_interval(last_months):
     frame = economy(last_months=last_months)[0]
     frame.iloc[-1:, :4] = np.nan

@@ -44,6 +44,7 @@ def brute_force(fit, row, month):
     ("name", "month", "expanded"),
     [("m2", 89, True), ("m0", 90, True), ("q0", 92, True), ("m1", 90, False)],
 )
+@pytest.mark.slow
 def test_a_wide_panels_cells_agree_with_brute_force(fit, name, month, expanded):
     row = fit._data.row(name)
     sample = brute_force(fit, row, month)

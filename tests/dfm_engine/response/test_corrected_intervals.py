@@ -18,6 +18,7 @@ from tests.released.test_fits import FITS
 KINDS = ("factors", "loadings", "transitions")
 
 
+@pytest.mark.slow
 def test_rotated_factors_hold_their_share_of_gibbs_draws():
     frame, aggregation = simulate(20, 80, 2, quarterly=1)
     frame = frame.iloc[:, ::-1]  # The engine's order is then not the frame's.
@@ -34,6 +35,7 @@ def test_rotated_factors_hold_their_share_of_gibbs_draws():
         assert max(shares["factors", "q"], shares["loadings", "q"]) < 92
 
 
+@pytest.mark.slow
 def test_factors_in_excluded_months_take_on_the_loadings_uncertainty():
     frame, _ = simulate(10, 80, missing=0)
     frame.iloc[40] = 8 * frame.iloc[frame.abs().sum(axis=1).argmax()].fillna(0)
@@ -43,6 +45,7 @@ def test_factors_in_excluded_months_take_on_the_loadings_uncertainty():
     assert fit.intervals("factors", corrected=False)["sd"][40] < sd / 3
 
 
+@pytest.mark.slow
 def test_they_hold_their_share_under_fat_tails_too():
     random = np.random.default_rng(0)
     values = np.outer(random.standard_t(4, 150), np.full(20, 0.4)) + random.standard_t(4, (150, 20))

@@ -75,6 +75,7 @@ def test_rates_are_published_at_an_annual_rate_by_compounding():
         column([1, -105], "Q", measure="Annualised")
 
 
+@pytest.mark.slow
 def test_an_annualised_rate_and_totals_give_the_results_of_the_levels_behind_them(tmp_path):
     levels, derived = Folder(tmp_path / "levels"), Folder(tmp_path / "derived", dates=[])
     levels.edit("series.csv", "Spending,M,log_diff", "Spending,M,yoy")

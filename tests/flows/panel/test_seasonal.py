@@ -149,6 +149,7 @@ def seasonal_project(root, flag, dates):
     return project
 
 
+@pytest.mark.slow
 def test_each_vintage_is_adjusted_on_its_own_data_and_says_so(tmp_path):
     early = seasonal_project(tmp_path / "early", "adjust", DATES[:1])
     late = seasonal_project(tmp_path / "late", "adjust", DATES)
@@ -161,6 +162,7 @@ def test_each_vintage_is_adjusted_on_its_own_data_and_says_so(tmp_path):
     assert 0 < errors["error"].abs().max() < 3
 
 
+@pytest.mark.slow
 def test_a_backfill_with_a_start_equals_the_days_run(tmp_path):
     daily = seasonal_project(tmp_path / "daily", "adjust", DATES[-2:-1])
     later = seasonal_project(tmp_path / "later", "adjust", DATES[-2:])

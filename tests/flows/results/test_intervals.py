@@ -9,6 +9,7 @@ from tests.flows.results.news_by_hand import publish
 BOUNDS = [f"{side}_{level}" for level in (50, 75, 90, 95) for side in ("lower", "upper")]
 
 
+@pytest.mark.slow
 def test_every_bound_is_the_engines_in_its_published_unit(project):
     project.edit("nowcast.toml", "[models.small]", "[models.small]\nfactors = 2")
     project.run()

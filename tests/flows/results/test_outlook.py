@@ -102,6 +102,7 @@ def assert_measures(tables, levels, per_year, in_percent, last):
         *(("A", t) for t in ("log_diff", "yoy")),
     ],
 )
+@pytest.mark.slow
 def test_each_transform_is_undone_through_the_end_of_the_year(frequency, transform):
     values = {"Q": GDP, "M": OUTPUT, "A": GDP.resample("YS").mean()}[frequency]
     tables, per_year = run(values, frequency, transform=transform), 12 // STEPS[frequency]
@@ -205,6 +206,7 @@ def test_a_year_that_the_horizon_only_begins_has_a_carry_over_alone():
     assert points(tables, "carry_over").index.year.tolist() == [2020, 2021]
 
 
+@pytest.mark.slow
 def test_a_target_that_stopped_long_ago_is_carried_on_for_64_periods():
     levels = points(run(OUTPUT[:"2012"], "M", transform="log_diff"), "level")
     assert levels.index[-1] == pd.Timestamp("2018-04-01")
@@ -224,6 +226,7 @@ def test_an_aggregation_of_the_users_own_drops_what_it_leaves_in_doubt():
     assert "outlook" not in run(GDP, transform="log_diff", model={"aggregation": {"y": "monthly"}})
 
 
+@pytest.mark.slow
 def test_the_views_agree_with_the_forecasts_and_with_simulation(project):
     project.edit("nowcast.toml", "[models.small]", '[models.small]\npreset = "recommended"')
     project.run("2020-01-20")

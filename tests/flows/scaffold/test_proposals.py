@@ -125,6 +125,7 @@ def test_a_flag_says_whether_the_target_is_annualised(tmp_path):
     assert not (tmp_path / "no").exists()
 
 
+@pytest.mark.slow
 def test_a_rate_in_a_specification_sheet_is_not_taken_for_a_level(tmp_path):
     frame = vintage("2020-02-20")
     frame["gdp"] = 100 * ((frame["gdp"] / frame["gdp"].shift(3)) ** 4 - 1)

@@ -78,6 +78,7 @@ def long_history():
 
 
 @pytest.mark.parametrize("refuse_every", [None, 3])
+@pytest.mark.slow
 def test_fred_gives_every_vintage_and_then_only_what_is_new(tmp_path, serve, key, refuse_every):
     history = long_history()
     service = Alfred({"X": history}, refuse_every=refuse_every)
@@ -107,6 +108,7 @@ def test_a_fred_series_without_vintages_is_known_from_today(tmp_path, serve, key
 
 
 @pytest.mark.parametrize(("status", "code"), [(400, 2), (503, 1)])
+@pytest.mark.slow
 def test_a_failing_service_stops_no_nowcast_and_never_shows_the_key(
     tmp_path, serve, key, caplog, status, code
 ):
@@ -235,6 +237,7 @@ def test_pxweb_is_fetched_in_pages_under_its_limit_on_cells(tmp_path, serve, mon
     assert 'Sektor has no value "E"' in project.do("check", expect=2).err
 
 
+@pytest.mark.slow
 def test_a_mirrored_file_is_named_and_what_is_optional_may_lack(tmp_path, serve, monkeypatch):
     files = {
         "ons": '"Title","GDP"\n"CDID","ABMI"\n"Important notes",\n"2019 Q1","5"\n"2019 Q2","6"\n',

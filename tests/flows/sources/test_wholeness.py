@@ -121,6 +121,7 @@ def test_a_cut_copy_of_any_form_is_fetched_again(fetch, serve, form):
         ('{"count": 2, "value": [88', "cut short"),
     ],
 )
+@pytest.mark.slow
 def test_what_is_no_data_is_a_passing_failure(fetch, serve, monkeypatch, kind, body, reason):
     monkeypatch.setenv("FRED_API_KEY", "key")
     heard = []
