@@ -64,7 +64,7 @@ def release_day(
     # With one day a week, the first from three days early is the nearest. A weekend only delays.
     early = 3 if weekdays.sum() == 1 else 0
     due, soonest = np.busday_offset(
-        [end + round(np.median(lags)) - early, tomorrow], 0, "forward", weekdays
+        [end + round(np.median(lags)) - early, tomorrow], 0, "forward", weekdays.tolist()
     )
     return ReleaseDay(to_date(max(due, soonest)), "vintages", bool(due < tomorrow))
 

@@ -58,6 +58,8 @@ def test_a_sheet_holds_its_view_with_dates_as_dates(exported, sheet, columns, qu
     found = pd.read_excel(exported.root / "out.xlsx", sheet, engine="openpyxl")[columns]
     stored = exported.query(query).set_axis(columns, axis=1)
     assert len(stored) > 3
+    # pandas 2 reads dates in nanoseconds.
+    found = found.astype(dict.fromkeys(found.select_dtypes("datetime"), "datetime64[us]"))
     found, stored = (rows.sort_values(columns, ignore_index=True) for rows in (found, stored))
     pd.testing.assert_frame_equal(found, stored, rtol=1e-14, atol=0)
 
