@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from datetime import date
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from flows.errors import InputError, did_you_mean
@@ -27,6 +28,7 @@ from storage.store import Store, open_store
 class Corrected:
     """`outdated` are the current runs that would not be made in the same way now."""
 
+    folder: Path
     done: list[str]
     outdated: Sequence[Mapping[str, Any]]
     findings: Sequence[Finding] = ()
@@ -42,7 +44,8 @@ class Corrected:
         ordered = sorted(self.outdated, key=lambda run: run["is_pseudo"])
         for is_pseudo, group in groupby(ordered, lambda run: run["is_pseudo"]):
             days = ",".join(dict.fromkeys(str(run["as_of"]) for run in group))
-            yield f"  nowcast backfill{' --pseudo' * is_pseudo} --dates {command_line(days)}"
+            flags = ["--project", self.folder, *["--pseudo"] * is_pseudo, "--dates", days]
+            yield f"  {command_line('nowcast', 'backfill', *flags)}"
 
 
 def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) -> Corrected:
@@ -68,7 +71,7 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
     if not undo:
         chosen = "".join(f" --series {command_line(name)}" for name in series)
         done.append(f"To undo that: nowcast retract --undo --vintage {vintage}{chosen}")
-    return Corrected(done, outdated, intake.findings)
+    return Corrected(project.location.root, done, outdated, intake.findings)
 
 
 def rename(project: Project, old: str, new: str) -> Corrected:
@@ -94,7 +97,7 @@ def rename(project: Project, old: str, new: str) -> Corrected:
     done = [text]
     if old in project.listed:
         done.append(f'Before the next run, write "{new}" in the series table and in nowcast.toml.')
-    return Corrected(done, outdated)
+    return Corrected(project.location.root, done, outdated)
 
 
 def _existing_store(project: Project) -> AbstractContextManager[Store]:

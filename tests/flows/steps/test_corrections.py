@@ -40,7 +40,7 @@ def test_a_retracted_vintage_is_as_if_it_had_never_come_until_that_is_undone(pro
     before = project.query(OBSERVATIONS)
     said = project.do("retract", "--vintage", WRONG).out
     assert "1 run(s) are now out of date" in said
-    assert said.endswith(f"nowcast backfill --dates {WRONG}\n")
+    assert said.endswith(f"nowcast backfill --project {project.root} --dates {WRONG}\n")
     assert_runs_are_rebuilt(project, load_project(project.root).series)
     never.do("ingest")
     assert_same(project, never, OBSERVATIONS)
