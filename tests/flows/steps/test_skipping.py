@@ -40,7 +40,7 @@ def test_a_new_setting_at_its_default_outdates_nothing(project, monkeypatch):
 
 def test_a_change_of_method_outdates_every_run_and_says_so(project, monkeypatch):
     project.do("backfill", "--to", DATES[2])
-    for module in ("project.recipe", "results.run", "steps.runs", "cli.analysis"):
+    for module in ("project.recipe", "results.run", "steps.runs", "cli.scoring"):
         monkeypatch.setattr(f"flows.{module}.METHOD_REVISION", METHOD_REVISION + 1)
     assert f'3 run(s) of "small" {OLDER}' in project.do("evaluate", "--series", "jobs").err
     assert f"1 stored run(s) {OLDER}" in project.run(DATES[0]).err
