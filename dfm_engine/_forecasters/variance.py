@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target, error_level
-from dfm_engine._numerics.arrays import Array, symmetric_root
+from dfm_engine._numerics.arrays import Array, symmetric_root, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
@@ -102,11 +102,11 @@ def joint(
 ) -> Joint:
     """`as_if` has a scenario's assumed values too, by which the members are then weighed."""
     future, k, as_if = completion.future, len(cells), as_if or completion
-    forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((DRAWS, k))
-    on_path, on_noise, pooled = [], [], np.zeros((DRAWS, k))
+    forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((k, DRAWS))
+    on_path, on_noise, pooled = [], [], np.zeros((k, DRAWS))
     for at, (row, month) in enumerate(cells):
         of = pool.readout(as_if, row, month)
-        forecasts[at], own[:, at] = completion.forecast(of), _loading_variance(completion, of)
+        forecasts[at], own[at] = completion.forecast(of), _loading_variance(completion, of)
         on_path.append(completion.on_path(of))
         on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
         if target := pool.leaders.get(row):
@@ -119,20 +119,22 @@ def joint(
                 [future.noise_level(month - back) for back in range(group.months)], axis=0
             )
             mixing = inverse_gamma(target.error.dof, ndtri(future.uniforms("equation")))
-            pooled[:, at] = _target_variance(target, as_if, month, x, level, mixing)
+            pooled[at] = _target_variance(target, as_if, month, x, level, mixing)
             on_noise[at][target.row, month] = 0.0  # The pool's own error stands in for it.
             dependence[at] = target.error.dependence
-    means, of_factors = future.moments(np.array(on_path))
-    of_noise = np.zeros((DRAWS, k, k))
+    # These are built with the draws last, which is quicker. `.T` then puts the draws first.
+    means, of_rest = future.moments(np.array(on_path))
     by_month = np.array(on_noise).transpose(2, 0, 1)
-    for month in np.flatnonzero(by_month.any(axis=(1, 2))).tolist():
-        of_noise += future.noise_level(month)[:, None, None] * (by_month[month] @ by_month[month].T)
+    noisy = np.flatnonzero(by_month.any(axis=(1, 2)))
+    levels = np.reshape([future.noise_level(month) for month in noisy.tolist()], (-1, DRAWS))
+    of_noise = np.tensordot(by_month[noisy] @ transposed(by_month[noisy]), levels, (0, 0))
     shared, sds = _relative_cov(pool, completion, cells), np.sqrt(pooled)
-    of_rest = of_factors + own[:, :, None] * np.eye(k) + sds[:, :, None] * shared * sds[:, None, :]
-    own += pooled * shared.diagonal()
+    of_rest += sds[:, None] * shared[:, :, None] * sds
+    of_rest[range(k), range(k)] += own
+    own += pooled * shared.diagonal()[:, None]
     on_cells = np.array([[sds[cell] for cell in cells] for sds in on_noise])
-    offsets = means - means.mean(axis=0)
-    return Joint(forecasts, offsets, of_noise, of_rest, dependence, own, on_cells)
+    offsets = means - means.mean(axis=1, keepdims=True)
+    return Joint(forecasts, offsets.T, of_noise.T, of_rest.T, dependence, own.T, on_cells)
 
 
 def draw_cells(

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from dfm_engine._factor.layout import Group
 from dfm_engine._numerics.arrays import Array, symmetric_root
+from dfm_engine._numerics.drawn import product
 from dfm_engine._numerics.mixture import Mixture
-from dfm_engine._numerics.runtime import kernel
 from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
 
 _SERIES_AT_ONCE = 128
@@ -18,7 +18,7 @@ _SERIES_AT_ONCE = 128
 
 @dataclass(frozen=True)
 class _Drawn:
-    """Some series with draws of their loadings (series, draws, width) and noise variances."""
+    """Some series with draws of their loadings (series, width, draws) and noise variances."""
 
     rows: Array
     loadings: Array
@@ -42,8 +42,8 @@ def cell_mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[
             alike = members[last_months == last_seen]
             for series in np.split(alike, range(_SERIES_AT_ONCE, len(alike), _SERIES_AT_ONCE)):
                 noise = q.scale[series, None] * [variance_ratio(dof) for dof in q.dof[series]]
-                deviations = (normals @ symmetric_root(q.cov[series])) * np.sqrt(noise)[:, :, None]
-                drawn = _Drawn(series, q.mean[series, None, :] + deviations, noise)
+                deviations = (symmetric_root(q.cov[series]) @ normals.T) * np.sqrt(noise)[:, None]
+                drawn = _Drawn(series, q.mean[series, :, None] + deviations, noise)
                 cells = np.flatnonzero(np.isin(rows, series))
                 wanted = np.unique(months[cells]).tolist()
                 for month, mixture in _mixtures(future, group, drawn, last_seen, wanted):
@@ -70,7 +70,7 @@ def _mixtures(
             mean, cov = future.moments(window(month))
             means, variances = _project(drawn.loadings, mean, cov)
             variances += drawn.noise * future.noise_variance(month)
-            yield month, Mixture.around(loadings @ mean.mean(axis=0), means, variances)
+            yield month, Mixture.around(loadings @ mean.mean(axis=1), means, variances)
         return
     uniforms = future.uniforms("persistence")
     rho = np.array([persistence.quantiles(row, uniforms) for row in drawn.rows])
@@ -81,9 +81,9 @@ def _mixtures(
         accumulated = rho * rho * accumulated + future.noise_variance(month)
         remaining *= rho
         mean, cov = future.moments(np.concatenate([window(month), window(last_seen)]))
-        both = np.dstack([drawn.loadings, -remaining[:, :, None] * drawn.loadings])
+        both = np.hstack([drawn.loadings, -remaining[:, None] * drawn.loadings])
         means, variances = _project(both, mean, cov)
-        now, then = mean.mean(axis=0).reshape(2, -1) @ loadings.T
+        now, then = mean.mean(axis=1).reshape(2, -1) @ loadings.T
         forecast = now + future.ar_powers[drawn.rows, month - last_seen] * believed_share * (
             observed - then
         )
@@ -92,27 +92,7 @@ def _mixtures(
 
 
 def _project(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
-    """Mean and variance (series, draws) of coefficients (series, draws, k) times a normal."""
-    means, variances = np.empty((2, *coefficients.shape[:2]))
-    coefficients, mean, cov = (
-        np.require(a, requirements=["C", "W"]) for a in (coefficients, mean, cov)
-    )
-    _quadratic_forms(coefficients, mean, cov, means, variances)
-    return means, variances
-
-
-@kernel
-def _quadratic_forms(
-    coefficients: Array, mean: Array, cov: Array, means: Array, variances: Array
-) -> None:
-    n, draws, size = coefficients.shape
-    for i in range(n):
-        for d in range(draws):
-            linear = quadratic = 0.0
-            for a in range(size):
-                row = 0.5 * cov[d, a, a] * coefficients[i, d, a]
-                for b in range(a):
-                    row += cov[d, a, b] * coefficients[i, d, b]
-                linear += coefficients[i, d, a] * mean[d, a]
-                quadratic += 2 * coefficients[i, d, a] * row
-            means[i, d], variances[i, d] = linear, max(quadratic, 0.0)
+    """Mean and variance (series, draws) of coefficients (series, k, draws) times a normal."""
+    means = product(coefficients, mean[:, None])[:, 0]
+    variances = np.einsum("ikd,ikd->id", product(coefficients, cov), coefficients)
+    return means, np.maximum(variances, 0.0, out=variances)

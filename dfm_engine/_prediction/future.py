@@ -5,7 +5,7 @@ Only those are drawn, by stratified sampling. Each quantity and month has its ow
 so that a forecast depends neither on the horizon nor on which other series are asked for.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
@@ -13,24 +13,17 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from dfm_engine._factor.errors import Tails
 from dfm_engine._factor.solution import Solution
 from dfm_engine._factor.volatility import Volatility
-from dfm_engine._numerics import banded
-from dfm_engine._numerics.arrays import Array, transposed
+from dfm_engine._numerics import banded, sobol
+from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.drawn import for_each_draw, product, transpose
 
-DRAWS = 2048
+DRAWS = sobol.POINTS
 _STRATA = (np.arange(DRAWS) + 0.5) / DRAWS
 _NODES = np.linspace(-3.6, 3.6, 49)
 _MONTHLY_STREAMS = ("noise_volatility", "shock_volatility", "noise_tails", "shock_tails")
 _STREAMS = ("transition", "loadings", "noise", "persistence", "equation", *_MONTHLY_STREAMS)
-_SOBOL_MONTHS = 12
-
-
-@lru_cache(maxsize=4)
-def _sobol_points(seed: int) -> Array:
-    """(months, streams, draws). Rare large variances need draws that are even in pairs too."""
-    from scipy.stats import qmc  # Slow to import, and the paper's model does without.
-
-    points = qmc.Sobol(_SOBOL_MONTHS * len(_MONTHLY_STREAMS), rng=seed).random(DRAWS)
-    return np.asarray(_STRATA[(points.T * DRAWS).astype(int)]).reshape(_SOBOL_MONTHS, -1, DRAWS)
+# Rare large variances need draws that are even in pairs too.
+_SOBOL_MONTHS = sobol.DIMENSIONS // len(_MONTHLY_STREAMS)
 
 
 def inverse_gamma(dof: float, scores: Array) -> Array:
@@ -54,14 +47,14 @@ class Future:
         r, lags = solution.layout.factors, solution.layout.factor_lags
         # Where a path holds the state that the VAR runs on from: its last months, newest first.
         self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
-        self._responses = [np.broadcast_to(np.eye(r * lags), (DRAWS, r * lags, r * lags))]
+        self._responses = [for_each_draw(np.eye(r * lags), DRAWS)]
         self._mean_responses: list[Array] = []
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
         """(draws,): one in each of as many equal strata. Months count from the sample's end."""
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
-            points = _sobol_points(self.seed)
-            return np.asarray(points[month, _MONTHLY_STREAMS.index(stream)])
+            dimension = month * len(_MONTHLY_STREAMS) + _MONTHLY_STREAMS.index(stream)
+            return np.asarray(_STRATA[sobol.sobol_strata(self.seed)[dimension]])
         key = [self.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
         return np.random.default_rng(key).permutation(_STRATA)
 
@@ -109,7 +102,7 @@ class Future:
         return folded
 
     def moments(self, functionals: Array) -> tuple[Array, Array]:
-        """The mean (draws, k) and covariance (draws, k, k) of k linear functions of the path.
+        """The mean (k, draws) and covariance (k, k, draws) of k linear functions of the path.
 
         functionals: (k, path). Given a draw, F_t = Phi~ F_t-1 + u_t as in the paper's (4), so a
         function is linear in the fitted path and in the shocks after it.
@@ -119,32 +112,30 @@ class Future:
         ahead = functionals[:, len(path.mean) :].reshape(k, -1, r)
         # The path is its mean plus L'^-1 times white noise.
         whitened = np.array([banded.solve_lower(path.root, row.copy()) for row in past])
-        mean, cov = past @ path.mean, whitened @ whitened.T
+        mean = for_each_draw(past @ path.mean, DRAWS)
+        cov = for_each_draw(whitened @ whitened.T, DRAWS)
         used = np.flatnonzero(ahead.any(axis=(0, 2)))
         if not used.size:
-            return np.broadcast_to(mean, (DRAWS, k)), np.broadcast_to(cov, (DRAWS, k, k))
+            return mean, cov
         # Work back through the months used, to their shocks and the state before them.
-        on_state = np.zeros((DRAWS, k, len(self._state)))
+        on_state = np.zeros((k, len(self._state), DRAWS))
         for month in range(used[-1], used[0] - 1, -1):
-            on_shock = on_state[:, :, :r] + ahead[:, month]
-            cov = cov + self.shock_variances[month, :, None, None] * _square(on_shock)
-            older, on_state = on_state[:, :, r:], on_shock @ self.transitions
-            on_state[:, :, :-r] += older
-        on_sample = on_state @ self._response(used[0])
-        cross = (on_sample.reshape(DRAWS * k, -1) @ (self._state_root @ whitened.T)).reshape(
-            cov.shape
-        )
-        cov += (
-            cross + transposed(cross) + on_state @ self._state_covs[used[0]] @ transposed(on_state)
-        )
-        return mean + on_sample @ path.mean[self._state], cov
+            on_shock = on_state[:, :r] + ahead[:, month, :, None]
+            cov += product(on_shock * self.shock_variances[month], transpose(on_shock))
+            older, on_state = on_state[:, r:], product(on_shock, self._transitions)
+            on_state[:, :-r] += older
+        on_sample = product(on_state, self._response(used[0]))
+        cross = (whitened @ self._state_root.T) @ on_sample
+        cov += cross + transpose(cross)
+        cov += product(product(on_state, self._state_covs[used[0]]), transpose(on_state))
+        return mean + path.mean[self._state] @ on_sample, cov
 
     @cached_property
-    def transitions(self) -> Array:
-        """(draws, factors, state): draws of Phi."""
+    def _transitions(self) -> Array:
+        """(factors, state, draws): draws of Phi."""
         q = self.solution.estimate.transition
-        deviations = self.normals("transition", q.mean.size).reshape(DRAWS, *q.mean.shape)
-        return np.asarray(q.mean + deviations @ np.linalg.cholesky(q.cov).T)
+        deviations = self.normals("transition", q.mean.size).T.reshape(*q.mean.shape, DRAWS)
+        return np.asarray(q.mean[:, :, None] + np.linalg.cholesky(q.cov) @ deviations)
 
     @cached_property
     def shock_variances(self) -> Array:
@@ -158,10 +149,10 @@ class Future:
     def _advance(self, stack: Array) -> Array:
         """Each draw's companion matrix times its matrix in a stack."""
         r = self.solution.layout.factors
-        return np.concatenate([self.transitions @ stack, stack[:, :-r]], axis=1)
+        return np.concatenate([product(self._transitions, stack), stack[:-r]])
 
     def _response(self, ahead: int) -> Array:
-        """(draws, state, state): how the state some months on depends on the last one."""
+        """(state, state, draws): how the state some months on depends on the last one."""
         while len(self._responses) <= ahead:
             self._responses.append(self._advance(self._responses[-1]))
         return self._responses[ahead]
@@ -170,7 +161,7 @@ class Future:
         """(size, state): the expectation of a path's next values, given its last state."""
         r, means = self.solution.layout.factors, self._mean_responses
         while len(means) * r < size:
-            means.append(self._response(len(means) + 1)[:, :r].mean(axis=0))
+            means.append(self._response(len(means) + 1)[:r].mean(axis=2))
         return np.reshape(means, (-1, len(self._state)))[:size]
 
     @cached_property
@@ -185,10 +176,10 @@ class Future:
     def _state_covs(self) -> list[Array]:
         """For h = 0, 1, ...: the covariance of the state h months on."""
         shocked = np.arange(self.solution.layout.factors)
-        covs = [np.tile(self._state_root @ self._state_root.T, (DRAWS, 1, 1))]
+        covs = [for_each_draw(self._state_root @ self._state_root.T, DRAWS)]
         for variance in self.shock_variances[:-1]:
-            covs.append(self._advance(transposed(self._advance(covs[-1]))))
-            covs[-1][:, shocked, shocked] += variance[:, None]
+            covs.append(self._advance(transpose(self._advance(covs[-1]))))
+            covs[-1][shocked, shocked] += variance
         return covs
 
     @cached_property
@@ -204,7 +195,3 @@ class Future:
 
     def _tails(self, tails: Tails | None, stream: str, month: int) -> Array | float:
         return inverse_gamma(tails.dof, ndtri(self.uniforms(stream, month))) if tails else 1.0
-
-
-def _square(stack: Array) -> Array:
-    return np.asarray(stack @ transposed(stack))

@@ -49,7 +49,7 @@ def _cumulants(future: Future, group: Group, rows: Array, month: int) -> Cumulan
     mean, cov = future.moments(
         layout.selector(group.month_weights, layout.width, month, future.months)
     )
-    forecast, size = q.mean[rows] @ mean.mean(axis=0), layout.width + 1
+    forecast, size = q.mean[rows] @ mean.mean(axis=1), layout.width + 1
     # (3, cells, size, size), and then flat: the coefficients of those three.
     forms = np.zeros((3, n, size, size))
     on_w = np.column_stack([q.mean[rows], -forecast])
@@ -58,7 +58,7 @@ def _cumulants(future: Future, group: Group, rows: Array, month: int) -> Cumulan
     level = future.noise_variance(month)
     forms[2, :, -1, -1] = level.mean()
     a, square, v = forms.reshape(3, n, -1)
-    fourth = _fourth_moments(mean, cov)
+    fourth = _fourth_moments(mean.T, cov.T)
     with_square, with_v = square @ fourth, v @ fourth
     dof, scale = q.dof[rows], q.scale[rows]
     noise = dof * scale / (dof - 2)

@@ -51,7 +51,7 @@ def factor_forecast_table(pool: Pool, rotation: Array, end: int) -> pd.DataFrame
     for month in months.tolist():
         selector = layout.selector(ONE_MONTH, layout.factors, month, future.months)
         mean, cov = future.moments(rotation @ selector)
-        mixture = Mixture.around(mean.mean(axis=0), mean.T, np.diagonal(cov, 0, 1, 2).T)
+        mixture = Mixture.around(mean.mean(axis=1), mean, cov.diagonal().T)
         summary = np.concatenate([summary, mixture.summary()])
     table = pd.DataFrame(summary, columns=SUMMARY)
     table.insert(0, "period", solution.data.calendar.labels(months.repeat(layout.factors)))
@@ -134,7 +134,6 @@ def _assumed_cells(
 def _labelled(data: Data, rows: Array, months: Array, summary: Array) -> pd.DataFrame:
     located = np.array([name != "sd" for name in SUMMARY])
     values = summary * data.scale[rows, None] + data.centre[rows, None] * located
-    table = pd.DataFrame(values, columns=SUMMARY).assign(prob_below_zero=summary[:, -1])
-    table.insert(0, "period", data.calendar.labels(months))
-    table.insert(0, "series", pd.Index(data.names)[rows])
-    return table
+    values[:, -1] = summary[:, -1]
+    keys = {"series": pd.Index(data.names)[rows], "period": data.calendar.labels(months)}
+    return pd.DataFrame(keys | dict(zip(SUMMARY, values.T, strict=True)))
