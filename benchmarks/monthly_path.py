@@ -22,7 +22,8 @@ INDEX = "ibc_br"
 
 
 def model_path(recipe: Recipe, panel: Panel) -> pd.Series:
-    [row] = target_tables(fit_panel(recipe, panel), recipe, panel)["monthly_paths"].itertuples()
+    tables = target_tables(fit_panel(recipe, panel), recipe, panel)
+    [row] = pd.DataFrame(tables["monthly_paths"]).itertuples()
     levels = np.asarray(row.levels)
     return pd.Series(levels, pd.date_range(str(row.first_period), periods=len(levels), freq="MS"))
 

@@ -39,7 +39,7 @@ def forecasts(recipe: Recipe, known: Known, years: list[int]) -> Iterator[pd.Dat
         for month in ORIGINS:
             as_of = pd.Period(date(year, month, 1), "M").end_time.date()
             panel = panel_as_of(recipe, known, as_of)
-            rows = target_tables(fit_panel(recipe, panel), recipe, panel)["outlook"]
+            rows = pd.DataFrame(target_tables(fit_panel(recipe, panel), recipe, panel)["outlook"])
             rows = rows[~rows["is_published"] & (rows["period"].dt.year == year)]
             for measure, values in actual.items():
                 own = rows[rows["measure"] == measure]

@@ -154,8 +154,7 @@ class Fit:
 
         >>> standardised = (frame - fit.scaling["centre"]) / fit.scaling["scale"]
         """
-        columns = {"centre": self._data.centre, "scale": self._data.scale}
-        return sample.by_series(self._data, columns).rename_axis("series")
+        return sample.scaling_table(self._data)
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -204,7 +203,7 @@ class Fit:
         >>> bool(fit.variance_explained["gdp"] > 0.5)
         True
         """
-        return sample.by_series(self._data, {"share": self._explained})["share"].rename(None)
+        return sample.by_series(self._data, self._explained)
 
     @single_threaded
     def intervals(

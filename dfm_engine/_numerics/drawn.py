@@ -11,7 +11,7 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
 
 # So many draws of three matrices stay in the processor's cache.
-_DRAWS_AT_ONCE = 128
+_DRAWS_AT_ONCE = 512
 
 
 def product(left: Array, right: Array) -> Array:

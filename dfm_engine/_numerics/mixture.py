@@ -50,9 +50,10 @@ class Mixture:
         scores, limits = ndtri(PROBABILITIES), zeros - self.forecast
         summary = np.empty((len(limits), len(SUMMARY) - 1))
         sums, merged = np.zeros((2, _MEAN_BINS * _VARIANCE_BINS, 3))
+        places = np.empty(self.offsets.shape[1], dtype=np.uint32)
         cells = zip(self.offsets, self.variances, limits.tolist(), summary, strict=True)
         for offsets, variances, limit, row in cells:
-            count = _merge(offsets, variances, variances.view(np.int64), sums, merged, row)
+            count = _merge(offsets, variances, variances.view(np.int64), places, sums, merged, row)
             _summarise(merged[:count], PROBABILITIES, scores, limit, row)
         summary[:, 1:-1] += self.forecast[:, None]
         return np.column_stack([self.forecast, summary])
@@ -60,37 +61,50 @@ class Mixture:
 
 @kernel
 def _merge(
-    offsets: Array, variances: Array, bits: Array, sums: Array, merged: Array, row: Array
+    offsets: Array,
+    variances: Array,
+    bits: Array,
+    places: Array,
+    sums: Array,
+    merged: Array,
+    row: Array,
 ) -> int:
     """Replace one cell's near-identical components by one each, with their mean and variance.
 
     offsets, variances: (draws,). They are binned on a grid of means by log variances.
-    bits: the variances, read as integers. sums: (bins, 3), work space, which is zero and left so.
+    bits: the variances, read as integers. places: (draws,), work space.
+    sums: (bins, 3), work space, which is zero and left so.
     merged: (bins, 3). Its first rows get a share, a mean and an sd, and their number is returned.
     `row[0]` gets the sd of the whole mixture.
     """
     draws = len(offsets)
     between = within = 0.0
     for d in range(draws):
-        between += offsets[d] * offsets[d] / draws
-        within += variances[d] / draws
+        between += offsets[d] * offsets[d]
+        within += variances[d]
+    between, within = between / draws, within / draws
     # The grid is centred on the geometric mean of two draws' variances: a cheap typical value,
     # which rare huge variances do not drag up as they do the arithmetic mean.
     one, other = 0, draws // 3
     typical = math.sqrt(variances[one] * variances[other]) + 1e-300
-    mean_bin_width = 0.25 * math.sqrt(between + min(typical, within)) + 1e-300
+    bins_per_unit = 4 / (math.sqrt(between + min(typical, within)) + 1e-300)
     row[0] = math.sqrt(between + within)
     typical_log = (bits[one] >> (_DROPPED_BITS + 1)) + (bits[other] >> (_DROPPED_BITS + 1))
+    first, last = len(sums), 0
+    # The places have a loop of their own, in which the processor takes several draws at once.
     for d in range(draws):
-        mean_bin = min(max(offsets[d] / mean_bin_width + _MEAN_BINS / 2, 0.0), _MEAN_BINS - 1.0)
+        mean_bin = min(max(offsets[d] * bins_per_unit + _MEAN_BINS / 2, 0.0), _MEAN_BINS - 1.0)
         log_ratio = (bits[d] >> _DROPPED_BITS) - typical_log
         variance_bin = min(max(log_ratio + _VARIANCE_BINS // 2, 0), _VARIANCE_BINS - 1)
         place = variance_bin * _MEAN_BINS + int(mean_bin)
+        places[d], first, last = place, min(first, place), max(last, place)
+    for d in range(draws):
+        place = places[d]
         sums[place, 0] += 1.0
         sums[place, 1] += offsets[d]
         sums[place, 2] += variances[d] + offsets[d] * offsets[d]
     count = 0
-    for place in range(len(sums)):
+    for place in range(first, last + 1):
         members = sums[place, 0]
         if members:
             mean = sums[place, 1] / members

@@ -48,7 +48,9 @@ def cell_mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[
                 wanted = np.unique(months[cells]).tolist()
                 for month, mixture in _mixtures(future, group, drawn, last_seen, wanted):
                     found = cells[months[cells] == month]
-                    yield found, mixture.select(np.searchsorted(series, rows[found]))
+                    places = np.searchsorted(series, rows[found])
+                    is_whole = np.array_equal(places, np.arange(len(series)))
+                    yield found, mixture if is_whole else mixture.select(places)
 
 
 def _mixtures(

@@ -118,17 +118,24 @@ class Future:
         if not used.size:
             return mean, cov
         # Work back through the months used, to their shocks and the state before them.
-        on_state = np.zeros((k, len(self._state), DRAWS))
+        # The functions after the last that reaches past the sample need none of this.
+        live = np.flatnonzero(ahead.any(axis=(1, 2)))[-1] + 1
+        on_state = np.zeros((live, len(self._state), DRAWS))
         for month in range(used[-1], used[0] - 1, -1):
-            on_shock = on_state[:, :r] + ahead[:, month, :, None]
-            cov += product(on_shock * self.shock_variances[month], transpose(on_shock))
+            on_shock = on_state[:, :r] + ahead[:live, month, :, None]
+            cov[:live, :live] += product(
+                on_shock * self.shock_variances[month], transpose(on_shock)
+            )
             older, on_state = on_state[:, r:], product(on_shock, self._transitions)
             on_state[:, :-r] += older
         on_sample = product(on_state, self._response(used[0]))
         cross = (whitened @ self._state_root.T) @ on_sample
-        cov += cross + transpose(cross)
-        cov += product(product(on_state, self._state_covs[used[0]]), transpose(on_state))
-        return mean + path.mean[self._state] @ on_sample, cov
+        cov[:live] += cross
+        cov[:, :live] += transpose(cross)
+        with_state = product(on_state, self._state_covs[used[0]])
+        cov[:live, :live] += product(with_state, transpose(on_state))
+        mean[:live] += path.mean[self._state] @ on_sample
+        return mean, cov
 
     @cached_property
     def _transitions(self) -> Array:

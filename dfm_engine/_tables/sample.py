@@ -1,5 +1,7 @@
 """What a fit found in each month and series of its sample, labelled like the input."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -12,9 +14,21 @@ def by_month(data: Data, values: Array | dict[str, Array], columns: object = Non
     return pd.DataFrame(values, data.calendar.labels(np.arange(data.months)), columns)
 
 
-def by_series(data: Data, columns: dict[str, Array]) -> pd.DataFrame:
-    """The fitted series, in the order of the input."""
-    return pd.DataFrame(columns, index=data.names).iloc[np.argsort(data.source)]
+def by_series(data: Data, values: Array) -> pd.Series:
+    order, names = _in_input_order(data)
+    return pd.Series(values[order], names)
+
+
+def scaling_table(data: Data) -> pd.DataFrame:
+    order, names = _in_input_order(data)
+    values = np.column_stack([data.centre, data.scale])[order]
+    return pd.DataFrame(values, pd.Index(names, name="series"), ["centre", "scale"])
+
+
+def _in_input_order(data: Data) -> tuple[Array, list[Hashable]]:
+    """The rows of the fitted series, and their names."""
+    order = np.argsort(data.source)
+    return order, [data.names[row] for row in order.tolist()]
 
 
 def wide(data: Data, cells: Array, fill: float) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from flows.errors import InputError
 from flows.panel import seasonal
 from flows.panel.known import Observed
+from flows.panel.misfits import find_misfits
 from flows.panel.monthly import to_monthly
 from flows.panel.transforms import TRANSFORMS, Unit
 from flows.periods import (
@@ -53,10 +55,14 @@ class Column:
     def periods(self) -> Array:
         return first_day(self.months)
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         rounded = self.values.round(12)
         return bool((rounded != rounded[:1]).any())
+
+    @cached_property
+    def misfits(self) -> list[tuple[str, str]]:
+        return list(find_misfits(self.unit, self.levels, self.values))
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:

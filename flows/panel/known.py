@@ -27,6 +27,10 @@ class Observed:
     periods: Array
     values: Array
 
+    @property
+    def content(self) -> bytes:
+        return self.periods.tobytes() + self.values.tobytes()
+
     def keep(self, chosen: Array) -> "Observed":
         return Observed(self.frequency, self.periods[chosen], self.values[chosen])
 
@@ -52,7 +56,7 @@ class Known:
         for name, frequencies in sorted(self.series.items()):
             for frequency, observed in sorted(frequencies.items()):
                 digest.update(repr((name, frequency, len(observed.values))).encode())
-                digest.update(observed.periods.tobytes() + observed.values.tobytes())
+                digest.update(observed.content)
         return digest.hexdigest()[:32]
 
     def cut(self, as_of: date, listed: Sequence[Series]) -> "Known":

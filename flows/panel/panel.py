@@ -12,13 +12,11 @@ import pandas as pd
 from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
-from flows.panel.known import Known
+from flows.panel.known import Known, Observed
 from flows.panel.overdue import is_overdue
-from flows.panel.seasonal import is_plainly_seasonal
-from flows.panel.shape import plainly_trends
-from flows.panel.year_to_date import is_year_to_date
 from flows.periods import first_day, month_number, period_label
 from flows.project.recipe import Recipe
+from flows.project.series import Series
 
 _FALLBACKS = {
     "x13_airline": "with X-13's airline model, as its automatic choice failed.",
@@ -69,12 +67,41 @@ class Panel:
 
 def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Panel:
     """`cache` only saves time: it keeps seasonal adjustments by their content."""
-    columns = {}
-    for item in recipe.series:
-        available = known.series.get(item.series, {})
+    return Panels(cache).of(recipe, known)
+
+
+class Panels:
+    """Builds each panel once for the models and dates that share it. Use one for one project."""
+
+    def __init__(self, seasonal_cache: Path | None) -> None:
+        self._seasonal_cache = seasonal_cache
+        self._built: dict[tuple[date, str], Panel] = {}
+        self._columns: dict[tuple[object, ...], Column] = {}
+
+    def of(self, recipe: Recipe, known: Known) -> Panel:
+        key = known.as_of, known.digest
+        if key not in self._built:
+            columns = {
+                item.series: self._column(item, known.series.get(item.series, {}), recipe.start)
+                for item in recipe.series
+            }
+            _check_targets(recipe, known, columns)
+            self._built[key] = Panel(known.as_of, columns)
+        return self._built[key]
+
+    def _column(
+        self, item: Series, available: Mapping[str, Observed], start: date | None
+    ) -> Column:
+        """From one date to the next, most series have no new value."""
         frequency = choose_frequency(item, available)
         observed = available[frequency] if frequency else None
-        columns[item.series] = build_column(item, observed, recipe.start, cache)
+        key = item, start, frequency, observed and observed.content
+        if key not in self._columns:
+            self._columns[key] = build_column(item, observed, start, self._seasonal_cache)
+        return self._columns[key]
+
+
+def _check_targets(recipe: Recipe, known: Known, columns: Mapping[str, Column]) -> None:
     for target in recipe.targets:
         if not columns[target].varies:
             remedy = "It needs two different values after its transform."
@@ -88,21 +115,6 @@ def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Pane
             raise InputError(
                 f'The target "{target}" has too little data as of {known.as_of}. {remedy}'
             )
-    return Panel(known.as_of, columns)
-
-
-class Panels:
-    """Builds each panel once for the models and dates that share it. Use one for one project."""
-
-    def __init__(self, seasonal_cache: Path | None) -> None:
-        self._seasonal_cache = seasonal_cache
-        self._built: dict[tuple[date, str], Panel] = {}
-
-    def of(self, recipe: Recipe, known: Known) -> Panel:
-        key = known.as_of, known.digest
-        if key not in self._built:
-            self._built[key] = build_panel(recipe, known, self._seasonal_cache)
-        return self._built[key]
 
 
 def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
@@ -122,23 +134,4 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
     if column.seasonal_method in _FALLBACKS:
         how = f"{_FALLBACKS[column.seasonal_method]} {column.seasonal_reason}"
         yield "seasonal_fallback", f"was seasonally adjusted {how.strip()}"
-    yield from _misfits(column)
-
-
-def _misfits(column: Column) -> Iterator[tuple[str, str]]:
-    """Where the values are not what the series table takes them for."""
-    item, per_year = column.unit.series, column.unit.per_year
-    needs_adjusting = item.seasonal != "adjust" and item.transform != "yoy"
-    has_totals = is_year_to_date(column.levels, per_year)
-    if item.transform == "ytd_yoy":
-        if not has_totals and len(column.levels) > 2 * per_year > 2:
-            yield "year_to_date", 'does not start again each year. Use "yoy" for "ytd_yoy".'
-    elif has_totals and item.transform != "yoy":
-        yield "year_to_date", 'looks like year-to-date totals. Give it the transform "ytd_yoy".'
-    elif needs_adjusting and is_plainly_seasonal(column.levels, per_year):
-        yield "seasonal", f'is plainly seasonal but marked "{item.seasonal}". Mark it "adjust".'
-    if plainly_trends(column.values, per_year):
-        remedy = "Difference it once more, or let the project start later."
-        if item.transform in ("none", "log") and item.measure == "level":
-            remedy = f'Give it "{"log_diff" if np.nanmin(column.levels) > 0 else "diff"}".'
-        yield "trending", f'plainly trends under the transform "{item.transform}". {remedy}'
+    yield from column.misfits

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from statistics import median
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def release_day(
     # With one day a week, the first from three days early is the nearest. A weekend only delays.
     early = 3 if weekdays.sum() == 1 else 0
     due, soonest = np.busday_offset(
-        [end + round(np.median(lags)) - early, tomorrow], 0, "forward", weekdays.tolist()
+        [end + round(median(lags.tolist())) - early, tomorrow], 0, "forward", weekdays.tolist()
     )
     return ReleaseDay(to_date(max(due, soonest)), "vintages", bool(due < tomorrow))
 
@@ -73,7 +74,8 @@ def _recent(arrivals: Arrivals, frequency: str, before: int) -> tuple[Array, Arr
     """The days of the last releases before a month, and their lags from their periods' ends."""
     months = month_number(arrivals.periods)
     # A month of days or weeks is out with its last value.
-    closing = (np.diff(months, append=before) > 0) & (months < before)
+    closing = months < before
+    closing[:-1] &= months[:-1] < months[1:]
     months, days = months[closing], arrivals.vintages[closing]
     # A period that came with a later one, or after it, was caught up on or filled in.
     on_its_own = np.ones(len(days), dtype=bool)

@@ -1,5 +1,8 @@
 """A slower target month by month: the model's movement, bent to fit each period's level."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -17,19 +20,20 @@ _PASSES = 4
 
 
 def monthly_path_table(
-    fit: Fit, name: str, column: Column, levels: Levels, outlook: pd.DataFrame, end: int
-) -> pd.DataFrame:
+    fit: Fit, name: str, column: Column, levels: Levels, outlook: Mapping[str, Array], end: int
+) -> dict[str, list[Any]]:
     """One row, with the months' `levels` as a list, or none if the periods' levels are unknown."""
     signal = fit.monthly_signal(name, until=pd.Period(ordinal=end, freq="M"))
     start = max(column.months[0], end + 1 - len(signal) // column.step * column.step)
     by_period = levels.at(np.arange(start, end + 1, column.step))
-    ahead = outlook[(outlook["measure"] == "level") & ~outlook["is_published"]]
-    by_period[(month_number(ahead["period"]) - start) // column.step] = ahead["forecast"]
+    ahead = (outlook["measure"] == "level") & ~outlook["is_published"]
+    places = (month_number(outlook["period"][ahead]) - start) // column.step
+    by_period[places] = outlook["forecast"][ahead]
     if levels.in_percent:
         by_period = np.where(by_period > 0, by_period, np.nan)
     known = np.flatnonzero(np.isfinite(by_period))
     if levels.seasonal or len(known) < 2:
-        return pd.DataFrame()
+        return {}
     months = slice(known[0] * column.step, (known[-1] + 1) * column.step)
     movement = signal.to_numpy()[start - end - 1 :][months]
     if levels.in_percent and transform_of(column.unit) != "log":
@@ -40,14 +44,12 @@ def monthly_path_table(
     path = disaggregate(
         by_period[known[0] : known[-1] + 1], movement, max(order, 1), levels.in_percent
     )
-    return pd.DataFrame(
-        {
-            "series": [name],
-            "first_period": [first_day(start + months.start).item()],
-            "in_percent": [levels.in_percent],
-            "levels": [path],
-        }
-    )
+    return {
+        "series": [name],
+        "first_period": [first_day(start + months.start).item()],
+        "in_percent": [levels.in_percent],
+        "levels": [path],
+    }
 
 
 def disaggregate(levels: Array, guide: Array, order: int, in_logs: bool) -> Array:

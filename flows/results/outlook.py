@@ -110,7 +110,8 @@ class _Outlook:
     @cached_property
     def _published_values(self) -> Array:
         column = self.column
-        return np.asarray(pd.Series(column.values, column.months).reindex(self.months))
+        by_month = dict(zip(column.months.tolist(), column.values.tolist(), strict=True))
+        return np.array([by_month.get(month, np.nan) for month in self.months.tolist()])
 
     @cached_property
     def _per_period(self) -> Unit:
@@ -135,7 +136,7 @@ class _Outlook:
         return self._change(means[:, 1:], means[:, :-1])
 
 
-def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> pd.DataFrame:
+def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> dict[str, Array]:
     """A figure that the data does not settle has no row."""
     column, as_of_month = panel.columns[name], int(month_number(panel.as_of))
     outlook = _Outlook(column, levels, as_of_month, end)
@@ -144,22 +145,24 @@ def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -
     carry_over = outlook.carry_over()
     certain = np.tile(carry_over[:, None], len(SUMMARY))
     certain[:, SUMMARY.index("sd")], certain[:, -1] = 0.0, carry_over < 0
-    summary = np.concatenate([figures[SUMMARY].to_numpy(), certain])
+    summary = np.concatenate([figures.to_numpy(), certain])
     measures, months = outlook.keys
     measures = np.array([*measures, *["carry_over"] * len(carry_over)])
     months = np.concatenate([months, outlook.years])
     is_year = np.isin(measures, ("annual", "carry_over"))
     steps = np.where(is_year, 12, column.step)
+    labels = {measure: outlook.label(measure) for measure in set(measures.tolist())}
     table = {
-        "series": name,
+        "series": np.full(len(measures), name, dtype=object),
         "measure": measures,
         "frequency": np.where(is_year, "A", column.unit.frequency),
         "period": first_day(months),
         "horizon": months // steps - as_of_month // steps,
         "is_published": (summary[:, SUMMARY.index("sd")] == 0) & (measures != "carry_over"),
-        "unit": [outlook.label(measure) for measure in measures.tolist()],
+        "unit": np.array([labels[measure] for measure in measures.tolist()], dtype=object),
     }
     kept = np.isfinite(summary).all(axis=1)
     if levels.seasonal:
         kept &= ~np.isin(measures, ("growth", "carry_over"))
-    return pd.DataFrame(table | dict(zip(SUMMARY, summary.T, strict=True)))[kept]
+    table |= dict(zip(SUMMARY, summary.T, strict=True))
+    return {key: values[kept] for key, values in table.items()}

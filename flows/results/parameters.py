@@ -1,48 +1,57 @@
 """A fit's posterior, and what it had to go on, as rows for the store."""
 
 import numpy as np
-import pandas as pd
 
 from dfm_engine import Fit
 from flows.panel.panel import Panel
-from flows.periods import first_day
-from flows.results.forecasts import period_starts
-from storage.rows import RunPart
+from flows.periods import Array, first_day
+from flows.results.forecasts import columns_of, period_starts, rows_by
+from storage.rows import Columns, RunPart
 
 # The weights above this stay in the stored fit alone, as they are many and say little.
 _OUTLIER_WEIGHT = 0.5
 
 
-def parameter_tables(fit: Fit, panel: Panel) -> dict[RunPart, pd.DataFrame]:
-    bounds = ["lower", "upper"]
-    factors, loadings = fit.intervals("factors").drop(columns=bounds), fit.intervals("loadings")
-    factors["period"] = first_day(pd.PeriodIndex(factors["period"]).asi8)
-    noise = fit.intervals("noise").rename(columns={bound: f"{bound}_95" for bound in bounds})
-    one_each = loadings.drop_duplicates("series")
-    noise["t_quantile"] = ((one_each["upper"] - one_each["mean"]) / one_each["sd"]).to_numpy()
-    noise["variance_explained"] = fit.variance_explained.to_numpy()
+def parameter_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
+    factors, loadings = columns_of(fit.intervals("factors")), columns_of(fit.intervals("loadings"))
+    noise = columns_of(fit.intervals("noise"))
+    one_each = [rows[0] for rows in rows_by(loadings["series"]).values()]
+    upper, mean, sd = (loadings[name][one_each] for name in ("upper", "mean", "sd"))
+    with np.errstate(invalid="ignore"):
+        t_quantile = (upper - mean) / sd
     return {
-        "elbo": pd.DataFrame({"iteration": np.arange(fit.iterations) + 1, "elbo": fit.elbo_trace}),
-        "factors": factors,
-        "loadings": loadings.drop(columns=bounds),
-        "transitions": fit.intervals("transitions").drop(columns=bounds),
-        "noise": noise,
+        "elbo": {"iteration": np.arange(fit.iterations) + 1, "elbo": fit.elbo_trace},
+        "factors": _without_bounds(factors) | {"period": first_day(factors["period"])},
+        "loadings": _without_bounds(loadings),
+        "transitions": _without_bounds(columns_of(fit.intervals("transitions"))),
+        "noise": {
+            **_without_bounds(noise),
+            "lower_95": noise["lower"],
+            "upper_95": noise["upper"],
+            "t_quantile": t_quantile,
+            "variance_explained": fit.variance_explained.to_numpy(),
+        },
         "availability": _availability(fit, panel),
         **_option_tables(fit, panel),
-        "fits": pd.DataFrame({"fit": [fit.to_bytes()]}),
+        "fits": {"fit": [fit.to_bytes()]},
     }
 
 
-def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, pd.DataFrame]:
+def _without_bounds(intervals: dict[str, Array]) -> dict[str, Array]:
+    """The views work them out from the mean and the sd."""
+    return {name: column for name, column in intervals.items() if name not in ("lower", "upper")}
+
+
+def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
     model = fit.model
-    tables: dict[RunPart, pd.DataFrame] = {}
+    tables: dict[RunPart, Columns] = {}
     if model.noise_tail_dof:
         weights = fit.weights
         months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
         series = weights.columns[columns]
         periods = period_starts(series, weights.index[months], panel)
         found = {"series": series, "period": periods, "weight": weights.to_numpy()[months, columns]}
-        tables["outliers"] = pd.DataFrame(found)
+        tables["outliers"] = found
     if model.volatility or model.shock_tail_dof:
         volatility = fit.volatility
         tables["volatility"] = volatility.assign(period=first_day(volatility.index.asi8))
@@ -51,23 +60,23 @@ def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, pd.DataFrame]:
     return tables
 
 
-def _availability(fit: Fit, panel: Panel) -> pd.DataFrame:
+def _availability(fit: Fit, panel: Panel) -> Columns:
     columns = panel.columns.values()
     ends = np.full((2, len(columns)), "NaT", dtype="datetime64[D]")
     for at, column in enumerate(columns):
         if len(column.months):
             ends[:, at] = first_day(column.months[[0, -1]])
-    scaling = fit.scaling.reindex(list(panel.columns))
-    return pd.DataFrame(
-        {
-            "series": list(panel.columns),
-            "frequency": [column.unit.frequency for column in columns],
-            "unit": [column.unit.label for column in columns],
-            "first_period": ends[0],
-            "last_period": ends[1],
-            "n_observations": [len(column.values) for column in columns],
-            "centre": scaling["centre"].to_numpy(),
-            "scale": scaling["scale"].to_numpy(),
-            "seasonal_method": [column.seasonal_method for column in columns],
-        }
-    )
+    scaling = fit.scaling
+    fitted = dict(zip(scaling.index.tolist(), scaling.to_numpy(), strict=True))
+    centre, scale = np.transpose([fitted.get(name, (np.nan, np.nan)) for name in panel.columns])
+    return {
+        "series": list(panel.columns),
+        "frequency": [column.unit.frequency for column in columns],
+        "unit": [column.unit.label for column in columns],
+        "first_period": ends[0],
+        "last_period": ends[1],
+        "n_observations": [len(column.values) for column in columns],
+        "centre": centre,
+        "scale": scale,
+        "seasonal_method": [column.seasonal_method for column in columns],
+    }

@@ -69,7 +69,7 @@ class Result:
 
 def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
     summed = [name for total, parts in recipe.parts.items() for name in (total, *parts)]
-    options = {**recipe.fit_options, "levels": panel.levels(summed)}
+    options = {**recipe.fit_options, "levels": panel.levels(summed) if summed else None}
     with warnings.catch_warnings():
         # Both are reported as findings and in `runs` instead.
         warnings.simplefilter("ignore", DataWarning)
@@ -141,9 +141,12 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
     }
-    contributions = fit.contributions(until=until)
-    if len(contributions):
-        tables["contributions"] = contribution_table(contributions, panel)
+    of_totals = []
+    if recipe.parts:
+        contributions = fit.contributions(until=until)
+        of_totals = list(missing_parts(contributions, recipe, panel))
+        if len(contributions):
+            tables["contributions"] = contribution_table(contributions, panel)
     if not job.is_trial:
         tables |= target_tables(fit, recipe, panel)
         tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
@@ -161,7 +164,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         *panel.findings(),
         *_rates_as_levels(recipe, panel),
         *_fit_findings(job, fit, panel),
-        *missing_parts(contributions, recipe, panel),
+        *of_totals,
     ]
     result.tables = parts_to_arrow(tables)
 
@@ -182,12 +185,13 @@ def _rates_as_levels(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
 
 def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:
     findings = []
-    for name in sorted(panel.columns.keys() - set(fit.scaling.index)):
+    explained = fit.variance_explained.to_dict()
+    for name in sorted(panel.columns.keys() - explained.keys()):
         reason = _why_left_out(name, job, panel)
         message = f'"{name}" {reason}, so it is left out of the model.'
         findings.append(Finding(name, panel.as_of, "warning", "left_out", message))
-    for name, share in fit.variance_explained.filter(job.recipe.targets).items():
-        if share < _LEAST_EXPLAINED:
+    for name in job.recipe.targets:
+        if (share := explained.get(name, 1.0)) < _LEAST_EXPLAINED:
             message = (
                 f'The factors of model "{job.model}" explain only {math.floor(100 * share)}% of '
                 f'the variance of the target "{name}". Check its transform, add indicators that '

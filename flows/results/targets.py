@@ -1,6 +1,10 @@
 """The outlook and the monthly path of each target, as rows for the store."""
 
-import pandas as pd
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
 
 from dfm_engine import Fit
 from flows.panel.panel import Panel
@@ -12,8 +16,8 @@ from flows.results.outlook import outlook_end, outlook_table
 from storage.rows import RunPart
 
 
-def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, pd.DataFrame]:
-    found: dict[RunPart, list[pd.DataFrame]] = {"outlook": [], "monthly_paths": []}
+def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, dict[str, Any]]:
+    found: dict[RunPart, list[Mapping[str, Any]]] = {"outlook": [], "monthly_paths": []}
     for name in recipe.targets:
         column = panel.columns[name]
         is_as_usual = fit.model.aggregation.get(name, "monthly") == column.unit.aggregation
@@ -27,8 +31,16 @@ def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, pd.Da
         found["outlook"].append(outlook)
         if column.step > 1 and is_as_usual:
             path = monthly_path_table(fit, name, column, levels, outlook, end)
-            found["monthly_paths"] += [path] if len(path) else []
-    return {part: pd.concat(tables, ignore_index=True) for part, tables in found.items() if tables}
+            found["monthly_paths"] += [path] if path else []
+    return {part: _stacked(tables) for part, tables in found.items() if tables}
+
+
+def _stacked(tables: list[Mapping[str, Any]]) -> dict[str, Any]:
+    columns = {name: [table[name] for table in tables] for name in tables[0]}
+    return {
+        name: np.concatenate(parts) if isinstance(parts[0], np.ndarray) else list(chain(*parts))
+        for name, parts in columns.items()
+    }
 
 
 def has_its_own_periods(fit: Fit, panel: Panel, name: str) -> bool:

@@ -1,7 +1,8 @@
 """A run for each of many past dates."""
 
+import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +13,7 @@ from flows.errors import PipelineError
 from flows.findings import Finding
 from flows.project.project import Project
 from flows.report.report import write_report
+from flows.results.run import Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
@@ -21,6 +23,8 @@ from flows.steps.runs import announce_older_runs, plan_runs, store_runs
 from storage.errors import PublishingBlockedError
 
 _FAILURES_SHOWN = 10
+# Closing the store rewrites the end of every table, which costs as much as several runs.
+_BATCH_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,9 @@ def run_backfill(
             dates = step("choose the dates", lambda: resolve_dates(project, span))
             announce_older_runs(project, dates, span.pseudo)
             plan = partial(plan_runs, project, pseudo=span.pseudo, force=force, planned=dates)
-            for days, results in in_chunks(dates, len(project.recipes), plan, runner):
-                if results:
-                    store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
-                    step(f"store {days[0]} to {days[-1]}", store)
+            for results in _in_batches(in_chunks(dates, len(project.recipes), plan, runner)):
+                store = partial(store_runs, project, results, orchestrator.flow_run_id, force)
+                step(f"store {results[0].row['as_of']} to {results[-1].row['as_of']}", store)
                 attempted += len(results)
                 for finding in (finding for result in results for finding in result.findings):
                     if finding.kind == "left_out":
@@ -83,6 +86,22 @@ def run_backfill(
     if problems:
         raise PipelineError("\n".join([*problems, str(done)]))
     return done
+
+
+def _in_batches(chunks: Iterator[list[Result]]) -> Iterator[list[Result]]:
+    """What has come in some seconds. When the chunks fail, what came before them is still given."""
+    batch: list[Result] = []
+    due = time.monotonic() + _BATCH_SECONDS
+    try:
+        for results in chunks:
+            batch += results
+            if batch and time.monotonic() >= due:
+                full, batch = batch, []
+                yield full
+                due = time.monotonic() + _BATCH_SECONDS
+    finally:
+        if batch:
+            yield batch
 
 
 def _left_out_on(series: str | None, days: set[date]) -> Finding:

@@ -3,6 +3,7 @@
 Workers get their data with the job and send the results back. They never open the store.
 """
 
+import atexit
 import gc
 import logging
 import multiprocessing
@@ -27,6 +28,8 @@ from flows.results.run import Job, Result, compute_chunk
 log = logging.getLogger(__name__)
 
 _LARGEST_CHUNK = 24
+# Each chunk costs a reading of the store, so none is less than this fraction of the first.
+_MOST_SHRINKING = 3
 _PROGRESS_SECONDS = 2.0
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 120
@@ -54,20 +57,32 @@ class Runner:
 
 def in_chunks(
     dates: Sequence[date], models: int, plan: Callable[[Sequence[date]], list[Job]], runner: Runner
-) -> Iterator[tuple[Sequence[date], list[Result]]]:
-    """Each chunk of dates with its results, while showing progress."""
-    runs_at_once = min(_LARGEST_CHUNK, len(dates) * models // runner.in_flight)
-    size = max(runs_at_once // models, 1)
-    chunks = [dates[start : start + size] for start in range(0, len(dates), size)]
+) -> Iterator[list[Result]]:
+    """The results of each chunk of dates, while showing progress."""
+    chunks = list(_split(dates, models, runner.in_flight))
     planned = map(plan, chunks)
     started = shown = time.monotonic()
-    for number, (days, results) in enumerate(zip(chunks, runner.map(planned), strict=True), 1):
-        yield days, results
-        now, done = time.monotonic(), min(number * size, len(dates))
+    done = 0
+    for days, results in zip(chunks, runner.map(planned), strict=True):
+        yield results
+        now, done = time.monotonic(), done + len(days)
         if now - shown > _PROGRESS_SECONDS or done == len(dates):
             left = (now - started) * (len(dates) - done) / done
             log.info("%d/%d dates, up to %s; about %.0f s left.", done, len(dates), days[-1], left)
             shown = now
+
+
+def _split(dates: Sequence[date], models: int, in_flight: int) -> Iterator[Sequence[date]]:
+    """Chunks shrink towards the end, so that the workers finish together."""
+
+    def share(count: int) -> int:
+        return max(min(_LARGEST_CHUNK, count * models // in_flight) // models, 1)
+
+    least = share(len(dates)) // _MOST_SHRINKING
+    while dates:
+        size = max(share(len(dates)), least)
+        yield dates[:size]
+        dates = dates[size:]
 
 
 @contextmanager
@@ -78,11 +93,11 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
         yield Runner(lambda jobs: partial(compute_chunk, jobs, seasonal_cache), 1)
         return
     # Forking would copy DuckDB's and Prefect's threads in an unknown state.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        # A worker starts with its first job, and can import while the caller is still ingesting.
+        # A worker starts with its first job, and can get ready while the caller is still ingesting.
         for _ in range(min(workers, os.cpu_count() or 1)):
-            pool.submit(_prepare_worker)
+            pool.submit(int)
         yield Runner(
             lambda jobs: pool.submit(compute_chunk, jobs, seasonal_cache).result, 2 * workers
         )
@@ -94,9 +109,12 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
         pool.shutdown(cancel_futures=True)
 
 
-def _prepare_worker() -> None:
-    """What has been imported is never garbage, so the collector need not look through it again."""
+def _start_worker() -> None:
+    _follow_parent()
+    # What has been imported is never garbage, and a run makes few cycles.
     gc.freeze()
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
 
 
 def _follow_parent() -> None:

@@ -162,7 +162,7 @@ def _by_loss(
             for named in zip(names, recipes, strict=True)
         ]
 
-    for _, results in in_chunks(dates, len(recipes), plan, runner):
+    for results in in_chunks(dates, len(recipes), plan, runner):
         for result in results:
             own = forecasts[result.row["model"]]
             if not _succeeded(result):

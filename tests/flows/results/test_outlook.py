@@ -41,7 +41,7 @@ def run(values, frequency="Q", as_of=AS_OF, horizon=0, model=None, **settings):
         Job("m", recipe, Known(as_of, series, as_of, 1).cut(as_of, listed)), Panels(None)
     )
     assert not result.failure
-    return {part: table.to_pandas() for part, table in result.tables.items()}
+    return {part: table.to_pandas(date_as_object=False) for part, table in result.tables.items()}
 
 
 def points(tables, measure):

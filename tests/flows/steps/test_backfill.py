@@ -25,15 +25,16 @@ def test_backfilled_daily_and_blind_runs_agree_whatever_the_workers(tmp_path):
 
 
 def test_an_interrupted_backfill_resumes_and_a_finished_one_stores_nothing(project, monkeypatch):
-    store_runs = backfill.store_runs
+    compute_chunk = runners.compute_chunk
 
-    def store_then_stop(*arguments):
-        store_runs(*arguments)
-        raise KeyboardInterrupt
+    def stop_in_the_second_chunk(jobs, cache):
+        if jobs[0].known.as_of != pd.Timestamp(DATES[0]).date():
+            raise KeyboardInterrupt
+        return compute_chunk(jobs, cache)
 
     monkeypatch.setattr(runners, "_LARGEST_CHUNK", 2)
     with monkeypatch.context() as interrupted:
-        interrupted.setattr(backfill, "store_runs", store_then_stop)
+        interrupted.setattr(runners, "compute_chunk", stop_in_the_second_chunk)
         assert project.do("backfill", expect=None).code
     assert project.value("SELECT count(*) FROM runs") == 2
     resumed = project.do("backfill")
@@ -42,6 +43,20 @@ def test_an_interrupted_backfill_resumes_and_a_finished_one_stores_nothing(proje
     assert "0 runs stored, 5 skipped" in project.do("backfill").out
     assert "5 runs stored" in project.do("backfill", "--force").out
     assert project.value("SELECT count(*) FROM runs WHERE is_current") == 5
+
+
+def test_a_long_backfill_stores_its_runs_as_it_goes(project, monkeypatch):
+    store_runs, batches = backfill.store_runs, []
+
+    def count_and_store(project, results, *rest):
+        batches.append(len(results))
+        store_runs(project, results, *rest)
+
+    monkeypatch.setattr(runners, "_LARGEST_CHUNK", 2)
+    monkeypatch.setattr(backfill, "_BATCH_SECONDS", 0)
+    monkeypatch.setattr(backfill, "store_runs", count_and_store)
+    project.do("backfill")
+    assert batches == [2, 2, 1]
 
 
 def test_a_failed_date_is_recorded_and_the_others_are_stored(project):
