@@ -1,16 +1,16 @@
 """The names of months and quarters in the main languages, from the Unicode CLDR."""
 
+import json
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
+from typing import Any
 
-# Where two disagree and a file does not tell, the earlier one wins.
-_LANGUAGES = (
-    "en de fr es es_PE pt it nl sv da nb fi is pl cs sk hu ro hr sl sr sr_Latn bg ru uk el tr et "
-    "lv lt ca gl de_AT id vi th zh zh_Hant ja ko ar he"
-)
+# Where two of its languages disagree and a file does not tell, the earlier one wins.
+CLDR_FILE = Path(__file__).with_name("cldr.json")
 _SHORTEST_PREFIX = 3
 # What offices write and the CLDR lacks.
 _ALIASES = {
@@ -33,16 +33,13 @@ def tokens(text: str) -> Tokens:
 
 
 @cache
-def _names(language: str, unit: str) -> dict[Tokens, int]:
-    from babel import Locale  # Most files need no names at all.
+def _languages() -> dict[str, Any]:
+    return dict(json.loads(CLDR_FILE.read_bytes()))
 
-    contexts = getattr(Locale.parse(language), unit)
-    return {
-        tokens(name): number
-        for context in ("format", "stand-alone")
-        for width in ("wide", "abbreviated")
-        for number, name in contexts[context][width].items()
-    }
+
+@cache
+def _names(language: str, unit: str) -> dict[Tokens, int]:
+    return {tokens(name): number for name, number in _languages()[language][unit].items()}
 
 
 def _month_in(language: str, name: Tokens) -> int | None:
@@ -62,8 +59,8 @@ def _month_in(language: str, name: Tokens) -> int | None:
 @cache
 def _meanings(name: Tokens) -> dict[str, int]:
     if month := _month_in("en", name):
-        return dict.fromkeys(_LANGUAGES.split(), month)
-    found = {language: _month_in(language, name) for language in _LANGUAGES.split()}
+        return dict.fromkeys(_languages(), month)
+    found = {language: _month_in(language, name) for language in _languages()}
     return {language: month for language, month in found.items() if month}
 
 
@@ -84,7 +81,7 @@ def month_numbers(names: Iterable[Tokens]) -> dict[Tokens, int]:
 def _quarters() -> tuple[dict[Tokens, int], set[str], set[str]]:
     """Whole names; the words for a quarter; and the small words beside them, such as 1st's "st"."""
     whole = {
-        k: v for language in _LANGUAGES.split() for k, v in _names(language, "quarters").items()
+        k: v for language in _languages() for k, v in _names(language, "quarters").items()
     }
     words = [sorted(filter(str.isalpha, name), key=len) for name in whole]
     words = [[word for word in name if word not in ("i", "ii", "iii", "iv")] for name in words]
@@ -111,10 +108,7 @@ def mean_a_quarter(words: Iterable[str]) -> bool:
 
 @cache
 def _month_words() -> set[str]:
-    from babel.units import get_unit_name
-
-    names = (get_unit_name("duration-month", "long", language) for language in _LANGUAGES.split())
-    return {word for name in names for word in tokens(name or "")}
+    return {word for names in _languages().values() for word in tokens(names["word_for_months"])}
 
 
 def unit_named(header: str) -> str | None:
