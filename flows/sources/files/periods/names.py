@@ -80,9 +80,7 @@ def month_numbers(names: Iterable[Tokens]) -> dict[Tokens, int]:
 @cache
 def _quarters() -> tuple[dict[Tokens, int], set[str], set[str]]:
     """Whole names; the words for a quarter; and the small words beside them, such as 1st's "st"."""
-    whole = {
-        k: v for language in _languages() for k, v in _names(language, "quarters").items()
-    }
+    whole = {k: v for language in _languages() for k, v in _names(language, "quarters").items()}
     words = [sorted(filter(str.isalpha, name), key=len) for name in whole]
     words = [[word for word in name if word not in ("i", "ii", "iii", "iv")] for name in words]
     return (
