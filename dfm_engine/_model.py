@@ -14,7 +14,7 @@ from dfm_engine._display.summary import settings_html
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.spec import TUNING
 from dfm_engine._fitting.start import estimate
-from dfm_engine._forecasters.parts.accounts import read_accounts
+from dfm_engine._forecasters.parts.accounts import measure_accounts
 from dfm_engine._forecasters.pool import Pool, train_targets
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._panel.frames import levels_on_grid, prepare
@@ -211,7 +211,7 @@ class DFM:
                 stacklevel=3,
             )
         whole = solution.given(screened(spec, solution.layout, data)) if self.exclude else solution
-        found = [read_accounts(whole, of, total, by_name) for total, of in aims.totals.items()]
+        found = [measure_accounts(whole, of, total, by_name) for total, of in aims.totals.items()]
         accounts = {one.row: one for one in found if one}
         targets = train_targets(solution, aims, self.seed, accounts, by_name)
         pool = Pool(whole, aims, self.seed, targets, accounts)

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,20 +13,19 @@ from storage import schema
 from storage.errors import PublishingBlockedError
 from storage.files import log_of, remove
 from storage.reader import OFFLINE, Reader, open_published
-from storage.store import connected, locked
+from storage.store import Store, connected, locked
+
+Finish = Callable[[Store], None]
 
 
 @contextmanager
-def copying(folder: Path, destination: Path) -> Iterator[Reader]:
-    """Put a whole, read-only copy in place by renaming. Open readers keep their old one.
+def copying(folder: Path, destination: Path, finish: Finish) -> Iterator[Reader]:
+    """As `publish_copy`, and the block can read the same content meanwhile.
 
-    The block can read the same content meanwhile, which is of use as a large store is slow to copy
-    and the renaming may be refused. An error in the block does not stop the copy.
+    That is of use as a large store is slow to copy and the renaming may be refused. An error in
+    the block does not stop the copy.
     """
-    with locked(folder) as path:
-        with connected(path) as connection:
-            connection.exec_driver_sql("CHECKPOINT")
-            connection.commit()
+    with _whole_file(folder, finish) as path:
         with ThreadPoolExecutor(1) as background:
             copied = background.submit(_copy_into_place, path, destination)
             with open_published(path) as reader:
@@ -34,9 +33,22 @@ def copying(folder: Path, destination: Path) -> Iterator[Reader]:
         copied.result()
 
 
-def publish(folder: Path, destination: Path) -> None:
-    with copying(folder, destination):
-        pass
+def publish_copy(folder: Path, destination: Path, finish: Finish = lambda _: None) -> None:
+    """After `finish`, put a read-only copy in place by renaming. Open readers keep the old one."""
+    with _whole_file(folder, finish) as path:
+        _copy_into_place(path, destination)
+
+
+@contextmanager
+def _whole_file(folder: Path, finish: Finish) -> Iterator[Path]:
+    """The store's file, locked and closed, with nothing left in its log."""
+    with locked(folder) as path:
+        with connected(path) as connection:
+            finish(Store(connection))
+            connection.commit()
+            connection.exec_driver_sql("CHECKPOINT")
+            connection.commit()
+        yield path
 
 
 @contextmanager

@@ -3,9 +3,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
-# Set before anything imports Prefect, and inherited by every process that a test starts.
+# Set before anything imports NumPy or Prefect, and inherited by every process that a test starts.
 os.environ.update(
+    # The workers have a core each at most, and idle threads spin.
+    OPENBLAS_NUM_THREADS="1",
     DO_NOT_TRACK="1",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
@@ -117,6 +120,11 @@ def demo_project(tmp_path_factory):
     """The example after `nowcast demo`. A test that changes it takes a copy."""
     from tests.projects import nowcast
 
-    folder = tmp_path_factory.mktemp("example") / "demo"
-    nowcast("demo", folder, "--direct")
-    return folder
+    base = tmp_path_factory.getbasetemp()
+    # Workers have a folder each inside one that they share, so the first makes it for all.
+    common = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with FileLock(common / "example.lock"):
+        if not (common / "example.done").exists():
+            nowcast("demo", common / "example/demo", "--direct")
+            (common / "example.done").touch()
+    return common / "example/demo"

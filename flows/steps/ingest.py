@@ -17,7 +17,7 @@ from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
 from storage import writes
 from storage.errors import PublishingBlockedError
-from storage.publishing import publish
+from storage.publishing import publish_copy
 from storage.reader import Reader
 from storage.store import Store, open_store
 
@@ -59,7 +59,7 @@ def ingest(
             with open_store(folder) as store:
                 _save_failures(store, project, gathered)
             with suppress(PublishingBlockedError):  # The bad input is the thing to tell.
-                publish(folder, project.location.published)
+                publish_copy(folder, project.location.published)
         raise
     with open_store(folder) as store:
         intake = examine(project, store, recall(store), gathered, accepted)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from typing import Any
 
 from dfm_engine import Fit
@@ -21,9 +22,9 @@ from flows.shell import command_line
 from flows.stored.known import seen_by
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
-from storage.publishing import copying
+from storage.publishing import copying, publish_copy
 from storage.reader import Reader
-from storage.store import Store, open_store
+from storage.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -33,22 +34,14 @@ _DAWN = date(1600, 1, 1)
 @contextmanager
 def publishing(project: Project) -> Iterator[Reader]:
     """The block reads what is being published, even if that then cannot be put in place."""
-    with open_store(project.location.store) as store:
-        _update_outcomes(store, project)
-        _update_news(store, project)
-    try:
-        with copying(project.location.store, project.location.published) as reader:
-            yield reader
-    except PublishingBlockedError as error:
-        command = command_line("nowcast", "ingest", "--project", project.location.root)
-        raise PublishingBlockedError(
-            f"{error} Then `{command}` publishes them, and so does the next run."
-        ) from None
+    store, published = project.location.store, project.location.published
+    with _advising(project), copying(store, published, partial(_update, project)) as reader:
+        yield reader
 
 
 def publish(project: Project) -> None:
-    with publishing(project):
-        pass
+    with _advising(project):
+        publish_copy(project.location.store, project.location.published, partial(_update, project))
 
 
 def publish_after_failure(project: Project) -> None:
@@ -57,6 +50,22 @@ def publish_after_failure(project: Project) -> None:
         publish(project)
     except PublishingBlockedError as error:
         log.warning("Warning: %s", error)
+
+
+@contextmanager
+def _advising(project: Project) -> Iterator[None]:
+    try:
+        yield
+    except PublishingBlockedError as error:
+        command = command_line("nowcast", "ingest", "--project", project.location.root)
+        raise PublishingBlockedError(
+            f"{error} Then `{command}` publishes them, and so does the next run."
+        ) from None
+
+
+def _update(project: Project, store: Store) -> None:
+    _update_outcomes(store, project)
+    _update_news(store, project)
 
 
 def _update_outcomes(store: Store, project: Project) -> None:

@@ -18,14 +18,16 @@ from storage.store import open_store
 from tests.processes import running
 from tests.projects import DATES, Folder, nowcast_process
 
-# One process imports everything, then forks a run for each point and kills it there.
+# One process loads everything, then forks a run for each point and kills it there.
 CRASHES = """
 import itertools, os, pathlib, shutil, signal, sys
-import flows.steps.daily
+import duckdb_sqlalchemy, flows.steps.daily
 from flows.cli import main
+from flows.results.rehearsal import rehearse
 from storage import publishing, schema, store
 
 template, day, step = pathlib.Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
+rehearse()
 
 def count_down(owner, name):
     function = getattr(owner, name)

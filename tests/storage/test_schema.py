@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import pytest
 
 from storage import schema
 from storage.store import open_store
-from tests.projects import DATES
+from tests.projects import DATES, Folder
 
 PROMISED = {
     "observations": "series frequency period vintage value",
@@ -41,10 +42,17 @@ def test_the_views_have_their_promised_columns_types_and_comments(project):
         )
 
 
+@pytest.fixture(scope="module")
+def backfilled(tmp_path_factory):
+    project = Folder(tmp_path_factory.mktemp("backfilled"))
+    project.do("backfill", "--to", DATES[2])
+    return project.root
+
+
 @pytest.mark.parametrize("version", range(1, len(schema.migrations())))
 @pytest.mark.slow
-def test_a_store_of_each_earlier_version_opens_whole_and_runs_on(project, version):
-    project.do("backfill", "--to", DATES[2])
+def test_a_store_of_each_earlier_version_opens_whole_and_runs_on(project, backfilled, version):
+    shutil.copytree(backfilled, project.root, dirs_exist_ok=True)
     before = project.forecasts()
     project.downgrade(version)
     project.do("ingest")

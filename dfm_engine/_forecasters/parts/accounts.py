@@ -62,7 +62,7 @@ def split(contributions: Array, growth: Array, values: Array, unit: float) -> Ar
     return np.column_stack([restated, values - restated.sum(axis=1)])
 
 
-def read_accounts(
+def measure_accounts(
     solution: Solution, spec: TotalSpec, total: Hashable, levels: Mapping[Hashable, Array]
 ) -> Accounts | None:
     """None unless the total has some periods in common with a part. `levels` are (months,).
