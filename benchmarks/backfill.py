@@ -3,6 +3,7 @@
 Arguments such as `--from 2024-09` go to the backfills, for a shorter trial.
 """
 
+import shutil
 import sys
 import time
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pathlib import Path
 from benchmarks.data import write_us_weekly
 from benchmarks.measure import (
     RELEASE,
+    Measured,
     compare,
     compile_bytecode,
     nowcast,
@@ -27,6 +29,7 @@ from flows.steps.runs import plan_runs
 MODEL = "[models.two]\nfactors = 2\n"
 PRESET = '[models.recommended]\npreset = "recommended"\n'
 BACKFILL = ["backfill", "--workers", 2, "--project"]
+ROUNDS = 3
 DAYS = {
     "an ordinary day": date(2024, 3, 15),
     "a day that revises whole histories": date(2023, 9, 29),
@@ -45,13 +48,21 @@ def fastest(job: Job) -> float:
 def beside_the_release(folder: Path, span: list[str]) -> Path:
     """Each starts on a new store, with its kernels compiled. Gives our project."""
     compile_bytecode()
-    programs, measured = {"ours": {}, "release": unpack_release(folder / "release")}, {}
+    programs = {"ours": {}, "release": unpack_release(folder / "release")}
     for name, environment in programs.items():
-        warm, root = (write_us_weekly(folder / f"{name}-{use}", MODEL) for use in ("warm", "timed"))
-        nowcast("run", "--direct", "--as-of", "2020-01-03", "--project", warm, **environment)
-        measured[name] = nowcast(*BACKFILL, root, "--direct", *span, **environment)
-    compare(f"--direct, over {RELEASE}", [measured["ours"]], [measured["release"]])
-    print(f"  {measured['ours'].megabytes:.0f} MB. {measured['ours'].output.splitlines()[0]}")
+        warm = write_us_weekly(folder / f"{name}-warm", MODEL)
+        arguments = ["--direct", "--dates", "2020-01-03,2020-01-10", "--project", warm]
+        nowcast("backfill", *arguments, **environment)
+    measured: dict[str, list[Measured]] = {name: [] for name in programs}
+    for _ in range(ROUNDS):
+        for name, environment in programs.items():
+            shutil.rmtree(root := folder / f"{name}-timed", ignore_errors=True)
+            write_us_weekly(root, MODEL)
+            measured[name].append(nowcast(*BACKFILL, root, "--direct", *span, **environment))
+    compare(f"--direct, over {RELEASE}", measured["ours"], measured["release"])
+    pairs = zip(*measured.values(), strict=True)
+    print("  by round:", *(f"{ours.seconds / release.seconds:.2f}" for ours, release in pairs))
+    print(f"  {measured['ours'][0].megabytes:.0f} MB. {measured['ours'][0].output.splitlines()[0]}")
     return folder / "ours-timed"
 
 

@@ -1,6 +1,7 @@
 """A slower target month by month: the model's movement, bent to fit each period's level."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -64,17 +65,7 @@ def disaggregate(levels: Array, guide: Array, order: int, in_logs: bool) -> Arra
     """
     step, known = len(guide) // len(levels), np.flatnonzero(np.isfinite(levels))
     month = np.arange(len(guide))
-    inside = (known[:, None] * step + np.arange(step)).ravel()
-    means = sparse.csr_array(
-        (np.full(len(inside), 1 / step), inside, np.arange(0, len(inside) + 1, step)),
-        shape=(len(known), len(guide)),
-    )
-    differences = sparse.eye_array(len(guide), format="csr")
-    for _ in range(order):
-        differences = differences[1:] - differences[:-1]
-    system = splu(
-        sparse.block_array([[differences.T @ differences, means.T], [means, None]], format="csc")
-    )
+    means, system = _denton_system(len(guide), step, tuple(known.tolist()), order)
     wanted = (np.log(levels[known]) if in_logs else levels[known]) - means @ guide
     # The drift is the residual's mean change from the first period to the last.
     guide = guide + month * (wanted[-1] - wanted[0]) / (step * (known[-1] - known[0]))
@@ -86,3 +77,18 @@ def disaggregate(levels: Array, guide: Array, order: int, in_logs: bool) -> Arra
     if in_logs:
         return np.asarray(path * (levels / path.mean(axis=1))[:, None]).ravel()
     return np.asarray(path + (levels - path.mean(axis=1))[:, None]).ravel()
+
+
+@lru_cache(maxsize=8)
+def _denton_system(months: int, step: int, known: tuple[int, ...], order: int) -> tuple[Any, Any]:
+    """A, and the factors of [[D'D, A'], [A, 0]]. They stay the same for a quarter's runs."""
+    inside = (np.array(known)[:, None] * step + np.arange(step)).ravel()
+    means = sparse.csr_array(
+        (np.full(len(inside), 1 / step), inside, np.arange(0, len(inside) + 1, step)),
+        shape=(len(known), months),
+    )
+    differences = sparse.eye_array(months, format="csr")
+    for _ in range(order):
+        differences = differences[1:] - differences[:-1]
+    blocks = [[differences.T @ differences, means.T], [means, None]]
+    return means, splu(sparse.block_array(blocks, format="csc"))

@@ -24,7 +24,7 @@ from storage.errors import PublishingBlockedError
 
 _FAILURES_SHOWN = 10
 # Closing the store rewrites the end of every table, which costs as much as several runs.
-_BATCH_SECONDS = 5.0
+_BATCH_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
