@@ -23,6 +23,13 @@ def product(left: Array, right: Array) -> Array:
     return result
 
 
+def projected(rows: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
+    """Mean and variance (n, draws) of rows (n, k, draws) times a normal of mean (k, draws)."""
+    means, variances = np.zeros((2, len(rows), rows.shape[2]))
+    _add_projections(*map(np.ascontiguousarray, (rows, mean, cov)), means, variances)
+    return means, np.maximum(variances, 0.0, out=variances)
+
+
 def transpose(stack: Array) -> Array:
     return stack.swapaxes(0, 1)
 
@@ -44,3 +51,16 @@ def _add_products(left: Array, right: Array, result: Array) -> None:
                 for k in range(len(right)):
                     for d in range(draws):
                         result[i, j, block, d] += left[i, k, block, d] * right[k, j, block, d]
+
+
+@kernel
+def _add_projections(rows: Array, mean: Array, cov: Array, means: Array, variances: Array) -> None:
+    n, size, draws = rows.shape
+    for i in range(n):
+        for a in range(size):
+            for d in range(draws):
+                means[i, d] += rows[i, a, d] * mean[a, d]
+            for b in range(a + 1):
+                times = 2.0 if b < a else 1.0
+                for d in range(draws):
+                    variances[i, d] += times * rows[i, a, d] * cov[a, b, d] * rows[i, b, d]

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from dfm_engine._factor.layout import Group
 from dfm_engine._numerics.arrays import Array, symmetric_root
-from dfm_engine._numerics.drawn import product
+from dfm_engine._numerics.drawn import projected
 from dfm_engine._numerics.mixture import Mixture
 from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
 
@@ -70,7 +70,7 @@ def _mixtures(
     if last_seen < 0 or persistence is None:
         for month in months:
             mean, cov = future.moments(window(month))
-            means, variances = _project(drawn.loadings, mean, cov)
+            means, variances = projected(drawn.loadings, mean, cov)
             variances += drawn.noise * future.noise_variance(month)
             yield month, Mixture.around(loadings @ mean.mean(axis=1), means, variances)
         return
@@ -84,17 +84,10 @@ def _mixtures(
         remaining *= rho
         mean, cov = future.moments(np.concatenate([window(month), window(last_seen)]))
         both = np.hstack([drawn.loadings, -remaining[:, None] * drawn.loadings])
-        means, variances = _project(both, mean, cov)
+        means, variances = projected(both, mean, cov)
         now, then = mean.mean(axis=1).reshape(2, -1) @ loadings.T
         forecast = now + future.ar_powers[drawn.rows, month - last_seen] * believed_share * (
             observed - then
         )
         means += remaining * observed[:, None]
         yield month, Mixture.around(forecast, means, variances + drawn.noise * accumulated)
-
-
-def _project(coefficients: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
-    """Mean and variance (series, draws) of coefficients (series, k, draws) times a normal."""
-    means = product(coefficients, mean[:, None])[:, 0]
-    variances = np.einsum("ikd,ikd->id", product(coefficients, cov), coefficients)
-    return means, np.maximum(variances, 0.0, out=variances)

@@ -222,3 +222,10 @@ def test_evaluate_warns_of_runs_with_earlier_settings(project):
     assert '4 run(s) of "small" have other settings' in project.do("evaluate").err
     project.do("backfill")
     assert "other settings" not in project.do("evaluate").err
+
+
+def test_chunks_hold_each_date_once_and_shrink_towards_the_end():
+    dates = list(range(200))
+    chunks = list(runners._split(dates, models=1, in_flight=4))
+    assert [day for chunk in chunks for day in chunk] == dates
+    assert [len(chunk) for chunk in chunks] == [24, 24, 24, 24, 24, 20, 15, 11, 8, 8, 8, 8, 2]

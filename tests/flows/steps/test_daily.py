@@ -247,3 +247,12 @@ def test_real_vintages_run_as_of_any_date(tmp_path, shared):
     assert project.value("SELECT count(*) FROM data_issues WHERE severity = 'error'") == 0
     stored = project.query("SELECT count(*), count(DISTINCT vintage) FROM observations").iloc[0]
     assert list(stored) == [len(pd.read_csv(shared / "data/us_weekly/vintages.csv.gz")), 461]
+
+
+def test_a_direct_run_of_the_preset_spares_the_slowest_imports(tmp_path):
+    project = Folder(tmp_path, '[models.best]\npreset = "recommended"\n', DATES[:1])
+    env = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    said = nowcast_process("run", "--direct", "--project", project.root, env=env).err
+    imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"prefect", "scipy.stats", "statsmodels", "plotly"}
