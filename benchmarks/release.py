@@ -54,6 +54,7 @@ def main(folder: Path, rounds: int) -> None:
     for at, title in enumerate(("Compilation", "One fit and forecast of the preset")):
         ours, theirs = (min(turn[side][at] for turn in measured) for side in (0, 1))
         print(f"{title}: {ours:.2f} s over {RELEASE}'s {theirs:.2f} s is {ours / theirs:.2f}")
+        print("  by round:", *(f"{turn[0][at] / turn[1][at]:.2f}" for turn in measured))
 
 
 if __name__ == "__main__":
