@@ -26,7 +26,8 @@ def product(left: Array, right: Array) -> Array:
 def projected(rows: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
     """Mean and variance (n, draws) of rows (n, k, draws) times a normal of mean (k, draws)."""
     means, variances = np.zeros((2, len(rows), rows.shape[2]))
-    _add_projections(*map(np.ascontiguousarray, (rows, mean, cov)), means, variances)
+    rows, mean, cov = map(np.ascontiguousarray, (rows, mean, cov))
+    _add_projections(rows, mean, cov, means, variances)
     return means, np.maximum(variances, 0.0, out=variances)
 
 
