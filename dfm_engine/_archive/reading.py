@@ -88,7 +88,6 @@ class Archive:
         columns, calendar = _tuples(self._header["columns"]), Calendar(*self._header["calendar"])
         names = [columns[column] for column in arrays["source"].tolist()]
         layout = lay_out(spec.structure, names, spec.errors.ar_noise)
-        steps = np.array([layout.group_of(row).months for row in range(len(names))])
         data = Data(
             values=arrays["values"],
             mask=arrays["mask"],
@@ -97,7 +96,7 @@ class Archive:
             columns=columns,
             source=arrays["source"],
             calendar=calendar,
-            excluded=excluded_cells(exclude, calendar, arrays["mask"].shape[1], steps),
+            excluded=excluded_cells(exclude, calendar, arrays["mask"].shape[1], layout.steps),
             screen=Screen(arrays["believed"], arrays["screen_precision"])
             if spec.errors.screened
             else None,

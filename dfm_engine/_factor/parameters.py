@@ -40,6 +40,11 @@ class Loadings:
         object.__setattr__(self, "scaled_mean", scaled_mean)
         object.__setattr__(self, "information", information)
 
+    @property
+    def noise_mean(self) -> Array:
+        """(series,): E[sigma2]."""
+        return np.asarray(self.scale * self.dof / (self.dof - 2))
+
 
 @kernel
 def _expectations(

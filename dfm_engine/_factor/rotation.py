@@ -1,7 +1,6 @@
 """Linear maps f -> R f of the factors, which the parameters undo: the paper's section 2.4."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,10 +20,6 @@ class Freedom:
 
     families: tuple[Array, ...]
     counts: tuple[int, ...]
-
-    @cached_property
-    def free_loadings(self) -> int:
-        return sum(n * len(family) for n, family in zip(self.counts, self.families, strict=True))
 
 
 def find_freedom(layout: Layout) -> Freedom:

@@ -34,7 +34,7 @@ def expand(problem: Problem, statistics: Statistics, estimate: Estimate) -> Esti
     if r == 1 or not prior.spherical:
         # Only the scale may change. For G = g I, x = g tr(U) solves x^2 - k x = tr(U) tr(C).
         tr_spread, tr_penalty = sum(spread.diagonal().tolist()), sum(penalty.diagonal().tolist())
-        count = freedom.free_loadings
+        count = int(np.count_nonzero(problem.layout.free))
         g = float(_positive_root(r * volume - count, tr_spread * tr_penalty) / tr_spread)
         loadings, gram = scale_loadings(loadings, g, count), g * statistics.dynamics
     else:

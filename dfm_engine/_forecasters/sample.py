@@ -94,9 +94,7 @@ def find_sample(spec: TargetSpec, history: History) -> Sample | None:
     """None if the target has too few periods in common with any predictor."""
     solution, row = history.solution, history.row
     data, layout, group = solution.data, solution.layout, solution.layout.group_of(row)
-    indicators = np.array(
-        [layout.group_of(i).months == 1 and i != row for i in range(len(data.mask))]
-    )
+    indicators = (layout.steps == 1) & (np.arange(len(data.mask)) != row)
     chosen = set(spec.predictors or data.names)
     allowed = [
         name in chosen and (spec.pool or is_plain_monthly(solution, i))

@@ -218,8 +218,9 @@ def _noise_sds(future: Future) -> Array:
     """(series,): of an innovation at the usual volatility, from E[sigma2] and the tails."""
     estimate = future.solution.estimate
     loadings, tails = estimate.loadings, estimate.errors.noise_tails
-    variances = loadings.scale * loadings.dof / (loadings.dof - 2)
-    return np.asarray(np.sqrt(variances * (tails.dof / (tails.dof - 2) if tails else 1.0)))
+    return np.asarray(
+        np.sqrt(loadings.noise_mean * (tails.dof / (tails.dof - 2) if tails else 1.0))
+    )
 
 
 def _loading_variance(completion: Completion, of: Readout) -> float:

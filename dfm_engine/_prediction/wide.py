@@ -60,8 +60,7 @@ def _cumulants(future: Future, group: Group, rows: Array, month: int) -> Cumulan
     a, square, v = forms.reshape(3, n, -1)
     fourth = _fourth_moments(mean.T, cov.T)
     with_square, with_v = square @ fourth, v @ fourth
-    dof, scale = q.dof[rows], q.scale[rows]
-    noise = dof * scale / (dof - 2)
+    dof, noise = q.dof[rows], q.noise_mean[rows]
     noise_square = noise**2 * (dof - 2) / (dof - 4)
     variance = with_square[:, -1] + noise * with_v[:, -1]
     third = np.vecdot(a, with_square + 3 * noise[:, None] * with_v)

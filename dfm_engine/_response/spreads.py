@@ -33,11 +33,10 @@ def variational_spreads(solution: Solution, rotation: Array) -> Spreads:
     """Under q, where a loading is mean + sqrt(scale * cov) * t(dof)."""
     problem, estimate = solution.problem, solution.estimate
     loadings = map_loadings(estimate.loadings, rotation, problem.freedom, problem.layout.free)
-    noise = loadings.scale * loadings.dof / (loadings.dof - 2)
     transition = np.diag(map_transition(estimate.transition, rotation).cov)
     return Spreads(
         solution.factor_sds(rotation),
-        np.sqrt(noise[:, None] * np.diagonal(loadings.cov, axis1=1, axis2=2)),
+        np.sqrt(loadings.noise_mean[:, None] * np.diagonal(loadings.cov, axis1=1, axis2=2)),
         np.tile(np.sqrt(transition), (len(rotation), 1)),
     )
 

@@ -26,10 +26,9 @@ class Quantities:
     def __init__(self, solution: Solution, seed: int) -> None:
         self._seed = seed
         self.solution, self.layout, self.months = solution, solution.layout, solution.data.months
-        steps = [self.layout.group_of(row).months for row in range(len(solution.last))]
         ordinals = solution.data.calendar.first + np.arange(self.months + HORIZON) + 1
         # A quarterly series exists only in a quarter's third month.
-        self.exists = ordinals % np.array(steps)[:, None] == 0
+        self.exists = ordinals % self.layout.steps[:, None] == 0
 
     def variational(self) -> dict[str, tuple[Array, Array]]:
         """Each block's means, and its bounds as (lower and upper for each level, size)."""
@@ -53,7 +52,7 @@ class Quantities:
             ),
             "loadings": (q.mean[layout.free], q.mean[layout.free] + quantiles * spread),
             "noise": (
-                q.scale * q.dof / (q.dof - 2),
+                q.noise_mean,
                 q.scale * q.dof / 2 / gammaincinv(q.dof / 2, 1 - _PROBABILITIES),
             ),
             "factors": _normal(

@@ -101,7 +101,7 @@ def noise_table(solution: Solution, level: float) -> pd.DataFrame:
     order = np.argsort(solution.data.source)
     loadings, names = solution.estimate.loadings, solution.data.names
     dof, scale = loadings.dof[order], loadings.scale[order]
-    mean = scale * dof / (dof - 2)
+    mean = loadings.noise_mean[order]
     return pd.DataFrame(
         {
             "series": [names[row] for row in order],

@@ -39,8 +39,7 @@ def release_table(
 
 def _coming_months(solution: Solution, periods: Mapping[Hashable, Any]) -> Array:
     """(series,): the last month of each one's next period, or of the period named for it."""
-    data = solution.data
-    steps = np.array([solution.layout.group_of(row).months for row in range(len(data.mask))])
+    data, steps = solution.data, solution.layout.steps
     months = solution.last + steps
     for name, label in periods.items():
         row, month = data.row(name), month_to_forecast(data, label)

@@ -19,7 +19,7 @@ from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runners import Runner, in_chunks
-from flows.steps.runs import plan_runs, store_runs
+from flows.steps.runs import announce_older_runs, plan_runs, store_runs
 from storage.errors import PublishingBlockedError
 
 _FAILURES_SHOWN = 10
@@ -54,6 +54,7 @@ def run_backfill(
         ingested = step("ingest", lambda: ingest(project))
         try:
             dates = step("choose the dates", lambda: resolve_dates(project, span))
+            announce_older_runs(project, dates, span.pseudo)
             plan = partial(plan_runs, project, pseudo=span.pseudo, force=force, planned=dates)
             for results in _in_batches(in_chunks(dates, len(project.recipes), plan, runner)):
                 store = partial(store_runs, project, results, orchestrator.flow_run_id, force)

@@ -39,8 +39,6 @@ def plan_runs(
     `planned` are all the dates of a backfill, some of which may not be stored yet.
     """
     with open_store(project.location.store) as store:
-        if not planned or dates[0] == planned[0]:
-            _announce_older_runs(store, project, planned or dates, pseudo)
         jobs, coming = [], set(planned)
         eves = {eve for eve, day in pairwise(sorted({*coming, *dates})) if day in dates}
         known_on = knowledge(store, project, pseudo, {*dates, *eves})
@@ -69,17 +67,16 @@ def plan_runs(
         return jobs
 
 
-def _announce_older_runs(
-    reader: Reader, project: Project, dates: Sequence[date], pseudo: bool
-) -> None:
+def announce_older_runs(project: Project, dates: Sequence[date], pseudo: bool) -> None:
     """Say why runs are made again although the user has changed nothing."""
-    count = reader.value(
-        "count_older_runs",
-        models=list(project.recipes),
-        dates=list(dates),
-        is_pseudo=pseudo,
-        method_revision=METHOD_REVISION,
-    )
+    with open_store(project.location.store) as store:
+        count = store.value(
+            "count_older_runs",
+            models=list(project.recipes),
+            dates=list(dates),
+            is_pseudo=pseudo,
+            method_revision=METHOD_REVISION,
+        )
     if count:
         log.info(
             "%d stored run(s) were made by an older version of dfm-nowcast, and the method has "
