@@ -56,12 +56,21 @@ def beside_own_flows(tmp_path):
     return tmp_path
 
 
+def ask(env, method, path, body=None):
+    """The server answers 503 when two writes meet in SQLite, and Prefect's client tries again."""
+    from prefect.client.base import PrefectHttpxSyncClient
+
+    # Plain HTTP needs no certificates, and loading them would be most of the work.
+    with PrefectHttpxSyncClient(timeout=60, verify=False) as client:
+        return client.request(method, f"{env['PREFECT_API_URL']}/{path}", json=body).json()
+
+
 def post(env, path, body=None):
-    return httpx.post(f"{env['PREFECT_API_URL']}/{path}", json=body or {}).raise_for_status().json()
+    return ask(env, "POST", path, body or {})
 
 
 def finished(env, flow_run_id):
-    run = httpx.get(f"{env['PREFECT_API_URL']}/flow_runs/{flow_run_id}").json()
+    run = ask(env, "GET", f"flow_runs/{flow_run_id}")
     return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED") and run
 
 
@@ -117,7 +126,8 @@ def test_a_served_schedule_fires_on_a_server_that_other_commands_use_too(beside_
         served = {"PREFECT_API_URL": api_url(announced_port(beside_own_flows / "home"))}
         assert finished(served, other.value("SELECT flow_run_id FROM runs"))
         page = served["PREFECT_API_URL"].removesuffix("api")
-        assert httpx.get(f"{page}ui-settings").json()["api_url"] == served["PREFECT_API_URL"]
+        told = httpx.get(f"{page}ui-settings", timeout=60).json()
+        assert told["api_url"] == served["PREFECT_API_URL"]
     run = project.query("FROM runs").iloc[0]
     assert run["status"] == "succeeded"
     assert run["as_of"].date() in days | {datetime.now(ZoneInfo(ZONE)).date()}
