@@ -69,8 +69,9 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
     publish(project)
     done = [f"{'Restored' if undo else 'Retracted'} the vintage of {vintage} of {some_of(names)}."]
     if not undo:
-        chosen = "".join(f" --series {command_line(name)}" for name in series)
-        done.append(f"To undo that: nowcast retract --undo --vintage {vintage}{chosen}")
+        flags = ["--project", project.location.root, "--undo", "--vintage", vintage]
+        flags += [word for name in series for word in ("--series", name)]
+        done.append(f"To undo that: {command_line('nowcast', 'retract', *flags)}")
     return Corrected(project.location.root, done, outdated, intake.findings)
 
 

@@ -65,13 +65,13 @@ def test_the_hint_after_init_names_the_folder_in_the_users_shell(tmp_path, monke
     assert 'nowcast run --project "R&D 5"^%\n' in said.out + said.err
 
 
-def test_the_hint_after_a_retraction_undoes_it(project, monkeypatch):
+def test_the_hint_after_a_retraction_undoes_it_from_any_folder(project, monkeypatch):
     name = "mood's $ & %"
     for file in ["series.csv", *(f"data/{day}.csv" for day in DATES)]:
         project.edit(file, "mood", name)
     project.do("ingest")
     said = project.do("retract", "--vintage", DATES[-1], "--series", name).out
-    monkeypatch.chdir(project.root)
+    monkeypatch.chdir(project.root.parent)
     hint = shlex.split(re.search("To undo that: nowcast (.*)", said)[1])
     assert "Restored" in nowcast(*hint).out
 
