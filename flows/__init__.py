@@ -1,11 +1,16 @@
 """The pipeline. Public are the `nowcast` command, the flows' entry points and `load_fit`."""
 
+import os
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dfm_engine import Fit
+
+# Prefect would report its use over the internet. It reads these on import, so they come first.
+os.environ.setdefault("DO_NOT_TRACK", "1")
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 
 
 def load_fit(

@@ -11,9 +11,7 @@ if TYPE_CHECKING:
     from flows.local_server import LocalServer
 
 _DEFAULTS = {
-    # Nothing calls out unless the user configured a server.
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    # Usage statistics are off already, in `flows`. These are the traces and metrics of a run.
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
