@@ -53,7 +53,8 @@ class Judge:
         if trusted or (same(after, stored).all() and not disputed.any()):
             self.result.settled.append(vintage)
             return after
-        origin = ", ".join(dict.fromkeys(offer.origin for offer in offers))
+        origins = dict.fromkeys(offer.origin for offer in offers)
+        origin = ", ".join(origins)
         revision = self._revision(vintage, stored, after)
         usable = np.where(revision.early, np.nan, after)
         is_first = np.isnan(stored).all() or (
@@ -67,7 +68,7 @@ class Judge:
                 found = from_eve
         grave = _grave(found)
         if is_first or not grave:
-            self._note_use(vintage, found, origin)
+            self._note_use(vintage, found, origin, len(origins) > 1)
             is_whole = not disputed.any() and not revision.early.any()
             (self.result.settled if is_whole else self.result.doubted).append(vintage)
             return usable
@@ -180,7 +181,9 @@ class Judge:
         ]
         return [*found, *concerns(revision)]
 
-    def _note_use(self, vintage: date, found: list[Concern], origin: str) -> None:
+    def _note_use(
+        self, vintage: date, found: list[Concern], origin: str, has_several: bool
+    ) -> None:
         """Only a first vintage, which has nothing to fall back on, comes here with a fault."""
         for concern in found:
             if concern.kind == "not_positive":
@@ -190,6 +193,8 @@ class Judge:
                 )
             is_fault = concern.kind in ("duplicates", "future")
             outcome = "Those values are left out." if is_fault else "It is used as it is."
+            if concern.kind == "duplicates" and has_several:
+                outcome += " If the files are different vintages, put each one's date in its name."
             severity: Severity = "error" if is_fault else "warning"
             self.result.findings.append(self._finding(vintage, severity, concern, origin, outcome))
 

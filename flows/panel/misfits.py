@@ -10,6 +10,10 @@ from flows.panel.transforms import Unit
 from flows.panel.year_to_date import is_year_to_date
 from flows.periods import Array
 
+# A zero is suspect if it is this many large steps from its neighbour. Large is the 95th percentile.
+_FAR_FROM_ZERO = 5
+_FEWEST_STEPS = 12
+
 
 def find_misfits(unit: Unit, levels: Array, values: Array) -> Iterator[tuple[str, str]]:
     """The kind and the text of each. `values` are the levels after their transform."""
@@ -28,3 +32,22 @@ def find_misfits(unit: Unit, levels: Array, values: Array) -> Iterator[tuple[str
         if item.transform in ("none", "log") and item.measure == "level":
             remedy = f'Give it "{"log_diff" if np.nanmin(levels) > 0 else "diff"}".'
         yield "trending", f'plainly trends under the transform "{item.transform}". {remedy}'
+    yield from (("zero", text) for text in _zeros_for_gaps(levels))
+
+
+def _zeros_for_gaps(levels: Array) -> Iterator[str]:
+    """Spreadsheets often have 0 where a series has not begun, or a value is not out yet."""
+    seen = levels[np.isfinite(levels)]
+    for verb, end in (("ends", -1), ("begins", 0)):
+        if not len(seen) or seen[end] != 0:
+            continue
+        others = seen[seen != 0]
+        steps = np.abs(np.diff(others))
+        steps = steps[steps > 0]
+        if len(steps) < _FEWEST_STEPS:
+            continue
+        if abs(others[end]) > _FAR_FROM_ZERO * np.quantile(steps, 0.95):
+            yield (
+                f"{verb} with 0, far from the {others[end]:g} beside it. It is used as it is. "
+                "If 0 stands for no value, leave those cells empty."
+            )

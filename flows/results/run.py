@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -21,22 +21,19 @@ from flows.forecast_terms import SUMMARY
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
 from flows.panel.release_days import ArrivalsOf
-from flows.panel.shape import rate_measure
 from flows.project.location import PROJECT_FILE
 from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.calendar import calendar_table
 from flows.results.contributions import contribution_table, missing_parts
+from flows.results.doubts import fit_doubts, target_doubts
 from flows.results.forecasts import columns_of, last_month, of_series, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
 from flows.results.targets import target_tables
 from storage.rows import Columns, RunPart, parts_to_arrow
-
-# The share of a target's variance under which the factors say next to nothing of it.
-_LEAST_EXPLAINED = 0.1
 
 
 @dataclass(frozen=True)
@@ -162,56 +159,11 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     result.unscaled_elbo = fit.unscaled_elbo
     result.findings = [
         *panel.findings(),
-        *_rates_as_levels(recipe, panel),
-        *_fit_findings(job, fit, panel),
+        *target_doubts(recipe, panel),
+        *fit_doubts(fit, job.model, recipe, job.known, panel),
         *of_totals,
     ]
     result.tables = parts_to_arrow(tables)
-
-
-def _rates_as_levels(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
-    """A slower target that is taken for a level loads on the wrong months, and misses a crash."""
-    for name in recipe.targets:
-        column = panel.columns[name]
-        if column.step == 1 or column.unit.series.measure != "level":
-            continue
-        if measure := rate_measure(column.levels, column.unit.per_year):
-            message = (
-                f'The target "{name}" looks like a growth rate, but is taken for a level. If it is '
-                f'one, give it the transform "none" and a measure, probably "{measure}".'
-            )
-            yield Finding(name, panel.as_of, "warning", "rate_as_level", message)
-
-
-def _fit_findings(job: Job, fit: Fit, panel: Panel) -> list[Finding]:
-    findings = []
-    explained = fit.variance_explained.to_dict()
-    for name in sorted(panel.columns.keys() - explained.keys()):
-        reason = _why_left_out(name, job, panel)
-        message = f'"{name}" {reason}, so it is left out of the model.'
-        findings.append(Finding(name, panel.as_of, "warning", "left_out", message))
-    for name in job.recipe.targets:
-        if (share := explained.get(name, 1.0)) < _LEAST_EXPLAINED:
-            message = (
-                f'The factors of model "{job.model}" explain only {math.floor(100 * share)}% of '
-                f'the variance of the target "{name}". Check its transform, add indicators that '
-                "move with it, drop those that do not, or try more factors."
-            )
-            findings.append(Finding(name, panel.as_of, "warning", "unexplained", message))
-    if not fit.converged:
-        message = f'Model "{job.model}" did not converge. Raise its max_iterations.'
-        findings.append(Finding(None, panel.as_of, "warning", "not_converged", message))
-    return findings
-
-
-def _why_left_out(name: str, job: Job, panel: Panel) -> str:
-    if name not in job.known.series:
-        return "has no data yet"
-    column = panel.columns[name]
-    if column.varies and job.recipe.model.exclude:
-        return f'has no two different values outside the months that model "{job.model}" excludes'
-    reason = {0: "is empty", 1: "has only one value"}.get(len(column.values), "is constant")
-    return f"{reason} after its transform"
 
 
 @cache

@@ -11,7 +11,7 @@ from flows.errors import InputError
 from flows.grid import ReadOptions, parse_grids, read_bytes
 from flows.periods import period_label
 from flows.sources.batch import Batch, Context
-from flows.sources.files.dated_names import split_date
+from flows.sources.files.dated_names import other_date, split_date
 from flows.sources.files.numbers import reject_sentinels
 from flows.sources.files.replies import read_json
 from flows.sources.files.sheets import read_sheets
@@ -24,7 +24,18 @@ _KEY = ["series", "frequency", "period", "vintage"]
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
     table = read_table(read_bytes(path, place), place, options)
     vintage = name_after_file(table, path.name, context.vintage)
+    if not vintage and "vintage" not in table.rows and not split_date(path.name)[1]:
+        table.notes += _unused_date(path.name)
     return to_batch(table, place, options, context, vintage)
+
+
+def _unused_date(file_name: str) -> list[str]:
+    if not (text := other_date(file_name)):
+        return []
+    return [
+        f'"{text}" in the name is not taken for the vintage, which is today. To date the file, '
+        "write the year first, as in 2021-06-30."
+    ]
 
 
 def name_after_file(table: Table, file_name: str, told: date | None) -> date | None:

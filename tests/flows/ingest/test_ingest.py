@@ -237,3 +237,11 @@ def test_a_stale_warning_goes_when_the_date_is_run_again_with_the_late_data(proj
     assert '"mood" is stale' in project.run().out
     project.add(DATES[-1])
     assert '"mood" is stale' not in project.run().out
+
+
+def test_undated_files_that_disagree_are_told_how_to_be_vintages(project):
+    for day in DATES[-2:]:
+        (project.root / f"data/{day}.csv").rename(project.root / f"data/{day[6]}.csv")
+    for day in DATES[:-2]:
+        (project.root / f"data/{day}.csv").unlink()
+    assert "put each one's date in its name" in project.do("ingest", expect=None).err

@@ -68,6 +68,18 @@ def test_a_run_warns_of_a_trend_and_of_totals_under_the_wrong_transform():
     assert kinds(column(FLOWS.ravel(), transform="ytd_yoy")) == ["year_to_date"]
 
 
+def test_a_run_warns_of_a_zero_that_stands_for_no_value():
+    survey = (50 + 5 * np.sin(np.arange(120) / 7)).round(1).tolist()
+    for values in ([*survey, 0], [*survey, np.nan, 0, 0], [0, 0, *survey]):
+        assert kinds(column(values)) == kinds(column(values, transform="diff")) == ["zero"]
+    [(_, text)] = column([*survey, 0, 0]).misfits
+    assert text.startswith(f"ends with 0, far from the {survey[-1]:g} beside it.")
+    # A balance passes through zero, a policy rate is cut to it, and a lockdown is over.
+    balance, rate = np.subtract(survey, survey[-1]), np.repeat([1, 0.75, 0.5, 0.25] * 5, 6)
+    for values in (balance, [*rate, 0], [*survey, 0, *survey], [0] * 30, [5, 6, 0]):
+        assert kinds(column(values)) == []
+
+
 def test_rates_are_published_at_an_annual_rate_by_compounding():
     plain = column([1, -2], "Q", measure="growth", annualize=True)
     assert plain.unit.publish(plain.values) == pytest.approx([4.060401, -7.763184])

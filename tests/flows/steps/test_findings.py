@@ -106,3 +106,11 @@ def test_an_upgrade_gives_findings_to_their_runs_and_loses_none(tmp_path):
     assert early["run_id"].isna().all()
     assert list(early["message"]) == ["Of no stored run.", "Odd. Its last good vintage is kept."]
     assert early["cause"][1] == "Odd."
+
+
+def test_a_target_with_few_values_is_warned_of_and_so_is_the_start_that_cuts_it(project):
+    assert "only" not in project.run().out
+    project.edit("nowcast.toml", "targets", 'start = "2019-01"\ntargets')
+    said = project.run().out
+    assert 'The target "gdp" has only 4 values' in said
+    assert "start, 2019-01-01, cuts off older ones" in said

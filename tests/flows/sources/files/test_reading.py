@@ -359,3 +359,33 @@ def test_a_sheet_of_numbers_without_dates_is_named_but_a_cover_is_not(tmp_path):
     ):
         assert 'sheet "quarterly": no column or row holds dates' in said
         assert "cover" not in said.replace(str(tmp_path), "")
+
+
+@pytest.mark.parametrize(
+    ("stem", "date_in_it"),
+    [
+        ("spain 31.10.2025", "31.10.2025"),
+        ("es_03-11-25_final", "03-11-25"),
+        ("03_11_2025", "03_11_2025"),
+        ("es31102025", "31102025"),
+        ("data_31Oct2025", "31Oct2025"),
+        ("data October 31, 2025", "October 31, 2025"),
+        ("datos noviembre 2025", "noviembre 2025"),
+        ("es 10-2025", "10-2025"),
+        ("2025 Nov", "2025 Nov"),
+        ("es Q3 2025", "Q3 2025"),
+        ("spain 2025-10-31", None),
+        ("table 3 2025", None),
+        ("base 2015", None),
+        ("v1.2.10", None),
+        ("36100434", None),
+        ("mar 12", None),
+    ],
+)
+def test_a_date_in_a_name_that_is_not_taken_for_the_vintage_is_told(tmp_path, stem, date_in_it):
+    path = tmp_path / f"{stem}.csv"
+    path.write_text(PLAIN, encoding="utf-8")
+    said = nowcast("read", path).err
+    assert (f'"{date_in_it}" in the name' in said) if date_in_it else ("in the name" not in said)
+    path.write_text("series,date,vintage,value\nx,2021-06,2021-07-15,1\n")
+    assert "in the name" not in nowcast("read", path).err
