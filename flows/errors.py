@@ -1,5 +1,6 @@
 """The two failures that the command line reports as one message, without a traceback."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -16,4 +17,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append that offers the nearest known word, or nothing if none is near."""
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    if word and not nearest:  # "GDP" is not close to "Real GDP, volume", but is a word of it.
+        whole_word = re.compile(rf"\b{re.escape(word.casefold())}\b")
+        nearest = sorted(filter(whole_word.search, by_folded), key=lambda name: (len(name), name))
     return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""

@@ -32,6 +32,18 @@ FROM (
 WHERE (recipe_hash <> newest OR by_older_method) AND is_pseudo = $is_pseudo
 GROUP BY ALL ORDER BY ALL;
 
+-- name: runs_before_corrections
+-- Current real runs after which something was ingested or taken back for their date or before.
+WITH corrected AS (
+    SELECT greatest(added_by, replaced_by) AS ingest_id, min(vintage) AS since
+    FROM observation_log GROUP BY ALL
+)
+SELECT model, as_of, data_hash, settings FROM run_log AS run JOIN settings_log USING (settings_hash)
+WHERE is_current AND NOT is_pseudo AND EXISTS (
+    FROM corrected WHERE corrected.ingest_id > run.ingest_id AND since <= run.as_of
+)
+ORDER BY settings, as_of;
+
 -- name: standing_findings
 -- Those of a date, and each series' newest data if it is still held back then. Of the runs' findings
 -- it takes one model's, or with NULL those of all the project's models. A hold that was confirmed

@@ -28,15 +28,19 @@ def run(program, command, *arguments):
 
 
 def is_among(shown, printed):
-    """Decimals may differ a little between the versions of a library."""
+    """The last digit, or the fourth decimal on, may differ between the versions of a library."""
 
     def parsed(line):
         pieces = re.split(r"(-?\d+\.\d+)", " ".join(line.split()))
-        return pieces[::2], [float(number) for number in pieces[1::2]]
+        return pieces[::2], pieces[1::2]
 
     words, numbers = parsed(shown)
+    near = [
+        pytest.approx(float(number), abs=1.1 * 0.1 ** min(len(number.partition(".")[2]), 3))
+        for number in numbers
+    ]
     lines = map(parsed, printed.splitlines())
-    return (words, pytest.approx(numbers, abs=0.11)) in lines
+    return (words, near) in [(text, list(map(float, found))) for text, found in lines]
 
 
 @each_page

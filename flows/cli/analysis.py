@@ -10,6 +10,7 @@ from flows.cli import options as o
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
+from flows.report.wording import run_in_words
 
 
 def sql(
@@ -48,7 +49,9 @@ def scenario(
     for text in assume or ():
         found = re.fullmatch(r"(.+)[@:]([^@=]+)=\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)", text)
         if not found:
-            raise InputError(f'--assume "{text}": write it like PAYEMS@2024-05=150.5.')
+            raise InputError(
+                f'--assume "{text}": write it like PAYEMS@2024-05=150.5, with a decimal point.'
+            )
         days = o.first_day(found[2]), o.last_day(found[2])
         assumptions.append(Assumption(found[1], *days, float(found[3])))
     if not assumptions and not file:
@@ -58,7 +61,7 @@ def scenario(
         stored = StoredRun.load(reader, run["run_id"], run["as_of"])
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
-    remark(f'Model "{run["model"]}" as of {run["as_of"]}, assuming:')
+    remark(f"{run_in_words(run)}, assuming:")
     remark(*(f"  {item.describe(stored.units[item.series])}" for item in assumptions))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)

@@ -9,6 +9,7 @@ from flows.cli import options as o
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError
 from flows.project.location import Location
+from flows.report.wording import run_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,9 +39,7 @@ def calendar(
             f"The run as of {run['as_of']} was stored without a calendar. "
             f"`nowcast {command} {run['as_of']} --force` makes it anew."
         )
-    remark(
-        f'Model "{run["model"]}" as of {run["as_of"]}' + " in pseudo real time" * run["is_pseudo"]
-    )
+    remark(run_in_words(run))
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")
     elif days:

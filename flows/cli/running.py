@@ -1,6 +1,7 @@
 """The commands that make runs."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -102,7 +103,7 @@ def backfill(
     direct: o.Direct = False,
 ) -> None:
     """Ingest, then run past dates, each on what was known then."""
-    with prefect_starting(direct) as await_prefect:
+    with _resumable(), prefect_starting(direct) as await_prefect:
         from flows.project.project import load_project
         from flows.report.summary import alerts_on, describe_findings
         from flows.steps.backfill import run_backfill
@@ -124,6 +125,15 @@ def backfill(
     alerts, _ = alerts_on(location, done.dates[-1], pseudo)
     remark(*alerts, *describe_findings(done.findings))
     print(f"{done}\nDatabase: {location.published}")
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        remark("Stopped. The runs that were stored stay, and the same command makes the rest.")
+        raise
 
 
 def serve(project: o.Folder = o.HERE) -> None:

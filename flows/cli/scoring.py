@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from flows.results.evaluation import Rivals
+
+_OLDER_METHOD = "were made by an older version of dfm-nowcast, and the method has changed since"
+_OTHER_SETTINGS = "have other settings than its latest"
+_OTHER_DATA = "saw data that has since been corrected or added to"
 
 
 def evaluate(
@@ -53,6 +57,7 @@ def evaluate(
 ) -> None:
     """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
     from flows.results import evaluation
+    from flows.stored.known import count_overtaken
     from flows.stored.scores import load_scores
     from storage.reader import open_published
 
@@ -67,12 +72,22 @@ def evaluate(
         targets = {name: rank for name, rank in listed.items() if rank is not None}
         names = series or sorted(targets, key=targets.__getitem__)
         scores = load_scores(reader, names, against == "latest", pseudo)
-        outdated = reader.records(
-            "outdated_runs",
-            is_pseudo=pseudo or bool(scores["is_pseudo"].any()),
-            method_revision=METHOD_REVISION,
-        )
-    remark(*(_outdated_warning(row) for row in outdated if model in (None, row["model"])))
+        is_pseudo = pseudo or bool(scores["is_pseudo"].any())
+        rows = reader.records("outdated_runs", is_pseudo=is_pseudo, method_revision=METHOD_REVISION)
+        outdated = [
+            (
+                row["model"],
+                row["runs"],
+                _OLDER_METHOD if row["by_older_method"] else _OTHER_SETTINGS,
+            )
+            for row in rows
+        ]
+        if not is_pseudo:
+            outdated += [(*counted, _OTHER_DATA) for counted in count_overtaken(reader).items()]
+    backfill = "`nowcast backfill --pseudo --from DATE`" if is_pseudo else "`nowcast backfill`"
+    for name, count, reason in outdated:
+        if model in (None, name):
+            remark(f'Warning: {count} run(s) of "{name}" {reason}. {backfill} makes them anew.')
     if model is not None:
         if model not in (models := set(scores["model"])):
             raise InputError(f'--model "{model}" has no scores.{did_you_mean(model, models)}')
@@ -84,7 +99,7 @@ def evaluate(
     if not chosen.any():
         raise InputError(
             "No stored forecast in that span has a known outcome yet. "
-            "`nowcast backfill` makes forecasts for past dates."
+            f"{backfill} makes forecasts for past dates."
         )
     if scores["is_pseudo"].any():
         remark("These runs are in pseudo real time: they saw revised data.")
@@ -118,13 +133,3 @@ def _rivals(
         f'and are scored on the days of the model "{first["model"]}".'
     )
     return Rivals(series, first["model"], forecasts)
-
-
-def _outdated_warning(row: dict[str, Any]) -> str:
-    reason = (
-        "were made by an older version of dfm-nowcast, and the method has changed since"
-        if row["by_older_method"]
-        else "have other settings than its latest"
-    )
-    runs = f'{row["runs"]} run(s) of "{row["model"]}"'
-    return f"Warning: {runs} {reason}. `nowcast backfill` makes them anew."

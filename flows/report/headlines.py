@@ -77,8 +77,12 @@ def _change(row: Row, first: Row, news: Sequence[Row]) -> str | None:
     for part in parts:
         name = part["name"] or part["series"] or "re-estimation"
         impacts[name + " revised" * (part["component"] == "revision")] += part["impact"]
-    largest = sorted(impacts.items(), key=lambda item: -abs(item[1]))[:_MOVERS_SHOWN]
+    ranked = sorted(impacts.items(), key=lambda item: -abs(item[1]))
+    others = sum(impact for _, impact in ranked[_MOVERS_SHOWN:])
+    largest = ranked[:_MOVERS_SHOWN]
     movers = [f"{k} {number(v, decimals, True)}" for k, v in largest if round(v, decimals)]
+    if movers and round(others, decimals) != 0:
+        movers.append(f"all others {number(others, decimals, True)}")
     change = change_in_words(sum(impacts.values()), decimals, parts[0]["previous_as_of"])
     text = f"{row['period_label']} is {change}."
     return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")

@@ -100,6 +100,11 @@ def label(row: Mapping[str, Any]) -> str:
     )
 
 
+def run_in_words(run: Row) -> str:
+    text = f'Model "{run["model"]}" as of {run["as_of"]}'
+    return f"{text} in pseudo real time" if run["is_pseudo"] else text
+
+
 def some_of(names: Sequence[str], shown: int = 5) -> str:
     more = f" and {len(names) - shown} more" if len(names) > shown else ""
     return ", ".join(f'"{name}"' for name in names[:shown]) + more

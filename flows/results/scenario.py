@@ -55,7 +55,7 @@ def scenario_table(
         centre, scale = fit.scaling.loc[name]
         if (sds := max(abs(value - centre) for value in values.values()) / scale) > _FAR_FETCHED:
             log.warning(
-                'Warning: a value for "%s" is %.0f sd from its mean. Is it in %s?',
+                'Warning: a value for "%s" is %.0f sd from its mean. Its unit is: %s.',
                 name,
                 sds,
                 units[name].label,

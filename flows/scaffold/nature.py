@@ -98,9 +98,18 @@ _SENTIMENT = Nature(
     "a survey's index", "diff", doubt="It returns to its mean. If it is a quantity, use log_diff."
 )
 _RATE_DOUBTS = {
-    "growth": "If it is annualised or on a year before, set measure to annualized or yoy.",
-    "annualized": "Its size suggests an annual rate. If it is not one, set measure to growth.",
-    "yoy": "If it is growth on the period before, set measure to growth or annualized.",
+    "growth": (
+        "It is taken as plain growth on the period before. If it is growth on a year before, set "
+        "measure to yoy; if it is annualised, to annualized."
+    ),
+    "annualized": (
+        "It is taken as growth on the quarter before, annualised. If it is growth on a year "
+        "before, set measure to yoy; if it is not annualised, to growth."
+    ),
+    "yoy": (
+        "It is taken as growth on a year before. If it is growth on the period before, set "
+        "measure to growth, or to annualized if it is annualised."
+    ),
 }
 
 

@@ -107,11 +107,11 @@ def _as_asked(
 
 
 def _refuse_to_overwrite(folder: Path) -> None:
-    for name in (PROJECT_FILE, "series.csv"):
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder / name} exists already. Choose another folder, or remove it."
-            )
+    if found := [name for name in (PROJECT_FILE, "series.csv") if (folder / name).exists()]:
+        raise InputError(
+            f"{folder / found[0]} exists already. Choose another folder, or remove "
+            f"{' and '.join(found)} from this one."
+        )
 
 
 def _read_all(

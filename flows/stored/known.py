@@ -1,8 +1,11 @@
 """The observations that the store knew on a date."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -83,6 +86,17 @@ def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Seque
     now = load_known(reader, listed, day)
     now = now.cut(run["as_of"], listed) if run["is_pseudo"] else now
     return now.digest != seen_by(reader, run, listed).digest
+
+
+def count_overtaken(reader: Reader) -> Counter[str]:
+    """For each model: its current real runs whose date has other data now than they saw."""
+    counts = Counter[str]()
+    suspects = reader.records("runs_before_corrections")
+    for settings, group in groupby(suspects, itemgetter("settings")):
+        runs, listed = list(group), Recipe.from_settings(settings).series
+        now = load_known_on(reader, listed, {run["as_of"] for run in runs})
+        counts.update(run["model"] for run in runs if now[run["as_of"]].digest != run["data_hash"])
+    return counts
 
 
 def _spans(rows: pa.Table) -> dict[tuple[str, str], slice]:

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import pytest
@@ -11,6 +12,8 @@ from flows.local_server import announced, announced_port
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import DATES, nowcast, nowcast_process
+
+TRACKING = ("DO_NOT_TRACK", "PREFECT_SERVER_ANALYTICS_ENABLED")
 
 
 def has_ended(process):
@@ -61,7 +64,9 @@ def test_a_command_that_is_stopped_leaves_no_server(project, how):
             os.killpg(command.pid, signal.SIGINT)
             assert command.wait(100)
             assert has_ended(command)
-            assert "Traceback" not in command.stderr.read()
+            said = command.stderr.read()
+            assert "Traceback" not in said
+            assert "the same command makes the rest" in said
         else:
             command.kill()
             command.wait()
@@ -77,3 +82,17 @@ def test_a_server_is_found_only_while_its_process_announces_it(tmp_path):
         (tmp_path / "nowcast-servers" / f"{port}.lock").touch()  # As after a crash.
         assert announced_port(tmp_path) is None
     assert len(heard) == 1
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"), [({}, "1 False"), (dict.fromkeys(TRACKING, "true"), "true True")]
+)
+def test_a_script_sends_no_usage_statistics_unless_its_user_asks(chosen, expected):
+    # No flow is defined or run here, so nothing is sent even if the test fails.
+    script = (
+        "import os, flows, prefect.settings as s;"
+        "print(os.environ.get('DO_NOT_TRACK'), s.get_current_settings().server.analytics_enabled)"
+    )
+    env = {name: value for name, value in os.environ.items() if name not in TRACKING} | chosen
+    said = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
+    assert said.strip() == expected

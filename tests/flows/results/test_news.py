@@ -1,3 +1,5 @@
+import re
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -83,6 +85,10 @@ def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
     assert_each_part_of_the_news(shuffled, "paper", DATES[4], *map(vintage, DATES[3:]))
     pd.testing.assert_frame_equal(shuffled.query(NEWS), backfilled.query(NEWS), atol=1e-10)
     assert "since 20 December 2019. Largest movers:" in said
+    for way, total, movers in re.findall(r"is (up|down) ([\d.]+) since.*movers: (.*)\.", said):
+        parts = [float(mover.split()[-1]) for mover in movers.split("; ")]
+        assert sum(parts) == pytest.approx(float(total) * (1 if way == "up" else -1), abs=0.025)
+    assert "; all others " in said
     releases = backfilled.query("FROM news WHERE component = 'release'")
     surprise = releases["weight"] * (releases["actual"] - releases["expected"])
     assert surprise.corr(releases["impact"]) > 0.99
@@ -176,11 +182,18 @@ def test_scenario_flags_are_in_published_units_and_mistakes_are_named(project):
         ("output@2020Q2=1", "is monthly"),
         ("output@2020-03=-150", "cannot be -150"),
         ("output=1", "write it like"),
+        ("output@2020-03=0,5", "with a decimal point"),
     ):
         assert message in project.do("scenario", "--assume", text, expect=2).err
 
 
 def test_a_level_that_is_assumed_for_a_growth_rate_gets_a_warning(project):
     project.run()
-    assert "Is it in percent" in project.do("scenario", "--assume", "output@2020-03=135").err
+    assert "Its unit is: percent" in project.do("scenario", "--assume", "output@2020-03=135").err
     assert "Warning" not in project.do("scenario", "--assume", "output@2020-03=-1").err
+
+
+def test_a_scenario_on_a_pseudo_run_says_so(project):
+    project.do("backfill", "--pseudo", "--dates", "2019-06-30")
+    said = project.do("scenario", "--assume", "output@2019-07=1").err
+    assert "as of 2019-06-30 in pseudo real time, assuming" in said

@@ -35,6 +35,9 @@ def test_nothing_is_written_if_a_file_or_the_target_is_wrong(tmp_path):
     nowcast("init", tmp_path / "new", "--from", file, tmp_path / "absent.csv", expect=2)
     said = nowcast("init", tmp_path / "new", "--from", file, "--target", "gpd", expect=2).err
     assert 'Did you mean "gdp"' in said
+    vintage("2020-02-20").rename(columns={"gdp": "Real GDP, volume"}).to_csv(file)
+    said = nowcast("init", tmp_path / "new", "--from", file, "--target", "GDP", expect=2).err
+    assert 'Did you mean "Real GDP, volume"' in said
     assert not (tmp_path / "new").exists()
 
 

@@ -65,6 +65,9 @@ def test_a_quarterly_rate_is_told_from_an_annualised_and_a_yearly_one():
     found = proposed(batch({f"s{n}": values for n, values in enumerate(rates.values())}, "Q"))
     assert [item.series.measure for item in found.values()] == list(rates)
     assert all(item.doubts and item.series.transform == "none" for item in found.values())
+    # The values can mislead, so each doubt offers both of the other measures.
+    for measure, item in zip(rates, found.values(), strict=True):
+        assert all(other in item.doubts[0] for other in rates.keys() - {measure})
 
 
 def test_lags_come_from_vintages_else_the_edge_else_a_default():

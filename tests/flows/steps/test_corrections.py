@@ -167,3 +167,18 @@ def test_what_cannot_be_retracted_or_renamed_is_refused(project):
     ]:
         assert message in project.do(*arguments, expect=2).err
     pd.testing.assert_frame_equal(project.query(OBSERVATIONS), before)
+
+
+def test_evaluate_warns_of_runs_whose_data_has_since_been_corrected(project):
+    project.add(WRONG, vintage(WRONG).assign(jobs=lambda frame: frame["jobs"] + 7))
+    project.do("backfill")
+    for undo, is_outdated in (([], True), (["--undo"], False), ([], True)):
+        project.do("retract", "--vintage", WRONG, *undo)
+        said = project.do("evaluate").err
+        assert ('1 run(s) of "small" saw data that has since' in said) == is_outdated
+    project.do("backfill", "--dates", WRONG)
+    assert "Warning" not in project.do("evaluate").err
+    project.add(DATES[0], vintage(DATES[0]).assign(mood=lambda frame: frame["mood"] + 1))
+    project.add(NEXT)
+    project.do("ingest")
+    assert '1 run(s) of "small" saw data' in project.do("evaluate").err
