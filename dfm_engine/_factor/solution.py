@@ -89,7 +89,7 @@ class Solution:
         self, end: int, last: Array | None = None, chosen: Sequence[int] = ()
     ) -> tuple[Array, Array]:
         """Series and month of each period after a series' last value that has begun by `end`."""
-        rows = np.array(chosen) if len(chosen) else np.argsort(self.data.source)
+        rows = np.array(chosen) if len(chosen) else self.data.input_order
         steps, after = self.layout.steps[rows], (self.last if last is None else last)[rows]
         period_ends = end + (-(self.data.calendar.first + end + 1)) % steps
         counts = np.maximum((period_ends - after) // steps, 0)

@@ -81,6 +81,11 @@ class Data:
         return [self.columns[column] for column in self.source.tolist()]
 
     @property
+    def input_order(self) -> Array:
+        """(series,): the rows, in the order of the frame's columns."""
+        return np.argsort(self.source)
+
+    @property
     def zeros(self) -> Array:
         """(series,): the standardised value of an input of zero."""
         return np.asarray(-self.centre / self.scale)

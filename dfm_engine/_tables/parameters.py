@@ -98,7 +98,7 @@ def loading_table(solution: Solution, q: Posterior, sds: Array, level: float) ->
 
 def noise_table(solution: Solution, level: float) -> pd.DataFrame:
     """The noise variances. Each is dof * scale / chi2(dof)."""
-    order = np.argsort(solution.data.source)
+    order = solution.data.input_order
     loadings, names = solution.estimate.loadings, solution.data.names
     dof, scale = loadings.dof[order], loadings.scale[order]
     mean = loadings.noise_mean[order]

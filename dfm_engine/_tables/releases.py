@@ -17,7 +17,7 @@ def release_table(
     pool: Pool, periods: Mapping[Hashable, Any], chosen: Sequence[int], end: int
 ) -> pd.DataFrame:
     solution, data = pool.solution, pool.solution.data
-    rows = np.argsort(data.source)
+    rows = data.input_order
     months = _coming_months(solution, periods)[rows]
     targets, target_months = solution.open_cells(end, chosen=chosen)
     cells = list(zip(targets.tolist(), target_months.tolist(), strict=True))

@@ -27,7 +27,7 @@ def scaling_table(data: Data) -> pd.DataFrame:
 
 def _in_input_order(data: Data) -> tuple[Array, list[Hashable]]:
     """The rows of the fitted series, and their names."""
-    order = np.argsort(data.source)
+    order = data.input_order
     return order, [data.names[row] for row in order.tolist()]
 
 

@@ -1,5 +1,6 @@
 """The command that scores stored forecasts."""
 
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -17,10 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from flows.results.evaluation import Rivals
-
-_OLDER_METHOD = "were made by an older version of dfm-nowcast, and the method has changed since"
-_OTHER_SETTINGS = "have other settings than its latest"
-_OTHER_DATA = "saw data that has since been corrected or added to"
+    from storage.reader import Reader
 
 
 def evaluate(
@@ -57,7 +55,6 @@ def evaluate(
 ) -> None:
     """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
     from flows.results import evaluation
-    from flows.stored.known import count_overtaken
     from flows.stored.scores import load_scores
     from storage.reader import open_published
 
@@ -73,17 +70,7 @@ def evaluate(
         names = series or sorted(targets, key=targets.__getitem__)
         scores = load_scores(reader, names, against == "latest", pseudo)
         is_pseudo = pseudo or bool(scores["is_pseudo"].any())
-        rows = reader.records("outdated_runs", is_pseudo=is_pseudo, method_revision=METHOD_REVISION)
-        outdated = [
-            (
-                row["model"],
-                row["runs"],
-                _OLDER_METHOD if row["by_older_method"] else _OTHER_SETTINGS,
-            )
-            for row in rows
-        ]
-        if not is_pseudo:
-            outdated += [(*counted, _OTHER_DATA) for counted in count_overtaken(reader).items()]
+        outdated = list(_outdated_runs(reader, is_pseudo))
     backfill = "`nowcast backfill --pseudo --from DATE`" if is_pseudo else "`nowcast backfill`"
     for name, count, reason in outdated:
         if model in (None, name):
@@ -133,3 +120,20 @@ def _rivals(
         f'and are scored on the days of the model "{first["model"]}".'
     )
     return Rivals(series, first["model"], forecasts)
+
+
+def _outdated_runs(reader: "Reader", is_pseudo: bool) -> Iterator[tuple[str, int, str]]:
+    """A model, a count of its runs, and why those would not be made in the same way now."""
+    from flows.stored.known import count_overtaken
+
+    rows = reader.records("outdated_runs", is_pseudo=is_pseudo, method_revision=METHOD_REVISION)
+    for row in rows:
+        reason = (
+            "were made by an older version of dfm-nowcast, and the method has changed since"
+            if row["by_older_method"]
+            else "have other settings than its latest"
+        )
+        yield row["model"], row["runs"], reason
+    if not is_pseudo:
+        for model, count in count_overtaken(reader).items():
+            yield model, count, "saw data that has since been corrected or added to"

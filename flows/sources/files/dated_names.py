@@ -15,8 +15,11 @@ _WORD, _YEAR, _MARK = r"[^\W\d_]", r"(?:19|20)\d\d", r"[-_., ]"
 _DATED_OTHERWISE = [
     re.compile(rf"(?<!\d)(?=({pattern})(?!\d))")
     for pattern in (
+        # 03.11.25, 3.11.2025 and 03112025
         rf"\d\d{_MARK}\d\d{_MARK}\d\d(?:\d\d)?|\d\d?{_MARK}\d\d?{_MARK}{_YEAR}|\d{{4}}{_YEAR}",
+        # 3Nov2025, Nov 2025 and Nov 3, 2025
         rf"(?:\d\d?{_MARK}*)?(?<!{_WORD}){_WORD}+{_MARK}*(?:\d\d?{_MARK}+)?{_YEAR}",
+        # 11-2025 and 2025 Nov
         rf"\d\d{_MARK}{_YEAR}|{_YEAR}{_MARK}*{_WORD}+",
     )
 ]
@@ -33,7 +36,9 @@ def split_date(name: str) -> tuple[str, date | None]:
 
 
 def other_date(name: str) -> str | None:
-    """A date in a name that `split_date` does not take, such as 03.11.2025 or Nov 2025."""
+    """A date such as 03.11.2025 or Nov 2025, in a name where `split_date` finds none."""
+    if split_date(name)[1]:
+        return None
     for text in (found[1] for pattern in _DATED_OTHERWISE for found in pattern.finditer(name)):
         marked = re.sub(r"^(\d\d)(\d\d)(?=\d{4}$)", r"\1-\2-", re.sub(f"{_MARK}+", "-", text))
         if (label := read_label(marked)) and label.kind not in ("A", "other"):

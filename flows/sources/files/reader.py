@@ -24,18 +24,12 @@ _KEY = ["series", "frequency", "period", "vintage"]
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
     table = read_table(read_bytes(path, place), place, options)
     vintage = name_after_file(table, path.name, context.vintage)
-    if not vintage and "vintage" not in table.rows and not split_date(path.name)[1]:
-        table.notes += _unused_date(path.name)
+    if not vintage and "vintage" not in table.rows and (text := other_date(path.name)):
+        table.notes.append(
+            f'"{text}" in the name is not taken for the vintage, which is today. To date the file, '
+            "write the year first, as in 2021-06-30."
+        )
     return to_batch(table, place, options, context, vintage)
-
-
-def _unused_date(file_name: str) -> list[str]:
-    if not (text := other_date(file_name)):
-        return []
-    return [
-        f'"{text}" in the name is not taken for the vintage, which is today. To date the file, '
-        "write the year first, as in 2021-06-30."
-    ]
 
 
 def name_after_file(table: Table, file_name: str, told: date | None) -> date | None:
