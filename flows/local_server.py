@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from flows.errors import PipelineError
@@ -30,9 +31,14 @@ _ANNOUNCEMENTS = "nowcast-servers"
 class LocalServer:
     """It loads at once, but leaves Prefect's database alone until it is told to `open`."""
 
-    port: int
     process: "subprocess.Popen[bytes]"
     is_open: bool = False
+
+    @cached_property
+    def port(self) -> int:
+        """The server's first line of output. 0 if it died before that."""
+        assert self.process.stdout
+        return int(self.process.stdout.readline() or 0)
 
     def open(self) -> None:
         assert self.process.stdin
@@ -70,22 +76,20 @@ def api_url(port: int) -> str:
 @contextmanager
 def local_server(scheduling: bool) -> Iterator[LocalServer]:
     """Only a `scheduling` one has a scheduler and a UI, and may write to the terminal."""
-    port = _free_port(_USUAL_PORT if scheduling else 0)
     # -P, since the working folder may have a `flows` of the user's own.
-    command = [sys.executable, "-P", "-m", __name__, str(port), *["scheduling"] * scheduling]
-    process = subprocess.Popen(
+    command = [sys.executable, "-P", "-m", __name__, *["scheduling"] * scheduling]
+    with subprocess.Popen(
         command,
         bufsize=0,
         stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
         stderr=None if scheduling else subprocess.DEVNULL,
-        env=os.environ | ({"PREFECT_API_URL": api_url(port)} if scheduling else {}),
-    )
-    server = LocalServer(port, process)
-    try:
-        yield server
-    finally:
-        server.stop()
+    ) as process:
+        server = LocalServer(process)
+        try:
+            yield server
+        finally:
+            server.stop()
 
 
 @contextmanager
@@ -111,13 +115,15 @@ def announced_port(prefect_home: Path) -> int | None:
     return None
 
 
-def _free_port(wanted: int) -> int:
-    with socket.socket() as probe:
-        try:
-            probe.bind(("127.0.0.1", wanted))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+def _bound_socket(wanted: int) -> socket.socket:
+    """On the wanted port, or else on any that is free."""
+    # Only if the protocol is named does asyncio send small answers without delay.
+    bound = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    try:
+        bound.bind(("127.0.0.1", wanted))
+    except OSError:
+        bound.bind(("127.0.0.1", 0))
+    return bound
 
 
 def _answers(port: int) -> bool:
@@ -129,10 +135,17 @@ def _answers(port: int) -> bool:
     return False
 
 
-def _serve(port: int, scheduling: bool) -> None:
+def _serve(scheduling: bool) -> None:
     """A line of input opens it. The input ends, and so does this, however the parent ends."""
     # The parent handles Ctrl-C, and still has the end of its flow run to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Before loading, which takes so long that another program could take a port that was free.
+    bound = _bound_socket(_USUAL_PORT if scheduling else 0)
+    port = bound.getsockname()[1]
+    print(port, flush=True)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Nobody reads any more of it.
+    if scheduling:
+        os.environ["PREFECT_API_URL"] = api_url(port)
     gc.disable()  # Loading makes very many objects and no garbage.
     import uvicorn
     from prefect.server.api.server import create_app
@@ -140,7 +153,7 @@ def _serve(port: int, scheduling: bool) -> None:
     app = create_app(ephemeral=not scheduling, final=True)
     gc.freeze()
     gc.enable()
-    server = uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="error"))
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error"))
 
     def stop_with_input() -> None:
         sys.stdin.read()
@@ -149,11 +162,11 @@ def _serve(port: int, scheduling: bool) -> None:
     if sys.stdin.readline():
         threading.Thread(target=stop_with_input, daemon=True).start()
         # Off the main thread, uvicorn leaves the signals as they are.
-        serving = threading.Thread(target=server.run)
+        serving = threading.Thread(target=server.run, args=[[bound]])
         serving.start()
         serving.join()
     os._exit(0)
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), "scheduling" in sys.argv)
+    _serve("scheduling" in sys.argv)

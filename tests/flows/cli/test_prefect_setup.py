@@ -2,13 +2,14 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import suppress
 
 import pytest
 
-from flows.local_server import announced, announced_port
+from flows.local_server import announced, announced_port, local_server
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import DATES, nowcast, nowcast_process
@@ -71,6 +72,13 @@ def test_a_command_that_is_stopped_leaves_no_server(project, how):
             command.kill()
             command.wait()
             wait_for(lambda: has_ended(command), 60)
+
+
+def test_no_other_program_can_take_the_port_while_the_server_loads():
+    with local_server(scheduling=False) as server, socket.socket() as other:
+        other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        with pytest.raises(OSError, match="in use"):
+            other.bind(("127.0.0.1", server.port))
 
 
 def test_a_server_is_found_only_while_its_process_announces_it(tmp_path):
