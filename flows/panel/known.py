@@ -21,18 +21,22 @@ def release_lag(item: Series, frequency: str) -> int:
 
 @dataclass(frozen=True)
 class Observed:
-    """One series at one frequency: sorted periods and their values."""
+    """One series at one frequency: sorted periods and their values.
+
+    `seams` holds the first period in each new unit, where a change of units was confirmed.
+    """
 
     frequency: str
     periods: Array
     values: Array
+    seams: tuple[date, ...] = ()
 
     @property
     def content(self) -> bytes:
         return self.periods.tobytes() + self.values.tobytes()
 
     def keep(self, chosen: Array) -> "Observed":
-        return Observed(self.frequency, self.periods[chosen], self.values[chosen])
+        return replace(self, periods=self.periods[chosen], values=self.values[chosen])
 
     def release_dates(self, item: Series) -> Array:
         """In pseudo real time."""
