@@ -25,7 +25,10 @@ def test_a_released_pages_examples_run(page, demo_project, tmp_path, monkeypatch
     assert examples
     for language, code in examples:
         if language == "sh":
-            for _, command, *arguments in map(shlex.split, code.splitlines()):
+            for program, command, *arguments in map(shlex.split, code.splitlines()):
+                if program == "cp":
+                    shutil.copy(command, *arguments)
+                    continue
                 # Prefect's server takes long to start, and has tests of its own.
                 is_flow = command in ("run", "backfill", "select")
                 assert nowcast(command, *arguments, *["--direct"] * is_flow).out

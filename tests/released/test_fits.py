@@ -9,7 +9,9 @@ import pytest
 from dfm_engine import Fit
 from tests.released.fits.write import results
 
-FITS = sorted((Path(__file__).parent / "fits").glob("*/*.fit"))
+EVERY_FIT = sorted((Path(__file__).parent / "fits").glob("*/*.fit"))
+# Those of the first format, which holds no corrected intervals.
+FITS = [path for path in EVERY_FIT if path.parent.name == "3873822"]
 
 
 def assert_as_released(path):
@@ -30,6 +32,6 @@ def assert_as_released(path):
         )
 
 
-@pytest.mark.parametrize("path", FITS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize("path", EVERY_FIT, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_released_fit_gives_what_it_gave(path):
     assert_as_released(path)

@@ -14,6 +14,9 @@ import pandas as pd
 import pytest
 
 from flows import load_fit
+from flows.project.recipe import Recipe
+from flows.stored.known import seen_by
+from storage.store import open_store
 from tests.projects import Folder
 from tests.released.write_store import checksum, contents
 
@@ -61,8 +64,8 @@ def assert_same(found, expected, name, tolerance=1e-12):
     pd.testing.assert_frame_equal(found, expected, rtol=tolerance, atol=tolerance, obj=name)
 
 
-def test_the_first_release_is_among_the_frozen():
-    assert "3873822" in [release.name for release in RELEASES]
+def test_every_release_is_among_the_frozen():
+    assert {"3873822", "c2fdfae"} <= {release.name for release in RELEASES}
 
 
 def test_released_migrations_are_unchanged_and_come_first(frozen):
@@ -82,12 +85,30 @@ def test_every_view_gives_what_it_gave_after_the_migrations(frozen):
         assert_same(found, frozen.released(view), view)
 
 
+def test_every_past_run_rebuilds_what_it_saw_without_the_source_files(frozen):
+    shutil.rmtree(frozen.root / "data")
+    runs = frozen.released("runs").query("status == 'succeeded'")
+    assert set(runs["is_current"]) == set(runs["is_pseudo"]) == {True, False}
+    with open_store(frozen.root / "store") as store:
+        for released in runs.itertuples():
+            [run] = store.records("run", run_id=released.run_id)
+            seen = seen_by(store, run, Recipe.from_settings(released.settings).series)
+            assert seen.digest == released.data_hash, released.run_id
+
+
+def test_an_ingest_of_the_same_files_changes_no_observation(frozen):
+    for _ in range(2):
+        frozen.do("ingest")
+        assert_same(frozen.now("observations"), frozen.released("observations"), "observations")
+
+
 @pytest.mark.slow
 def test_each_current_fit_is_restored_and_gives_its_stored_forecasts(readable):
     publish = {
         "gdp": lambda x: 100 * (np.exp(4 * x / 100) - 1),
         "output": lambda x: 100 * (np.exp(x / 100) - 1),
     }
+    renamed = "sentiment" if "corrections" in readable.views else "mood"
     forecasts, columns = readable.released("forecasts"), ["forecast", *BOUNDS]
     for run in readable.released("runs").query("is_current").itertuples():
         fit = load_fit(readable.root, run.as_of, run.model)
@@ -97,6 +118,8 @@ def test_each_current_fit_is_restored_and_gives_its_stored_forecasts(readable):
             run.converged,
         )
         predicted = fit.predict(until=pd.Period(run.as_of, "M") + 3)
+        # A fit keeps the names that it was made with.
+        predicted["series"] = predicted["series"].replace({"mood": renamed})
         stored = forecasts[forecasts["run_id"] == run.run_id]
         assert len(predicted) == len(stored) > 0
         for name, rows in stored.groupby("series"):
@@ -116,7 +139,7 @@ def test_the_report_the_scores_and_a_scenario_are_read_from_it(readable):
     assert list(sheets["Forecasts"].query("Target == 'gdp'")["Value"]) == pytest.approx(
         list(latest["forecast"])
     )
-    assert sheets["Outlook"].empty
+    assert sheets["Outlook"].empty == ("outlook" not in readable.views)
     scores = readable.do("evaluate", "--format", "csv").table()
     [bias] = scores.query("series == 'gdp' and model == 'best' and days_before == 'all'")["bias"]
     errors = readable.released("forecast_errors").query("is_headline and not is_pseudo")

@@ -9,6 +9,7 @@ import pandas as pd
 from dfm_engine import DFM, Fit
 
 AGGREGATION = {"gdp": "quarterly_growth"}
+PARTS = {"add": ["spending", "investment"], "changes": ["stocks"]}
 
 
 def made_up_panel():
@@ -32,8 +33,21 @@ def made_up_panel():
     return frame.round(4)
 
 
+def made_up_accounts(panel):
+    """The panel with GDP as the sum of its parts, and the levels of those."""
+    random = np.random.default_rng(8)
+    growth = 0.3 * panel[["m0", "m3"]].fillna(0) + 0.2 * random.normal(size=(len(panel), 2))
+    levels = ([300, 100] * np.exp(growth.cumsum() / 100)).rolling(3).mean().iloc[2:-3:3]
+    levels.columns = PARTS["add"]
+    levels["stocks"] = random.normal(size=len(levels))
+    levels["gdp"] = levels.sum(axis=1)
+    rates = 100 * np.log(levels.drop(columns="stocks")).diff()
+    return panel.assign(**rates, stocks=levels["stocks"]).round(4), levels.round(4)
+
+
 def results(fit, frame):
     """What a restored fit must go on giving."""
+    frame = frame[fit.mask.columns]
     before = frame.iloc[:-1].assign(m3=frame["m3"] + 0.25)
     return {
         "predict": fit.predict(),
@@ -44,17 +58,25 @@ def results(fit, frame):
         "volatility": fit.volatility.tail(36).reset_index(),
         "factors": fit.intervals("factors").tail(12)[["period", "factor", "mean"]],
         "noise": fit.intervals("noise"),
+        "loadings": fit.intervals("loadings"),
+        "members": fit.members,
+        "predict_members": fit.predict_members(3),
+        "contributions": fit.contributions(3),
     }
 
 
 if __name__ == "__main__":
-    folder, panel = Path(sys.argv[1]), made_up_panel()
+    folder, (panel, levels) = Path(sys.argv[1]), made_up_accounts(made_up_panel())
     panel.to_csv(folder / "panel.csv")
-    for name, model in {
-        "paper": DFM(2, 1, aggregation=AGGREGATION),
-        "preset": DFM.recommended(aggregation=AGGREGATION, targets=["gdp", "m0"]),
+    plain = panel.drop(columns=[*PARTS["add"], *PARTS["changes"]])
+    quarterly = dict.fromkeys(levels, "quarterly_growth") | {"stocks": "quarterly_average"}
+    summed = DFM.recommended(aggregation=quarterly, totals={"gdp": PARTS})
+    for name, fit in {
+        "paper": DFM(2, 1, aggregation=AGGREGATION).fit(plain),
+        "preset": DFM.recommended(aggregation=AGGREGATION, targets=["gdp", "m0"]).fit(plain),
+        "totals": summed.fit(panel, levels=levels),
     }.items():
-        packed = model.fit(panel).to_bytes()
+        packed = fit.to_bytes()
         (folder / f"{name}.fit").write_bytes(packed)
         for title, table in results(Fit.from_bytes(packed), panel).items():
             if len(table):
