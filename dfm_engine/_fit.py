@@ -312,7 +312,8 @@ class Fit:
     def monthly_signal(self, series: Hashable, horizon: int = 6, *, until: Any = None) -> pd.Series:
         """What the panel says of a slower series in each month, such as its monthly growth.
 
-        Aggregated as the series is, it gives the series but for its noise.
+        Aggregated as the series is, it gives the series but for its noise. A restored fit refuses
+        for a target with an equation or a pool, since those read every month's data.
 
         - `series`: its name.
         - `horizon`, `until`: as in `predict`.

@@ -23,5 +23,10 @@ def monthly_signal(pool: Pool, row: int, months: int) -> Array:
         return common
     on_factors = target.calm_weights @ [member.on_factors for member in target.members]
     slopes = np.tensordot(target.calm_weights, [member.slopes for member in target.members], 1)
+    if slopes.any() and pool.solution.data.raw is None:
+        raise ValueError(
+            "A restored fit does not hold its data, which the monthly signal of the target "
+            f'"{pool.solution.data.names[row]}" is made from. Fit its model to the data again.'
+        )
     x = regressors(completion.completed, ONE_MONTH, np.arange(months))
     return np.asarray(on_factors * common + np.tensordot(x, slopes))
