@@ -1,10 +1,13 @@
 """A total from its parts, on simulated accounts whose contributions are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from dfm_engine import DFM, Fit
+from dfm_engine._forecasters.parts.equation import Record, fit_equation
 from dfm_engine._forecasters.record import challenger_weight
 from dfm_engine._prediction.completion import own_completion
 from tests.dfm_engine.accounts import (
@@ -75,6 +78,21 @@ def test_the_parts_beat_the_pool_without_them_and_the_interval_holds():
     assert np.linalg.norm(ours) < 0.7 * np.linalg.norm(theirs)
     assert sum(inside) >= 8
     assert np.sqrt(np.mean(np.square(of_parts), axis=0)).max() < 0.2
+
+
+def test_a_periods_own_value_does_not_soften_its_error_in_a_parts_record():
+    """Nothing that forecast the last period has seen it, so its error moves with it one for one."""
+    random, ones = np.random.default_rng(0), np.ones(40)
+    x = random.normal(size=(40, 3))
+    indicators = SimpleNamespace(x=x, rows=np.array([0]), by_month=lambda slopes: (0.0, slopes))
+    y, lag = x[:, 0] + random.normal(size=40), random.normal(size=40)
+    # Earlier periods' errors come from folds that hold the last one, so it gets next to no weight.
+    counts, errors = np.append(ones[1:], 1e-9), []
+    for last in (2.5, 3.5):
+        record = Record(1, np.append(y[:-1], last), lag, 10.0)
+        errors.append(fit_equation(indicators, record, counts, ones, np.array([0]))[1][-1])
+    # The standardisation does see it.
+    assert errors[1] - errors[0] == pytest.approx(1.0, abs=1e-4)
 
 
 def test_contributions_sum_to_the_forecast_and_agree_with_the_parts_own():

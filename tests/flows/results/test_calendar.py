@@ -41,6 +41,11 @@ def test_an_offices_rule_is_learnt(days):
     assert misses.count(0) >= 16
 
 
+def test_a_new_rule_replaces_the_old_one():
+    days = NEXT_MONTHS + pd.to_timedelta(np.where(np.arange(30) < 20, 24, 9), "D")
+    assert guess(MONTHS, days, MONTHS[29], days[28].date()).expected_on == days[29].date()
+
+
 def test_the_lag_serves_until_three_releases_are_seen():
     days = NEXT_MONTHS + pd.Timedelta(days=19)
     for lag, dated_by, day in ((5, "lag", date(2022, 4, 5)), (None, "vintages", date(2022, 4, 20))):

@@ -1,5 +1,6 @@
 """The outlook and the monthly path, against levels that are worked out by hand."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -25,7 +26,7 @@ BOUNDS = [f"{side}_{level}" for level in (50, 68, 75, 90, 95) for side in ("lowe
 AS_OF = date(2020, 5, 20)
 
 
-def run(values, frequency="Q", as_of=AS_OF, horizon=0, model=None, **settings):
+def run(values, frequency="Q", as_of=AS_OF, horizon=0, model=None, seams=(), **settings):
     """The tables of a run whose target `y` has these values, known 30 days after each period."""
     listed = [Series(series="y", release_lag_days=30, **settings)]
     listed += [Series(series=name, transform="log_diff") for name in ("sales", "jobs")]
@@ -36,6 +37,7 @@ def run(values, frequency="Q", as_of=AS_OF, horizon=0, model=None, **settings):
         name: {f: Observed(f, own.index.to_numpy().astype("datetime64[D]"), own.to_numpy())}
         for name, (f, own) in observed.items()
     }
+    series["y"] = {frequency: replace(series["y"][frequency], seams=seams)}
     recipe = Recipe(DFM(targets=["y"], **model or {}), series=tuple(listed), horizon=horizon)
     result = compute(
         Job("m", recipe, Known(as_of, series, as_of, 1).cut(as_of, listed)), Panels(None)
@@ -197,6 +199,14 @@ def test_last_year_is_open_until_its_last_quarter_is_out():
     carry_over = outlook.query("measure == 'carry_over'")["forecast"].tolist()
     stayed = GDP[:"2020"].where(lambda own: own.index < "2019-10").ffill()
     assert carry_over == pytest.approx(yearly(stayed, 4, True)["2019":].tolist())
+
+
+@pytest.mark.parametrize("drift", [0.05, -0.05])
+def test_the_carry_over_is_sure_to_be_a_fall_only_if_it_is_below_zero(drift):
+    tables = run(GDP * np.exp(drift * np.arange(len(GDP))), transform="log_diff")
+    [row] = tables["outlook"].query("measure == 'carry_over'").itertuples()
+    assert np.sign(row.forecast) == np.sign(drift)
+    assert row.prob_below_zero == (drift < 0)
 
 
 def test_a_year_that_the_horizon_only_begins_has_a_carry_over_alone():

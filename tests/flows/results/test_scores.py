@@ -48,6 +48,22 @@ def test_a_withdrawn_figure_keeps_its_first_release_and_has_no_latest(tmp_path):
     assert list(rows["release_date"].astype(str)) == DATES[1:3]
 
 
+def test_direction_starts_from_the_release_that_it_is_scored_against(tmp_path):
+    """The forecast for November is above October's first release, and below its latest."""
+    project = Folder(tmp_path, dates=DATES[:1])
+    for day, moods in {DATES[1]: [42], DATES[2]: [57, 41]}.items():
+        frame = vintage(day)
+        frame.loc["2019-10" : f"2019-{9 + len(moods)}", "mood"] = moods
+        project.add(day, frame)
+    project.do("backfill")
+    november = f"series = 'mood' AND period = '2019-11-01' AND as_of = '{DATES[1]}'"
+    assert 42 < project.value(f"SELECT forecast FROM forecasts WHERE {november}") < 57
+    for against, right in (("first", 0), ("latest", 100)):
+        asked = "--series", "mood", "--against", against, "--format", "csv"
+        table = project.do("evaluate", *asked).table().set_index(["model", "days_before"])
+        assert table.loc[("small", "all"), "direction"] == right
+
+
 def test_a_forecast_is_not_scored_against_an_outcome_in_another_unit(project):
     project.run(DATES[0])
     project.edit("series.csv", "M,diff", "M,log_diff")
