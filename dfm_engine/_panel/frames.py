@@ -85,8 +85,11 @@ def levels_on_grid(
     inside = (wanted >= 0) & (wanted < raw.shape[1])
     on_grid = np.where(inside, raw[:, wanted * inside], np.nan)
     by_name = dict(zip(pd.DataFrame(levels).columns, on_grid, strict=True))
-    for name in names:
-        if name in like.names and np.isnan(by_name[name][like.mask[like.row(name)]]).all():
+    begins = dict(zip(by_name, np.isfinite(raw).argmax(axis=1) - wanted[0], strict=True))
+    for name in (name for name in names if name in like.names):
+        months = np.flatnonzero(like.mask[like.row(name)])
+        # Levels may begin after the last value, as when they have just changed their unit.
+        if np.isnan(by_name[name][months]).all() and begins[name] <= months[-1]:
             raise ValueError(
                 f'totals: "{name}" has its levels in other months than its values. '
                 "Put both in each period's last month."

@@ -1,7 +1,7 @@
 """One series, from its observations to the values that the model sees."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -35,6 +35,9 @@ class Column:
     `published` are the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
+
+    After a change of units, `levels` and `adjusted` begin with the new unit, so that any two of
+    them compare. `earlier` is then the series as it was up to the change.
     """
 
     unit: Unit
@@ -46,6 +49,7 @@ class Column:
     seasonal_method: str
     broken_months: Array
     seasonal_reason: str = ""
+    earlier: "Column | None" = None
 
     @property
     def step(self) -> int:
@@ -54,6 +58,12 @@ class Column:
     @property
     def periods(self) -> Array:
         return first_day(self.months)
+
+    @property
+    def level_months(self) -> Array:
+        """The first month of each period in `levels`."""
+        back = self.step * np.arange(len(self.levels))[::-1]
+        return np.asarray(month_number(self.published[-1:]) - back)
 
     @cached_property
     def varies(self) -> bool:
@@ -81,8 +91,31 @@ def choose_frequency(item: Series, available: Mapping[str, object]) -> str | Non
 def build_column(
     item: Series, observed: Observed | None, start: date | None, cache: Path | None
 ) -> Column:
+    """The stretch in each unit is transformed on its own, so no value comes from two units."""
+    if not (observed and observed.seams):
+        return _in_one_unit(item, observed, start, cache)
+    *older_seams, seam = sorted(observed.seams)
+    is_new = observed.periods >= np.datetime64(seam)
+    before = replace(observed.keep(~is_new), seams=tuple(older_seams))
+    old = build_column(item, before, start, cache)
+    new = _in_one_unit(item, observed.keep(is_new), start, cache)
+    if not (len(old.published) and len(new.published)):
+        return new if len(new.published) else old
+    return replace(
+        new,
+        months=np.append(old.months, new.months),
+        values=np.append(old.values, new.values),
+        published=np.append(old.published, new.published),
+        broken_months=np.append(old.broken_months, new.broken_months),
+        earlier=old,
+    )
+
+
+def _in_one_unit(
+    item: Series, observed: Observed | None, start: date | None, cache: Path | None
+) -> Column:
     broken = none = np.zeros(0, dtype=np.int64)
-    if observed and observed.frequency not in MONTHS_IN:
+    if observed and len(observed.values) and observed.frequency not in MONTHS_IN:
         inner = np.unique(month_number(observed.periods))[1:-1]
         observed = to_monthly(observed, item.aggregate)
         broken = np.setdiff1d(inner, month_number(observed.periods))

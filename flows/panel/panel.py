@@ -14,7 +14,7 @@ from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
 from flows.panel.known import Known, Observed
 from flows.panel.overdue import is_overdue
-from flows.periods import first_day, month_number, period_label
+from flows.periods import first_day, period_label
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 
@@ -45,12 +45,11 @@ class Panel:
         return pd.DataFrame(cells, index, list(self.columns))
 
     def levels(self, names: Iterable[str]) -> pd.DataFrame:
-        """As `frame`, for some series before their transforms."""
+        """As `frame`, for some series before their transforms, and since any change of units."""
         found = {}
         for name in names:
             column = self.columns[name]
-            first = month_number(column.published[:1]) + column.step - 1
-            months = first + column.step * np.arange(len(column.adjusted))
+            months = column.level_months + column.step - 1
             found[name] = pd.Series(column.adjusted, pd.PeriodIndex.from_ordinals(months, freq="M"))
         return pd.DataFrame(found)
 
@@ -95,7 +94,7 @@ class Panels:
         """From one date to the next, most series have no new value."""
         frequency = choose_frequency(item, available)
         observed = available[frequency] if frequency else None
-        key = item, start, frequency, observed and observed.content
+        key = item, start, frequency, observed and (observed.content, observed.seams)
         if key not in self._columns:
             self._columns[key] = build_column(item, observed, start, self._seasonal_cache)
         return self._columns[key]

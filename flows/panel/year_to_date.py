@@ -50,6 +50,8 @@ def _year_start(totals: Array, per_year: int) -> int:
     at = np.flatnonzero(totals > 0)
     if len(at) < 2:
         return 0
-    # Across a gap, the year may have started in any of its periods.
-    falls = np.repeat(-np.minimum(np.diff(np.log(totals[at])), 0), np.diff(at))
+    # Across a gap, the year may have started in any of its periods. A gap of a whole year tells
+    # nothing, and may hide a change of units.
+    falls = -np.minimum(np.diff(np.log(totals[at])), 0) * (np.diff(at) <= per_year)
+    falls = np.repeat(falls, np.diff(at))
     return int(np.bincount(np.arange(at[0] + 1, at[-1] + 1) % per_year, falls, per_year).argmax())

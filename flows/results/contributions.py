@@ -32,4 +32,6 @@ def missing_parts(contributions: pd.DataFrame, recipe: Recipe, panel: Panel) -> 
                 f'The part "{part}" has stopped, or has too few periods in common with "{total}", '
                 f"so {outcome}. Check its source, or take it out of [totals]."
             )
+            if panel.columns[part].earlier or panel.columns[total].earlier:
+                message += " Only the periods since a change of units count."
             yield Finding(part, panel.as_of, "warning", "part_left_out", message)

@@ -1,7 +1,7 @@
 """A target's levels: those that are published, and those that follow from forecasts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from flows.panel.column import Column
 from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.transforms import Unit
 from flows.panel.year_to_date import own_amounts
-from flows.periods import Array, first_day, month_number, period_label
+from flows.periods import Array, first_day, period_label
 
 # A rate that has never been this large is a fraction, and not in percent.
 _LARGEST_FRACTION = 0.3
@@ -51,6 +51,7 @@ class Levels:
 
     They are adjusted if the model's values are. Only those transformed by `yoy` or `ytd_yoy` can
     still be `seasonal`, and then one period does not compare with the next.
+    All are in one unit. `earlier` has the levels in each unit that the series had before.
     """
 
     unit: Unit
@@ -58,6 +59,7 @@ class Levels:
     values: Array
     label: str
     seasonal: bool = False
+    earlier: tuple["Levels", ...] = ()
 
     @property
     def step(self) -> int:
@@ -92,10 +94,19 @@ class Levels:
 
 
 def levels_of(column: Column) -> Levels:
+    levels = _in_last_unit(column)
+    if column.earlier is None:
+        return levels
+    old = levels_of(column.earlier)
+    # The new unit may be too young to show its seasons.
+    return replace(levels, seasonal=levels.seasonal or old.seasonal, earlier=(*old.earlier, old))
+
+
+def _in_last_unit(column: Column) -> Levels:
     unit, item = column.unit, column.unit.series
     if item.measure != "level":
         return _index(column)
-    first = int(month_number(column.published[0]))
+    first = int(column.level_months[0])
     if item.transform == "ytd_yoy":
         amounts = own_amounts(column.levels, unit.per_year)
         # A year may seem to start after a gap, with a total that is really of two periods.

@@ -75,12 +75,11 @@ class _Outlook:
     def figures(self, paths: Array) -> Array:
         """(paths, keys), from the model's values (paths, periods) after the last published one."""
         levels, at = self.levels.carried_on(self.months, paths), self.periods
-        measures = {
-            "level": levels[:, at],
-            "growth": self._change(levels[:, at], levels[:, at - 1]),
-            "yoy": self._change(levels[:, at], levels[:, at - self.column.unit.per_year]),
-            "annual": self._annual(levels),
-        }
+        measures = {"level": levels[:, at], **self._changes(levels)}
+        for old in self.levels.earlier:
+            # A change that lies wholly in an earlier unit still stands.
+            for measure, changes in self._changes(old.at(self.months)[None]).items():
+                measures[measure] = np.where(np.isnan(changes), measures[measure], changes)
         if own := _OWN_MEASURE.get(transform_of(self.column.unit)):
             # These need no level, so they stand across a gap too.
             values = np.tile(self._published_values, (len(paths), 1))
@@ -121,6 +120,15 @@ class _Outlook:
         if item.measure == "annualized":
             change |= {"measure": "level", "transform": "log_diff"}
         return replace(self.column.unit, series=item.model_copy(update=change))
+
+    def _changes(self, levels: Array) -> dict[str, Array]:
+        """By measure, from levels (paths, months) in one unit."""
+        at = self.periods
+        return {
+            "growth": self._change(levels[:, at], levels[:, at - 1]),
+            "yoy": self._change(levels[:, at], levels[:, at - self.column.unit.per_year]),
+            "annual": self._annual(levels),
+        }
 
     def _change(self, now: Array, before: Array) -> Array:
         if not self.levels.in_percent:

@@ -75,7 +75,11 @@ def measure_accounts(
     row = data.row(total)
     step = solution.layout.group_of(row).months
     months = np.flatnonzero(data.mask[row, step:]) + step
-    names = [name for name in spec.parts if _is_usable(solution, name, row, months)]
+    names = [
+        name
+        for name in spec.parts
+        if _is_usable(solution, name, row, months[np.isfinite(levels[name][months])])
+    ]
     if not names:
         return None
     rows = np.array([*map(data.row, names), row])
