@@ -3,14 +3,6 @@
 -- name: last_ingest
 SELECT coalesce(max(ingest_id), 0) AS ingest_id FROM ingest_log;
 
--- name: stored_series
-SELECT series, frequency, max(vintage) AS vintage
-FROM (
-    SELECT series, frequency, vintage FROM observations
-    UNION ALL SELECT series, frequency, vintage FROM snapshot_log
-)
-GROUP BY ALL;
-
 -- name: known
 -- Each period's last word by the first date, and every change from then to the last date.
 WITH seen AS NOT MATERIALIZED (
@@ -32,35 +24,8 @@ GROUP BY series, frequency, period
 QUALIFY min(observations.vintage) > min(min(observations.vintage)) OVER (PARTITION BY series, frequency)
 ORDER BY series, frequency, period;
 
--- name: history
--- Every change from a date on, after the state on its eve as if that were one vintage.
-WITH chosen AS (SELECT * FROM observations WHERE series IN (SELECT unnest($series)))
-SELECT series, frequency, period, CAST($since AS DATE) - 1 AS vintage, value
-FROM chosen WHERE chosen.vintage < $since
-QUALIFY row_number() OVER (
-    PARTITION BY series, frequency, period ORDER BY chosen.vintage DESC
-) = 1
-UNION ALL
-SELECT * FROM chosen WHERE vintage >= $since
-ORDER BY series, frequency, vintage, period;
-
--- name: snapshots
-SELECT * FROM snapshot_log WHERE vintage >= $since;
-
 -- name: vintages
 SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series)) ORDER BY 1;
-
--- name: inputs
-SELECT * FROM input_log;
-
--- name: set_aside
-SELECT * FROM set_aside_log WHERE series IN (SELECT unnest($series));
-
--- name: cuts
-SELECT * FROM cut_log;
-
--- name: thawing
-SELECT series FROM thaw_queue;
 
 -- name: failures
 SELECT * FROM failure_log;

@@ -47,11 +47,12 @@ ORDER BY settings, as_of;
 -- name: standing_findings
 -- Those of a date, and each series' newest data if it is still held back then. Of the runs' findings
 -- it takes one model's, or with NULL those of all the project's models. A hold that was confirmed
--- later is told as it stood on the date.
+-- later is told as it stood on the date. One from a store without offers may not say when it ended.
 WITH accepted AS (
     SELECT series, max(vintage) AS newest
     FROM (
-        SELECT series, vintage FROM observations UNION ALL SELECT series, vintage FROM snapshot_log
+        SELECT series, vintage FROM observations
+        UNION ALL SELECT series, vintage FROM offer_log WHERE is_trusted
     )
     WHERE vintage <= $as_of GROUP BY ALL
 ), chosen_runs AS (
@@ -68,8 +69,8 @@ SELECT DISTINCT
 FROM (
     SELECT
         *,
-        coalesce(held_until > $as_of, severity = 'error') AND vintage BETWEEN newest AND $as_of
-        AS is_held
+        coalesce(held_until > $as_of, severity = 'error') AND vintage <= $as_of
+        AND (coalesce(is_derived, false) OR vintage >= newest) AS is_held
     FROM finding_log LEFT JOIN accepted USING (series)
 )
 WHERE (series IS NULL OR series IN (SELECT series FROM project_series))

@@ -4,7 +4,6 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
 from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -27,6 +26,7 @@ _FINDINGS = pa.schema(
         ("cause", pa.string()),
         ("run_id", pa.int32()),
         ("held_until", pa.date32()),
+        ("is_derived", pa.bool_()),
     ]
 )
 
@@ -45,76 +45,10 @@ class Run:
         return bool(self.entry["status"] == "succeeded")
 
 
-def start_ingest(store: Store) -> int:
-    """The number of a new change to the observations."""
-    ingest_id: int = store.value("last_ingest") + 1
-    now = datetime.now(UTC).replace(tzinfo=None)
-    store.insert("ingest_log", pa.table({"ingest_id": [ingest_id], "ingested_at": [now]}))
-    return ingest_id
-
-
-def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
-    if not added.num_rows and not replaced.num_rows:
-        return
-    ingest_id = start_ingest(store)
-    if replaced.num_rows:
-        store.execute("replace_observations", replaced, ingest_id=ingest_id)
-    store.insert("observation_log", with_constants(added, added_by=ingest_id))
-
-
-def save_snapshots(store: Store, seen_whole: pa.Table, retracted: pa.Table) -> None:
-    store.insert("snapshot_log", seen_whole)
-    if retracted.num_rows:
-        store.execute("forget_snapshots", retracted)
-
-
-def replace_doubts(
-    store: Store, keys: Sequence[tuple[str, str]], set_aside: Rows, cuts: Rows
-) -> None:
-    """All that is set aside or cut of these series and frequencies."""
-    if keys:
-        series, frequencies = zip(*keys, strict=True)
-        store.execute("forget_doubts", pa.table({"series": series, "frequency": frequencies}))
-        store.insert("set_aside_log", pa.Table.from_pylist(set_aside))
-        store.insert("cut_log", pa.Table.from_pylist(cuts))
-
-
-def replace_failures(store: Store, messages: Mapping[str, str], today: date) -> None:
-    """`messages` has each input that could not be read."""
-    since = {row["origin"]: row["since"] for row in store.records("failures")}
-    rows = [
-        {"origin": origin, "since": since.get(origin, today), "message": message}
-        for origin, message in messages.items()
-    ]
-    store.replace("failure_log", pa.Table.from_pylist(rows))
-
-
-def end_thaw(store: Store) -> None:
-    store.replace("thaw_queue", pa.table({}))
-
-
-def save_inputs(store: Store, inputs: Rows, departed: list[str]) -> None:
-    if origins := [*departed, *(item["origin"] for item in inputs)]:
-        store.execute("forget_inputs", origins=origins)
-        store.insert("input_log", pa.Table.from_pylist(inputs))
-
-
 def save_findings(store: Store, findings: Rows) -> None:
     """Those of a run have its `run_id`. One that is stored already is not stored again."""
     if findings:
         store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
-
-
-def settle_findings(store: Store, vintages: pa.Table, how: str) -> None:
-    """The errors about these series and vintages no longer hold anything back."""
-    if vintages.num_rows:
-        store.execute("settle_findings", vintages, how=how)
-
-
-def forget_holds(store: Store, vintages: pa.Table) -> None:
-    """These series and vintages have been judged anew, and an event has one finding."""
-    if vintages.num_rows:
-        store.execute("forget_holds", vintages)
 
 
 def unstored(store: Store, runs: Sequence[Run]) -> list[Run]:

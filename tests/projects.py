@@ -27,6 +27,15 @@ mood,Mood,Surveys,M,none,,0
 LAGS = {"gdp": 30, "output": 15, "sales": 45, "jobs": 5, "mood": 0}
 DATES = ["2019-10-20", "2019-11-20", "2019-12-20", "2020-01-20", "2020-02-20"]
 HEAD = 'targets = ["gdp"]\nseries = "series.csv"\n[[sources]]\npath = "data/*"\n'
+# Where today's store has what the tables of earlier versions held.
+_FORMER_TABLES = {
+    "snapshot_log": "source.offer_log AS offer WHERE is_snapshot AND NOT EXISTS (FROM "
+    "source.finding_log AS hold WHERE hold.series = offer.series AND (severity = 'error' OR "
+    "held_until NOT NULL) AND offer.vintage >= hold.vintage AND NOT coalesce(offer.vintage >= "
+    "held_until, false))",
+    "set_aside_log": None,
+    "thaw_queue": None,
+}
 
 
 @dataclass
@@ -142,7 +151,8 @@ class Folder:
             old.execute(f"ATTACH '{self.root / 'nowcast.duckdb'}' AS source (READ_ONLY)")
             for (table,) in old.sql("SHOW TABLES").fetchall():
                 columns = ", ".join(f'"{name}"' for name in old.table(table).columns)
-                old.execute(f"INSERT INTO {table} SELECT DISTINCT {columns} FROM source.{table}")
+                if source := _FORMER_TABLES.get(table, f"source.{table}"):
+                    old.execute(f"INSERT INTO {table} SELECT DISTINCT {columns} FROM {source}")
             old.execute(
                 "CREATE TABLE schema_version AS SELECT ? AS version, '' AS views_hash", [version]
             )

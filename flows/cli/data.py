@@ -111,7 +111,6 @@ def ingest(
     strict: o.Strict = False,
 ) -> None:
     """Store new and revised observations."""
-    from flows.ingest.replay import Acceptance
     from flows.project.project import load_project
     from flows.report.alerts import strict_failure
     from flows.report.summary import alerts_on, describe_findings
@@ -121,7 +120,8 @@ def ingest(
     accepted = []
     for text in accept or ():
         found = re.fullmatch(r"(.+)@(\d{4}-\d\d-\d\d)", text)
-        accepted.append(Acceptance(found[1], o.last_day(found[2])) if found else Acceptance(text))
+        series, day = (found[1], o.last_day(found[2])) if found else (text, None)
+        accepted.append(step.Acceptance(series, day))
     loaded = load_project(project)
     ingested = step.ingest(loaded, vintage, accepted)
     if not ingested.changes:

@@ -37,7 +37,7 @@ class Concern:
 
 @dataclass(frozen=True)
 class Revision:
-    """`before` and `after` lie on `periods`, with NaN where there is no value.
+    """`before` and `after` lie on `periods`, with NaN where only the other has a value.
 
     `is_growth` says that the model sees only the series' growth rate.
     """

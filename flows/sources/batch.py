@@ -47,6 +47,7 @@ class Batch:
     notes: what the reader decided or left out, which the user should know.
     transforms: those that the file itself recommends.
     empty_series: those that the source has, but with nothing to say this time.
+    unsure_series: those with too few dates to tell their frequency.
     unmatched: the series that were asked for and not returned; None is one without a name.
     digest: what to remember of a service's answer until the next one.
     """
@@ -59,3 +60,4 @@ class Batch:
     empty_series: tuple[str, ...] = ()
     unmatched: Mapping[str | None, NoSuchSeriesError] = field(default_factory=dict)
     digest: str = ""
+    unsure_series: tuple[str, ...] = ()

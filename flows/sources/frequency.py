@@ -10,7 +10,7 @@ from flows.sources.batch import COLUMNS
 
 # A label that names a day or a month may stand for any longer period; these do not.
 OPEN_KINDS = ("day", "month")
-_ENOUGH_TO_TELL = 6
+ENOUGH_TO_TELL = 6
 
 
 def with_periods(rows: pd.DataFrame, hints: Mapping[str, str]) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def _infer(stamps: Array, vintages: Array, values: Array, hint: str | None) -> s
     if hint is None or hint == seen:
         return seen
     if hint not in MONTHS_IN or HIGHEST_FIRST.index(hint) < HIGHEST_FIRST.index(seen):
-        return hint if len(days) < _ENOUGH_TO_TELL else seen
+        return hint if len(days) < ENOUGH_TO_TELL else seen
     # A quarter's value may be stamped on any of its days, or repeated in each of its months.
     cells = pd.DataFrame(
         {"period": period_start(stamps, hint), "vintage": vintages, "value": values}

@@ -9,8 +9,9 @@ import numpy as np
 
 from flows.errors import InputError, PipelineError, did_you_mean
 from flows.findings import Finding
-from flows.ingest.gather import Gathered, Memory, gather
-from flows.ingest.intake import examine, recall
+from flows.ingest.absences import series_in
+from flows.ingest.gather import gather
+from flows.ingest.inputs import Gathered, Memory, recall
 from flows.ingest.names import Names
 from flows.panel.column import choose_frequency
 from flows.panel.overdue import is_overdue
@@ -20,7 +21,7 @@ from flows.project.series import Series
 from flows.project.sources import FileSource
 from flows.sources.batch import Context
 from flows.sources.services import downloads
-from flows.steps.ingest import to_reread
+from flows.steps.ingest import examine
 from flows.stored.known import load_known
 from storage.publishing import open_for_checking
 from storage.reader import Reader
@@ -66,7 +67,7 @@ class _Request:
 def check(project: Project) -> Checked:
     with open_for_checking(project.location.published) as reader:
         memory = recall(reader)
-        gathered = gather(project, memory, None, to_reread(reader, ()))
+        gathered = gather(project, memory)
         gaps, mismatches = _gaps(project, reader, memory, gathered)
         failures = gathered.failures.values()
         checked = Checked(gaps, [str(e) for e in failures if isinstance(e, PipelineError)])
@@ -74,12 +75,13 @@ def check(project: Project) -> Checked:
         if faults := dict.fromkeys(unreadable + mismatches):
             return _refused(checked, InputError("\n".join(faults)))
         try:
-            intake = examine(project, reader, memory, gathered, ())
+            examined = examine(project, reader, memory, gathered)
         except (InputError, PipelineError) as error:
             return _refused(checked, error)
     told = {("not_offered", gap.series) for gap in gaps}
-    checked.changes = intake.changes
-    checked.findings = [item for item in intake.findings if (item.kind, item.series) not in told]
+    checked.changes = examined.intake.derived.changes
+    findings = [*examined.intake.findings, *examined.of_inputs]
+    checked.findings = [item for item in findings if (item.kind, item.series) not in told]
     return checked
 
 
@@ -106,7 +108,7 @@ def _gaps(
     names = Names.load(reader)  # The sources may still use a series' former name.
     requests = _requests(project, memory, gathered, names)
     periods = _periods(project, reader, gathered, names)
-    offered = {names.of(name) for source in gathered.present.values() for name in source.series}
+    offered = series_in(gathered.present.values(), names)
     gaps, mismatches = [], []
     for name, item in project.listed.items():
         request = requests.get(name)
@@ -155,12 +157,10 @@ def _periods(
     periods: dict[str, dict[str, Array]] = {name: {} for name in project.listed}
     for name, stored in load_known(reader, project.series, date.max).series.items():
         periods[name] = {code: observed.periods for code, observed in stored.items()}
-    for batch in gathered.batches:
-        groups = batch.rows.dropna(subset="value").groupby(["series", "frequency"])["period"]
-        for (given, code), own in groups:
-            if (name := names.of(given)) in periods:
-                days = own.to_numpy("datetime64[D]")
-                periods[name][code] = np.union1d(days, periods[name].get(code, days))
+    for offer in gathered.offers:
+        days = offer.cells.periods[~np.isnan(offer.cells.values)]
+        if (own := periods.get(names.of(offer.series))) is not None and len(days):
+            own[offer.frequency] = np.union1d(days, own.get(offer.frequency, days))
     return periods
 
 

@@ -10,10 +10,9 @@ from typing import Any
 
 from flows.errors import InputError, did_you_mean
 from flows.findings import Finding
+from flows.ingest.derive import DAWN, fold_again
 from flows.ingest.names import Names
-from flows.ingest.replay import Retraction, replay
-from flows.ingest.saving import save_intake
-from flows.ingest.terms import Key
+from flows.ingest.rules import load_decisions
 from flows.project.project import Project
 from flows.report.wording import some_of
 from flows.shell import command_line
@@ -50,20 +49,14 @@ class Corrected:
 
 def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) -> Corrected:
     with _existing_store(project) as store:
-        keys = _keys_to_retract(store, vintage, series, undo)
-        names = sorted({name for name, _ in keys})
-        intake = replay(project, store, {}, {}, retraction=Retraction(keys, vintage, undo))
-        save_intake(store, intake)
-        corrections.log_correction(store, "restore" if undo else "retract", names, vintage)
-        corrections.forget_retraction_findings(store, names, vintage)
-        for name in () if undo else names:
-            text = f'The vintage of {vintage} of "{name}" is retracted.'
-            writes.save_findings(store, [asdict(Finding(name, vintage, "info", "retracted", text))])
-        altered = [result.altered for result in intake.series.values()]
+        names = _series_to_retract(store, vintage, series, undo)
+        action = "restore" if undo else "retract"
+        corrections.log_correction(store, action, [(name, vintage) for name in names])
+        derived = fold_again(store, project, dict.fromkeys(names, vintage))
         outdated = [
             run
             for run in store.records("current_runs")
-            if any(_is_altered(spans, _data_day(project, run)) for spans in altered)
+            if derived.alters(_data_day(project, run))
             and is_outdated(store, run, _data_day(project, run), names)
         ]
     publish(project)
@@ -72,20 +65,27 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
         flags = ["--project", project.location.root, "--undo", "--vintage", vintage]
         flags += [word for name in series for word in ("--series", name)]
         done.append(f"To undo that: {command_line('nowcast', 'retract', *flags)}")
-    return Corrected(project.location.root, done, outdated, intake.findings)
+    findings = [finding for finding in derived.to_tell if finding.kind != "retracted"]
+    return Corrected(project.location.root, done, outdated, findings)
 
 
 def rename(project: Project, old: str, new: str) -> Corrected:
     with _existing_store(project) as store:
-        takeover = _takeover(store, project, old, new)
-        corrections.rename_series(store, old, new, takeover)
-        corrections.relabel_runs(store, Names.load(store).current)
+        takeover, before = _takeover(store, project, old, new), Names.load(store)
+        is_parting = (new, old) in before.joined
+        corrections.log_correction(store, "rename", [(old, takeover)], new)
+        corrections.rename_series(store, old, new, before.ends[new] if is_parting else takeover)
+        fold_again(store, project, {old: DAWN, new: DAWN})
         text = f'"{old}" is now "{new}", also where a source still has the old name.'
         if takeover:
             text += f' Its vintages count until those of "{new}" begin, on {takeover}.'
-        writes.save_findings(
-            store, [asdict(Finding(new, project.today(), "info", "renamed", text))]
-        )
+        if is_parting:
+            text = f'"{new}" and "{old}" are two series again.'
+            corrections.part_runs(store, old, new)
+        elif new not in before.current:
+            note = Finding(new, project.today(), "info", "renamed", text)
+            writes.save_findings(store, [asdict(note)])
+        corrections.relabel_runs(store, Names.load(store).current)
         if new in project.listed:
             describe_project(store, project)
         outdated = [
@@ -96,7 +96,7 @@ def rename(project: Project, old: str, new: str) -> Corrected:
         ]
     publish(project)
     done = [text]
-    if old in project.listed:
+    if old in project.listed and not is_parting:
         done.append(f'Before the next run, write "{new}" in the series table and in nowcast.toml.')
     return Corrected(project.location.root, done, outdated)
 
@@ -113,10 +113,6 @@ def _data_day(project: Project, run: Mapping[str, Any]) -> date:
     return day
 
 
-def _is_altered(altered: Mapping[date, bool], day: date) -> bool:
-    return altered.get(max((vintage for vintage in altered if vintage <= day), default=day), False)
-
-
 def _require_stored(name: str, stored: set[str], names: Names) -> None:
     if name in names.current:
         raise InputError(f'"{name}" has been renamed. Call it "{names.of(name)}".')
@@ -124,36 +120,45 @@ def _require_stored(name: str, stored: set[str], names: Names) -> None:
         raise InputError(f'No series "{name}" is stored.{did_you_mean(name, stored)}')
 
 
-def _keys_to_retract(store: Store, vintage: date, series: Sequence[str], undo: bool) -> list[Key]:
-    rows, names = store.records("ingested_vintages"), Names.load(store)
+def _vintages(store: Store, names: Names) -> dict[str, set[date]]:
+    found: dict[str, set[date]] = {}
+    for row in store.records("ingested_vintages"):
+        if names.counts(row["series"], row["vintage"]):
+            found.setdefault(names.of(row["series"]), set()).add(row["vintage"])
+    return found
+
+
+def _series_to_retract(store: Store, vintage: date, series: Sequence[str], undo: bool) -> list[str]:
+    names = Names.load(store)
+    stored, decisions = _vintages(store, names), load_decisions(store, names)
     for name in series:
-        _require_stored(name, {row["series"] for row in rows}, names)
-    keys = []
-    for name in dict.fromkeys(series or [""]):
-        own = [r for r in rows if name in ("", r["series"]) and r["series"] not in names.current]
-        eligible = [row for row in own if row["is_retracted"] == undo]
-        found = [(r["series"], r["frequency"]) for r in eligible if r["vintage"] == vintage]
+        _require_stored(name, set(stored), names)
+    eligible = {
+        name: days & decisions[name].retracted if undo else days - decisions[name].retracted
+        for name, days in stored.items()
+    }
+    chosen: set[str] = set()
+    for name in series or [""]:
+        own = [name] if name else list(stored)
+        found = {other for other in own if vintage in eligible[other]}
         subject = f"vintage of {vintage}" + (f' of "{name}"' if name else "")
-        if not found and not undo and any(row["vintage"] == vintage for row in own):
+        if not found and not undo and any(vintage in stored[other] for other in own):
             raise InputError(f"The {subject} is retracted already. --undo brings it back.")
         if not found:
-            nearest = min(
-                (r["vintage"] for r in eligible), key=lambda d: abs(d - vintage), default=""
-            )
+            days = sorted(day for other in own for day in eligible[other])
+            nearest = min(days, key=lambda day: abs(day - vintage), default="")
             raise InputError(
                 f"No {subject} is {'retracted' if undo else 'stored'}."
                 + (f" The nearest is of {nearest}." if nearest else "")
             )
-        keys += found
-    return keys
+        chosen |= found
+    return sorted(chosen)
 
 
 def _takeover(store: Store, project: Project, old: str, new: str) -> date | None:
     """The first vintage that `new` has of its own, if the two can be made one series."""
-    first: dict[str, date] = {}
-    for row in store.records("ingested_vintages"):
-        first[row["series"]] = min(row["vintage"], first.get(row["series"], date.max))
     names = Names.load(store)
+    first = {name: min(days) for name, days in _vintages(store, names).items()}
     _require_stored(old, set(first), names)
     if new == old or not new or new != new.strip():
         raise InputError(f'Give "{old}" another name, with no space at either end.')

@@ -3,19 +3,21 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 
 from flows.errors import InputError, PipelineError, did_you_mean
 from flows.findings import Finding
-from flows.ingest.gather import Gathered, Memory, gather
-from flows.ingest.intake import examine, recall
+from flows.ingest.absences import require_listed, vanished
+from flows.ingest.derive import Derived, fold_again
+from flows.ingest.files import NoFileError
+from flows.ingest.gather import gather
+from flows.ingest.inputs import Gathered, Memory, recall
+from flows.ingest.intake import Intake, take_in
 from flows.ingest.names import Names
-from flows.ingest.replay import Acceptance, Intake
-from flows.ingest.saving import save_intake
 from flows.panel.known import DEFAULT_RELEASE_LAG
 from flows.project.project import Project
-from storage import writes
+from storage import corrections, record, writes
 from storage.errors import PublishingBlockedError
 from storage.publishing import publish_copy
 from storage.reader import Reader
@@ -34,6 +36,23 @@ class Ingested:
     failed: list[str]
 
 
+@dataclass(frozen=True)
+class Acceptance:
+    """The user's word for one vintage of a series, or for all that is being held back of it."""
+
+    series: str
+    vintage: date | None = None
+
+
+@dataclass(frozen=True)
+class Examined:
+    """`of_inputs` are the findings about files and services. The `outdated` hold no more."""
+
+    intake: Intake
+    of_inputs: list[Finding]
+    outdated: list[Finding]
+
+
 def ingest(
     project: Project,
     vintage: date | None = None,
@@ -41,19 +60,18 @@ def ingest(
     carry_on: bool = False,
 ) -> Ingested:
     """All in one transaction. With `carry_on`, a bad input is a finding if the rest can serve."""
-    folder = project.location.store
-    memory, reread = Memory({}, {}, {}), set[str]()
+    folder, memory = project.location.store, Memory()
     if folder.exists():
         with open_store(folder) as store:
-            memory, reread = recall(store), to_reread(store, accepted)
+            memory = recall(store)
     for acceptance in accepted:
         if acceptance.series not in memory.newest:
             hint = did_you_mean(acceptance.series, memory.newest)
             raise InputError(f'--accept: no series "{acceptance.series}" is stored.{hint}')
     # Fetching can be slow, so the lock is not held meanwhile.
-    gathered = gather(project, memory, vintage, reread)
+    gathered = gather(project, memory, vintage)
     try:
-        _stop_on_failures(project, memory, gathered, carry_on)
+        _stop_on_failures(project, memory, gathered, carry_on, needs_files=not accepted)
     except InputError:
         if project.location.published.exists():  # So that `status` can tell of it.
             with open_store(folder) as store:
@@ -62,50 +80,93 @@ def ingest(
                 publish_copy(folder, project.location.published)
         raise
     with open_store(folder) as store:
-        intake = examine(project, store, recall(store), gathered, accepted)
-        save_intake(store, intake, _thawing(store))
-        writes.save_inputs(store, [asdict(item) for item in gathered.fresh], gathered.departed)
+        examined = examine(project, store, memory, gathered)
+        examined.intake.save(store)
+        changes, findings = examined.intake.derived.changes, examined.intake.findings
+        if accepted:
+            again = _accept(store, project, accepted)
+            findings = [f for f in findings if f.series not in again.starts or f in again.findings]
+            changes, findings = changes + again.changes, [*findings, *again.to_tell]
+        _save_inputs(store, memory, gathered)
         _save_failures(store, project, gathered)
-        if not gathered.failures:
-            writes.end_thaw(store)
+        record.forget_findings(store, [asdict(finding) for finding in examined.outdated])
+        writes.save_findings(store, [asdict(finding) for finding in examined.of_inputs])
         describe_project(store, project)
-    if intake.changes:
-        log.info("Ingested %s new or revised observations.", f"{intake.changes:,}")
-    return _summary(gathered, intake)
+    if changes:
+        log.info("Ingested %s new or revised observations.", f"{changes:,}")
+    outages = [str(e) for e in gathered.failures.values() if isinstance(e, PipelineError)]
+    findings = list(dict.fromkeys([*findings, *examined.of_inputs]))
+    return Ingested(changes, findings, outages, list(gathered.failures))
 
 
-def _summary(gathered: Gathered, intake: Intake) -> Ingested:
-    outages = [
-        str(error) for error in gathered.failures.values() if isinstance(error, PipelineError)
-    ]
-    return Ingested(intake.changes, intake.findings, outages, list(gathered.failures))
+def examine(project: Project, reader: Reader, memory: Memory, gathered: Gathered) -> Examined:
+    """What an ingest would write."""
+    today, names = project.today(), Names.load(reader)
+    require_listed(project, names, memory, gathered)
+    errors = dict.fromkeys(map(str, gathered.failures.values()))
+    findings = [Finding(None, today, "error", "source", message) for message in errors]
+    for origin in gathered.fresh:
+        vintage, notes = gathered.present[origin].vintage, gathered.notes[origin]
+        if vintage > today:
+            notes = [*notes, f"Its vintage is {vintage}, so no run before then will see it."]
+        findings += [
+            Finding(None, min(vintage, today), "warning", "reading", f"{origin}: {note}")
+            for note in notes
+        ]
+    gone, outdated = vanished(project, names, memory, gathered)
+    intake = take_in(project, reader, gathered)
+    return Examined(intake, [*findings, *gathered.lacking, *gone], outdated)
 
 
-def _stop_on_failures(project: Project, memory: Memory, gathered: Gathered, carry_on: bool) -> None:
+def _accept(store: Store, project: Project, accepted: Sequence[Acceptance]) -> Derived:
+    names, held_since = Names.load(store), dict[str, date]()
+    for span in store.records("held_spans"):  # Newest first. A hold may run on into another.
+        if span["until"] == held_since.get(span["series"], date.max):
+            held_since[span["series"]] = span["since"]
+    stored = {(names.of(r["series"]), r["vintage"]) for r in store.records("ingested_vintages")}
+    vintages = set()
+    for item in accepted:
+        series = names.of(item.series)
+        first = item.vintage or held_since.get(series, date.max)
+        last = item.vintage or date.max
+        vintages |= {(name, day) for name, day in stored if name == series and first <= day <= last}
+        if item.vintage and (series, item.vintage) not in stored:
+            raise InputError(f'--accept: "{series}" has no vintage of {item.vintage}.')
+    corrections.log_correction(store, "accept", sorted(vintages))
+    return fold_again(store, project, dict(sorted(vintages, reverse=True)))
+
+
+def _save_inputs(store: Store, memory: Memory, gathered: Gathered) -> None:
+    """An input that has gone is remembered, so that it keeps its vintage if it comes back."""
+    inputs = dict(gathered.present)
+    for origin, item in () if gathered.failures else memory.inputs.items():
+        inputs.setdefault(origin, item if item.is_gone else replace(item, is_gone=True))
+    changed = [item for origin, item in inputs.items() if item != memory.inputs.get(origin)]
+    record.save_inputs(store, [item.as_row() for item in changed])
+    dated = [gathered.present[origin] for origin in gathered.dated_anew]
+    subjects = sorted({(series, item.vintage) for item in dated for series in item.series})
+    corrections.log_correction(store, "redate", subjects)
+
+
+def _stop_on_failures(
+    project: Project, memory: Memory, gathered: Gathered, carry_on: bool, needs_files: bool
+) -> None:
     nothing_else = not gathered.present or (not memory.newest and len(project.sources) == 1)
     for error in gathered.failures.values():
+        if isinstance(error, NoFileError) and not needs_files:
+            continue
         if isinstance(error, InputError) and (nothing_else or not carry_on):
             raise error
 
 
-def _thawing(reader: Reader) -> list[str]:
-    return [row["series"] for row in reader.records("thawing")]
-
-
-def to_reread(reader: Reader, accepted: Sequence[Acceptance]) -> set[str]:
-    """The series whose files are read although they have not changed, by any of their names."""
-    series = [*_thawing(reader), *(acceptance.series for acceptance in accepted)]
-    return set(Names.load(reader).with_former(dict.fromkeys(series)))
-
-
 def _save_failures(store: Store, project: Project, gathered: Gathered) -> None:
     messages = {origin: str(error) for origin, error in gathered.failures.items()}
-    writes.replace_failures(store, messages, project.today())
+    record.replace_failures(store, messages, project.today())
 
 
 def describe_project(store: Store, project: Project) -> None:
     """So that the published database can be read without the project's files."""
-    frequencies = recall(store).frequencies
+    frequencies = {row["series"]: row["frequency"] for row in store.records("stored_series")}
     series = [
         {
             "series": item.series,

@@ -3,14 +3,14 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
 from functools import partial
 from typing import Any
 
 from dfm_engine import Fit
 from flows.errors import InputError
-from flows.ingest.history import group_changes
+from flows.ingest.derive import DAWN
 from flows.ingest.names import Names
+from flows.ingest.offers import group_changes
 from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
@@ -27,8 +27,6 @@ from storage.reader import Reader
 from storage.store import Store
 
 log = logging.getLogger(__name__)
-
-_DAWN = date(1600, 1, 1)
 
 
 @contextmanager
@@ -72,10 +70,10 @@ def _update_outcomes(store: Store, project: Project) -> None:
     due = [row for row in store.records("outcomes_due") if row["series"] in project.listed]
     if not due:
         return
-    names, since = [row["series"] for row in due], min(row["since"] or _DAWN for row in due)
+    names, since = [row["series"] for row in due], min(row["since"] or DAWN for row in due)
     histories: dict[str, dict[str, History]] = {name: {} for name in names}
     for (name, frequency), changes in group_changes(
-        store.frame("history", series=names, since=since)
+        store.frame("history", series=names, since=[since] * len(names))
     ):
         histories[name][frequency] = History(frequency, changes)
     earlier: dict[str, list[dict[str, Any]]] = {name: [] for name in names}

@@ -35,13 +35,26 @@ def load_known_on(
     rows = reader.table("known", series=names, first=min(days), last=max(days), ingest_id=ingest_id)
     periods, vintages, values = (rows[name].to_numpy() for name in ("period", "vintage", "value"))
     found: dict[date, dict[str, dict[str, Observed]]] = {day: {} for day in days}
+    cuts = reader.records("seams", series=names)
     for (name, frequency), span in _spans(rows).items():
         changes = Observed(frequency, periods[span], values[span])
+        own = [cut for cut in cuts if (cut["series"], cut["frequency"]) == (name, frequency)]
         for day, series in found.items():
             observed = _last_words(changes.keep(vintages[span] <= np.datetime64(day)))
             if len(observed.values):
-                series.setdefault(name, {})[frequency] = observed
+                series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
     return {day: Known(day, series, day, ingest_id) for day, series in found.items()}
+
+
+def _with_seams(observed: Observed, cuts: Sequence[Mapping[str, Any]], day: date) -> Observed:
+    """A change of units stands from the vintage that confirmed it, for as long as its gap does."""
+    seams = []
+    for cut in (cut for cut in cuts if cut["vintage"] <= day):
+        start, end = np.searchsorted(
+            observed.periods, np.array([cut["first"], cut["seam"]], "M8[D]")
+        )
+        seams += [cut["seam"]] if 0 < start == end else []
+    return replace(observed, seams=tuple(dict.fromkeys(seams))) if seams else observed
 
 
 def _last_words(changes: Observed) -> Observed:

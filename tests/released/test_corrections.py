@@ -57,7 +57,7 @@ def test_a_retraction_is_undone_and_made_again(frozen, series, vintage, files):
     assert_as_frozen(frozen)
 
 
-@pytest.mark.parametrize("gone", ["2020-02-20.csv", "20*.csv"])
+@pytest.mark.parametrize("gone", ["2020-02-20.csv", "*"])
 def test_what_is_held_back_is_accepted_without_its_file(frozen, gone):
     expected = offered(frozen, "stocks", DATES[-1])
     assert in_force(frozen) == {"stocks"}
@@ -85,3 +85,11 @@ def test_the_next_vintage_is_laid_on_top_and_keeps_the_gap_at_the_seam(frozen, f
         assert known(frozen, series, NEXT) == offered(frozen, series, NEXT), series
     assert known(frozen, "sentiment", NEXT) == offered(frozen, "mood", NEXT)
     assert not in_force(frozen)
+
+
+def test_listing_one_more_series_dates_no_stored_file_anew(frozen):
+    frozen.edit("series.csv", "flat,", "extra,Extra,Surveys,M,none,,0\nflat,")
+    frozen.write("data/extra.csv", "date,extra\n2019-06,1\n2019-07,3\n2019-08,2\n")
+    frozen.do("ingest", "--vintage", "2019-11-01")
+    assert len(known(frozen, "extra", "2019-11-01")) == 3
+    assert_as_frozen(frozen, "series != 'extra'")

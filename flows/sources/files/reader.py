@@ -16,7 +16,7 @@ from flows.sources.files.numbers import reject_sentinels
 from flows.sources.files.replies import read_json
 from flows.sources.files.sheets import read_sheets
 from flows.sources.files.table import Table
-from flows.sources.frequency import OPEN_KINDS, with_periods
+from flows.sources.frequency import ENOUGH_TO_TELL, OPEN_KINDS, with_periods
 
 _KEY = ["series", "frequency", "period", "vintage"]
 
@@ -37,7 +37,7 @@ def name_after_file(table: Table, file_name: str, told: date | None) -> date | N
     stem = Path(file_name.removesuffix(".gz")).stem
     name, named_date = split_date(stem)
     newest = table.rows.loc[table.rows["value"].notna(), "stamp"].max()
-    if named_date and pd.Timestamp(named_date) < newest and _has_later_period(table, named_date):
+    if named_date and pd.Timestamp(named_date) < newest and _runs_past(table, named_date):
         if "vintage" not in table.rows and not told:
             table.notes.append(f"{named_date} in the name is older than the data: no vintage.")
         name, named_date = stem, None
@@ -45,10 +45,11 @@ def name_after_file(table: Table, file_name: str, told: date | None) -> date | N
     return told or named_date
 
 
-def _has_later_period(table: Table, day: date) -> bool:
-    """A survey for this month may be stamped on the month's last day, and that is not later."""
-    rows = with_periods(table.rows.assign(vintage=0), {})
-    return bool(rows.loc[rows["value"].notna(), "period"].max() > pd.Timestamp(day))
+def _runs_past(table: Table, day: date) -> bool:
+    """Whether most series have several later periods. A stray value is the checks' to find."""
+    rows = with_periods(table.rows.assign(vintage=0), {}).dropna(subset="value")
+    later = rows["period"].where(rows["period"] > pd.Timestamp(day)).groupby(rows["series"])
+    return bool((later.nunique() > 1).mean() > 0.5)
 
 
 def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
@@ -71,7 +72,12 @@ def to_batch(
         empty = rows["value"].isna()
         whole = empty.groupby([rows["series"], rows["vintage"]]).transform("all")
         rows = rows[~empty | (snapshot & whole & ~rows.duplicated(["series", "vintage"]))]
-    table.notes += _unsure_frequencies(rows, context)
+    open_rows = rows[rows["kind"].isin(OPEN_KINDS) & rows["value"].notna()]
+    dates = open_rows.groupby("series")["stamp"].nunique()
+    table.notes += [
+        f'"{series}" has one date, so it is taken as monthly. The series table can say otherwise.'
+        for series in dates.index[dates == 1].difference(list(context.frequencies))
+    ]
     rows = with_periods(rows.reset_index(drop=True), context.frequencies).drop_duplicates()
     repeated = rows[rows.duplicated(_KEY)]
     counts = repeated["series"].value_counts()
@@ -85,13 +91,5 @@ def to_batch(
         )
     rows = rows.sort_values(_KEY, ignore_index=True)
     empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))
-    return Batch(place, rows, snapshot, tuple(table.notes), table.transforms, empty_series)
-
-
-def _unsure_frequencies(rows: pd.DataFrame, context: Context) -> list[str]:
-    open_rows = rows[rows["kind"].isin(OPEN_KINDS)].groupby("series")
-    alone = (open_rows["stamp"].nunique() == 1) & (open_rows["value"].count() > 0)
-    return [
-        f'"{series}" has one date, so it is taken as monthly. The series table can say otherwise.'
-        for series in alone.index[alone].difference(list(context.frequencies))
-    ]
+    notes, unsure = tuple(table.notes), tuple(dates.index[dates < ENOUGH_TO_TELL])
+    return Batch(place, rows, snapshot, notes, table.transforms, empty_series, unsure_series=unsure)

@@ -9,7 +9,8 @@ from urllib.parse import parse_qsl, urlsplit
 import numpy as np
 
 from flows.errors import InputError, PipelineError
-from flows.ingest.gather import Memory, gather
+from flows.ingest.gather import gather
+from flows.ingest.inputs import Memory
 from flows.project.project import load_project
 from tests.projects import HEAD, Folder
 
@@ -80,16 +81,14 @@ class Fetched:
         (root / "nowcast.toml").write_text(
             'targets = ["x"]\n[series.x]\n' + "".join(_toml(quick | table) for table in tables)
         )
-        memory = Memory(after.gathered.present if after else {}, {}, {})
-        self.gathered = gather(load_project(root), memory, None, set())
+        memory = Memory(after.gathered.present if after else {})
+        self.gathered = gather(load_project(root), memory)
         failures = self.gathered.failures.values()
         self.outages = [str(error) for error in failures if isinstance(error, PipelineError)]
         self.errors = [str(error) for error in failures if isinstance(error, InputError)]
-        self.values = {
-            series: rows["value"].tolist()
-            for batch in self.gathered.batches
-            for series, rows in batch.rows.groupby("series")
-        }
+        self.values = {}
+        for offer in self.gathered.offers:
+            self.values.setdefault(offer.series, []).extend(offer.cells.values.tolist())
 
 
 def _toml(table):

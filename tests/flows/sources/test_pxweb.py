@@ -65,8 +65,8 @@ def test_requests_are_sized_by_the_offices_configuration(fetch, serve, version, 
     office = Office(version, config)
     fetched = fetch(office.source(serve(office)))
     assert fetched.values == {code: [ord(code) + k for k in range(12)] for code in "BC"}
-    periods = fetched.gathered.batches[0].rows["period"]
-    assert periods.dt.strftime("%YM%m").tolist() == MONTHS * 2
+    periods = [day for offer in fetched.gathered.offers for day in offer.cells.periods.tolist()]
+    assert [f"{day:%YM%m}" for day in periods] == MONTHS * 2
     assert office.sizes == sizes
 
 

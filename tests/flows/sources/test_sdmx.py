@@ -136,7 +136,7 @@ def test_the_ecbs_history_is_waited_for_and_can_be_turned_off(fetch, serve, monk
     monkeypatch.setattr(http, "connect", lambda t: (timeouts.append(t.read), connect(t))[1])
     url = serve(lambda *_: (200, CSV), heard=heard)
     cases = [{}, {"key": "M."}, {"key": "M.", "history": False}, {"timeout": 60}]
-    notes = [fetch(source(url, "ecb", **case)).gathered.batches[0].notes for case in cases]
+    notes = [own for c in cases for own in fetch(source(url, "ecb", **c)).gathered.notes.values()]
     assert timeouts == [300, 300, 60, 60]
     assert ["includeHistory=true" in target for target, _ in heard] == [True, True, False, True]
     assert all("detail=dataonly" in target for target, _ in heard)
@@ -183,5 +183,5 @@ def test_a_vintage_dimension_gives_vintages(tmp_path, serve, dimension, first, s
 
 def test_this_months_edition_is_known_from_the_download(fetch, serve):
     body = f"DATAFLOW,AREA,EDITION,TIME_PERIOD,OBS_VALUE\nF,SE,{date.today():%Y%m},2019-Q1,1\n"
-    (batch,) = fetch(source(serve(lambda *_: (200, body)), "oecd")).gathered.batches
-    assert batch.rows["vintage"].dt.date.tolist() == [date.today()]
+    (offer,) = fetch(source(serve(lambda *_: (200, body)), "oecd")).gathered.offers
+    assert offer.vintage == date.today()

@@ -182,3 +182,50 @@ def test_evaluate_warns_of_runs_whose_data_has_since_been_corrected(project):
     project.add(NEXT)
     project.do("ingest")
     assert '1 run(s) of "small" saw data' in project.do("evaluate").err
+
+
+def test_a_retraction_lists_a_pseudo_run_only_if_it_saw_the_vintage(project):
+    project.do("backfill", "--pseudo", "--dates", "2019-04-10,2020-02-20")
+    said = project.do("retract", "--vintage", DATES[-1], "--series", "jobs").out
+    assert said.endswith("--pseudo --dates 2020-02-20\n")
+
+
+def test_retracting_the_mend_of_a_feeds_fault_and_undoing_that_restores_it(project):
+    def vintage_of(day, factor, count):
+        rows = (f"x,{2017 + k // 4}Q{k % 4 + 1},{day},{factor * (100 + k)}\n" for k in range(count))
+        return "".join(rows)
+
+    later = vintage_of("2019-04-25", 1000, 9) + vintage_of("2019-07-25", 1, 10)
+    project.write("data/feed.csv", FEED + later + "x,2019Q3,2019-10-25,110\n")
+    project.do("ingest")
+    project.do("retract", "--vintage", "2019-07-25")
+    assert known(project, "2019-10-25") == [*range(100, 108), 110]
+    project.do("retract", "--vintage", "2019-07-25", "--undo")
+    assert known(project, "2019-04-25") == list(range(100, 108))
+    assert known(project, "2019-10-25") == list(range(100, 111))
+
+
+def test_renaming_back_parts_two_series_that_were_joined(project):
+    project.do("backfill", "--dates", DATES[1])
+    for day in DATES[2:]:
+        project.add(day, vintage(day).assign(retail=lambda frame: 1.2 * frame["sales"]))
+    project.do("ingest")
+    queries = (OBSERVATIONS, "FROM data_issues", "FROM forecasts ORDER BY ALL", "FROM series")
+    before = [project.query(query) for query in queries]
+    project.do("rename", "sales", "retail")
+    assert project.value("SELECT count(*) FROM observations WHERE series = 'sales'") == 0
+    assert "two series again" in project.do("rename", "retail", "sales").out
+    for query, expected in zip(queries, before, strict=True):
+        pd.testing.assert_frame_equal(project.query(query), expected)
+
+
+def test_an_acceptance_is_logged_and_does_not_cover_what_replaces_the_file(project):
+    frame = vintage(DATES[-1])
+    project.add(DATES[-1], frame.assign(jobs=1000 * frame["jobs"]))
+    project.do("ingest")
+    assert "no vintage of" in project.do("ingest", "--accept", "jobs@2020-01-01", expect=2).err
+    assert "Held back" not in project.do("ingest", "--accept", "jobs").err
+    log = project.query("SELECT action, series, vintage::TEXT FROM corrections")
+    assert log.to_numpy().tolist() == [["accept", "jobs", DATES[-1]]]
+    project.add(DATES[-1], frame.assign(jobs=frame["jobs"].shift(-2)))
+    assert "Held back" in project.do("ingest").err

@@ -1,0 +1,159 @@
+"""Which files must be read, and under which vintage. Content keeps the one that it first got."""
+
+import glob
+import hashlib
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from pathlib import Path, PurePosixPath
+
+from flows.errors import InputError
+from flows.ingest.inputs import Gathered, Input, Memory
+from flows.project.project import Project
+from flows.project.sources import FileSource
+from flows.sources.batch import Context
+from flows.sources.files.dated_names import split_date
+from flows.sources.files.reader import read_file
+
+# A file system's clock may tick this slowly, so a newer file can change again with the same times.
+_SETTLING_NANOSECONDS = 2_000_000_000
+
+
+class NoFileError(InputError):
+    """A source's path matches nothing."""
+
+
+class Files:
+    def __init__(self, project: Project, memory: Memory, context: Context, into: Gathered) -> None:
+        self._project, self._memory, self._context, self._gathered = project, memory, context, into
+        self._listed = {item.series: item.frequency for item in project.series if item.frequency}
+        # For each origin, the sources that take the file, by their settings for reading it.
+        self._sources: dict[str, dict[str, FileSource]] = {}
+        self._settings: dict[tuple[tuple[str, ...], frozenset[str]], str] = {}
+        for source in project.sources:
+            if isinstance(source, FileSource):
+                self._match(source)
+        inputs = memory.inputs.values()
+        self._gone = {item.digest: item for item in inputs if item.origin not in self._sources}
+
+    def read(self) -> None:
+        changed = [origin for origin in self._sources if self._read_if_changed(origin)]
+        told, present = self._context.vintage, self._gathered.present
+        known = {origin: present[origin] for origin in self._sources if origin in present}
+        # With no new file, the vintage is for the undated ones, unless the command is a repeat.
+        if (
+            told
+            and not changed
+            and not any(i.is_told and i.vintage == told for i in known.values())
+        ):
+            for item in known.values():
+                if told < item.vintage and not item.is_told and not _date_in_name(item.origin):
+                    self._date_anew(item, told)
+        hints = {**self._context.frequencies, **self._gathered.sure_frequencies(), **self._listed}
+        self._context = replace(self._context, frequencies=hints)
+        for item in (present[origin] for origin in known if origin in present):
+            if any(hints.get(series, guess) != guess for series, guess in item.guesses.items()):
+                self._gathered.read_again |= {item.origin} - set(changed)
+                self._read(item, item.vintage)
+
+    def _read_if_changed(self, origin: str) -> bool:
+        """Whether its content is new. New settings read it too, under the same vintage."""
+        before, stamp = self._memory.inputs.get(origin), self._stamp(origin)
+        digest = before.digest if before and stamp and stamp == before.stamp else self._hash(origin)
+        if before and (before.digest == digest or before.digest in self._released(origin, before)):
+            settings = self._digest_settings(origin, before.series)
+            item = replace(before, digest=digest, stamp=stamp, settings=settings, is_gone=False)
+            self._gathered.present[origin] = item
+            if before.settings not in (None, settings):
+                self._gathered.read_again.add(origin)
+                self._read(item, item.vintage)
+            return False
+        twin, told = self._gone.get(digest), self._context.vintage
+        if twin and _date_in_name(twin.origin) == _date_in_name(origin):  # It has only moved.
+            self._read(replace(twin, origin=origin, stamp=stamp), twin.vintage)
+            return False
+        new = Input(origin, digest, date.min, False, frozenset(), stamp=stamp, is_told=bool(told))
+        self._read(new, told)
+        return True
+
+    def _date_anew(self, item: Input, told: date) -> None:
+        self._read(replace(item, is_told=True), told)
+        if (now := self._gathered.present.get(item.origin)) and now.vintage == told:
+            self._gathered.dated_anew[item.origin] = item
+
+    def _read(self, item: Input, vintage: date | None) -> None:
+        origin, gathered = item.origin, self._gathered
+        context, path = replace(self._context, vintage=vintage), self._path(origin)
+        try:
+            batches = [read_file(path, origin, s, context) for s in self._sources[origin].values()]
+        except InputError as error:
+            gathered.failures[origin] = error
+            gathered.present.pop(origin, None)
+            gathered.fresh.pop(origin, None)
+            return
+        read = gathered.add(batches, context.today)
+        settings = self._digest_settings(origin, read.series)
+        gathered.present[origin] = replace(
+            read, digest=item.digest, settings=settings, stamp=item.stamp, is_told=item.is_told
+        )
+
+    def _match(self, source: FileSource) -> None:
+        location, pattern = self._project.location, str(Path(source.path).expanduser())
+        names = glob.glob(pattern, root_dir=location.root, recursive=True)  # noqa: PTH207
+        if (location.root / pattern).is_file():  # A name with brackets is no pattern.
+            names = [pattern]
+        ours = {location.project_file, location.published, self._project.series_file}
+        ours |= {location.report, location.root / "validation.html"}
+        paths = {Path(name).as_posix(): location.root / name for name in sorted(names)}
+        origins = [
+            origin
+            for origin, path in paths.items()
+            # Excel marks an open workbook with a file of this prefix.
+            if path.is_file() and not path.name.startswith("~$") and path not in ours
+        ]
+        settings = repr(source.model_dump(exclude={"path"}, exclude_defaults=True))
+        for origin in origins:
+            self._sources.setdefault(origin, {})[settings] = source
+        if not origins:
+            self._gathered.failures[source.path] = NoFileError(
+                f'No file matches "{source.path}" in {location.root}. '
+                "Put the data there, or mend the source's path."
+            )
+
+    def _path(self, origin: str) -> Path:
+        return self._project.location.root / origin
+
+    def _stamp(self, origin: str) -> str | None:
+        try:
+            found = self._path(origin).stat()
+        except OSError:
+            return None
+        if time.time_ns() - max(found.st_mtime_ns, found.st_ctime_ns) < _SETTLING_NANOSECONDS:
+            return None
+        return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns} {found.st_ino}"
+
+    def _hash(self, origin: str, prefix: str = "") -> str:
+        try:
+            with self._path(origin).open("rb") as file:
+                return hashlib.file_digest(
+                    file, lambda: hashlib.sha256(prefix.encode())
+                ).hexdigest()
+        except OSError:
+            return "unread"  # Reading it will say what is wrong.
+
+    def _released(self, origin: str, before: Input) -> Iterator[str]:
+        """A store without `settings` has one digest of the settings, the table and the content."""
+        for settings in () if before.settings else (*self._sources[origin], "{}"):
+            yield self._hash(origin, f"({settings}, {list(self._memory.released_listing)!r})")
+
+    def _digest_settings(self, origin: str, series: frozenset[str]) -> str:
+        key = tuple(self._sources[origin]), series
+        if key not in self._settings:
+            listed = sorted(pair for pair in self._listed.items() if pair[0] in series)
+            self._settings[key] = hashlib.sha256(repr((key[0], listed)).encode()).hexdigest()[:16]
+        return self._settings[key]
+
+
+def _date_in_name(origin: str) -> date | None:
+    return split_date(PurePosixPath(origin).name)[1]

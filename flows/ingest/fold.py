@@ -1,0 +1,136 @@
+"""One series' offers, in the order of their vintages, folded into observations and findings.
+
+It is pure, and knows nothing of files or of the order in which the offers arrived.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+
+from flows.findings import Finding
+from flows.ingest.cuts import Cut
+from flows.ingest.judge import Judge
+from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, join, same
+from flows.ingest.rules import Decisions, Rules
+from flows.periods import Array
+
+
+@dataclass(frozen=True)
+class Folded:
+    """`changes` are the observations of each vintage, where NaN withdraws a value.
+
+    Each of the `doubts` runs from a vintage that left more to remember than the observations, to
+    the first that left nothing again. Outside them a fold can start from the observations alone.
+    """
+
+    changes: dict[date, Cells]
+    findings: list[Finding]
+    cuts: list[Cut]
+    doubts: list[tuple[date, date]]
+
+
+def fold(
+    key: Key, offers: Sequence[Offer], rules: Rules, decisions: Decisions, eve: Cells = NO_CELLS
+) -> Folded:
+    """`eve` is the series in use before the offers, on a date outside every doubt."""
+    distinct = {id(offer.cells): offer.cells for offer in offers}
+    periods = np.unique(join([eve, *distinct.values()]).periods)
+    judge = Judge(*key, periods, rules, decisions)
+    state = _State(periods, eve, judge)
+    inherited = decisions.inherited_cuts.get(key[1], [])
+    changes: dict[date, Cells] = {}
+    doubts: list[tuple[date, date]] = []
+    in_order = sorted(offers, key=attrgetter("vintage", "turn"))
+    for vintage, of_vintage in groupby(in_order, attrgetter("vintage")):
+        judge.add_cuts([cut for cut in inherited if cut.vintage == vintage])
+        before, was_at_rest = state.used, state.is_at_rest
+        for _, of_turn in groupby(of_vintage, attrgetter("turn")):
+            state.take(list(of_turn), vintage in decisions.retracted)
+        if vintage in decisions.retracted:
+            text = f'The vintage of {vintage} of "{key[0]}" is retracted.'
+            judge.findings.append(Finding(key[0], vintage, "info", "retracted", text))
+        if state.used is not before and (differs := ~same(state.used, before)).any():
+            changes[vintage] = Cells(periods[differs], state.used[differs])
+        if was_at_rest and not state.is_at_rest:
+            doubts.append((vintage, date.max))
+        elif state.is_at_rest and not was_at_rest:
+            doubts[-1] = doubts[-1][0], vintage
+    judge.end_hold(None)
+    return Folded(changes, judge.findings, judge.cuts, doubts)
+
+
+class _State:
+    """Arrays on `periods`, with NaN for no value.
+
+    said: the series as its source has it, faults and all. A feed's changes build on this.
+    used: the series as runs see it.
+    retracted: where the source's last word is of a retracted vintage.
+    """
+
+    def __init__(self, periods: Array, eve: Cells, judge: Judge) -> None:
+        self._periods, self._judge = periods, judge
+        self.used = np.full(len(periods), np.nan)
+        self.used[np.searchsorted(periods, eve.periods)] = eve.values
+        self._said, self._retracted = self.used, np.zeros(len(periods), dtype=bool)
+        self._follows_retraction = False
+        self._last_snapshot: Cells | None = None
+        self.is_at_rest = True
+
+    def take(self, offers: Sequence[Offer], is_retracted: bool) -> None:
+        snapshot = offers[0].cells if len(offers) == 1 and offers[0].is_snapshot else None
+        if (
+            self.is_at_rest
+            and self._judge.is_at_rest
+            and snapshot is self._last_snapshot is not None
+        ):
+            return  # Most days' download is the day before's.
+        if self._judge.is_holding and all(offer.is_trusted for offer in offers):
+            # It is not judged, so it must not carry a feed's held changes into use.
+            self._said = np.where(self._retracted, self._said, self.used)
+        said, disputed = self._laid_over_said(offers)
+        changed = ~same(said, self._said)
+        if is_retracted:
+            self._said, self._retracted = said, self._retracted | changed
+        else:
+            is_whole = any(offer.is_snapshot for offer in offers)
+            is_whole |= self._follows_retraction and self._builds_on_retracted_base(said, changed)
+            self._retracted = self._retracted & ~changed & (not is_whole)
+            offered = np.where(self._retracted, self.used, said)
+            self.used = self._judge.verdict(offers, self.used, offered, disputed)
+            # A value that was left out as too early must not turn up once its period has come.
+            is_early = self._periods > np.datetime64(offers[0].vintage)
+            self._said = said if self._judge.is_holding else np.where(is_early, self.used, said)
+        self._follows_retraction = is_retracted or (self._follows_retraction and not changed.any())
+        self._last_snapshot = snapshot
+        is_as_said = not self._retracted.any() and bool(same(self._said, self.used).all())
+        self.is_at_rest = self._judge.is_at_rest and is_as_said
+
+    def _laid_over_said(self, offers: Sequence[Offer]) -> tuple[Array, Array]:
+        """The series after the offers, and where they disagree."""
+        is_snapshot = any(offer.is_snapshot for offer in offers)
+        said = np.full_like(self._said, np.nan) if is_snapshot else self._said.copy()
+        periods, values = join([offer.cells for offer in offers])
+        at = np.searchsorted(self._periods, periods)
+        said[at] = values
+        disputed = np.zeros(len(said), dtype=bool)
+        disputed[at[~same(said[at], values)]] = True
+        said[disputed] = self._said[disputed]
+        return said, disputed
+
+    def _builds_on_retracted_base(self, said: Array, changed: Array) -> bool:
+        """Whether a retracted vintage restated most of the history, and the feed goes on from that.
+
+        Its changes would then put a second unit beside that of the history in use.
+        """
+        restated = np.where(self._retracted, self._said, self.used)
+        both = np.flatnonzero(~np.isnan(restated) & ~np.isnan(self.used))
+        given = np.flatnonzero(changed & ~np.isnan(said))
+        if not len(given) or 2 * (restated != self.used)[both].sum() <= len(both):
+            return False
+        nearest = both[np.abs(self._periods[both] - self._periods[given[-1]]).argmin()]
+        value = said[given[-1]]
+        return bool(abs(value - restated[nearest]) < abs(value - self.used[nearest]))

@@ -1,0 +1,75 @@
+"""The writes of the record of vintages. The caller's transaction makes each whole."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime
+from typing import Any
+
+import pyarrow as pa
+
+from storage.rows import with_constants
+from storage.store import Store
+from storage.writes import Rows, save_findings
+
+
+def save_offers(
+    store: Store,
+    entries: pa.Table,
+    rows: pa.Table,
+    replaced: Sequence[int],
+    moved: Mapping[int, str],
+) -> None:
+    """`replaced` are offers that no longer count, and `moved` has others' new origins."""
+    if replaced:
+        store.execute("replace_offers", pa.table({"offer_id": replaced}))
+    if moved:
+        store.execute("move_offers", pa.table({"offer_id": [*moved], "origin": [*moved.values()]}))
+    if entries.num_rows:
+        store.execute("forget_released_holds", entries)
+    store.insert("offer_log", entries)
+    store.insert("offer_rows", rows)
+
+
+def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
+    if not added.num_rows and not replaced.num_rows:
+        return
+    ingest_id: int = store.value("last_ingest") + 1
+    now = datetime.now(UTC).replace(tzinfo=None)
+    store.insert("ingest_log", pa.table({"ingest_id": [ingest_id], "ingested_at": [now]}))
+    if replaced.num_rows:
+        store.execute("replace_observations", replaced, ingest_id=ingest_id)
+    store.insert("observation_log", with_constants(added, added_by=ingest_id))
+
+
+def replace_derived(
+    store: Store, folded: Rows, findings: Iterable[Mapping[str, Any]], cuts: Rows, doubts: Rows
+) -> None:
+    """`folded` has each series, its `rules`, and the vintage `since` which all this is new."""
+    if folded:
+        series = pa.Table.from_pylist(folded)
+        store.execute("forget_derived", series)
+        store.insert("fold_log", series.drop_columns("since"))
+        save_findings(store, [{**finding, "is_derived": True} for finding in findings])
+        store.insert("cut_log", pa.Table.from_pylist(cuts))
+        store.insert("doubt_log", pa.Table.from_pylist(doubts))
+
+
+def forget_findings(store: Store, findings: Rows) -> None:
+    if findings:
+        store.execute("forget_findings", pa.Table.from_pylist(findings))
+
+
+def save_inputs(store: Store, inputs: Rows) -> None:
+    if inputs:
+        rows = pa.Table.from_pylist(inputs)
+        store.execute("forget_inputs", rows.select(["origin"]))
+        store.insert("input_log", rows)
+
+
+def replace_failures(store: Store, messages: Mapping[str, str], today: date) -> None:
+    """`messages` has each input that could not be read."""
+    since = {row["origin"]: row["since"] for row in store.records("failures")}
+    rows = [
+        {"origin": origin, "since": since.get(origin, today), "message": message}
+        for origin, message in messages.items()
+    ]
+    store.replace("failure_log", pa.Table.from_pylist(rows))
