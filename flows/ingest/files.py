@@ -67,6 +67,8 @@ class Files:
             self._gathered.present[origin] = item
             if before.settings not in (None, settings):
                 self._gathered.read_again.add(origin)
+            # While it was gone, a copy may have taken over its offers.
+            if before.is_gone or origin in self._gathered.read_again:
                 self._read(item, item.vintage)
             return False
         twin, told = self._gone.get(digest), self._context.vintage

@@ -48,7 +48,7 @@ class Source:
                 changes = rows.merge(said, "outer", ["date", "series"], suffixes=("", "_"))
                 changes = changes[changes["value"] != changes.pop("value_")]
             said = rows
-            feed = changes.assign(vintage=day).set_index("date")
+            feed = changes.assign(vintage=day).set_index("date").to_timestamp()
             self.files[day] = feed if layout == "feed" else frame
 
     @staticmethod
