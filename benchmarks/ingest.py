@@ -5,10 +5,7 @@ files. `--alone` leaves the release out.
 """
 
 import argparse
-import io
 import shutil
-import subprocess
-import tarfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -23,6 +20,7 @@ from benchmarks.measure import (
     compile_bytecode,
     nowcast,
     query,
+    unpack_release,
     workspace,
 )
 
@@ -140,20 +138,11 @@ def us_vintages(folder: Path, programs: Programs, rounds: int) -> None:
     show_stores(roots)
 
 
-def unpack(folder: Path) -> dict[str, str]:
-    """The environment in which `nowcast` is the release."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as checkout:
-        checkout.extractall(folder, filter="data")
-    compile_bytecode(folder)
-    return {"PYTHONPATH": str(folder)}
-
-
 def main(folder: Path, options: argparse.Namespace) -> None:
     compile_bytecode()
     programs = {"ours": {"PYTHONPATH": str(CHECKOUT)}}
     if not options.alone:
-        programs[RELEASE] = unpack(folder / "release")
+        programs[RELEASE] = unpack_release(folder / "release", RELEASE)
     if not options.no_us:
         us_vintages(folder / "us", programs, options.rounds)
     ages = [round(years * WEEKDAYS_A_YEAR) for years in options.years]
