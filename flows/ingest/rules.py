@@ -8,12 +8,10 @@ from datetime import date
 from flows.ingest.cuts import Cut
 from flows.ingest.names import Names
 from flows.ingest.offers import Offer
-from flows.panel.transforms import TRANSFORMS
 from flows.project.project import Project
 from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
 from storage.reader import Reader
-
-_GROWTH_RATES = ("log_diff", "log_diff2", "pct_change", "pct_change_diff", "yoy", "ytd_yoy")
 
 
 @dataclass(frozen=True)
@@ -30,11 +28,12 @@ class Rules:
 
     @classmethod
     def of(cls, item: Series, project: Project) -> "Rules":
-        is_growth, gap_months = item.transform in _GROWTH_RATES, None
-        if is_growth and item.seasonal != "adjust":  # Seasonal adjustment reaches across a gap.
-            gap_months = 12 if item.transform in ("yoy", "ytd_yoy") else 1
-        takes_logs = TRANSFORMS[item.transform].takes_logs
-        return cls((project.start or date.min) if takes_logs else None, is_growth, gap_months)
+        transform, gap_months = TRANSFORMS[item.transform], None
+        # Seasonal adjustment reaches across a gap.
+        if transform.is_growth and item.seasonal != "adjust":
+            gap_months = 12 if transform.over_a_year else 1
+        positive_from = (project.start or date.min) if transform.takes_logs else None
+        return cls(positive_from, transform.is_growth, gap_months)
 
 
 @dataclass

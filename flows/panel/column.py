@@ -13,7 +13,7 @@ from flows.panel import seasonal
 from flows.panel.known import Observed
 from flows.panel.misfits import find_misfits
 from flows.panel.monthly import to_monthly
-from flows.panel.transforms import TRANSFORMS, Unit
+from flows.panel.transforms import Unit
 from flows.periods import (
     FREQUENCY_WORDS,
     HIGHEST_FIRST,
@@ -24,6 +24,7 @@ from flows.periods import (
     period_label,
 )
 from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ def _in_one_unit(
         values = transform.apply(adjusted, unit.per_year)
     if transform.takes_logs:
         _refuse(unit, months, in_sample & (adjusted <= 0), "is zero or negative", "no logarithm")
-    elif item.transform.startswith("pct"):
+    elif transform.works_on == "ratios":
         divisors = in_sample & (adjusted == 0) & (months < months[-1])
         _refuse(unit, months, divisors, "is zero", "no growth rate")
     elif item.measure == "annualized":

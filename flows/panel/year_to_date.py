@@ -1,34 +1,12 @@
-"""Totals that run from the start of each year. Arrays have a place for every period."""
+"""Telling totals that run from the start of each year from other levels."""
 
 import numpy as np
 
 from flows.periods import Array
+from flows.project.year_to_date import year_start
 
 # The largest share of a year's total that its first quarter is taken to have.
 _FIRST_SHARE = 0.375
-
-
-def own_amounts(totals: Array, per_year: int) -> Array:
-    """Each total less that of the period before. A year's first period is its own total."""
-    position = (np.arange(len(totals)) - _year_start(totals, per_year)) % per_year
-    return np.where(position == 0, totals, np.diff(totals, prepend=np.nan))
-
-
-def growth_on_a_year_before(totals: Array, per_year: int) -> Array:
-    """100 ln(f[t] / f[t - a year]), where f is the total less that of the period before.
-
-    A year's first period is its own total. Where either year lacks it, as China's years lack
-    January, the second period stands for the two together in both. A flow of zero or less, which
-    comes of restating the total, has no growth rate.
-    """
-    position = (np.arange(len(totals)) - _year_start(totals, per_year)) % per_year
-    flows = own_amounts(totals, per_year)
-    now, before = slice(per_year, None), slice(None, -per_year)
-    joined = (position[now] == 1) & np.isnan(flows[now] + flows[before])
-    new, old = (np.where(joined, totals[part], flows[part]) for part in (now, before))
-    growth = np.full(len(totals), np.nan)
-    growth[now] = 100 * np.log(np.where((new > 0) & (old > 0), new / old, np.nan))
-    return growth
 
 
 def is_year_to_date(totals: Array, per_year: int) -> bool:
@@ -39,19 +17,7 @@ def is_year_to_date(totals: Array, per_year: int) -> bool:
     ratios = totals[at[1:]] / totals[at[:-1]]
     if ratios.min() >= _FIRST_SHARE:
         return False
-    turns = np.diff((at - _year_start(totals, per_year)) // per_year) > 0
+    turns = np.diff((at - year_start(totals, per_year)) // per_year) > 0
     if turns.sum() < 2 or turns.all():
         return False
     return bool(np.median(ratios[turns]) < _FIRST_SHARE and (ratios[~turns] > 1).mean() > 0.95)
-
-
-def _year_start(totals: Array, per_year: int) -> int:
-    """The place in the year at which the total falls the most, so that a fiscal year works too."""
-    at = np.flatnonzero(totals > 0)
-    if len(at) < 2:
-        return 0
-    # Across a gap, the year may have started in any of its periods. A gap of a whole year tells
-    # nothing, and may hide a change of units.
-    falls = -np.minimum(np.diff(np.log(totals[at])), 0) * (np.diff(at) <= per_year)
-    falls = np.repeat(falls, np.diff(at))
-    return int(np.bincount(np.arange(at[0] + 1, at[-1] + 1) % per_year, falls, per_year).argmax())

@@ -3,25 +3,19 @@
 import re
 import unicodedata
 from contextlib import suppress
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from flows.periods import Frequency, frequency_code
+from flows.project.transforms import TRANSFORMS
 from flows.settings import Settings
 
-Transform = Literal[
-    "none",
-    "diff",
-    "log_diff",
-    "log",
-    "diff2",
-    "log_diff2",
-    "pct_change",
-    "pct_change_diff",
-    "yoy",
-    "ytd_yoy",
-]
+if TYPE_CHECKING:
+    TransformName = str
+else:
+    TransformName = Literal[*TRANSFORMS]
+
 _PAPER_SEASONAL = {"n": "none", "s": "source", "a": "adjust"}
 _SPREADSHEET_TRUTH = {
     **dict.fromkeys(("wahr", "sant", "sann", "vrai", "verdadero", "vero", "waar", "ja"), True),
@@ -40,7 +34,7 @@ class Series(Settings):
     name: str = ""
     group: str = ""
     frequency: Frequency | None = None
-    transform: Transform = "none"
+    transform: TransformName = "none"
     annualize: bool = False
     seasonal: Literal["none", "source", "adjust"] = "none"
     blocks: tuple[str, ...] = ()
@@ -78,7 +72,7 @@ class Series(Settings):
     @property
     def is_period_growth(self) -> bool:
         """Whether it is growth on the period before, which can be put at an annual rate."""
-        return self.transform in ("log_diff", "pct_change") or self.measure == "growth"
+        return TRANSFORMS[self.transform].is_period_growth or self.measure == "growth"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -87,7 +81,7 @@ class Series(Settings):
                 f'annualize needs the transform log_diff or pct_change, not "{self.transform}", '
                 'or else the measure "growth".'
             )
-        if self.transform == "ytd_yoy" and self.seasonal == "adjust":
+        if TRANSFORMS[self.transform].of_year_to_date and self.seasonal == "adjust":
             raise ValueError('ytd_yoy removes the season itself, so seasonal must not be "adjust".')
         if self.measure != "level" and self.transform != "none":
             raise ValueError(

@@ -10,11 +10,12 @@ from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
 from flows.project.location import PROJECT_FILE
 from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
 from flows.settings import Names, Settings
 
 log = logging.getLogger(__name__)
 
-_GROWTH = ("log_diff", "pct_change")
+_GROWTH = [name for name, transform in TRANSFORMS.items() if transform.is_period_growth]
 
 
 class _Total(Settings):
@@ -45,7 +46,7 @@ def parse_totals(
         if name not in targets:
             raise InputError(f'{place}: a total must be a target. Add "{name}" to targets.')
         for one in (name, *total.add, *total.subtract, *total.changes):
-            needed = ("none",) if one in total.changes else _GROWTH
+            needed = ["none"] if one in total.changes else _GROWTH
             listed[one] = _transformed(listed[one], needed, one in settled, place)
             settled.add(one)
     return totals, tuple(listed.values())

@@ -13,8 +13,8 @@ from flows.panel.known import Known
 from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
 from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
-from flows.panel.transforms import TRANSFORMS
 from flows.periods import Array, first_day, month_number
+from flows.project.transforms import TRANSFORMS
 from flows.results.forecasts import columns_of
 from flows.results.targets import has_its_own_periods
 from storage.rows import Columns
@@ -46,15 +46,15 @@ class _Release:
     def will_count(self) -> bool:
         """A level gives the model no value if its transform needs another that is missing."""
         column, year = self.column, self.column.unit.per_year
-        transform = column.unit.series.transform
+        transform = TRANSFORMS[column.unit.series.transform]
         # Totals join a missing January to February, which no stand-in for the level would show.
-        if transform == "ytd_yoy":
+        if transform.of_year_to_date:
             return True
         skipped = (self.month - month_number(column.published[-1])) // column.step - 1
         recent = column.adjusted[-year - 2 :]
         levels = np.concatenate([recent, np.full(skipped, np.nan), recent[-1:]])
         with np.errstate(all="ignore"):
-            return bool(np.isfinite(TRANSFORMS[transform].apply(levels, year)[-1]))
+            return bool(np.isfinite(transform.apply(levels, year)[-1]))
 
 
 def calendar_table(

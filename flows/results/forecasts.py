@@ -54,7 +54,7 @@ def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str
     for series, at in rows_by(predictions["series"]).items():
         sd = values[at, 1] * units[series].slope(values[at, 0])
         values[at, :-1] = units[series].publish(values[at, :-1])
-        values[at, -1] *= units[series].series.transform != "log"
+        values[at, -1] *= not units[series].transform.is_log_level
         values[at, 1] = sd
     return dict(zip(SUMMARY, values.T, strict=True))
 

@@ -1,6 +1,5 @@
 """A target's levels: those that are published, and those that follow from forecasts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,41 +7,11 @@ import numpy as np
 from flows.panel.column import Column
 from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.transforms import Unit
-from flows.panel.year_to_date import own_amounts
 from flows.periods import Array, first_day, period_label
+from flows.project.year_to_date import own_amounts
 
 # A rate that has never been this large is a fraction, and not in percent.
 _LARGEST_FRACTION = 0.3
-_IN_OWN_UNITS = ("none", "diff", "diff2")
-
-
-def _grown(level: Array, log_percent: Array) -> Array:
-    # The limit keeps a far-off bound finite.
-    return np.asarray(level * np.exp(np.clip(log_percent / 100, -50, 50)))
-
-
-# Each transform undone: a level from the model's value y, and the levels one period, two periods
-# and a year before.
-_UNDO: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
-    "none": lambda y, one, two, year: y,
-    "log": lambda y, one, two, year: np.exp(y),
-    "diff": lambda y, one, two, year: one + y,
-    "diff2": lambda y, one, two, year: 2 * one - two + y,
-    "log_diff": lambda y, one, two, year: _grown(one, y),
-    "log_diff2": lambda y, one, two, year: _grown(one * one / two, y),
-    "pct_change": lambda y, one, two, year: one * np.maximum(1 + y / 100, 0),
-    "pct_change_diff": lambda y, one, two, year: one * np.maximum(one / two + y / 100, 0),
-    "yoy": lambda y, one, two, year: _grown(year, y),
-    "ytd_yoy": lambda y, one, two, year: _grown(year, y),
-}
-
-
-def transform_of(unit: Unit) -> str:
-    """The transform that gives the model's scale from levels, also for a series of rates."""
-    measure = unit.series.measure
-    if measure == "growth" or (measure == "yoy" and unit.per_year == 1):
-        return "pct_change"
-    return "yoy" if measure == "yoy" else unit.scale[0]
 
 
 @dataclass(frozen=True)
@@ -68,7 +37,7 @@ class Levels:
     @property
     def in_percent(self) -> bool:
         """Whether a change is told in percent, as the model sees it, or else in the own units."""
-        return transform_of(self.unit) not in _IN_OWN_UNITS
+        return self.unit.transform.works_on != "units"
 
     def at(self, months: Array) -> Array:
         """The published levels of the periods that begin in these months."""
@@ -85,7 +54,7 @@ class Levels:
         A gap before a published level stays a gap, as its forecast takes no account of that level.
         """
         levels = np.tile(self.at(months), (len(paths), 1))
-        undo, start = _UNDO[transform_of(self.unit)], len(months) - paths.shape[1]
+        undo, start = self.unit.transform.undo, len(months) - paths.shape[1]
         for at in np.flatnonzero(months >= self.first + self.step * len(self.values)).tolist():
             if at >= start:
                 earlier = (levels[:, at - lag] for lag in (1, 2, self.unit.per_year))
@@ -107,13 +76,13 @@ def _in_last_unit(column: Column) -> Levels:
     if item.measure != "level":
         return _index(column)
     first = int(column.level_months[0])
-    if item.transform == "ytd_yoy":
+    if unit.transform.of_year_to_date:
         amounts = own_amounts(column.levels, unit.per_year)
         # A year may seem to start after a gap, with a total that is really of two periods.
         after_gap = np.isnan(np.append(np.nan, column.levels[:-1]))
         amounts = np.where((amounts > 0) & ~after_gap, amounts, np.nan)
         return Levels(unit, first, amounts, "the period's own amount", unit.per_year > 1)
-    seasonal = item.transform == "yoy" and is_plainly_seasonal(column.adjusted, unit.per_year)
+    seasonal = unit.transform.over_a_year and is_plainly_seasonal(column.adjusted, unit.per_year)
     return Levels(unit, first, column.adjusted, "level", seasonal)
 
 
@@ -122,13 +91,13 @@ def _index(column: Column) -> Levels:
 
     Rates on a year before give no index, since they do not tell how a year's periods compare.
     """
-    unit, transform = column.unit, transform_of(column.unit)
+    unit, transform = column.unit, column.unit.transform
     gaps = np.flatnonzero(np.diff(column.months) > column.step)
     start = gaps[-1] + 1 if len(gaps) else 0
     first, rates = int(column.months[start]) - column.step, column.values[start:]
     in_percent = unit.scale[1] or np.abs(column.values).max() > _LARGEST_FRACTION
-    if transform == "yoy" or not in_percent or rates.min() <= -100:
+    if transform.over_a_year or not in_percent or rates.min() <= -100:
         return Levels(unit, first, np.full(len(rates) + 1, np.nan), "")
-    ratios = np.exp(rates / 100) if transform == "log_diff" else 1 + rates / 100
+    ratios = np.exp(rates / 100) if transform.takes_logs else 1 + rates / 100
     label = f"index, {period_label(first_day(first), unit.frequency)} = 100"
     return Levels(unit, first, 100 * np.cumprod([1.0, *ratios]), label)

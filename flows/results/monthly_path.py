@@ -12,10 +12,8 @@ from scipy.sparse.linalg import splu
 from dfm_engine import Fit
 from flows.panel.column import Column
 from flows.periods import Array, first_day, month_number
-from flows.results.levels import Levels, transform_of
+from flows.results.levels import Levels
 
-# How often a monthly level is differenced to give the signal, by the end of an aggregation's name.
-_DIFFERENCES = {"average": 0, "growth": 1, "yoy": 1, "growth_change": 2}
 # Each cuts the miss of a period's mean by about the size of the monthly changes.
 _PASSES = 4
 
@@ -37,9 +35,9 @@ def monthly_path_table(
         return {}
     months = slice(known[0] * column.step, (known[-1] + 1) * column.step)
     movement = signal.to_numpy()[start - end - 1 :][months]
-    if levels.in_percent and transform_of(column.unit) != "log":
+    if column.unit.transform.is_growth:
         movement = movement / 100
-    order = _DIFFERENCES[column.unit.aggregation.split("_", 1)[1]]
+    order = column.unit.transform.differences
     for _ in range(order):
         movement = movement.cumsum()
     path = disaggregate(

@@ -12,18 +12,10 @@ from flows.panel.column import Column
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, month_number
-from flows.results.levels import Levels, transform_of
+from flows.results.levels import Levels
 
 # The cost grows with the cube of the periods. Only a target that stopped years ago has more.
 _MOST_PERIODS = 64
-# The measure that a transform's own values are.
-_OWN_MEASURE = {
-    "log_diff": "growth",
-    "pct_change": "growth",
-    "diff": "growth",
-    "yoy": "yoy",
-    "ytd_yoy": "yoy",
-}
 _COMPARED = {
     "growth": "on the previous period",
     "yoy": "on a year before",
@@ -80,8 +72,8 @@ class _Outlook:
             # A change that lies wholly in an earlier unit still stands.
             for measure, changes in self._changes(old.at(self.months)[None]).items():
                 measures[measure] = np.where(np.isnan(changes), measures[measure], changes)
-        if own := _OWN_MEASURE.get(transform_of(self.column.unit)):
-            # These need no level, so they stand across a gap too.
+        if (own := self.column.unit.transform.span) in measures:
+            # The transform's own values need no level, so they stand across a gap too.
             values = np.tile(self._published_values, (len(paths), 1))
             values[:, -paths.shape[1] :] = paths
             measures[own] = self._per_period.publish(values[:, at])

@@ -10,7 +10,8 @@ from dfm_engine import Fit
 from flows.panel.panel import Panel
 from flows.periods import FREQUENCY_WORDS, month_number
 from flows.project.recipe import Recipe
-from flows.results.levels import levels_of, transform_of
+from flows.project.transforms import TRANSFORMS
+from flows.results.levels import levels_of
 from flows.results.monthly_path import monthly_path_table
 from flows.results.outlook import outlook_end, outlook_table
 from storage.rows import RunPart
@@ -22,7 +23,7 @@ def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, dict[
         column = panel.columns[name]
         is_as_usual = fit.model.aggregation.get(name, "monthly") == column.unit.aggregation
         # With another aggregation, untransformed values may well be rates and not levels.
-        is_clear = is_as_usual or transform_of(column.unit) != "none"
+        is_clear = is_as_usual or column.unit.transform is not TRANSFORMS["none"]
         if not (is_clear and has_its_own_periods(fit, panel, name)):
             continue
         levels = levels_of(column)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.panel.known import Observed
-from flows.panel.transforms import TRANSFORMS
 from flows.periods import HIGHEST_FIRST, period_start, to_date
 from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
 from flows.scaffold.lags import Arrivals, Lag, default_lag, release_lags
 from flows.scaffold.nature import YEAR_TO_DATE, Levels, Nature, as_rate, natures
 from flows.sources.batch import Batch
