@@ -98,7 +98,10 @@ class _State:
         else:
             is_whole = any(offer.is_snapshot for offer in offers)
             is_whole |= self._follows_retraction and self._builds_on_retracted_base(said, changed)
-            self._retracted = self._retracted & ~changed & (not is_whole)
+            # What was in use before the upgrade stays so, even if a retracted vintage had it too.
+            trusted = join([offer.cells for offer in offers if offer.is_trusted]).periods
+            repeated = np.isin(self._periods, trusted) if len(trusted) else False
+            self._retracted = self._retracted & ~(changed | repeated) & (not is_whole)
             offered = np.where(self._retracted, self.used, said)
             self.used = self._judge.verdict(offers, self.used, offered, disputed)
             # A value that was left out as too early must not turn up once its period has come.

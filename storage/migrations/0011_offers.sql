@@ -82,7 +82,7 @@ INSERT INTO offer_log BY NAME SELECT * EXCLUDE (aside_id), is_snapshot AS is_pac
 
 -- Of the rows for one period of a vintage in use, that of the lowest `rank` counts:
 -- 1. In the gap before a change of units, the value that was held back. The fold cuts it again.
--- 2. A feed's row as it came, where it followed a retracted vintage.
+-- 2. A feed's row as it came, where it followed a retracted vintage and did not just repeat it.
 -- 3. The observation.
 -- 4. Where it ended a feed's hold, the value in use of each period that was held back.
 INSERT INTO offer_rows
@@ -91,7 +91,12 @@ WITH candidates AS (
     FROM cut_log AS cut JOIN aside_rows AS held USING (series, frequency)
     WHERE held.vintage BETWEEN held_since AND cut.vintage AND period >= first AND period < seam
     GROUP BY ALL
-    UNION ALL SELECT series, frequency, vintage, period, value, 2 FROM aside_rows WHERE NOT stands_alone
+    UNION ALL
+    SELECT series, frequency, vintage, period, value, 2 FROM aside_rows AS own
+    WHERE NOT stands_alone AND NOT EXISTS (
+        FROM aside_rows WHERE is_retracted AND vintage < own.vintage AND series = own.series
+            AND period = own.period AND value IS NOT DISTINCT FROM own.value
+    )
     UNION ALL SELECT series, frequency, vintage, period, value, 3 FROM in_use
     UNION ALL
     SELECT held.series, held.frequency, bears_until, held.period, in_use.value, 4
