@@ -63,6 +63,13 @@ class Revision:
         """Where a value is dated after the vintage."""
         return np.asarray(self.changed & (self.periods > np.datetime64(self.vintage)))
 
+    @cached_property
+    def ratios(self) -> Array:
+        """Log ratios of revised values to old ones, NaN elsewhere."""
+        with np.errstate(all="ignore"):
+            ratios = np.log(self.after / self.before)
+        return np.where(np.isfinite(ratios) & self.changed, ratios, np.nan)
+
 
 def concerns(revision: Revision) -> Iterator[Concern]:
     """Most telling first."""
@@ -104,17 +111,9 @@ def _shifted(revision: Revision) -> Concern | None:
     return None
 
 
-def _ratios(revision: Revision) -> Array:
-    """Log ratios of revised values to old ones, NaN elsewhere."""
-    with np.errstate(all="ignore"):
-        ratios = np.log(revision.after / revision.before)
-    return np.where(np.isfinite(ratios) & revision.changed, ratios, np.nan)
-
-
 def _rescaled(revision: Revision) -> Concern | None:
-    ratios = _ratios(revision)
-    ratios = ratios[~np.isnan(ratios)]
-    if len(ratios) < 3:
+    ratios = revision.ratios[~np.isnan(revision.ratios)]
+    if len(ratios) < 3 or np.abs(ratios).max() < np.log(_UNIT_RATIO):
         return None
     typical = np.median(ratios)
     if abs(typical) < np.log(_UNIT_RATIO) or np.median(np.abs(ratios - typical)) > 0.2:
@@ -182,15 +181,16 @@ def _jumped(revision: Revision) -> Concern | None:
 
 def _spliced(revision: Revision) -> Concern | None:
     """Recent values on a new base, beside older ones that still have the old."""
-    ratios = _ratios(revision)
-    revised = np.flatnonzero(~np.isnan(ratios))
-    if len(revised) < 3 or (found := _steps(revision.before)) is None:
+    revised = np.flatnonzero(~np.isnan(revision.ratios))
+    if len(revised) < 3 or revision.frequency not in MONTHS_IN:
+        return None
+    seam, ratio = revised[0], revision.ratios[revised[0]]
+    is_uniform = np.ptp(revision.ratios[revised]) < 0.2 * abs(ratio)
+    if not is_uniform or (found := _steps(revision.before)) is None:
         return None
     at, _, large = found
-    seam, ratio = revised[0], ratios[revised[0]]
     is_tail = not np.isnan(revision.after[:seam]).all() and len(revised) == (at >= seam).sum()
-    uniform = np.ptp(ratios[revised]) < 0.2 * abs(ratio)
-    if revision.frequency in MONTHS_IN and is_tail and uniform and abs(ratio) > 5 * large:
+    if is_tail and abs(ratio) > 5 * large:
         text = f"is rebased by {np.exp(ratio):.4g} from {revision.label(seam)} on, but not before"
         is_mixed = _steps(revision.after) is None or _has_seam(revision, ratio)
         return Concern("units", text, mixes_units=is_mixed)

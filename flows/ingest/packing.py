@@ -47,7 +47,10 @@ def pack(offers: Sequence[Offer], tapes: Mapping[Key, Cells]) -> tuple[pa.Table,
         key, cells = (offer.series, offer.frequency), offer.cells
         tape = tapes.get(key, NO_CELLS)
         # A feed may repeat all its history, as FRED does at the start of each request.
-        packed.append(offer.is_snapshot or bool(np.isin(tape.periods, cells.periods).all()))
+        is_long = len(cells.periods) >= len(tape.periods)
+        packed.append(
+            offer.is_snapshot or (is_long and bool(np.isin(tape.periods, cells.periods).all()))
+        )
         parts.append(_difference(tape, cells) if packed[-1] else cells)
         tapes[key] = _laid_over(tape, parts[-1])
     entries = pa.table({name: [getattr(offer, name) for offer in offers] for name in _ENTRY})
