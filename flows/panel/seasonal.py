@@ -1,10 +1,6 @@
 """Seasonal adjustment of one vintage of one series, and a test for whether it needs any."""
 
-import hashlib
-import json
-import os
-from contextlib import suppress
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,17 +9,18 @@ from scipy.special import fdtrc
 
 from flows.panel import x13
 from flows.panel.shape import centred_ranks
+from flows.panel.x13_program import X13Error
 from flows.periods import Array
 
-# Raise it when the method changes in any other way than through `_ATTEMPTS`.
-_CACHE_VERSION = 2
 _ATTEMPTS = (
-    ("x13", f"{x13.CALENDAR} {x13.AUTOMATIC}"),
-    ("x13_airline", f"{x13.CALENDAR} {x13.AIRLINE}"),
+    ("x13", f"{x13.CALENDAR}\n{x13.AUTOMATIC}"),
+    ("x13_airline", f"{x13.CALENDAR}\n{x13.AIRLINE}"),
     ("x13_airline", x13.AIRLINE),  # A few years may be too few to estimate the calendar.
 )
 # X-13 settles for a cruder model and filters on a short series, so it gets this many if there are.
 _LEAST_YEARS = 10
+# X-13 needs three years. Until there are more, the running year helps to choose the model too.
+_FEWEST_TO_CHOOSE_FROM = 4
 
 
 class Adjustment(NamedTuple):
@@ -41,41 +38,29 @@ def adjust(
 
     Gaps stay gaps, and history that was not needed becomes one.
     """
-    cut = max(min(needed, len(values) - _LEAST_YEARS * per_year), 0)
+    running = (first + len(values)) % per_year  # The periods of a year that has not ended.
+    cut = max(min(needed, len(values) - running - _LEAST_YEARS * per_year), 0)
     cut += int(np.isfinite(values[cut:]).argmax())
-    found = _cached(values[cut:].tobytes(), first + cut, per_year, cache)
-    return found._replace(values=np.concatenate([np.full(cut, np.nan), found.values]))
+    found = _by_best_method(x13.Span(values[cut:], first + cut, per_year), running, cache)
+    adjusted = np.concatenate([np.full(cut, np.nan), found.values])
+    return found._replace(values=np.where(np.isnan(values), np.nan, adjusted))
 
 
-@lru_cache(maxsize=2048)
-def _cached(content: bytes, first: int, per_year: int, cache: Path | None) -> Adjustment:
-    settings = repr((_CACHE_VERSION, _ATTEMPTS, first, per_year))
-    key = hashlib.sha256(settings.encode() + content).hexdigest()
-    values = np.frombuffer(content)
-    if cache:
-        with suppress(OSError, ValueError):
-            stored, method, reason = json.loads((cache / key).read_text())
-            return Adjustment(np.array(stored), method, reason)
-    adjusted, method, reason = _by_best_method(values, first, per_year)
-    adjusted = np.where(np.isnan(values), np.nan, adjusted)
-    # A fallback may be due to a passing fault, and is quick to repeat.
-    if cache and method.startswith("x13"):
-        with suppress(OSError):
-            cache.mkdir(exist_ok=True)
-            draft = cache / f"{key}.{os.getpid()}"
-            draft.write_text(json.dumps([adjusted.tolist(), method, reason]))
-            draft.replace(cache / key)
-    return Adjustment(adjusted, method, reason)
-
-
-def _by_best_method(values: Array, first: int, per_year: int) -> Adjustment:
+def _by_best_method(span: x13.Span, running: int, cache: Path | None) -> Adjustment:
+    """The model is chosen from whole years, so it stands until another ends or one is revised."""
+    values, per_year = span.values, span.per_year
     if per_year == 1 or np.isfinite(values).sum() < 2 * per_year + 1:
         return Adjustment(values, "unadjusted")
+    settled = np.flatnonzero(np.isfinite(values[: len(values) - running]))
+    basis = span
+    if len(settled) >= _FEWEST_TO_CHOOSE_FROM * per_year:
+        basis = replace(span, values=values[: settled[-1] + 1])
     reason = ""
-    for method, model in _ATTEMPTS:
+    for method, search in _ATTEMPTS:
         try:
-            return Adjustment(x13.adjust(values, first, per_year, model), method, reason)
-        except x13.X13Error as error:
+            model = x13.choose(basis, search, bool(np.nanmin(values) > 0), cache)
+            return Adjustment(x13.adjust(span, model, cache), method, reason)
+        except X13Error as error:
             reason = str(error)
     return Adjustment(_stl(values, per_year), "stl", reason)
 

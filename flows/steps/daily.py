@@ -35,7 +35,7 @@ def run_daily(
     announce_older_runs(project, [as_of], pseudo=False)
     jobs = step("read the data as of the date", lambda: plan_runs(project, [as_of], False, force))
     for job in jobs[:1]:
-        with suppress(InputError):  # Each model's run meets it again, and records it.
+        with suppress(InputError, PipelineError):  # Each run meets it again, and records it.
             step("build the panel", partial(panels.of, job.recipe, job.known))
     results = [step(f"fit {job.model}", partial(compute, job, panels)) for job in jobs]
     step("store", lambda: store_runs(project, results, orchestrator.flow_run_id, force))

@@ -176,7 +176,9 @@ def describe_project(store: Store, project: Project) -> None:
             "release_lag_days": DEFAULT_RELEASE_LAG[item.frequency or frequencies.get(name, "M")]
             if item.release_lag_days is None
             else item.release_lag_days,
-            "definition": f"{item.model_dump_json(exclude={'name', 'group'})} from {project.start}",
+            # Its outcomes are worked out anew when this changes.
+            "definition": f"{item.model_dump_json(exclude={'name', 'group'})} from {project.start}"
+            + (", as a target" if name in project.targets else ""),
         }
         for name, item in project.listed.items()
     ]

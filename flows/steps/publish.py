@@ -68,6 +68,18 @@ def _update(project: Project, store: Store) -> None:
 
 def _update_outcomes(store: Store, project: Project) -> None:
     due = [row for row in store.records("outcomes_due") if row["series"] in project.listed]
+    # Each vintage would be a run of X-13, which is worth its time only for a target.
+    adjusted = {item.series for item in project.series if item.seasonal == "adjust"}
+    once = adjusted - set(project.targets)
+    whole = [row | {"since": None} for row in due if row["series"] in once]
+    _derive_outcomes(store, project, whole, adjust_once=True)
+    others = [row for row in due if row["series"] not in once]
+    _derive_outcomes(store, project, others, adjust_once=False)
+
+
+def _derive_outcomes(
+    store: Store, project: Project, due: list[dict[str, Any]], adjust_once: bool
+) -> None:
     if not due:
         return
     names, since = [row["series"] for row in due], min(row["since"] or DAWN for row in due)
@@ -89,7 +101,8 @@ def _update_outcomes(store: Store, project: Project) -> None:
         if chosen:
             cache = project.location.seasonal_cache
             history, after = available[chosen], entry["after_period"]
-            rows += outcomes(item, history, after, earlier[item.series], project.start, cache)
+            known = earlier[item.series]
+            rows += outcomes(item, history, after, known, project.start, cache, adjust_once)
     writes.replace_outcomes(store, due, rows)
 
 

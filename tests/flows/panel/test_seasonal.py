@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 from dateutil.easter import easter
 
-from flows.panel import seasonal, x13
+from flows.errors import PipelineError
+from flows.panel import seasonal, x13, x13_program
 from flows.panel.column import build_column
 from flows.panel.known import Observed
 from flows.project.series import Series
+from flows.results.outcomes import History, outcomes
 from tests.projects import DATES, Folder, nowcast, vintage
 
 PATTERN = 0.1 * np.sin(np.arange(12) * np.pi / 6) + 0.1 * (np.arange(12) == 11)
@@ -21,6 +23,27 @@ def with_season(months, seed=0):
 
 def error(adjusted, smooth):
     return np.nanstd(np.log(adjusted / smooth))
+
+
+def stand_in(tmp_path, monkeypatch, script):
+    program = tmp_path / "x13"
+    program.write_text(f"#!/bin/sh\n{script.format(real=x13_program._program())}\n")
+    program.chmod(0o755)
+    monkeypatch.setattr(x13_program, "_program", lambda: str(program))
+
+
+@pytest.fixture
+def specs(monkeypatch):
+    """What the program itself is run on, from an empty memory."""
+    seen, execute = [], x13_program._execute
+
+    def noting(program, spec, endings):
+        seen.append(spec)
+        return execute(program, spec, endings)
+
+    x13_program._remembered.cache_clear()
+    monkeypatch.setattr(x13_program, "_execute", noting)
+    return seen
 
 
 def test_x13_removes_the_season_and_keeps_a_gap():
@@ -56,37 +79,78 @@ def test_a_short_series_gets_a_recorded_method(quarters, methods):
     [
         ("exit 0", "stl"),
         (": > s.d11", "stl"),
+        ("kill -SEGV $$", "stl"),
         ('grep -q automdl s.spc || exec "{real}" "$@"', "x13_airline"),
         ('grep -q aictest s.spc || exec "{real}" "$@"', "x13_airline"),
     ],
 )
 def test_an_empty_answer_falls_back(tmp_path, monkeypatch, script, method):
-    program = tmp_path / "x13"
-    program.write_text(f"#!/bin/sh\n{script.format(real=x13._program())}\n")
-    program.chmod(0o755)
-    monkeypatch.setattr(x13, "_program", lambda: str(program))
+    stand_in(tmp_path, monkeypatch, script)
     found = seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)
     assert found.method == method
     assert found.reason
-    seasonal._cached.cache_clear()
+    x13_program._remembered.cache_clear()
     assert seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)[1:] == found[1:]
 
 
-def test_the_same_content_is_adjusted_once(tmp_path, monkeypatch):
+@pytest.mark.parametrize("script", ["exec sleep 5", "kill -KILL $$"])
+def test_a_run_that_is_cut_short_fails_and_changes_no_method(tmp_path, monkeypatch, script):
+    stand_in(tmp_path, monkeypatch, f'test -e {tmp_path}/calm && exec "{{real}}" "$@"; {script}')
+    values = with_season(60)[1]
+    with monkeypatch.context() as patch, pytest.raises(PipelineError, match="Run again"):
+        patch.setattr(x13_program, "_TIMEOUT", 0.3)
+        seasonal.adjust(values, 2010 * 12, 12, tmp_path)
+    (tmp_path / "calm").touch()
+    assert seasonal.adjust(values, 2010 * 12, 12, tmp_path).method == "x13"
+
+
+def test_the_same_content_is_adjusted_once(tmp_path, specs):
     values = with_season(72, seed=5)[1]
     first = seasonal.adjust(values, 2010 * 12, 12, tmp_path).values
-    seasonal._cached.cache_clear()
-    monkeypatch.setattr(x13, "_program", lambda: None)
+    x13_program._remembered.cache_clear()
     again, method, _ = seasonal.adjust(values.copy(), 2010 * 12, 12, tmp_path)
-    assert (method, list(again)) == ("x13", list(first))
+    assert (method, list(again), len(specs)) == ("x13", list(first), 2)
 
 
-def test_the_cache_serves_no_result_of_another_method(tmp_path, monkeypatch):
-    values = with_season(72, seed=6)[1]
-    assert seasonal.adjust(values, 2010 * 12, 12, tmp_path).method == "x13"
-    seasonal._cached.cache_clear()
-    monkeypatch.setattr(seasonal, "_ATTEMPTS", seasonal._ATTEMPTS[1:])
-    assert seasonal.adjust(values, 2010 * 12, 12, tmp_path).method == "x13_airline"
+def test_the_model_is_chosen_once_a_year_whatever_came_before(specs):
+    values = with_season(168, seed=6)[1]
+
+    def adjusted(months):
+        return list(seasonal.adjust(values[:months], 2005 * 12, 12, None, needed=140).values[-100:])
+
+    in_turn = {months: adjusted(months) for months in (156, 157, 162, 167, 168)}
+    assert sum("automdl" in spec for spec in specs) == 2
+    x13_program._remembered.cache_clear()
+    assert adjusted(162) == in_turn[162]
+
+
+def test_a_crash_after_the_choice_stays_out_of_the_seasonal():
+    smooth, values = with_season(126, seed=2)
+    crash = np.where(np.arange(126) >= 123, 0.7, 1)
+    adjusted = seasonal.adjust(values * crash, 2010 * 12, 12, None).values
+    assert error(adjusted[-30:], (smooth * crash)[-30:]) < 0.004
+
+
+def test_a_first_negative_value_ends_a_model_in_logs():
+    values = with_season(126, seed=2)[1]
+    values[-1] = -1
+    assert seasonal.adjust(values, 2010 * 12, 12, None).method == "x13"
+
+
+def test_past_vintages_of_an_indicator_borrow_the_last_ones_seasonal(specs):
+    values = with_season(126, seed=3)[1]
+    periods = (np.datetime64("2010-01") + np.arange(126)).astype("datetime64[D]")
+    changes = {date(2020, k - 119, 20): (periods[:k], values[:k].copy()) for k in range(121, 127)}
+    changes[date(2020, 4, 20)][1][-1] *= 1.02  # March is revised down a month later.
+    item = Series(series="x", transform="log_diff", seasonal="adjust")
+    scored = (item, History("M", changes), date(2019, 12, 1), [], None, None)
+    borrowed = pd.DataFrame(outcomes(*scored, adjust_once=True))
+    assert len(specs) == 2
+    exact = pd.DataFrame(outcomes(*scored))
+    same = exact.columns.drop("first_release")
+    pd.testing.assert_frame_equal(borrowed[same], exact[same])
+    revisions = (100 + borrowed["first_release"]) / (100 + borrowed["latest_release"])
+    assert list(revisions) == pytest.approx([1, 1, 1.02, 1, 1, 1], abs=1e-9)
 
 
 def column(values, first, start, transform="log_diff"):
@@ -115,7 +179,8 @@ def test_working_days_and_easter_are_removed(per_weekday, before_easter):
 
 def test_a_series_without_calendar_effects_gets_none():
     values = with_season(150, seed=1)[1]
-    plain = x13.adjust(values, 2005 * 12, 12, x13.AUTOMATIC)
+    span = x13.Span(values, 2005 * 12, 12)
+    plain = x13.adjust(span, x13.choose(span, x13.AUTOMATIC, True, None), None)
     assert seasonal.adjust(values, 2005 * 12, 12, None).values == pytest.approx(plain, rel=1e-4)
 
 
@@ -130,10 +195,10 @@ def test_x13_gets_only_the_history_that_the_model_needs(transform):
 
 def test_a_late_start_still_leaves_x13_ten_years_even_if_they_begin_with_a_gap():
     values, start = with_season(200)[1], date(2016, 1, 1)
-    values[80] = np.nan
+    values[72] = np.nan
     late = column(values, "2000-01", start)
     assert (late.seasonal_method, len(late.values)) == ("x13", 8)
-    assert list(late.values) == list(column(values[81:], "2006-10", start).values)
+    assert list(late.values) == list(column(values[73:], "2006-02", start).values)
 
 
 def seasonal_project(root, flag, dates):
