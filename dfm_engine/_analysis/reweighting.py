@@ -5,6 +5,7 @@ data of April would have given a collapse already. So the old data is weighed ag
 merits, under the same parameters. The gap between the two forecasts is the new data's doing.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +15,11 @@ from dfm_engine._factor.problem import screened
 from dfm_engine._factor.solution import Solution
 from dfm_engine._fitting.settling import settle
 from dfm_engine._forecasters.history import Fitted
+from dfm_engine._forecasters.lesson import Learner, Lesson
+from dfm_engine._forecasters.members import MEMBERS
+from dfm_engine._forecasters.parts.training import sum_member
 from dfm_engine._forecasters.pool import Pool
-from dfm_engine._forecasters.training import Challenge, train
+from dfm_engine._forecasters.training import train
 from dfm_engine._numerics.arrays import resized
 from dfm_engine._panel.data import last_observed
 from dfm_engine._prediction.completion import own_completion
@@ -43,7 +47,7 @@ class OnItsOwn:
             target = None
             if solution.last[row] < pool.solution.last[row]:
                 learnt_from = own_completion(Future(solution.without_excluded(), 0, pool.seed))
-                target = train(pool.spec, learnt_from, row, _same_sum(pool, row))
+                target = train(pool.spec, learnt_from, row, None, _with_same_sum(pool, row))
             self._before_release[row] = (
                 Pool(solution, pool.spec, pool.seed, {row: target}, {}) if target else pool
             )
@@ -53,13 +57,17 @@ class OnItsOwn:
         return self._completion.forecast(pool.readout(self._completion, row, month))
 
 
-def _same_sum(pool: Pool, row: int) -> Challenge | None:
+def _with_same_sum(pool: Pool, row: int) -> Sequence[Learner]:
     """A total's parts keep their equations and their weight, as the old levels are not at hand."""
     if not (summed := pool.sums.get(row)):
-        return None
+        return MEMBERS
     target = pool.targets[row]
     weight = target.calm_weights[[member is summed for member in target.members]].item()
-    return lambda sample, counts, calmness, errors: (Fitted(summed, errors), weight)
+
+    def same_sum(lesson: Lesson) -> Fitted:
+        return Fitted(summed, lesson.pool_errors, calm_share=weight, crash_share=weight)
+
+    return [same_sum if learn is sum_member else learn for learn in MEMBERS]
 
 
 def _settled(solution: Solution, cells: Cells) -> Solution:

@@ -6,4 +6,4 @@ The corrected sds need all the data, so they are stored as they are shown.
 Every key is spelt out, so that no field's name or default is part of the format.
 """
 
-FORMAT = 2
+FORMAT = 3

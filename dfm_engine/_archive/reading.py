@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from dfm_engine._archive import FORMAT
-from dfm_engine._archive.totals import read_accounts, read_sum
+from dfm_engine._archive.members import read_member
+from dfm_engine._archive.totals import read_accounts
 from dfm_engine._factor.errors import ErrorModel, neutral_errors
 from dfm_engine._factor.layout import lay_out
 from dfm_engine._factor.noise import ArGrid
@@ -21,7 +22,7 @@ from dfm_engine._factor.solution import Solution, condition
 from dfm_engine._factor.spec import Spec, Tuning
 from dfm_engine._factor.volatility import Chain, Move
 from dfm_engine._forecasters.gauge import Gauge, Meter
-from dfm_engine._forecasters.member import Member, StandIn
+from dfm_engine._forecasters.member import Linear
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Error, Target
@@ -158,31 +159,13 @@ class Archive:
         def array(key: str) -> Array:
             return np.asarray(self._arrays[f"target_{stored['row']}_{key}"])
 
-        def stand_in(member: dict[str, Any]) -> StandIn | None:
-            if member["stand_in"] is None:
-                return None
-            importance = array(f"importance_in_{member['name']}")
-            centres, scales = array(f"scaling_in_{member['name']}")
-            least_share, loudest = member["stand_in"]
-            return StandIn(importance, centres, scales, least_share, loudest)
-
         def meter(key: str) -> Meter:
             relevance, centres, scales = array(key)
             usual, least_share, trims = stored["gauge"][key]
             return Meter(relevance, centres, scales, usual, least_share, trims)
 
         members = tuple(
-            read_sum(member["sum"], slopes, array("slopes_of_parts"))
-            if "sum" in member
-            else Member(
-                name=member["name"],
-                intercept=member["intercept"],
-                slopes=slopes,
-                lag_slope=member["lag_slope"],
-                on_factors=member["on_factors"],
-                noise_mean=member["noise_mean"],
-                stand_in=stand_in(member),
-            )
+            read_member(member, stored, slopes, array)
             for member, slopes in zip(stored["members"], array("slopes"), strict=True)
         )
         error = Error(
@@ -206,16 +189,7 @@ class Archive:
                 last_alarm=gauge["last_alarm"],
             )
         weights = np.array(stored["calm_weights"])
-        return Target(
-            stored["row"],
-            stored["last"],
-            members,
-            weights,
-            error,
-            gauge,
-            stored["centre"],
-            stored["lag_limit"],
-        )
+        return Target(stored["row"], stored["last"], members, weights, error, gauge)
 
     def _format_1_target(self, row: int) -> Target:
         """It kept one intercept for the factor model and the equation together. Each gets that."""
@@ -224,9 +198,11 @@ class Archive:
             return self._arrays[f"equation_{row}_{key}"][()]
 
         slopes = np.outer([1, 0], stored("slopes"))
-        members = [Member("factor", stored("intercept"), np.zeros_like(slopes), on_factors=1.0)]
+        members = [
+            Linear("factor", row, stored("intercept"), np.zeros_like(slopes), on_factors=1.0)
+        ]
         if slopes.any():
-            members.append(Member("equation", stored("intercept"), slopes))
+            members.append(Linear("equation", row, stored("intercept"), slopes))
         error = Error(
             coefficient_variances=stored("coefficient_variances"),
             centres=np.zeros(slopes.shape[1]),
@@ -237,7 +213,7 @@ class Archive:
         )
         weights = np.array([1 - stored("weight"), stored("weight")])[: len(members)]
         last = int(np.flatnonzero(self._arrays["mask"][row])[-1])
-        return Target(row, last, tuple(members), weights, error, None, centre=0.0, lag_limit=1.0)
+        return Target(row, last, tuple(members), weights, error, None)
 
 
 def _tuples(value: Any) -> Any:

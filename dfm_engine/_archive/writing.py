@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from dfm_engine._archive import FORMAT
-from dfm_engine._archive.totals import write_accounts, write_sum
+from dfm_engine._archive.members import write_member
+from dfm_engine._archive.totals import write_accounts
 from dfm_engine._factor.errors import ErrorModel
 from dfm_engine._factor.spec import Tuning
 from dfm_engine._forecasters.gauge import Meter
-from dfm_engine._forecasters.member import Composite, Member
-from dfm_engine._forecasters.parts.summed import Sum
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target
 from dfm_engine._numerics.arrays import Array
@@ -112,10 +111,8 @@ def _target_header(target: Target) -> dict[str, Any]:
     return {
         "row": target.row,
         "last": target.last,
-        "members": [_member(member) for member in target.members],
+        "members": [write_member(member)[0] for member in target.members],
         "calm_weights": target.calm_weights.tolist(),
-        "centre": target.centre,
-        "lag_limit": target.lag_limit,
         "error_dof": error.dof,
         "error_scale": error.scale,
         "volatile_share": error.volatile_share,
@@ -135,20 +132,6 @@ def _target_header(target: Target) -> dict[str, Any]:
     }
 
 
-def _member(member: Member | Composite) -> dict[str, Any]:
-    if isinstance(member, Sum):
-        return {"name": member.name, "sum": write_sum(member)}
-    assert isinstance(member, Member)
-    return {
-        "name": member.name,
-        "intercept": member.intercept,
-        "lag_slope": member.lag_slope,
-        "on_factors": member.on_factors,
-        "noise_mean": member.noise_mean,
-        "stand_in": member.stand_in and [member.stand_in.least_share, member.stand_in.loudest],
-    }
-
-
 def _meter(meter: Meter) -> list[float | bool]:
     return [meter.usual, meter.least_share, meter.trims]
 
@@ -160,11 +143,7 @@ def _target_arrays(target: Target) -> dict[str, Array]:
         "predictor_centres": target.error.centres,
     }
     for member in target.members:
-        if isinstance(member, Sum):
-            arrays["slopes_of_parts"] = np.array([one.slopes for one in member.equations])
-        elif isinstance(member, Member) and (stand_in := member.stand_in):
-            arrays[f"importance_in_{member.name}"] = stand_in.importance
-            arrays[f"scaling_in_{member.name}"] = np.array([stand_in.centres, stand_in.scales])
+        arrays |= write_member(member)[1]
     if target.gauge:
         for name, meter in (
             ("periods", target.gauge.of_periods),
@@ -178,8 +157,9 @@ def _read_directly(pool: Pool) -> Array:
     """(series, months): what targets' open periods reach back to, and each last value before."""
     solution, months = pool.solution, np.arange(pool.solution.data.months)
     reaches = [
-        target.last - len(solution.layout.group_of(row).month_weights)
+        target.last - max(member.reach, len(solution.layout.group_of(row).month_weights))
         for row, target in pool.targets.items()
+        for member in target.members
     ]
     # A part may be some periods behind its total.
     reaches += [

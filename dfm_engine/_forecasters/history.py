@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.member import Composite, Member
+from dfm_engine._forecasters.member import Member
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.scaling import winsorised
 from dfm_engine._prediction.completion import Completion
@@ -20,11 +20,15 @@ class Fitted:
     """errors: (periods,), the member's in each one when it is left out, in the target's spreads.
 
     leverage: (periods,), the share of their variance that a forecast's interval accounts for apart.
+    calm_share: the weight that it takes from the members before it. With none, its errors decide.
+    crash_share: the weight that it takes from the members before it in a crash.
     """
 
-    member: Member | Composite
+    member: Member
     errors: Array
     leverage: Array | float = 0.0
+    calm_share: float | None = None
+    crash_share: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One forecaster of a target, as a linear function of the completed panel."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -48,47 +48,84 @@ class StandIn:
         return np.asarray(np.where(observed, damping**0.5 + damping * for_missing, of_completed))
 
 
-@dataclass(frozen=True)
-class Member:
-    """Its forecast is `intercept + sum(slopes * regressors) + lag_slope * the period before`.
+class Member(Protocol):
+    """All that a pool asks of a forecaster. Most are `Linear`."""
 
-    slopes: (2, series). on_factors: 1 if the factor model's forecast is added to that, else 0.
-    noise_mean: what the target's noise reverts to in that forecast.
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def slopes(self) -> Array:
+        """(2, series): on the `regressors`, for a lasting change in the panel."""
+
+    @property
+    def on_factors(self) -> float:
+        """1 if the factor model's forecast is a part of its own, else 0."""
+
+    @property
+    def reach(self) -> int:
+        """How many months it reads, up to a period's last, if more than its `regressors` do."""
+
+    def readout(self, completion: Completion, month: int) -> Readout:
+        """Its forecast of the period that ends in a month."""
+
+    def error_left(self, completion: Completion, month: int) -> float:
+        """The share of its usual error variance that is left, since some of it may be out."""
+
+
+@dataclass(frozen=True)
+class Lag:
+    """slope * (the period before - centre), where that distance counts up to the limit."""
+
+    slope: float = 0.0
+    centre: float = 0.0
+    limit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Forecasts the target in `row` by the sum of these terms.
+
+    slopes: (2, series), on the `regressors`.
+    by_month: (series, months), on single months of the completed panel, the period's last first.
+    on_factors: on the factor model's forecast, in which the target's noise reverts to `noise_mean`.
     """
 
     name: str
+    row: int
     intercept: float
     slopes: Array
-    lag_slope: float = 0.0
+    lag: Lag = Lag()
+    by_month: Array | None = None
     on_factors: float = 0.0
     noise_mean: float = 0.0
     stand_in: StandIn | None = None
 
-    def by_month(self, month_weights: Array, x: Array, observed: Array) -> tuple[float, Array]:
-        """The intercept, and the slopes (2, series, months) on each month of a period.
-
-        x, observed: the `levels_and_changes` and the mask of those months, the last one first.
-        """
-        slopes = self.slopes[:, :, None] * month_weights
-        if not self.stand_in:
-            return self.intercept, slopes
-        stretch, centres = self.stand_in.stretch(x, observed), self.stand_in.centres[:, :, None]
-        return self.intercept - float(np.sum((stretch - 1) * slopes * centres)), stretch * slopes
-
-
-class Composite(Protocol):
-    """A member that is made of other forecasts, and so works out its own readout.
-
-    slopes, on_factors: as a `Member`'s, for a lasting change in the panel.
-    """
-
-    name: ClassVar[str]
-    on_factors: ClassVar[float]
-
     @property
-    def slopes(self) -> Array: ...
+    def reach(self) -> int:
+        return 0 if self.by_month is None else int(self.by_month.shape[1])
 
-    def readout(self, completion: Completion, month: int) -> Readout: ...
+    def error_left(self, completion: Completion, month: int) -> float:
+        return 1.0
 
-    def doubt(self, completion: Completion, month: int) -> float:
-        """The share of its usual error variance that is left, since some of it may be out."""
+    def readout(self, completion: Completion, month: int) -> Readout:
+        row, group, lag = self.row, completion.layout.group_of(self.row), self.lag
+        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
+        window, constant = month - np.arange(len(group.month_weights)), self.intercept
+        # (2, series, months of the window)
+        slopes = self.slopes[:, :, None] * group.month_weights
+        if self.stand_in:
+            x = levels_and_changes(completion.completed, window)
+            stretch = self.stand_in.stretch(x, completion.mask[:, window])
+            constant -= float(np.sum((stretch - 1) * slopes * self.stand_in.centres[:, :, None]))
+            slopes = stretch * slopes
+        coefficients[:, window] += slopes.sum(axis=0)
+        coefficients[:, window - 1] -= slopes[1]
+        if self.by_month is not None:
+            coefficients[:, month - np.arange(self.reach)] += self.by_month
+        distance = abs(completion.completed[row, month - group.months] - lag.centre)
+        on_lag = lag.slope * lag.limit / max(distance, lag.limit)
+        coefficients[row, month - group.months] += on_lag
+        coefficients[row, month] += self.on_factors
+        noise_means[row, month] = self.noise_mean
+        return Readout(coefficients, constant - on_lag * lag.centre, noise_means)

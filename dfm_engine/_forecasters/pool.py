@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.lesson import Total
 from dfm_engine._forecasters.parts.accounts import Accounts
 from dfm_engine._forecasters.parts.summed import Sum
-from dfm_engine._forecasters.parts.training import sum_member
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Target
 from dfm_engine._forecasters.training import train
@@ -90,12 +90,9 @@ def train_targets(
 ) -> dict[int, Target]:
     if not (spec.target_equation or spec.moving_mean or spec.pool):
         return {}
-    completion, names = own_completion(Future(solution, 0, seed)), solution.data.names
-    challenges = {
-        row: partial(sum_member, one, levels, spec.totals[names[row]].indicators)
-        for row, one in accounts.items()
-    }
+    completion = own_completion(Future(solution, 0, seed))
+    totals = {row: Total(one, levels) for row, one in accounts.items()}
     trained = {
-        row: train(spec, completion, row, challenges.get(row)) for row in spec.target_rows(solution)
+        row: train(spec, completion, row, totals.get(row)) for row in spec.target_rows(solution)
     }
     return {row: target for row, target in trained.items() if target}

@@ -7,7 +7,7 @@ import numpy as np
 
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.history import FEWEST_PERIODS, History
-from dfm_engine._forecasters.member import Member, levels_and_changes, regressors
+from dfm_engine._forecasters.member import Lag, Linear, levels_and_changes, regressors
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._numerics.arrays import Array, previous
 from dfm_engine._panel.scaling import robust_scaling, winsorised
@@ -74,11 +74,12 @@ class Sample:
         dense.flat[self.columns] = by_column
         return dense
 
-    def member(self, name: str, intercept: float, slopes: Array, lag_slope: float = 0.0) -> Member:
+    def member(self, name: str, intercept: float, slopes: Array, lag_slope: float = 0.0) -> Linear:
         """From a regression of y on x and lag."""
         spread, slopes = self.history.spread, self.history.spread * slopes / self.scales
         intercept = self.history.centre + spread * intercept - float(slopes @ self.centres)
-        return Member(name, intercept, self.spread_out(slopes), lag_slope)
+        lag = Lag(lag_slope, self.history.centre, LAG_LIMIT * spread)
+        return Linear(name, self.history.row, intercept, self.spread_out(slopes), lag)
 
 
 def seen_scaling(x: Array, seen: Array) -> tuple[Array, Array]:

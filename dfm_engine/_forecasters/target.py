@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfm_engine._forecasters.gauge import Gauge
-from dfm_engine._forecasters.member import Composite, Member, levels_and_changes
+from dfm_engine._forecasters.member import Member
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._prediction.completion import Completion, Readout, once_per_completion
 
@@ -42,17 +42,14 @@ class Target:
     """calm_weights: (members,). Without a gauge they always hold.
 
     last: the month of the last period that it has learnt from.
-    centre, lag_limit: the period before counts as no further from the centre than the limit.
     """
 
     row: int
     last: int
-    members: tuple[Member | Composite, ...]
+    members: tuple[Member, ...]
     calm_weights: Array
     error: Error
     gauge: Gauge | None
-    centre: float
-    lag_limit: float
 
     @once_per_completion
     def alarm(self, completion: Completion, month: int) -> float:
@@ -76,38 +73,21 @@ class Target:
             taken_over = self.taken_over(completion, month)
             weights = (1 - taken_over) * weights + taken_over * self.gauge.crash_weights
         for at, member in enumerate(self.members):
-            if not isinstance(member, Member):
-                weight, doubt = self.calm_weights[at], member.doubt(completion, month)
-                gained = weight * (1 - doubt) / max(weight + (1 - weight) * doubt, 1e-300)
+            if (left := member.error_left(completion, month)) < 1:
+                weight = self.calm_weights[at]
+                gained = weight * (1 - left) / max(weight + (1 - weight) * left, 1e-300)
                 weights = (1 - gained) * weights + gained * (np.arange(len(weights)) == at)
         return weights
 
     @once_per_completion
     def forecasts(self, completion: Completion, month: int) -> Array:
         """(members,)"""
-        alone = np.eye(len(self.members))
-        return np.array([completion.forecast(self.readout(completion, month, w)) for w in alone])
+        return np.array([completion.forecast(m.readout(completion, month)) for m in self.members])
 
     def readout(self, completion: Completion, month: int, weights: Array) -> Readout:
-        row, group = self.row, completion.layout.group_of(self.row)
-        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
-        window, constant = month - np.arange(len(group.month_weights)), 0.0
-        distance = abs(completion.completed[row, month - group.months] - self.centre)
-        x, observed = levels_and_changes(completion.completed, window), completion.mask[:, window]
-        weighted = [pair for pair in zip(self.members, weights.tolist(), strict=True) if pair[1]]
-        for member, weight in weighted:
-            if not isinstance(member, Member):
-                continue
-            intercept, (on_level, on_change) = member.by_month(group.month_weights, x, observed)
-            on_lag = member.lag_slope * self.lag_limit / max(distance, self.lag_limit)
-            constant += weight * (intercept - on_lag * self.centre)
-            coefficients[:, window] += weight * (on_level + on_change)
-            coefficients[:, window - 1] -= weight * on_change
-            coefficients[row, month - group.months] += weight * on_lag
-            coefficients[row, month] += weight * member.on_factors
-            noise_means[row, month] += weight * member.noise_mean
-        readout = Readout(coefficients, constant, noise_means)
-        for member, weight in weighted:
-            if not isinstance(member, Member):
+        nothing = np.zeros(completion.mask.shape)
+        readout = Readout(nothing, 0.0, nothing)
+        for member, weight in zip(self.members, weights.tolist(), strict=True):
+            if weight:
                 readout = readout.plus(member.readout(completion, month), weight)
         return readout

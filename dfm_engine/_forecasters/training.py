@@ -1,6 +1,6 @@
 """Fitting a target's members, weighing them by their records, and learning the pooled error."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +8,12 @@ import numpy as np
 from dfm_engine._factor.noise import linked
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted, History
-from dfm_engine._forecasters.members.bridges import bridges_member
-from dfm_engine._forecasters.members.crash import crash_member
+from dfm_engine._forecasters.lesson import Learner, Lesson, Total
+from dfm_engine._forecasters.members import MEMBERS
 from dfm_engine._forecasters.members.equation import equation_member
 from dfm_engine._forecasters.members.factor import factor_member
-from dfm_engine._forecasters.members.ridge import ridge_member
 from dfm_engine._forecasters.record import best_share, error_distribution, pool_weights
-from dfm_engine._forecasters.sample import LAG_LIMIT, Sample, find_sample
+from dfm_engine._forecasters.sample import Sample, find_sample
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Error, Target, error_level
 from dfm_engine._forecasters.wildness import Wildness
@@ -30,11 +29,7 @@ _SHORTEST_HALF_LIFE = 6
 _VOLATILE_SHARE = 0.5
 # The pool is judged on the errors by which it was weighed. With so few periods, that halves their
 # variance. It is set from the coverage in simulations with 16 and 20.
-_LUCKY_PERIODS = 10
-
-# Offers the pool one more member, with its weight. It is given the sample, and for each period how
-# much it counts, how calm it was, and the error of the pool so far.
-Challenge = Callable[[Sample, Array, Array, Array], tuple[Fitted, float] | None]
+_FEW_PERIODS = 10
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,11 @@ class _Blend:
 
 
 def train(
-    spec: TargetSpec, completion: Completion, row: int, challenge: Challenge | None
+    spec: TargetSpec,
+    completion: Completion,
+    row: int,
+    total: Total | None,
+    learners: Sequence[Learner] = MEMBERS,
 ) -> Target | None:
     """None if the target has too few periods to learn from."""
     solution = completion.future.solution
@@ -71,23 +70,19 @@ def train(
     blend = _factor_model(spec, history, sample)
     if sample is None or not spec.pool:
         return _target(history, blend, _error(history, blend, 1.0))
-    wildness = Wildness(sample)
-    blend = _with_regressions(blend, sample, _counts(sample) * wildness.calmness)
-    won = challenge(sample, _counts(sample), wildness.calmness, blend.errors) if challenge else None
-    if won:
-        blend = _with_challenger(blend, *won)
+    wildness, model, joined = Wildness(sample), blend, []
+    lesson = Lesson(spec, sample, _counts(sample), wildness.calmness, blend.errors, total)
+    for learn in learners:
+        if fitted := learn(replace(lesson, pool_errors=blend.errors)):
+            joined.append(fitted)
+            blend = _pooled(model, joined, lesson.calm_counts)
     error = _error(history, blend, wildness.calmness)
-    luck = 1 + (_LUCKY_PERIODS / len(sample.periods)) ** 2
-    calm = _target(history, blend, replace(error, scale=luck * error.scale))
-    crash, fit = crash_member(sample, _counts(sample))
-    members = (*calm.members, crash)
-    # A weak index may overshoot as far as the ridge falls short, so it gets only the share R^2.
-    in_crash = {"crash": fit, "ridge": 1 - fit}
-    if won:
-        challenger, weight = won
-        in_crash |= {"ridge": (1 - fit) * (1 - weight), challenger.member.name: (1 - fit) * weight}
-    gauge = wildness.gauge(np.array([in_crash.get(member.name, 0.0) for member in members]))
-    return replace(calm, members=members, calm_weights=np.append(blend.weights, 0.0), gauge=gauge)
+    few_periods = 1 + (_FEW_PERIODS / len(sample.periods)) ** 2
+    in_crash = model.weights
+    for fitted in joined:
+        in_crash = _joined_by(in_crash, fitted.crash_share)
+    calm = _target(history, blend, replace(error, scale=few_periods * error.scale))
+    return replace(calm, gauge=wildness.gauge(in_crash))
 
 
 def _counts(sample: Sample) -> Array:
@@ -117,23 +112,23 @@ def _factor_model(spec: TargetSpec, history: History, sample: Sample | None) -> 
     )
 
 
-def _with_regressions(model: _Blend, sample: Sample, counts: Array) -> _Blend:
-    """The factor model and its equation compete with the ridge and the bridges as one."""
-    regressions = ridge_member(sample, counts), bridges_member(sample, counts)
-    errors = np.array([model.errors, *(one.errors for one in regressions)])
-    of_model, *of_regressions = pool_weights(errors, counts)
-    weights = np.array([*of_model * model.weights, *of_regressions])
-    fitted, variances = (*model.fitted, *regressions), of_model**2 * model.variances
-    return replace(model, fitted=fitted, weights=weights, variances=variances)
-
-
-def _with_challenger(pool: _Blend, challenger: Fitted, weight: float) -> _Blend:
+def _pooled(model: _Blend, joined: Sequence[Fitted], counts: Array) -> _Blend:
+    """The factor model and its equation compete with the other members as one."""
+    errors = np.array([model.errors, *(one.errors for one in joined if one.calm_share is None)])
+    weights = pool_weights(errors, counts)
+    for fitted in joined:
+        if fitted.calm_share is not None:
+            weights = _joined_by(weights, fitted.calm_share)
     return replace(
-        pool,
-        fitted=(*pool.fitted, challenger),
-        weights=np.append((1 - weight) * pool.weights, weight),
-        variances=(1 - weight) ** 2 * pool.variances,
+        model,
+        fitted=(*model.fitted, *joined),
+        weights=np.append(weights[0] * model.weights, weights[1:]),
+        variances=weights[0] ** 2 * model.variances,
     )
+
+
+def _joined_by(weights: Array, share: float) -> Array:
+    return np.append((1 - share) * weights, share)
 
 
 def _error(history: History, blend: _Blend, calmness: Array | float) -> Error:
@@ -160,8 +155,6 @@ def _target(history: History, blend: _Blend, error: Error) -> Target:
         calm_weights=blend.weights,
         error=error,
         gauge=None,
-        centre=history.centre,
-        lag_limit=LAG_LIMIT * history.spread,
     )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dfm_engine._forecasters.history import Fitted
-from dfm_engine._forecasters.sample import Sample
-from dfm_engine._numerics.arrays import Array, transposed
+from dfm_engine._forecasters.lesson import Lesson
+from dfm_engine._numerics.arrays import transposed
 
 # The prior precisions, in periods, of the intercept, the level, the change and the last value.
 _PRIOR = np.diag([1e-6, 2.0, 2.0, 2.0])
@@ -12,12 +12,13 @@ _PRIOR = np.diag([1e-6, 2.0, 2.0, 2.0])
 _SHARPNESS = 4.0
 
 
-def bridges_member(sample: Sample, counts: Array) -> Fitted:
-    """`counts`, (periods,), are the weights of least squares.
+def bridges_member(lesson: Lesson) -> Fitted:
+    """A bridge learns only from the periods in which its series was seen.
 
-    A bridge learns only from the periods in which its series was seen. In the others, it is judged
-    by the errors of the target's mean, so that a short series does not win by missing hard years.
+    In the others, it is judged by the errors of the target's mean, so that a short series does not
+    win by missing hard years.
     """
+    sample, counts = lesson.sample, lesson.calm_counts
     _, first, bridge = np.unique(sample.rows, return_index=True, return_inverse=True)
     place, y = np.where(sample.columns == sample.rows, 1, 2), sample.y
     design = np.zeros((len(first), len(y), len(_PRIOR)))

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfm_engine._forecasters.member import Member, StandIn
-from dfm_engine._forecasters.sample import Sample
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._forecasters.history import Fitted
+from dfm_engine._forecasters.lesson import Lesson
+from dfm_engine._forecasters.member import StandIn
 
 # A weak index is scaled up at most twofold, and the first series out for a month at most fourfold.
 _LEAST_FIT = 0.5
@@ -20,15 +20,14 @@ _LEAST_SHARE = 0.25
 _LOUDEST = 20.0
 
 
-def crash_member(sample: Sample, counts: Array) -> tuple[Member, float]:
-    """The member, and the R^2 of its index, or the least that counts.
-
-    The index sums the predictors by their covariances with the target, over their variances.
+def crash_member(lesson: Lesson) -> Fitted:
+    """Its index sums the predictors by their covariances with the target, over their variances.
 
     Regressing the target on it gives a slope that the index's noise has shrunk by R^2. In a crash
-    the signal dwarfs that noise, so the slope is divided by R^2 again.
+    the signal dwarfs that noise, so the slope is divided by R^2 again. A weak index may then
+    overshoot as far as the other members fall short, so it takes only the share R^2 from them.
     """
-    shares = counts / counts.sum()
+    sample, shares = lesson.sample, lesson.counts / lesson.counts.sum()
     x_mean, y_mean = shares @ sample.x, shares @ sample.y
     x, y = sample.x - x_mean, sample.y - y_mean
     covariances = (shares * y) @ x
@@ -40,4 +39,5 @@ def crash_member(sample: Sample, counts: Array) -> tuple[Member, float]:
     slopes = loadings * slope / fit
     importance = sample.spread_out(covariances * loadings / covariance).sum(axis=0)
     stand_in = StandIn(importance, *sample.monthly_scaling, _LEAST_SHARE, _LOUDEST)
-    return replace(sample.member("crash", y_mean - x_mean @ slopes, slopes), stand_in=stand_in), fit
+    member = replace(sample.member("crash", y_mean - x_mean @ slopes, slopes), stand_in=stand_in)
+    return Fitted(member, y - x @ slopes, calm_share=0.0, crash_share=fit)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.history import Fitted, History
-from dfm_engine._forecasters.member import Member
+from dfm_engine._forecasters.member import Linear
 from dfm_engine._forecasters.members.drift import last_level, waves
 from dfm_engine._numerics import banded
 from dfm_engine._numerics.arrays import Array, previous
@@ -28,9 +28,8 @@ def factor_member(history: History, moving_mean: bool) -> Fitted:
         drift = [waves(months)]
         shifted = regress(drift, errors, history.precisions)
         errors, level = shifted.left_out, history.spread * last_level(shifted, drift) / (1 - rho)
-    member = Member(
-        "factor", 0.0, np.zeros((2, len(solution.last))), on_factors=1.0, noise_mean=level
-    )
+    no_slopes = np.zeros((2, len(solution.last)))
+    member = Linear("factor", row, 0.0, no_slopes, on_factors=1.0, noise_mean=level)
     return Fitted(member, errors, leverage)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dfm_engine._forecasters.history import Fitted
-from dfm_engine._forecasters.sample import Sample
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._forecasters.lesson import Lesson
 
 # For each column, in periods: from next to no shrinkage to next to no slopes.
 _PENALTIES = np.geomspace(0.07, 80, 12)
@@ -12,13 +11,14 @@ _PENALTIES = np.geomspace(0.07, 80, 12)
 _LAG_SCALE = 2.0
 
 
-def ridge_member(sample: Sample, counts: Array) -> Fitted:
-    """`counts`, (periods,), are the weights of least squares.
+def ridge_member(lesson: Lesson) -> Fitted:
+    """It takes observed values as they are, so it is trusted in a crash too.
 
     With X = U D V', weighted and centred, a penalty p keeps d_j^2 / (d_j^2 + p) of direction j.
     The penalties are averaged by mse^(-n / 4), the root of their leave-one-out likelihood, since
     picking the best of them is noisy.
     """
+    sample, counts = lesson.sample, lesson.calm_counts
     x, y = np.column_stack([sample.x, _LAG_SCALE * sample.lag]), sample.y
     total, root = counts.sum(), np.sqrt(counts)
     x_mean, y_mean = counts @ x / total, counts @ y / total
@@ -34,4 +34,4 @@ def ridge_member(sample: Sample, counts: Array) -> Fitted:
     shares /= shares.sum()
     slopes = shares @ coefficients @ v_transposed
     member = sample.member("ridge", y_mean - x_mean @ slopes, slopes[:-1], _LAG_SCALE * slopes[-1])
-    return Fitted(member, shares @ errors)
+    return Fitted(member, shares @ errors, crash_share=1.0)

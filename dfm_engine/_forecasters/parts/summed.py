@@ -25,7 +25,7 @@ class Sum:
     equations: the parts', and last the rest's. shares, is_change: (k + 1,), 1 and false for that.
     calm_gains, crash_gains: (k + 1,), who takes how much of the gap to the pool's forecast.
     error_cov: (k + 1, k + 1), of their errors after that, over the variance of the total's.
-    slopes: (2, series), as a `Member`'s: what a lasting change in each series does to the sum.
+    slopes: (2, series), what a lasting change in each series does to the sum.
     """
 
     name: ClassVar[str] = "parts"
@@ -45,12 +45,16 @@ class Sum:
     def rows(self) -> list[int]:
         return [equation.row for equation in self.equations[:-1]]
 
+    @property
+    def reach(self) -> int:
+        return 0  # Its equations reach back from each part's last value, which `Accounts` has.
+
     def readout(self, completion: Completion, month: int) -> Readout:
         terms = [(at, month, share) for at, share in enumerate(self.shares)]
         terms += [(at, month - self.step, -share) for at, _, share in terms if self.is_change[at]]
         return self._summed(completion, terms)
 
-    def doubt(self, completion: Completion, month: int) -> float:
+    def error_left(self, completion: Completion, month: int) -> float:
         return 1.0 - float(self.calm_gains[:-1] @ completion.mask[self.rows, month])
 
     def reconciled(self, completion: Completion, part: int, month: int, gap: Gap) -> Readout:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted
+from dfm_engine._forecasters.lesson import Lesson
 from dfm_engine._forecasters.parts.accounts import Accounts
 from dfm_engine._forecasters.parts.equation import Indicators, Record, fit_equation
 from dfm_engine._forecasters.parts.summed import Sum
@@ -20,20 +21,14 @@ _ONLY_CHAINING = 0.05
 _INDEPENDENT_SHARE = 1e-3
 
 
-def sum_member(
-    accounts: Accounts,
-    levels: Mapping[Hashable, Array],
-    named: Mapping[Hashable, Sequence[Hashable]],
-    sample: Sample,
-    counts: Array,
-    calmness: Array,
-    rival_errors: Array,
-) -> tuple[Fitted, float] | None:
-    """The member and its weight, or None if the parts have too few periods in the sample.
-
-    The arrays are (periods,). `rival_errors` are those of the pool without it.
-    """
+def sum_member(lesson: Lesson) -> Fitted | None:
+    """None if the target has no parts, or if those have too few periods in the sample."""
+    if not lesson.total:
+        return None
+    sample, accounts, levels = lesson.sample, lesson.total.accounts, lesson.total.levels
+    counts, calmness, rival_errors = lesson.counts, lesson.calmness, lesson.pool_errors
     history, data = sample.history, sample.history.solution.data
+    named = lesson.spec.totals[data.names[accounts.row]].indicators
     group, months = sample.blind.layout.group_of(accounts.row), history.months[sample.periods]
     records, past_shares = _records(accounts, levels, sample)
     shares, zeros = np.append(_shares(accounts, sample), 1.0), data.zeros[accounts.rows]
@@ -84,7 +79,7 @@ def sum_member(
     )
     judged = rival_errors.copy()
     judged[whole] = of_sum / history.spread
-    return Fitted(member, judged), weight
+    return Fitted(member, judged, calm_share=weight, crash_share=weight)
 
 
 def _shares(accounts: Accounts, sample: Sample) -> Array:

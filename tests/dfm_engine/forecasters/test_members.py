@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from dfm_engine._forecasters.member import Linear
 from dfm_engine._forecasters.members import bridges, crash, ridge
 
 
@@ -23,6 +24,10 @@ def sample(periods=30, series=4):
         rows=np.array([*range(series), 1]),
         member=lambda name, intercept, slopes, lag_slope: np.array([intercept, *slopes, lag_slope]),
     ), random.uniform(0.2, 1, periods)
+
+
+def lesson(data, counts):
+    return SimpleNamespace(sample=data, counts=counts, calm_counts=counts)
 
 
 def least_squares(design, y, counts, penalties):
@@ -45,7 +50,7 @@ def test_the_ridge_is_the_likelihood_weighted_mean_of_ridges(series):
     fits = [least_squares(design, data.y, counts, [0, *[k * p] * k]) for p in ridge._PENALTIES]
     shares = np.array([counts @ errors**2 for _, errors in fits]) ** (-counts.sum() / 4)
     coefficients, errors = (np.average(part, 0, shares) for part in zip(*fits, strict=True))
-    found = ridge.ridge_member(data, counts)
+    found = ridge.ridge_member(lesson(data, counts))
     assert found.member == pytest.approx(coefficients * [*[1] * k, 2])
     assert found.errors == pytest.approx(errors)
 
@@ -63,7 +68,7 @@ def test_the_bridges_are_a_mean_of_small_regressions_by_their_records():
         losses.append(
             counts @ np.where(seen, left_out, data.y - np.average(data.y, 0, counts)) ** 2
         )
-    found, shares = bridges.bridges_member(data, counts), np.array(losses) ** -4
+    found, shares = bridges.bridges_member(lesson(data, counts)), np.array(losses) ** -4
     assert found.member == pytest.approx(np.average(coefficients, 0, shares))
     assert found.errors == pytest.approx(np.average(errors, 0, shares))
 
@@ -76,10 +81,11 @@ def test_the_crash_member_undoes_the_shrinkage_that_noise_gives_a_regression():
         y=y,
         spread_out=lambda values: np.array([values, 0 * values]),
         monthly_scaling=(None, None),
-        member=lambda name, intercept, slopes: crash.Member(name, intercept, slopes),
+        member=lambda name, intercept, slopes: Linear(name, 0, intercept, slopes),
     )
-    member, fit = crash.crash_member(data, np.ones(50_000))
-    assert fit == pytest.approx(0.63, abs=0.02)
+    fitted = crash.crash_member(lesson(data, np.ones(50_000)))
+    member = fitted.member
+    assert fitted.crash_share == pytest.approx(0.63, abs=0.02)
     # Least squares would make only 0.63 of a move that is all signal.
     assert member.slopes @ loadings == pytest.approx(1, abs=0.01)
     assert member.stand_in.importance.sum() == pytest.approx(1)
