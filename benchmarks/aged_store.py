@@ -16,8 +16,10 @@ FROM (
 ), run_log
 QUALIFY row_number() OVER (PARTITION BY day ORDER BY abs(CAST(day + back AS DATE) - as_of)) = 1
 """
-# Or the next publishing would work out the news of every run again.
+# Each copy holds its own parts. Without links, the next publishing would work out all news again.
 _LINKS = """
+INSERT INTO part_log (run_id, part, held_by)
+SELECT copy_id, part, copy_id FROM part_log JOIN copies USING (run_id) ORDER BY copy_id;
 DELETE FROM run_news_links;
 INSERT INTO run_news_links SELECT run_id, previous_as_of, previous_data_hash FROM _successions
 """

@@ -25,13 +25,12 @@ def load_fit(
     >>> fit = load_fit("demo", "2016-07-29")  # doctest: +SKIP
     """
     # Imported here, since every command imports this package and most need none of them.
-    from dfm_engine import Fit
     from flows.project.location import Location
-    from flows.stored.runs import find_run
+    from flows.stored.runs import find_run, stored_fit
     from storage.reader import open_published
 
     with open_published(Location.of(project).existing_published()) as reader:
         run = find_run(
             reader, date.fromisoformat(as_of) if isinstance(as_of, str) else as_of, model
         )
-        return Fit.from_bytes(reader.value("fit", run_id=run["run_id"]))
+        return stored_fit(reader, run)

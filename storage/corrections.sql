@@ -43,12 +43,12 @@ DELETE FROM outcome_progress WHERE series IN (SELECT unnest([old, new]) FROM inc
 
 -- name: runs_to_relabel
 SELECT run_id FROM (
-    SELECT run_id, series FROM run_availability
+    SELECT run_id, series FROM _run_availability
     UNION SELECT run_id, target FROM run_news_levels
     UNION SELECT run_id, series FROM run_news
 )
 WHERE series = $old AND run_id NOT IN (
-    SELECT run_id FROM run_availability WHERE series IN ($old, $new) GROUP BY ALL HAVING count(*) = 2
+    SELECT run_id FROM _run_availability WHERE series IN ($old, $new) GROUP BY ALL HAVING count(*) = 2
 )
 GROUP BY ALL;
 

@@ -44,7 +44,9 @@ def _whole_file(folder: Path, finish: Finish) -> Iterator[Path]:
     """The store's file, locked and closed, with nothing left in its log."""
     with locked(folder) as path:
         with connected(path) as connection:
-            finish(Store(connection))
+            store = Store(connection)
+            finish(store)
+            schema.lay_as_of(store._duckdb)
             connection.commit()
             connection.exec_driver_sql("CHECKPOINT")
             connection.commit()

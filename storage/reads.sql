@@ -42,7 +42,7 @@ WHERE is_current AND is_pseudo = $is_pseudo AND method_revision < $method_revisi
     AND model IN (SELECT unnest($models)) AND as_of IN (SELECT unnest($dates));
 
 -- name: run
-SELECT * FROM run_log WHERE run_id = $run_id;
+SELECT * FROM run_log JOIN settings_log USING (settings_hash) WHERE run_id = $run_id;
 
 -- name: news_due
 SELECT run_id, previous_run_id
@@ -61,12 +61,12 @@ SELECT * FROM project_series;
 SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM run_log;
 
 -- name: fit
-SELECT fit, settings FROM run_fits JOIN runs USING (run_id) WHERE run_fits.run_id = $run_id;
+SELECT fit FROM _run_fits WHERE run_id = $run_id;
 
 -- name: outcomes_due
 -- Series whose outcomes are out of date, and from which vintage; NULL asks for all of them anew.
 WITH forecast AS (
-    SELECT series, min(last_period) AS after_period FROM run_availability GROUP BY ALL
+    SELECT series, min(last_period) AS after_period FROM _run_availability GROUP BY ALL
 ), state AS (
     SELECT
         series, listed.definition, forecast.after_period, done.ingest_id,

@@ -148,7 +148,7 @@ WHERE model = $model AND series = $series AND period IN (SELECT unnest($periods)
 ORDER BY period, is_pseudo, as_of;
 
 -- name: news_paths
-WITH units AS (SELECT series, frequency, unit FROM run_availability WHERE run_id = $run_id)
+WITH units AS (SELECT series, frequency, unit FROM _run_availability WHERE run_id = $run_id)
 SELECT news.*, coalesce(name, series) AS name, series_group, frequency, unit
 FROM news LEFT JOIN project_series USING (series) LEFT JOIN units USING (series)
 WHERE model = $model AND target = $series AND target_period IN (SELECT unnest($periods))
@@ -182,4 +182,4 @@ WHERE run_id = $run_id AND lag = 0;
 SELECT * FROM elbo_trace WHERE run_id = $run_id ORDER BY iteration;
 
 -- name: count_outlook_rows
-SELECT count(*) FROM run_outlook WHERE run_id = $run_id;
+SELECT count(*) FROM _run_outlook WHERE run_id = $run_id;

@@ -1,6 +1,7 @@
 """Numbered migrations, and the views over the tables that they make."""
 
 import hashlib
+import secrets
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -8,6 +9,18 @@ from importlib.resources import files
 import duckdb
 
 from storage.errors import StoreError
+from storage.parts import part_views
+
+_GUARD = "_USE_this_database_or_read_observation_history_"
+_AS_OF = """
+CREATE VIEW {own} AS FROM observations;
+CREATE OR REPLACE MACRO observations_as_of(as_of_date) AS TABLE
+SELECT * FROM (
+    SELECT * FROM {own} WHERE vintage <= CAST(as_of_date AS DATE)
+    QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
+) WHERE value IS NOT NULL;
+COMMENT ON MACRO TABLE observations_as_of IS 'The observations as they were known on a date.';
+"""
 
 
 def _resource(*parts: str) -> str:
@@ -22,7 +35,7 @@ def migrations() -> tuple[str, ...]:
 
 
 def _views() -> str:
-    return _resource("views.sql") + _resource("scores.sql")
+    return part_views() + _resource("views.sql") + _resource("scores.sql")
 
 
 @cache
@@ -69,6 +82,7 @@ def upgrade(connection: duckdb.DuckDBPyConnection, place: str) -> None:
     for migration in migrations()[version:]:
         connection.execute(migration)
     connection.execute(_views())
+    lay_as_of(connection)
     _comment(connection)
     connection.execute(
         "UPDATE schema_version SET version = ?, views_hash = ?", [len(migrations()), _views_hash()]
@@ -76,9 +90,22 @@ def upgrade(connection: duckdb.DuckDBPyConnection, place: str) -> None:
     connection.commit()
 
 
+def lay_as_of(connection: duckdb.DuckDBPyConnection) -> None:
+    """Lay the macro `observations_as_of` over a view whose name no other database has.
+
+    DuckDB looks a macro's tables up in the database in use, even if the macro is an attached
+    one's. It then fails on this name, which says what to do, rather than read the wrong project.
+    Each publishing draws a new name, since a project may have begun as a copy of another.
+    """
+    earlier = "SELECT view_name FROM duckdb_views() WHERE starts_with(view_name, ?)"
+    for (name,) in connection.execute(earlier, [_GUARD]).fetchall():
+        connection.execute(f"DROP VIEW {name}")
+    connection.execute(_AS_OF.format(own=_GUARD + secrets.token_hex(6)))
+
+
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     comments = tomllib.loads(_resource("comments.toml"))
-    notes = {"MACRO TABLE observations_as_of": "The observations as they were known on a date."}
+    notes = {}
     for view, text in comments["views"].items():
         notes[f"VIEW {view}"] = text
         meanings = comments["columns"] | comments.get(view, {})

@@ -20,6 +20,10 @@ from storage.reader import OFFLINE, Reader, statement
 _FILE = "working.duckdb"
 # Older clients can then read the published copy.
 _CONFIG: dict[str, Any] = {**OFFLINE, "storage_compatibility_version": "v1.0.0"}
+_TABLES_TO_COPY = """
+SELECT table_name FROM duckdb_tables()
+WHERE database_name = current_database() AND table_name <> 'schema_version'
+"""
 
 
 class Store(Reader):
@@ -50,6 +54,10 @@ class Store(Reader):
         self._run(
             f"UPDATE {table} SET {column} = $new WHERE {chosen}", runs, {"old": old, "new": new}
         )
+
+    def drop_unlinked(self, part: str) -> None:
+        held = "SELECT held_by FROM part_log WHERE part = $part"
+        self._run(f"DELETE FROM run_{part} WHERE run_id NOT IN ({held})", None, {"part": part})
 
     def commit(self) -> None:
         self._connection.commit()
@@ -108,12 +116,34 @@ def _engine(path: Path) -> sqlalchemy.Engine:
     )
 
 
+def compact(folder: Path) -> None:
+    """Write the store anew, since DuckDB keeps the room of deleted rows for itself."""
+    with locked(folder) as path:
+        with connected(path) as connection:
+            connection.exec_driver_sql("CHECKPOINT")
+        with _drafting(path) as draft:
+            quoted = str(path).replace("'", "''")
+            draft.execute(f"ATTACH '{quoted}' AS old (READ_ONLY)")
+            for (table,) in draft.execute(_TABLES_TO_COPY).fetchall():
+                draft.execute(f"INSERT INTO {table} BY NAME FROM old.{table}")
+
+
 def _create(path: Path) -> None:
-    """Under another name first, so that a crash cannot leave half a store."""
+    with _drafting(path):
+        remove(log_of(path))
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """An empty store, which takes the place of `path` only when it is whole."""
     draft = path.with_name(f"new-{path.name}")
-    for leftover in (draft, log_of(draft), log_of(path)):
-        remove(leftover)
-    with duckdb.connect(draft, config=dict(_CONFIG)) as connection:
-        schema.create(connection)
-        connection.execute("CHECKPOINT")
-    draft.replace(path)
+    try:
+        for leftover in (draft, log_of(draft)):
+            remove(leftover)
+        with duckdb.connect(draft, config=dict(_CONFIG)) as connection:
+            schema.create(connection)
+            yield connection
+            connection.execute("CHECKPOINT")
+        draft.replace(path)
+    finally:
+        remove(draft)

@@ -1,14 +1,16 @@
 -- The analysts' interface, laid over the tables again whenever this file changes. Columns may be
--- added but never removed. Names that start with an underscore are private.
+-- added but never removed. Names that start with an underscore are private. parts.py lays the views
+-- _run_<part>, and schema.py the macro observations_as_of.
 
 CREATE OR REPLACE VIEW observations AS
 SELECT series, frequency, period, vintage, value FROM observation_log WHERE replaced_by IS NULL;
 
-CREATE OR REPLACE MACRO observations_as_of(as_of_date) AS TABLE
-SELECT * FROM (
-    SELECT * FROM observations WHERE vintage <= CAST(as_of_date AS DATE)
-    QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
-) WHERE value IS NOT NULL;
+CREATE OR REPLACE VIEW observation_history AS
+SELECT
+    series, frequency, period, value, vintage AS valid_from,
+    lead(vintage, 1, DATE '9999-12-31') OVER (PARTITION BY series, frequency, period ORDER BY vintage)
+    AS valid_to
+FROM observations QUALIFY value IS NOT NULL;
 
 CREATE OR REPLACE VIEW series AS
 SELECT series, name, series_group, target_rank IS NOT NULL AS is_target FROM project_series;
@@ -37,7 +39,7 @@ SELECT
     code_version, flow_run_id, method_revision
 FROM _runs JOIN settings_log USING (settings_hash);
 
-CREATE OR REPLACE VIEW elbo_trace AS SELECT run_id, iteration, elbo FROM run_elbo;
+CREATE OR REPLACE VIEW elbo_trace AS SELECT run_id, iteration, elbo FROM _run_elbo;
 
 CREATE OR REPLACE MACRO _period_label(period, frequency) AS
 CASE frequency
@@ -58,7 +60,7 @@ SELECT
     lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
     lower_68, upper_68, prob_below_zero
 FROM (
-    SELECT NULL::VARCHAR AS benchmark, * FROM run_forecasts UNION ALL SELECT * FROM run_benchmarks
+    SELECT NULL::VARCHAR AS benchmark, * FROM _run_forecasts UNION ALL SELECT * FROM _run_benchmarks
 ) JOIN _runs USING (run_id)
 WHERE is_current;
 
@@ -79,7 +81,7 @@ SELECT
     horizon, unit, forecast, sd,
     lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
     lower_68, upper_68, prob_below_zero
-FROM run_outlook JOIN _runs USING (run_id)
+FROM _run_outlook JOIN _runs USING (run_id)
 WHERE is_current;
 
 CREATE OR REPLACE VIEW monthly_path AS
@@ -91,7 +93,7 @@ FROM (
     SELECT
         run_id, series, first_period, in_percent, unnest(range(1, len(levels) + 1)) AS place,
         unnest(levels) AS level, unnest(list_prepend(NULL, levels)) AS before
-    FROM run_monthly_paths
+    FROM _run_monthly_paths
 ) JOIN _runs USING (run_id)
 WHERE is_current AND level IS NOT NULL;
 
@@ -101,10 +103,10 @@ SELECT
     run_id, model, as_of, is_pseudo, is_headline,
     _period_label(c.period, own.frequency) AS period_label, own.unit,
     _period_label(target_period, of_target.frequency) AS target_period_label, dated_by, is_late
-FROM run_calendar AS c
+FROM _run_calendar AS c
 JOIN _runs USING (run_id)
-JOIN run_availability AS own USING (run_id, series)
-JOIN (SELECT run_id, series AS target, frequency FROM run_availability) AS of_target
+JOIN _run_availability AS own USING (run_id, series)
+JOIN (SELECT run_id, series AS target, frequency FROM _run_availability) AS of_target
     USING (run_id, target)
 WHERE is_current;
 
@@ -112,14 +114,14 @@ CREATE OR REPLACE VIEW members AS
 SELECT
     run_id, model, as_of, is_pseudo, is_headline, target, period,
     _period_label(period, frequency) AS period_label, member, weight, forecast
-FROM run_members JOIN _runs USING (run_id)
+FROM _run_members JOIN _runs USING (run_id)
 WHERE is_current;
 
 CREATE OR REPLACE VIEW _contributions AS
 SELECT
     is_published, run_id, model, as_of, is_pseudo, is_headline, target, period, part, contribution,
     _period_label(period, frequency) AS period_label
-FROM run_contributions JOIN _runs USING (run_id)
+FROM _run_contributions JOIN _runs USING (run_id)
 WHERE is_current;
 
 CREATE OR REPLACE VIEW contributions AS
@@ -132,34 +134,34 @@ CREATE OR REPLACE VIEW factors AS
 SELECT
     run_id, period, factor, mean, sd,
     mean - 1.959963984540054 * sd AS lower_95, mean + 1.959963984540054 * sd AS upper_95
-FROM run_factors;
+FROM _run_factors;
 
 CREATE OR REPLACE VIEW transitions AS
 SELECT
     run_id, factor, on_factor, lag, mean, sd,
     mean - 1.959963984540054 * sd AS lower_95, mean + 1.959963984540054 * sd AS upper_95
-FROM run_transitions;
+FROM _run_transitions;
 
 CREATE OR REPLACE VIEW loadings AS
 SELECT
     run_id, series, factor, lag, l.mean, l.sd,
     l.mean - t_quantile * l.sd AS lower_95, l.mean + t_quantile * l.sd AS upper_95
-FROM run_loadings AS l JOIN run_noise USING (run_id, series);
+FROM _run_loadings AS l JOIN _run_noise USING (run_id, series);
 
 CREATE OR REPLACE VIEW noise AS
-SELECT run_id, series, mean, sd, lower_95, upper_95, ar, variance_explained FROM run_noise;
+SELECT run_id, series, mean, sd, lower_95, upper_95, ar, variance_explained FROM _run_noise;
 
 CREATE OR REPLACE VIEW availability AS
 SELECT
     run_id, series, frequency, unit, first_period, last_period, n_observations, centre, scale,
     seasonal_method
-FROM run_availability;
+FROM _run_availability;
 
-CREATE OR REPLACE VIEW outliers AS SELECT * FROM run_outliers;
+CREATE OR REPLACE VIEW outliers AS SELECT * FROM _run_outliers;
 
-CREATE OR REPLACE VIEW volatility AS SELECT * FROM run_volatility;
+CREATE OR REPLACE VIEW volatility AS SELECT * FROM _run_volatility;
 
-CREATE OR REPLACE VIEW target_equations AS SELECT * FROM run_equations;
+CREATE OR REPLACE VIEW target_equations AS SELECT * FROM _run_equations;
 
 CREATE OR REPLACE VIEW _successions AS
 SELECT

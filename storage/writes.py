@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from storage.parts import PRUNED_PARTS, SHARED_PARTS
 from storage.rows import Columns, RunPart, parts_to_arrow, to_arrow, with_constants
 from storage.store import Store
 
@@ -84,15 +85,54 @@ def save_runs(store: Store, runs: Sequence[Run]) -> None:
     log = pa.table({name: [entry.get(name) for entry in entries] for name in columns})
     store.execute("retire_runs", log)
     store.insert("run_log", log)
-    _insert_parts(store, {run_id: run.tables for run_id, run in numbered.items()})
+    _insert_parts(store, _share_parts(store, numbered))
     save_findings(
         store,
         [{**found, "run_id": run_id} for run_id, run in numbered.items() for found in run.findings],
     )
 
 
+def _share_parts(store: Store, runs: Mapping[int, Run]) -> dict[int, dict[RunPart, pa.Table]]:
+    """Record where each run's parts lie, and return those that no other run holds already."""
+    digests = {
+        (run_id, part): _digest(run, part)
+        for run_id, run in runs.items()
+        for part in run.tables
+        if part in SHARED_PARTS
+    }
+    stored = store.records("holders", digests=list(digests.values()))
+    holders = {row["digest"]: row["held_by"] for row in stored}
+    own, links = {run_id: dict(run.tables) for run_id, run in runs.items()}, []
+    for (run_id, part), digest in digests.items():
+        if holders.setdefault(digest, run_id) != run_id:
+            del own[run_id][part]
+        links.append({"run_id": run_id, "part": part, "held_by": holders[digest], "digest": digest})
+    store.insert("part_log", pa.Table.from_pylist(links))
+    return own
+
+
+def _digest(run: Run, part: RunPart) -> int:
+    """It covers the data and settings too, so a renaming treats alike all runs that share rows."""
+    rows, content = run.tables[part], pa.BufferOutputStream()
+    with pa.ipc.new_stream(content, rows.schema) as stream:
+        stream.write_table(rows)
+    digest = hashlib.sha256(f"{run.entry['data_hash']} {run.entry['recipe_hash']} {part}".encode())
+    digest.update(content.getvalue())
+    return int.from_bytes(digest.digest()[:8], signed=True)
+
+
+def prune_runs(store: Store, run_ids: Sequence[int]) -> None:
+    """Rows stay for as long as another run shares them."""
+    store.execute("unlink_parts", pa.table({"run_id": run_ids}), parts=list(PRUNED_PARTS))
+    for part in PRUNED_PARTS:
+        store.drop_unlinked(part)
+
+
 def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, Columns]) -> None:
+    """The run's own forecasts, in `news_levels`, stay as they were first stored."""
     store.execute("forget_news", pa.table({"run_id": [run_id]}))
+    if store.value("count_news_levels", run_id=run_id):
+        tables = {part: rows for part, rows in tables.items() if part != "news_levels"}
     _insert_parts(store, {run_id: parts_to_arrow(tables)})
 
 

@@ -8,8 +8,22 @@ SELECT DISTINCT * FROM incoming ANTI JOIN finding_log AS stored
 
 -- name: forget_news
 DELETE FROM run_news WHERE run_id IN (SELECT run_id FROM incoming);
-DELETE FROM run_news_levels WHERE run_id IN (SELECT run_id FROM incoming);
 DELETE FROM run_news_links WHERE run_id IN (SELECT run_id FROM incoming);
+
+-- name: count_news_levels
+SELECT count(*) FROM run_news_levels WHERE run_id = $run_id;
+
+-- name: holders
+SELECT DISTINCT digest, held_by FROM part_log WHERE digest IN (SELECT unnest($digests::BIGINT[]));
+
+-- name: runs_to_prune
+SELECT run_id, as_of FROM run_log
+WHERE as_of < $before AND run_id IN (SELECT run_id FROM part_log WHERE part = 'fits')
+ORDER BY as_of;
+
+-- name: unlink_parts
+DELETE FROM part_log
+WHERE run_id IN (SELECT run_id FROM incoming) AND part IN (SELECT unnest($parts));
 
 -- name: retire_runs
 UPDATE run_log AS stored SET is_current = false

@@ -166,6 +166,17 @@ class Folder:
     def value(self, sql, *parameters):
         return self.query(sql, *parameters).iloc[0, 0]
 
+    def views(self):
+        """Every public view's rows in order, without what depends on the clock."""
+        names = self.query("SELECT view_name FROM duckdb_views() WHERE NOT internal")["view_name"]
+        columns = "COLUMNS(lambda name: name NOT IN ('started_at', 'seconds', 'made_at'))"
+        with duckdb.connect(self.root / "nowcast.duckdb", read_only=True) as connection:
+            return {
+                name: connection.sql(f"SELECT {columns} FROM {name} ORDER BY ALL").df()
+                for name in names
+                if not name.startswith("_")
+            }
+
     def forecasts(self, where="true"):
         return self.query(f"SELECT * EXCLUDE (run_id) FROM forecasts WHERE {where} ORDER BY ALL")
 

@@ -58,7 +58,7 @@ def scenario(
         raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
     with open_published(Location.of(project).existing_published()) as reader:
         run = find_run(reader, as_of, model)
-        stored = StoredRun.load(reader, run["run_id"], run["as_of"])
+        stored = StoredRun.load(reader, run)
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
     remark(f"{run_in_words(run)}, assuming:")

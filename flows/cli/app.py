@@ -47,6 +47,7 @@ for command in (
     upkeep.status,
     upkeep.retract,
     upkeep.rename,
+    upkeep.prune,
     scoring.evaluate,
     modelling.select,
     modelling.validate,

@@ -1,6 +1,7 @@
 """The commands that watch over a store and correct it."""
 
 from datetime import date
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -66,3 +67,17 @@ def rename(
     from flows.steps import corrections
 
     print(printable(str(corrections.rename(load_project(project), old, new))))
+
+
+def prune(
+    before: Annotated[
+        date, o.day_option(help="Runs as of this date or later stay whole.", first=True)
+    ],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    project: o.Folder = o.HERE,
+) -> None:
+    """Drop the fits and parameters of older runs. Their forecasts and news stay."""
+    from flows.project.project import load_project
+    from flows.steps import prune as step
+
+    step.prune(load_project(project), before, dry_run, partial(print, flush=True))

@@ -48,7 +48,7 @@ class Corrected:
 
 
 def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) -> Corrected:
-    with _existing_store(project) as store:
+    with existing_store(project) as store:
         names = _series_to_retract(store, vintage, series, undo)
         action = "restore" if undo else "retract"
         corrections.log_correction(store, action, [(name, vintage) for name in names])
@@ -70,7 +70,7 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
 
 
 def rename(project: Project, old: str, new: str) -> Corrected:
-    with _existing_store(project) as store:
+    with existing_store(project) as store:
         takeover, before = _takeover(store, project, old, new), Names.load(store)
         is_parting = (new, old) in before.joined
         corrections.log_correction(store, "rename", [(old, takeover)], new)
@@ -101,7 +101,7 @@ def rename(project: Project, old: str, new: str) -> Corrected:
     return Corrected(project.location.root, done, outdated)
 
 
-def _existing_store(project: Project) -> AbstractContextManager[Store]:
+def existing_store(project: Project) -> AbstractContextManager[Store]:
     if not project.location.store.exists():
         raise InputError("Nothing is stored yet. `nowcast ingest` stores the sources' data.")
     return open_store(project.location.store)

@@ -18,6 +18,7 @@ from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, of_series
 from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
+from flows.results.run import fit_panel
 from flows.shell import command_line
 from flows.stored.known import seen_by
 from storage import corrections, writes
@@ -109,12 +110,14 @@ def _derive_outcomes(
 def _update_news(store: Store, project: Project) -> None:
     """Explain a run anew when the date before it has been filled in, or run on other data."""
     for due in store.records("news_due"):
-        [run], [stored] = (store.records(name, run_id=due["run_id"]) for name in ("run", "fit"))
-        recipe, fit = Recipe.from_settings(stored["settings"]), Fit.from_bytes(stored["fit"])
+        [run], fits = (store.records(name, run_id=due["run_id"]) for name in ("run", "fit"))
+        recipe = Recipe.from_settings(run["settings"])
         panels, previous = Panels(project.location.seasonal_cache), None
         for before in store.records("run", run_id=due["previous_run_id"]):
             previous = Previous(seen_by(store, before, recipe.series), before["data_hash"])
         panel = panels.of(recipe, seen_by(store, run, recipe.series))
+        # A fit that was pruned is made again, from what its run saw.
+        fit = Fit.from_bytes(fits[0]["fit"]) if fits else fit_panel(recipe, panel)
         predictions = columns_of(fit.predict(until=last_month(panel, recipe.horizon)))
         of_targets = of_series(predictions, recipe.targets)
         news = news_tables(fit, of_targets, recipe, panel, previous, panels)

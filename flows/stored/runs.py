@@ -29,6 +29,16 @@ def find_run(reader: Reader, as_of: date | None, model: str | None) -> dict[str,
     return found[0]
 
 
+def stored_fit(reader: Reader, run: Mapping[str, Any]) -> Fit:
+    for row in reader.records("fit", run_id=run["run_id"]):
+        return Fit.from_bytes(row["fit"])
+    command = "backfill --pseudo --dates" if run["is_pseudo"] else "run --as-of"
+    raise InputError(
+        f"The fit of the run as of {run['as_of']} has been pruned. "
+        f"`nowcast {command} {run['as_of']} --force` makes the run again."
+    )
+
+
 @dataclass(frozen=True)
 class StoredRun:
     as_of: date
@@ -37,9 +47,8 @@ class StoredRun:
     units: Mapping[str, Unit]
 
     @classmethod
-    def load(cls, reader: Reader, run_id: int, as_of: date) -> "StoredRun":
-        [stored] = reader.records("fit", run_id=run_id)
-        recipe = Recipe.from_settings(stored["settings"])
+    def load(cls, reader: Reader, run: Mapping[str, Any]) -> "StoredRun":
+        recipe, run_id = Recipe.from_settings(run["settings"]), run["run_id"]
         frequencies = {
             r["series"]: r["frequency"] for r in reader.records("availability", run_id=run_id)
         }
@@ -48,4 +57,4 @@ class StoredRun:
             item.series: Unit(item, frequencies[names.among(item.series, frequencies)])
             for item in recipe.series
         }
-        return cls(as_of, recipe, Fit.from_bytes(stored["fit"]), units)
+        return cls(run["as_of"], recipe, stored_fit(reader, run), units)

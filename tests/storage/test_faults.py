@@ -57,7 +57,7 @@ for point in itertools.count(1, step):
 """
 WHOLE = """
 SELECT (SELECT count(*) FROM observations) AS observations, count(*) AS runs,
-    count(*) FILTER (run_id IN (SELECT run_id FROM run_fits)
+    count(*) FILTER (run_id IN (SELECT run_id FROM _run_fits)
         AND run_id IN (SELECT run_id FROM forecasts)
         AND run_id IN (SELECT run_id FROM noise)) AS whole_runs
 FROM runs
