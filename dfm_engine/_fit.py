@@ -331,6 +331,7 @@ class Fit:
         series: Sequence[Hashable] = (),
         horizon: int = 6,
         until: Any = None,
+        provisional: Sequence[Hashable] = (),
     ) -> pd.DataFrame:
         """Why the forecasts moved between two data sets, under this fit's parameters.
 
@@ -339,6 +340,8 @@ class Fit:
         - `after`: the later frame; by default this fit's. A restored fit needs both as frames.
         - `series`: whose forecasts to explain; by default the targets.
         - `horizon`, `until`: as in `predict`.
+        - `provisional`: the series whose last value in an earlier frame was an estimate. A change
+          in it is a release, not a revision. An earlier fit knows its own.
 
         Columns: `target` and `target_period`; `component`, which is "release", "revision" or
         "reestimation"; the `series` and, for a release, its `period`, its `expected` and `actual`
@@ -349,7 +352,9 @@ class Fit:
         >>> movers = fit.news(april, horizon=0).set_index("series")["impact"]
         """
         earlier = before._pool if isinstance(before, Fit) else before
-        return news_table(self._pool, earlier, after, self._rows(series), self._end(horizon, until))
+        rows, end = self._rows(series), self._end(horizon, until)
+        estimated = check.names("provisional", provisional)
+        return news_table(self._pool, earlier, after, rows, end, estimated)
 
     @single_threaded
     def release_weights(

@@ -18,6 +18,7 @@ from dfm_engine._forecasters.parts.accounts import measure_accounts
 from dfm_engine._forecasters.pool import Pool, train_targets
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._panel.frames import levels_on_grid, prepare
+from dfm_engine._panel.provisional import with_provisional
 from dfm_engine._settings import check_names, check_settings, factor_spec, target_spec
 from dfm_engine._validation import Validation, validate
 
@@ -181,6 +182,7 @@ class DFM:
         max_iterations: int = 1000,
         *,
         levels: pd.DataFrame | None = None,
+        provisional: Mapping[Any, float] | None = None,
     ) -> "_fit.Fit":
         """Fit the model, and return a `Fit`.
 
@@ -190,14 +192,19 @@ class DFM:
         - `standardize`: false if the series have mean 0 and sd 1 already.
         - `max_iterations`: after so many it stops, with a `ConvergenceWarning`.
         - `levels`: with `totals`, a like frame of each total's and part's level, in one currency.
+        - `provisional`: the series whose last value is only an estimate, each with the sd of its
+          error, such as `{"oil": 2.5}`. Its period is still forecast, and intervals allow for it.
 
         >>> model.fit(frame, tolerance=1e-5).converged
         True
         """
         check.number_above("tolerance", tolerance, 0)
         check.whole_number("max_iterations", max_iterations, 1)
+        for name, sd in (provisional or {}).items():
+            check.number_above(f'provisional: the sd of "{name}"', sd, 0)
         spec = factor_spec(self, TUNING)
         data = prepare(frame, self.aggregation, self.exclude, standardize, spec.errors.robust)
+        data = with_provisional(data, provisional or {})
         check_names(self, data)
         aims = target_spec(self)
         summed = [name for total, of in aims.totals.items() for name in (total, *of.parts)]

@@ -9,6 +9,7 @@ releases. On one time grid
 exactly. The bracket is a sum over changed cells, so one banded solve gives every cell's impact.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ import numpy as np
 from dfm_engine._factor.noise import innovation_terms
 from dfm_engine._factor.problem import Problem
 from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._panel.data import last_observed
 from dfm_engine._prediction.completion import Completion, Readout
 from dfm_engine._prediction.future import Future
 
@@ -152,14 +154,19 @@ class _Addition:
 
 
 class Comparison:
-    """Two data sets that end within the future's months. `new` is the later one, completed."""
+    """Two data sets that end within the future's months. `new` is the later one, completed.
 
-    def __init__(self, future: Future, old: Cells, new: Cells) -> None:
+    provisional: (series,), true where the last old value was an estimate. Its change is a release.
+    """
+
+    def __init__(self, future: Future, old: Cells, new: Cells, provisional: Array) -> None:
         (old_values, old_mask), (new_values, new_mask) = (
             [resized(part, future.months) for part in pair] for pair in (old, new)
         )
         both = old_mask & new_mask
         self._revised = both & (old_values != new_values)
+        is_last = np.arange(future.months) == last_observed(old_mask)[:, None]
+        self._firmed = self._revised & is_last & provisional[:, None]
         self.differs = bool(self._revised.any() or (old_mask != new_mask).any())
         self._old = self._kept = _Conditioned(future, old_values, old_mask)
         self._withdrawal = self._release = None
@@ -177,14 +184,21 @@ class Comparison:
     def old_forecast(self, of: Readout) -> float:
         return self._old.completion.forecast(of)
 
-    def releases(self, of: Readout) -> Releases | None:
-        return self._release.releases(of) if self._release else None
+    def releases(self, of: Readout) -> Iterator[Releases]:
+        if self._firmed.any():
+            rows, months = cells = np.nonzero(self._firmed)
+            expected, actual = self._kept.values[cells], self._corrected.values[cells]
+            weights = self._kept.response(of).weights[cells]
+            yield Releases(rows, months, expected, actual, weights, weights * (actual - expected))
+        if self._release:
+            yield self._release.releases(of)
 
     def revisions(self, of: Readout) -> tuple[Array, Array]:
         """The rows of the series that were revised or lost a value, and each one's whole impact."""
-        touched, impacts = self._revised.any(axis=1), np.zeros(len(self._revised))
+        revised = self._revised & ~self._firmed
+        touched, impacts = revised.any(axis=1), np.zeros(len(revised))
         if touched.any():
-            changes = self._corrected.values - self._kept.values
+            changes = (self._corrected.values - self._kept.values) * revised[:, : self._kept.months]
             impacts += (self._kept.response(of).weights * changes).sum(axis=1)
         if self._withdrawal:
             lost = self._withdrawal.releases(of)

@@ -25,10 +25,28 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array, resized
 from dfm_engine._prediction.completion import Completion, own_completion
+from dfm_engine._prediction.provisional import sensitivity
 
 
 def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
     """(releases, targets), for releases of these series and months, each on its own."""
+    provisional, weights = pool.solution.data.provisional, np.empty((len(rows), len(targets)))
+    is_new = ~provisional.among(rows, months)
+    if is_new.any():
+        weights[is_new] = _of_new_values(pool, rows[is_new], months[is_new], targets)
+    if not is_new.all():
+        # A final value takes the place of its estimate.
+        future = pool.future(max(month for _, month in targets) + 1)
+        completion, places = (
+            own_completion(future),
+            np.searchsorted(provisional.rows, rows[~is_new]),
+        )
+        slopes = [sensitivity(future).of_readout(pool.readout(completion, *at)) for at in targets]
+        weights[~is_new] = np.transpose(slopes)[places]
+    return weights
+
+
+def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
     solution, grid = pool.solution, max(months.max() + 1, pool.solution.data.months)
     future = pool.future(max(grid, *(month + 1 for _, month in targets)))
     completion, path = own_completion(future), _path_over(solution, grid)
@@ -69,6 +87,8 @@ def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Ce
 
 def _is_wild(pool: Pool, completion: Completion, cell: Cell) -> bool:
     target = pool.targets.get(cell[0])
+    if cell in pool.solution.data.provisional.cells:
+        return False
     return bool(target and target.gauge and target.alarm(completion, cell[1]) > target.gauge.calm)
 
 

@@ -27,7 +27,7 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.spec import TargetSpec
 from dfm_engine._forecasters.target import Error, Target
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._panel.data import Calendar, Data, Screen
+from dfm_engine._panel.data import Calendar, Data, Provisional, Screen
 from dfm_engine._panel.exclusion import excluded_cells
 from dfm_engine._response.spreads import Spreads
 
@@ -102,6 +102,9 @@ class Archive:
             if spec.errors.screened
             else None,
         )
+        if "provisional_cov" in arrays:
+            rows, months = arrays["provisional_cells"]
+            data = replace(data, provisional=Provisional(rows, months, arrays["provisional_cov"]))
         prior = self._with_noise_prior(build_prior(spec.prior, layout, data.names))
         problem = Problem(layout, prior, data.values, data.mask)
         cov, lower = (

@@ -56,6 +56,9 @@ def pack(
     if spreads:
         arrays["factor_sds"], arrays["loading_sds"] = spreads.factors, spreads.loadings
         arrays["transition_sds"] = spreads.transition
+    if data.provisional.cells:
+        arrays["provisional_cells"] = np.array([data.provisional.rows, data.provisional.months])
+        arrays["provisional_cov"] = data.provisional.cov
     if data.screen:
         arrays |= {"believed": data.screen.believed, "screen_precision": data.screen.precision}
     for target in pool.targets.values():

@@ -85,12 +85,18 @@ class Solution:
         unexplained = np.var(values - common, axis=1, where=mask)
         return np.asarray(np.maximum(1 - unexplained / np.var(values, axis=1, where=mask), 0))
 
+    def last_final(self, last: Array | None = None) -> Array:
+        """(series,): each one's last month, or the period before if that is provisional."""
+        last = self.last if last is None else last
+        is_open = self.data.provisional.among(np.arange(len(last)), last)
+        return np.asarray(last - is_open * self.layout.steps)
+
     def open_cells(
         self, end: int, last: Array | None = None, chosen: Sequence[int] = ()
     ) -> tuple[Array, Array]:
-        """Series and month of each period after a series' last value that has begun by `end`."""
+        """Series and month of each period after a series' last final value, begun by `end`."""
         rows = np.array(chosen) if len(chosen) else self.data.input_order
-        steps, after = self.layout.steps[rows], (self.last if last is None else last)[rows]
+        steps, after = self.layout.steps[rows], self.last_final(last)[rows]
         period_ends = end + (-(self.data.calendar.first + end + 1)) % steps
         counts = np.maximum((period_ends - after) // steps, 0)
         ahead = 1 + np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)

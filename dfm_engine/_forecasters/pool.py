@@ -1,6 +1,7 @@
 """Everything that forecasts: the factor model for any series, and more for targets and parts."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,8 @@ class Pool:
 
     def readout(self, completion: Completion, row: int, month: int) -> Readout:
         """The forecast of one cell, with the weights that a completed panel gives the members."""
+        if (row, month) in self.solution.data.provisional.cells:
+            return _as_given(completion, row, month)
         if not (leader := self.leaders.get(row)):
             return _cell(completion, row, month)
         if leader.row == row:
@@ -79,6 +82,12 @@ def _cell(completion: Completion, row: int, month: int) -> Readout:
     coefficients, noise_means = np.zeros((2, *completion.mask.shape))
     coefficients[row, month] = 1.0
     return Readout(coefficients, 0.0, noise_means)
+
+
+def _as_given(completion: Completion, row: int, month: int) -> Readout:
+    """The value itself, even if it is so wild that other forecasts believe only a part of it."""
+    doubted = (completion.values - completion.completed)[row, month] * completion.mask[row, month]
+    return replace(_cell(completion, row, month), constant=float(doubted))
 
 
 def train_targets(

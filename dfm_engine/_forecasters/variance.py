@@ -1,15 +1,16 @@
 """The one owner of a forecast's variance. Intervals, scenarios and draws all come here.
 
-Given a draw of the parameters, a forecast's error has three independent parts:
+Given a draw of the parameters, a forecast's error has four independent parts:
 - the factors', which cells share;
 - the innovations in the noise of missing cells, which cells share too. A target's members add up
   many of them, and its `dependence` corrects their sum for their not being independent;
+- the errors of provisional values;
 - its own: from its coefficients and, for a target with members, from `_target_variance`. A
   total's parts have multiples of that one, and share it as their past errors did.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,6 +22,7 @@ from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
 from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
+from dfm_engine._prediction.provisional import sensitivity
 from dfm_engine._prediction.simulation import Simulation
 from dfm_engine._prediction.wide import cell_cumulants
 
@@ -34,7 +36,7 @@ class Joint:
 
     forecasts: (k,). offsets: (draws, k), each draw's mean less those.
     of_noise: (draws, k, k), the covariance from the innovations, if they were independent.
-    of_rest: (draws, k, k), that from the factors, and each cell's own variance.
+    of_rest: (draws, k, k), that from the factors and provisional values, and the cells' own.
     dependence: (k,). own: (draws, k), each cell's own variance.
     on_cells: (k, k), each cell's coefficient on the innovation of each cell, times its usual sd.
     """
@@ -69,10 +71,9 @@ def summaries(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells, len(SUMMARY)): the predictive distributions' means, sds and bounds."""
     summary = np.empty((len(rows), len(SUMMARY)))
     future, zeros = pool.future(months.max(initial=0) + 1), pool.solution.data.zeros[rows]
-    plain, done = (
-        np.flatnonzero(~np.isin(rows, list(pool.leaders))),
-        np.zeros(len(rows), dtype=bool),
-    )
+    # The cumulants know nothing of provisional values.
+    plain = np.flatnonzero(~_led(pool, rows, months) & (not pool.solution.data.provisional.cells))
+    done = np.zeros(len(rows), dtype=bool)
     for at, cumulants in cell_cumulants(future, rows[plain], months[plain]):
         cells = plain[at]
         summary[cells], done[cells] = cumulants.summary(zeros[cells]), cumulants.nearly_normal
@@ -86,10 +87,11 @@ def mixtures(
     pool: Pool, future: Future, rows: Array, months: Array, as_if: Completion | None = None
 ) -> Iterator[tuple[Array, Mixture]]:
     """Some cells at a time, each with its positions in `rows` and `months`."""
-    combined = np.isin(rows, list(pool.leaders))
+    combined = _led(pool, rows, months) | pool.solution.data.provisional.among(rows, months)
     plain = np.flatnonzero(~combined)
+    added = (sensitivity(future).errors_of_cells(rows[plain], months[plain]) ** 2).sum(axis=1)
     for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
-        yield plain[cells], mixture
+        yield plain[cells], replace(mixture, variances=mixture.variances + added[cells, None])
     if combined.any():
         completion = own_completion(future)
         for cell in np.flatnonzero(combined):
@@ -104,13 +106,15 @@ def joint(
     future, k, as_if = completion.future, len(cells), as_if or completion
     forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((k, DRAWS))
     on_path, on_noise, pooled = [], [], np.zeros((k, DRAWS))
+    on_provisional, is_led = [], _led(pool, *np.transpose(cells))
     for at, (row, month) in enumerate(cells):
         of = pool.readout(as_if, row, month)
+        on_provisional.append(sensitivity(future).errors_of_readout(of))
         forecasts[at], own[at] = completion.forecast(of), _loading_variance(completion, of)
         on_path.append(completion.on_path(of))
         on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
-        if target := pool.leaders.get(row):
-            group = completion.layout.group_of(row)
+        if is_led[at]:
+            target, group = pool.leaders[row], completion.layout.group_of(row)
             x = (
                 completion.completed[:, month - np.arange(len(group.month_weights))]
                 @ group.month_weights
@@ -130,6 +134,7 @@ def joint(
     of_noise = np.tensordot(by_month[noisy] @ transposed(by_month[noisy]), levels, (0, 0))
     shared, sds = _relative_cov(pool, completion, cells), np.sqrt(pooled)
     of_rest += sds[:, None] * shared[:, :, None] * sds
+    of_rest += np.inner(on_provisional, on_provisional)[:, :, None]
     of_rest[range(k), range(k)] += own
     own += pooled * shared.diagonal()[:, None]
     on_cells = np.array([[sds[cell] for cell in cells] for sds in on_noise])
@@ -143,8 +148,9 @@ def draw_cells(
     """(draws, cells): the simulated values, and for a target those of its pool."""
     span = simulation.months
     drawn = simulation.values[:, rows, months - span.start]
-    combined = np.flatnonzero(np.isin(rows, list(pool.leaders)))
+    combined = np.flatnonzero(_led(pool, rows, months))
     completion = own_completion(pool.future(span.stop))
+    on_provisional = sensitivity(completion.future).errors_of_cells(rows, months)
     cells = list(zip(rows[combined].tolist(), months[combined].tolist(), strict=True))
     root = symmetric_root(_relative_cov(pool, completion, cells))
     # As in `over_periods`: a target's errors share a scale, and the normals of its innovations.
@@ -158,6 +164,7 @@ def draw_cells(
         row, at = rows[cell], months[cell] - span.start
         target, group = pool.leaders[row], completion.layout.group_of(row)
         of = pool.readout(completion, row, months[cell])
+        on_provisional[cell] = sensitivity(completion.future).errors_of_readout(of)
         coefficients = of.coefficients[:, span.start : span.stop]
         # As in `joint`: without the target's own innovation, and with the others scaled.
         on_noise = completion.on_innovations(of)[:, span.start : span.stop]
@@ -178,7 +185,14 @@ def draw_cells(
             + np.tensordot(simulation.innovations, change)
             + np.sqrt(own) * normal
         )
-    return np.asarray(drawn)
+    errors = random.standard_normal((len(drawn), on_provisional.shape[1]))
+    return np.asarray(drawn + errors @ on_provisional.T)
+
+
+def _led(pool: Pool, rows: Array, months: Array) -> Array:
+    """(cells,): those that a target's members forecast."""
+    is_provisional = pool.solution.data.provisional.among(rows, months)
+    return np.asarray(np.isin(rows, list(pool.leaders)) & ~is_provisional)
 
 
 def _relative_cov(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Array:

@@ -49,6 +49,29 @@ class Screen:
     precision: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Provisional:
+    """Series whose last value is an estimate. It counts as data, but its period stays open.
+
+    rows, months: (k,), those values' cells. cov: (k, k), of their errors, standardised.
+    """
+
+    rows: Array
+    months: Array
+    cov: Array
+
+    @cached_property
+    def cells(self) -> list[tuple[int, int]]:
+        return list(zip(self.rows.tolist(), self.months.tolist(), strict=True))
+
+    def among(self, rows: Array, months: Array) -> Array:
+        """(cells,): which of some cells are provisional."""
+        return np.asarray(((rows[:, None] == self.rows) & (months[:, None] == self.months)).any(1))
+
+
+_ALL_FINAL = Provisional(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 0)))
+
+
 @dataclass(frozen=True)
 class Data:
     """The modelled series, those with one aggregation side by side.
@@ -71,6 +94,7 @@ class Data:
     excluded: Array
     screen: Screen | None
     raw: Array | None = None
+    provisional: Provisional = _ALL_FINAL
 
     @property
     def months(self) -> int:

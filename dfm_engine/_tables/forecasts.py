@@ -64,7 +64,9 @@ def member_table(pool: Pool, end: int) -> pd.DataFrame:
     rows, months = pool.solution.open_cells(end, chosen=pool.target_rows)
     completion = own_completion(pool.future(months.max(initial=0) + 1))
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
-        if target := pool.targets.get(row):
+        if (row, month) in data.provisional.cells:
+            members = [("provisional", 1.0, data.values[row, month])]
+        elif target := pool.targets.get(row):
             names, weights = (
                 [member.name for member in target.members],
                 target.weights(completion, month),
@@ -112,7 +114,7 @@ def _assumed_cells(
     solution: Solution, assumed: Mapping[Any, Any] | pd.DataFrame
 ) -> dict[Cell, float]:
     """Each assumed cell's standardised value."""
-    data, cells = solution.data, {}
+    data, last, cells = solution.data, solution.last_final(), {}
     for name, values in assumed.items():
         row = data.row(name)
         step = solution.layout.group_of(row).months
@@ -121,7 +123,7 @@ def _assumed_cells(
                 continue
             month = month_to_forecast(data, label)
             month += -(data.calendar.first + month + 1) % step  # To its period's last month.
-            if month <= solution.last[row]:
+            if month <= last[row]:
                 raise ValueError(f'"{name}" has data up to or past {label}. Assume a later period.')
             if (row, month) in cells or not np.isfinite(value):
                 raise ValueError(f'"{name}" in {label} needs one finite value.')

@@ -25,6 +25,7 @@ def news_table(
     after: pd.DataFrame | None,
     targets: Sequence[int],
     end: int,
+    provisional: Sequence[Hashable],
 ) -> pd.DataFrame:
     solution, data = pool.solution, pool.solution.data
     frames = (
@@ -36,7 +37,11 @@ def news_table(
     last = np.maximum(last_observed(old[1]), last_observed(new[1]))
     rows, months = solution.open_cells(end, np.maximum(last, solution.last), targets)
     future = pool.future(max(months.max(initial=0), last.max()) + 1)
-    comparison, parts = Comparison(future, old, new), [_part(0, 0, "", np.zeros(0))]
+    if isinstance(before, Pool):
+        of_before = before.solution.data
+        provisional = [of_before.names[row] for row in of_before.provisional.rows]
+    estimated = np.array([name in provisional for name in data.names])
+    comparison, parts = Comparison(future, old, new, estimated), [_part(0, 0, "", np.zeros(0))]
     on_its_own = (
         OnItsOwn(pool, old, future.months) if pool.spec.pool and comparison.differs else None
     )
@@ -62,7 +67,7 @@ def news_table(
 def _changes(comparison: Comparison, of: Readout, row: int, month: int) -> Parts:
     revised, impacts = comparison.revisions(of)
     parts = [_part(row, month, "revision", impacts, source=revised)]
-    if found := comparison.releases(of):
+    for found in comparison.releases(of):
         cells = {"source": found.rows, "month": found.months, "weight": found.weights}
         values = {"expected": found.expected, "actual": found.actual}
         parts.insert(0, _part(row, month, "release", found.impacts, **cells, **values))

@@ -40,10 +40,11 @@ def release_table(
 def _coming_months(solution: Solution, periods: Mapping[Hashable, Any]) -> Array:
     """(series,): the last month of each one's next period, or of the period named for it."""
     data, steps = solution.data, solution.layout.steps
-    months = solution.last + steps
+    last = solution.last_final()
+    months = last + steps
     for name, label in periods.items():
         row, month = data.row(name), month_to_forecast(data, label)
         months[row] = month + -(data.calendar.first + month + 1) % steps[row]
-        if months[row] <= solution.last[row]:
+        if months[row] <= last[row]:
             raise ValueError(f'"{name}" has data up to or past {label}. Name a later period.')
     return np.asarray(months)

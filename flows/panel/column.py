@@ -13,6 +13,7 @@ from flows.panel import seasonal
 from flows.panel.known import Observed
 from flows.panel.misfits import find_misfits
 from flows.panel.monthly import to_monthly
+from flows.panel.running import RunningMonth, adjusted_as_a_year_before, running_month
 from flows.panel.transforms import Unit
 from flows.periods import (
     FREQUENCY_WORDS,
@@ -26,6 +27,9 @@ from flows.periods import (
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS
 
+# Of the whole months' sd. A series that has long stood still may yet move in the days to come.
+_LEAST_SD = 0.01
+
 
 @dataclass(frozen=True)
 class Column:
@@ -36,6 +40,8 @@ class Column:
     `published` are the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
+    `running` is the estimate of a daily or weekly series' unfinished month, transformed. No other
+    field knows of that month.
 
     After a change of units, `levels` and `adjusted` begin with the new unit, so that any two of
     them compare. `earlier` is then the series as it was up to the change.
@@ -51,6 +57,7 @@ class Column:
     broken_months: Array
     seasonal_reason: str = ""
     earlier: "Column | None" = None
+    running: RunningMonth | None = None
 
     @property
     def step(self) -> int:
@@ -115,17 +122,14 @@ def build_column(
 def _in_one_unit(
     item: Series, observed: Observed | None, start: date | None, cache: Path | None
 ) -> Column:
-    broken = none = np.zeros(0, dtype=np.int64)
     if observed and len(observed.values) and observed.frequency not in MONTHS_IN:
-        inner = np.unique(month_number(observed.periods))[1:-1]
-        observed = to_monthly(observed, item.aggregate)
-        broken = np.setdiff1d(inner, month_number(observed.periods))
-        broken = broken[broken >= month_number(start)] if start else broken
+        return _of_days_or_weeks(item, observed, start, cache)
+    none = np.zeros(0, dtype=np.int64)
     frequency = observed.frequency if observed else item.frequency
     unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
     if observed is None or not len(observed.values):
         empty = np.zeros(0)
-        return Column(unit, none, empty, empty, empty, first_day(none), item.seasonal, broken)
+        return Column(unit, none, empty, empty, empty, first_day(none), item.seasonal, none)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
     # Every period gets a place, so that no difference is taken across a gap.
@@ -151,8 +155,36 @@ def _in_one_unit(
         values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
     return Column(
-        unit, months[kept], values[kept], levels, adjusted, observed.periods, method, broken, reason
+        unit, months[kept], values[kept], levels, adjusted, observed.periods, method, none, reason
     )
+
+
+def _of_days_or_weeks(
+    item: Series, observed: Observed, start: date | None, cache: Path | None
+) -> Column:
+    whole = to_monthly(observed, item.aggregate)
+    column = _in_one_unit(item, whole, start, cache)
+    first, last = month_number(observed.periods[[0, -1]])
+    broken = np.setdiff1d(np.arange(first + 1, last), month_number(whole.periods))
+    broken = broken[broken >= month_number(start)] if start else broken
+    wanted = item.running_month and column.varies
+    level = running_month(observed, item.aggregate) if wanted else None
+    return replace(column, broken_months=broken, running=level and _transformed(level, column))
+
+
+def _transformed(level: RunningMonth, column: Column) -> RunningMonth | None:
+    """None if the transform needs a month that is missing. The whole months stay as they are."""
+    unit, skipped = column.unit, np.full(level.month - column.level_months[-1] - 1, np.nan)
+    levels, adjusted = (np.append(part, skipped) for part in (column.levels, column.adjusted))
+    pair = np.array([level.value, level.value + level.sd])
+    with np.errstate(all="ignore"):
+        if unit.series.seasonal == "adjust" and column.seasonal_method != "unadjusted":
+            pair = adjusted_as_a_year_before(pair, levels, adjusted)
+        transform = TRANSFORMS[unit.series.transform]
+        pair = np.array([transform.apply(np.append(adjusted, one), 12)[-1] for one in pair])
+        value, higher = unit.unpublish(pair) if unit.series.measure == "annualized" else pair
+    sd = max(abs(higher - value), _LEAST_SD * column.values.std())
+    return replace(level, value=value, sd=sd) if np.isfinite(value + higher) else None
 
 
 def _refuse_total_falls(unit: Unit, months: Array) -> None:

@@ -14,6 +14,7 @@ from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
 from flows.panel.known import Known, Observed
 from flows.panel.overdue import is_overdue
+from flows.panel.running import RunningMonth
 from flows.periods import first_day, period_label
 from flows.project.recipe import Recipe
 from flows.project.series import Series
@@ -32,17 +33,24 @@ class Panel:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """Months by series, with each value in its period's last month."""
+        """Months by series, with each value in its period's last month, running ones included."""
         stamped = [column.months + column.step - 1 for column in self.columns.values()]
         # A constant series is left out of the fit, so it must not lengthen the sample either.
         varies = [column.varies for column in self.columns.values()]
         first = min(months[0] for months, counts in zip(stamped, varies, strict=True) if counts)
-        last = max(months[-1] for months in stamped if len(months))
+        ends = [months[-1] for months in stamped if len(months)]
+        last = max(ends + [running.month for running in self.running.values()])
         cells = np.full((last + 1 - first, len(stamped)), np.nan)
         for at, (months, column) in enumerate(zip(stamped, self.columns.values(), strict=True)):
             cells[months[months >= first] - first, at] = column.values[months >= first]
+            if column.running:
+                cells[column.running.month - first, at] = column.running.value
         index = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq="M")
         return pd.DataFrame(cells, index, list(self.columns))
+
+    @property
+    def running(self) -> dict[str, RunningMonth]:
+        return {name: column.running for name, column in self.columns.items() if column.running}
 
     def levels(self, names: Iterable[str]) -> pd.DataFrame:
         """As `frame`, for some series before their transforms, and since any change of units."""
@@ -123,7 +131,7 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
         yield (
             "gaps",
             f"loses {len(broken)} month(s) to gaps in its days or weeks, the latest {latest}. "
-            "If these are long holidays, give it as a monthly series.",
+            "Fill the gaps of over three weeks, or give it as a monthly series.",
         )
     if not len(column.months):
         return

@@ -24,6 +24,7 @@ _SPREADSHEET_TRUTH = {
 _SYNONYMS: dict[Any, Any] = {
     "seasonal": _PAPER_SEASONAL,
     "annualize": _SPREADSHEET_TRUTH,
+    "running_month": _SPREADSHEET_TRUTH,
     "measure": {"annualised": "annualized"},
 }
 _MINUS = re.compile("[\u2010-\u2015\u2212]")
@@ -41,10 +42,9 @@ class Series(Settings):
     release_lag_days: int | None = Field(default=None, ge=-366, le=3660)
     aggregate: Literal["mean", "sum", "last"] = "mean"
     measure: Literal["level", "growth", "annualized", "yoy"] = "level"
+    running_month: bool = True
 
-    @field_validator(
-        "frequency", "transform", "annualize", "seasonal", "aggregate", "measure", mode="before"
-    )
+    @field_validator("frequency", "transform", "aggregate", *_SYNONYMS, mode="before")
     @classmethod
     def _any_spelling(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str):

@@ -15,6 +15,7 @@ from flows.report.page import write_page
 from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
 from flows.report.results import Target, open_results
+from flows.report.running import months_in
 from flows.report.wording import long_date
 from storage.reader import Reader
 
@@ -34,6 +35,7 @@ def write_report(
             "run": run,
             "as_of": long_date(run["as_of"]),
             "targets": [_briefing(target) for target in results.targets],
+            "months_in": months_in(results),
             "heat": heat_map(results),
             "alerts": alerts(reader, issues),
             "issues": issues,

@@ -60,7 +60,10 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
         name for name, column in new.columns.items() if column.unit == old.columns[name].unit
     ]
     old_frame = old.frame if len(comparable) == len(old.columns) else old.frame[comparable]
-    news = columns_of(fit.news(old_frame, new.frame, until=last_month(new, recipe.horizon)))
+    # Without a new day, an estimate moves only because older days were revised.
+    extended = [name for name in old.running if _reach(new, name) > _reach(old, name)]
+    until = last_month(new, recipe.horizon)
+    news = columns_of(fit.news(old_frame, new.frame, until=until, provisional=extended))
     expected, actual, weight = np.array([news["expected"], news["actual"], news["weight"]])
     for series, at in rows_by(news["series"]).items():
         unit, before, after = new.columns[series].unit, expected[at], actual[at]
@@ -75,3 +78,11 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
         "actual": actual,
         "weight": weight,
     }
+
+
+def _reach(panel: Panel, name: str) -> float:
+    """How far a series' data goes, in months since 1970."""
+    column = panel.columns[name]
+    if column.running:
+        return column.running.month + column.running.share
+    return float(column.months.max(initial=-1) + column.step)

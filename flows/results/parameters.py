@@ -1,6 +1,7 @@
 """A fit's posterior, and what it had to go on, as rows for the store."""
 
 import numpy as np
+import pandas as pd
 
 from dfm_engine import Fit
 from flows.panel.panel import Panel
@@ -47,6 +48,8 @@ def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
     tables: dict[RunPart, Columns] = {}
     if model.noise_tail_dof:
         weights = fit.weights
+        for name, running in panel.running.items():
+            weights.loc[pd.Period(ordinal=running.month, freq="M"), name] = np.nan
         months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
         series = weights.columns[columns]
         periods = period_starts(series, weights.index[months], panel)

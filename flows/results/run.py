@@ -66,7 +66,11 @@ class Result:
 
 def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
     summed = [name for total, parts in recipe.parts.items() for name in (total, *parts)]
-    options = {**recipe.fit_options, "levels": panel.levels(summed) if summed else None}
+    options = {
+        **recipe.fit_options,
+        "levels": panel.levels(summed) if summed else None,
+        "provisional": {name: running.sd for name, running in panel.running.items()},
+    }
     with warnings.catch_warnings():
         # Both are reported as findings and in `runs` instead.
         warnings.simplefilter("ignore", DataWarning)

@@ -101,9 +101,9 @@ def test_five_week_months_are_whole_and_unfinished_ones_wait(how, january, febru
     assert as_dict(to_monthly(weeks, how)) == {"2020-01": january, "2020-02": february}
 
 
-def test_a_month_with_a_missing_week_or_a_late_start_is_left_out():
+def test_a_month_with_three_missing_weeks_or_a_late_start_is_left_out():
     values = np.arange(16.0)
-    values[5] = np.nan
+    values[4:7] = np.nan
     assert list(as_dict(to_monthly(observed(values, "W", "2020-01-10"), "sum"))) == [
         "2020-03",
         "2020-04",
@@ -118,9 +118,9 @@ def test_working_days_complete_a_month_that_ends_on_a_weekend_despite_a_holiday(
 
 
 @pytest.mark.parametrize(("start", "warnings"), [(None, 1), (date(2020, 3, 1), 0)])
-def test_a_month_lost_to_a_long_holiday_is_named_but_an_unfinished_one_is_not(start, warnings):
+def test_a_month_lost_to_a_gap_is_named_but_an_unfinished_one_is_not(start, warnings):
     values = np.arange(100.0)
-    values[27:34] = np.nan
+    values[24:41] = np.nan
     panel = Panel(date(2020, 5, 20), {"x": column(values, "D", start)})
     said = [finding.message for finding in panel.findings()]
     assert len(said) == warnings
