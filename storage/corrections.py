@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime
+from typing import Any
 
 import pyarrow as pa
 
+from storage.record import log_ingest
 from storage.store import Store
 
 # In this order, as each reads what the next ones change.
@@ -22,6 +24,7 @@ def log_correction(
     action: str,
     subjects: Iterable[tuple[str, date | None]],
     new_name: str | None = None,
+    **details: Any,
 ) -> None:
     """`subjects` are series, each with a vintage."""
     entry = {
@@ -30,9 +33,15 @@ def log_correction(
         "action": action,
         "new_name": new_name,
         "last_offer_id": store.value("last_offer_id"),
+        **details,
     }
     rows = [entry | {"series": series, "vintage": vintage} for series, vintage in subjects]
     store.insert("correction_log", pa.Table.from_pylist(rows))
+
+
+def log_override(store: Store, action: str, since: date | None, details: Mapping[str, Any]) -> None:
+    subjects = [(details["series"], since)]
+    log_correction(store, action, subjects, ingest_id=log_ingest(store), **details)
 
 
 def rename_series(store: Store, old: str, new: str, takeover: date | None) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-_FILES = ("reads.sql", "reports.sql", "writes.sql", "record.sql", "corrections.sql")
+_FILES = ("reads.sql", "reports.sql", "writes.sql", "record.sql", "corrections.sql", "desk.sql")
 OFFLINE = {"autoinstall_known_extensions": False}
 
 

@@ -52,10 +52,13 @@ WHERE linked.run_id IS NULL
     OR linked.previous_data_hash IS DISTINCT FROM actual.previous_data_hash;
 
 -- name: current_runs_on
-SELECT * FROM run_log WHERE is_current AND as_of IN (SELECT unnest($dates));
+SELECT * FROM _runs WHERE is_current AND as_of IN (SELECT unnest($dates)) ORDER BY run_id;
 
 -- name: listed_series
 SELECT * FROM project_series;
+
+-- name: listed_models
+SELECT model FROM project_models ORDER BY model_rank;
 
 -- name: next_run_id
 SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM run_log;

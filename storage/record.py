@@ -29,12 +29,18 @@ def save_offers(
     store.insert("offer_rows", rows)
 
 
-def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
-    if not added.num_rows and not replaced.num_rows:
-        return
+def log_ingest(store: Store) -> int:
+    """The number of a change in what runs see."""
     ingest_id: int = store.value("last_ingest") + 1
     now = datetime.now(UTC).replace(tzinfo=None)
     store.insert("ingest_log", pa.table({"ingest_id": [ingest_id], "ingested_at": [now]}))
+    return ingest_id
+
+
+def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None:
+    if not added.num_rows and not replaced.num_rows:
+        return
+    ingest_id = log_ingest(store)
     if replaced.num_rows:
         store.execute("replace_observations", replaced, ingest_id=ingest_id)
     store.insert("observation_log", with_constants(added, added_by=ingest_id))

@@ -37,6 +37,7 @@ GROUP BY ALL ORDER BY ALL;
 WITH corrected AS (
     SELECT greatest(added_by, replaced_by) AS ingest_id, min(vintage) AS since
     FROM observation_log GROUP BY ALL
+    UNION ALL SELECT ingest_id, coalesce(vintage, DATE '0001-01-01') FROM correction_log
 )
 SELECT model, as_of, data_hash, settings FROM run_log AS run JOIN settings_log USING (settings_hash)
 WHERE is_current AND NOT is_pseudo AND EXISTS (
@@ -86,7 +87,7 @@ SELECT series, max(vintage) AS vintage FROM observations WHERE vintage <= $as_of
 -- name: newest_attempts
 -- Each model's last try at its newest real date, and the newest date that it has a run for.
 SELECT *, max(as_of) FILTER (is_current) OVER (PARTITION BY model) AS last_success
-FROM run_log WHERE NOT is_pseudo
+FROM run_log WHERE NOT is_pseudo AND NOT is_forgotten
 QUALIFY row_number() OVER (PARTITION BY model ORDER BY as_of DESC, run_id DESC) = 1;
 
 -- name: movers
@@ -100,8 +101,8 @@ SELECT name FROM project_info;
 SELECT DISTINCT model FROM run_log WHERE is_current;
 
 -- name: nearest_run
-SELECT run_log.*, settings
-FROM run_log JOIN settings_log USING (settings_hash) LEFT JOIN project_models USING (model)
+SELECT _runs.*, settings
+FROM _runs JOIN settings_log USING (settings_hash) LEFT JOIN project_models USING (model)
 WHERE is_current AND model = coalesce($model, model)
 ORDER BY abs(as_of - CAST($as_of AS DATE)), model_rank NULLS LAST, is_pseudo, as_of DESC
 LIMIT 1;
@@ -117,7 +118,7 @@ SELECT member, period, weight, forecast FROM members WHERE run_id = $run_id AND 
 SELECT
     series, period, expected_on, expected, sd, target, target_period, impact_per_sd,
     coalesce(name, series) AS name, period_label, target_period_label, unit, dated_by, is_late
-FROM calendar LEFT JOIN project_series USING (series)
+FROM _calendar LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id
 ORDER BY expected_on, series, target, target_period;
 
@@ -142,7 +143,10 @@ WHERE run_id = $run_id AND target = $series
 ORDER BY period, part = 'residual', name;
 
 -- name: forecast_paths
-SELECT is_pseudo, period, period_label, as_of, forecast, lower_90, upper_90 FROM forecasts
+SELECT
+    is_pseudo, period, period_label, as_of, forecast, lower_90, upper_90,
+    run_id IN (SELECT run_id FROM _made_again) AS is_made_again
+FROM forecasts
 WHERE model = $model AND series = $series AND period IN (SELECT unnest($periods))
     AND as_of BETWEEN CAST($as_of AS DATE) - 400 AND $as_of
 ORDER BY period, is_pseudo, as_of;

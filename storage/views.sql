@@ -26,18 +26,26 @@ WHERE run_id IS NULL OR is_current
 GROUP BY ALL;
 
 CREATE OR REPLACE VIEW corrections AS
-SELECT correction_id, made_at, action, series, vintage, new_name FROM correction_log;
+SELECT correction_id, made_at, action, series, vintage, new_name, period, value, reason
+FROM correction_log;
 
 CREATE OR REPLACE VIEW _runs AS
 SELECT run_log.*, coalesce(model_rank = 0, false) AS is_headline
 FROM run_log LEFT JOIN project_models USING (model);
 
+-- The runs that took over from another of their model and date. A forgotten run does not count.
+CREATE OR REPLACE VIEW _made_again AS
+SELECT run_id, lag(run_id) OVER earlier AS replaces_run_id, min(run_id) OVER earlier AS first_run_id
+FROM run_log WHERE status = 'succeeded' AND NOT is_forgotten
+WINDOW earlier AS (PARTITION BY model, as_of, is_pseudo ORDER BY run_id)
+QUALIFY replaces_run_id IS NOT NULL;
+
 CREATE OR REPLACE VIEW runs AS
 SELECT
     run_id, model, as_of, is_pseudo, is_headline, status, is_current, error, started_at, seconds,
     elbo, iterations, converged, n_series, n_periods, n_observations, settings, data_hash,
-    code_version, flow_run_id, method_revision
-FROM _runs JOIN settings_log USING (settings_hash);
+    code_version, flow_run_id, method_revision, replaces_run_id, is_forgotten
+FROM _runs JOIN settings_log USING (settings_hash) LEFT JOIN _made_again USING (run_id);
 
 CREATE OR REPLACE VIEW elbo_trace AS SELECT run_id, iteration, elbo FROM _run_elbo;
 
@@ -52,17 +60,19 @@ CREATE OR REPLACE MACRO _kind(horizon) AS
 CASE sign(horizon) WHEN -1 THEN 'backcast' WHEN 0 THEN 'nowcast' ELSE 'forecast' END;
 
 -- The models' forecasts and the benchmarks' that were made beside them.
-CREATE OR REPLACE VIEW _forecasts AS
+CREATE OR REPLACE VIEW _all_forecasts AS
 SELECT
-    benchmark, run_id, model, as_of, is_pseudo, is_headline, series, period,
+    is_current, benchmark, run_id, model, as_of, is_pseudo, is_headline, series, period,
     _period_label(period, frequency) AS period_label,
     _kind(horizon) AS kind, horizon, unit, forecast, sd,
     lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
     lower_68, upper_68, prob_below_zero
 FROM (
     SELECT NULL::VARCHAR AS benchmark, * FROM _run_forecasts UNION ALL SELECT * FROM _run_benchmarks
-) JOIN _runs USING (run_id)
-WHERE is_current;
+) JOIN _runs USING (run_id);
+
+CREATE OR REPLACE VIEW _forecasts AS
+SELECT * EXCLUDE (is_current) FROM _all_forecasts WHERE is_current;
 
 CREATE OR REPLACE VIEW forecasts AS
 SELECT * EXCLUDE (benchmark) FROM _forecasts WHERE benchmark IS NULL;
@@ -72,6 +82,15 @@ SELECT * FROM forecasts
 WHERE run_id IN (
     SELECT arg_max(run_id, as_of) FROM run_log WHERE is_current AND NOT is_pseudo GROUP BY model
 );
+
+CREATE OR REPLACE VIEW replaced_forecasts AS
+SELECT * EXCLUDE (is_current, benchmark) FROM _all_forecasts
+WHERE benchmark IS NULL AND run_id IN (SELECT replaces_run_id FROM _made_again);
+
+CREATE OR REPLACE VIEW pinned AS
+SELECT f.* EXCLUDE (is_current, benchmark), figure, note, pinned_at
+FROM _all_forecasts AS f JOIN run_figures USING (run_id, series, period) JOIN pin_log USING (run_id)
+WHERE benchmark IS NULL;
 
 CREATE OR REPLACE VIEW outlook AS
 SELECT
@@ -97,9 +116,9 @@ FROM (
 ) JOIN _runs USING (run_id)
 WHERE is_current AND level IS NOT NULL;
 
-CREATE OR REPLACE VIEW calendar AS
+CREATE OR REPLACE VIEW _calendar AS
 SELECT
-    series, c.period, expected_on, expected, sd, target, target_period, impact_per_sd,
+    is_current, series, c.period, expected_on, expected, sd, target, target_period, impact_per_sd,
     run_id, model, as_of, is_pseudo, is_headline,
     _period_label(c.period, own.frequency) AS period_label, own.unit,
     _period_label(target_period, of_target.frequency) AS target_period_label, dated_by, is_late
@@ -107,8 +126,9 @@ FROM _run_calendar AS c
 JOIN _runs USING (run_id)
 JOIN _run_availability AS own USING (run_id, series)
 JOIN (SELECT run_id, series AS target, frequency FROM _run_availability) AS of_target
-    USING (run_id, target)
-WHERE is_current;
+    USING (run_id, target);
+
+CREATE OR REPLACE VIEW calendar AS SELECT * EXCLUDE (is_current) FROM _calendar WHERE is_current;
 
 CREATE OR REPLACE VIEW members AS
 SELECT

@@ -19,6 +19,7 @@ SELECT DISTINCT digest, held_by FROM part_log WHERE digest IN (SELECT unnest($di
 -- name: runs_to_prune
 SELECT run_id, as_of FROM run_log
 WHERE as_of < $before AND run_id IN (SELECT run_id FROM part_log WHERE part = 'fits')
+    AND run_id NOT IN (SELECT run_id FROM pin_log)
 ORDER BY as_of;
 
 -- name: unlink_parts
