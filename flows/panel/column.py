@@ -40,6 +40,7 @@ class Column:
     `published` are the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
+    `season` is what our adjustment took out, and will take out of the periods to come.
     `running` is the estimate of a daily or weekly series' unfinished month, transformed. No other
     field knows of that month.
 
@@ -56,6 +57,7 @@ class Column:
     seasonal_method: str
     broken_months: Array
     seasonal_reason: str = ""
+    season: seasonal.Season | None = None
     earlier: "Column | None" = None
     running: RunningMonth | None = None
 
@@ -136,12 +138,13 @@ def _in_one_unit(
     levels = np.full(len(months), np.nan)
     levels[(stamped - stamped[0]) // step] = observed.values
     in_sample = months + step > (month_number(start) if start else months[0])
-    adjusted, method, reason = levels, str(item.seasonal), ""
+    adjustment = seasonal.Adjustment(levels, item.seasonal)
     if item.seasonal == "adjust":
         first = int(months[0] + 1970 * 12) // step
         # No transform looks further back than a year.
         needed = int((~in_sample).sum()) - unit.per_year
-        adjusted, method, reason = seasonal.adjust(levels, first, unit.per_year, cache, needed)
+        adjustment = seasonal.adjust(levels, first, unit.per_year, cache, needed)
+    adjusted, method, reason, season = adjustment
     transform = TRANSFORMS[item.transform]
     with np.errstate(all="ignore"):
         values = transform.apply(adjusted, unit.per_year)
@@ -155,7 +158,16 @@ def _in_one_unit(
         values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
     return Column(
-        unit, months[kept], values[kept], levels, adjusted, observed.periods, method, none, reason
+        unit,
+        months[kept],
+        values[kept],
+        levels,
+        adjusted,
+        observed.periods,
+        method,
+        none,
+        reason,
+        season,
     )
 
 

@@ -1,6 +1,7 @@
 """Seasonal adjustment of one vintage of one series, and a test for whether it needs any."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from flows.panel import x13
+from flows.panel.holidays import feast_effects
 from flows.panel.shape import centred_ranks
 from flows.panel.x13_program import X13Error
 from flows.periods import Array
@@ -23,16 +25,46 @@ _LEAST_YEARS = 10
 _FEWEST_TO_CHOOSE_FROM = 4
 
 
+@dataclass(frozen=True)
+class Season:
+    """What the time of year and the calendar do: unadjusted = adjusted * ratio + shift.
+
+    Both have a place for each period from `first` on, to some years past the last value.
+    """
+
+    first: int
+    per_year: int
+    ratio: Array
+    shift: Array
+
+    def put_back(self, adjusted: Array, months: Array) -> Array:
+        """For the periods that begin in these months, counted from 1970. The last year repeats."""
+        places = (months + 1970 * 12) // (12 // self.per_year) - self.first
+        years_over = np.maximum(places - len(self.ratio) + self.per_year, 0) // self.per_year
+        at = np.maximum(places - years_over * self.per_year, 0)
+        return np.where(places >= 0, adjusted * self.ratio[at] + self.shift[at], np.nan)
+
+    def taken_out(self, values: Array) -> Array:
+        """Of values from `first` on."""
+        return np.asarray((values - self.shift[: len(values)]) / self.ratio[: len(values)])
+
+
 class Adjustment(NamedTuple):
     """`reason` is why X-13 failed at its last failed attempt, if there was one."""
 
     values: Array
     method: str
     reason: str = ""
+    season: Season | None = None
 
 
 def adjust(
-    values: Array, first: int, per_year: int, cache: Path | None, needed: int = 0
+    values: Array,
+    first: int,
+    per_year: int,
+    cache: Path | None,
+    needed: int = 0,
+    feasts: Sequence[str] = (),
 ) -> Adjustment:
     """`first` counts periods from year 0, and `needed` is the first position that the model uses.
 
@@ -41,42 +73,65 @@ def adjust(
     running = (first + len(values)) % per_year  # The periods of a year that has not ended.
     cut = max(min(needed, len(values) - running - _LEAST_YEARS * per_year), 0)
     cut += int(np.isfinite(values[cut:]).argmax())
-    found = _by_best_method(x13.Span(values[cut:], first + cut, per_year), running, cache)
-    adjusted = np.concatenate([np.full(cut, np.nan), found.values])
-    return found._replace(values=np.where(np.isnan(values), np.nan, adjusted))
-
-
-def _by_best_method(span: x13.Span, running: int, cache: Path | None) -> Adjustment:
-    """The model is chosen from whole years, so it stands until another ends or one is revised."""
-    values, per_year = span.values, span.per_year
-    if per_year == 1 or np.isfinite(values).sum() < 2 * per_year + 1:
+    span = x13.Span(values[cut:], first + cut, per_year)
+    if per_year == 1 or np.isfinite(span.values).sum() < 2 * per_year + 1:
         return Adjustment(values, "unadjusted")
-    settled = np.flatnonzero(np.isfinite(values[: len(values) - running]))
-    basis = span
-    if len(settled) >= _FEWEST_TO_CHOOSE_FROM * per_year:
-        basis = replace(span, values=values[: settled[-1] + 1])
-    reason = ""
+    # All that is chosen rests on whole years, so it stands until another ends or one is revised.
+    seen = np.flatnonzero(np.isfinite(span.values[: len(span.values) - running]))
+    settled = seen[-1] + 1 if len(seen) >= _FEWEST_TO_CHOOSE_FROM * per_year else len(span.values)
+    of_feasts = _of_feasts(span, settled, feasts)
+    rest, method, reason = _by_best_method(
+        replace(span, values=of_feasts.taken_out(span.values)), settled, cache
+    )
+    season = replace(
+        rest,
+        ratio=rest.ratio * of_feasts.ratio,
+        shift=rest.shift * of_feasts.ratio + of_feasts.shift,
+    )
+    adjusted = np.concatenate([np.full(cut, np.nan), season.taken_out(span.values)])
+    return Adjustment(adjusted, method, reason, season)
+
+
+def _season(span: x13.Span, factors: Array, are_ratios: bool) -> Season:
+    ratio, shift = (factors, 0 * factors) if are_ratios else (np.ones_like(factors), factors)
+    return Season(span.first, span.per_year, ratio, shift)
+
+
+def _of_feasts(span: x13.Span, settled: int, feasts: Sequence[str]) -> Season:
+    effects = np.zeros(len(span.values) + x13.YEARS_AHEAD * span.per_year)
+    if feasts:
+        basis = np.log(span.values[:settled]) if span.is_positive else span.values[:settled]
+        effects = feast_effects(basis, span.first, span.per_year, feasts, len(effects))
+    return _season(span, np.exp(effects) if span.is_positive else effects, span.is_positive)
+
+
+def _by_best_method(span: x13.Span, settled: int, cache: Path | None) -> tuple[Season, str, str]:
+    """The season, the method and the reason for a fallback."""
+    basis, reason = replace(span, values=span.values[:settled]), ""
     for method, search in _ATTEMPTS:
         try:
-            model = x13.choose(basis, search, bool(np.nanmin(values) > 0), cache)
-            return Adjustment(x13.adjust(span, model, cache), method, reason)
+            model = x13.choose(basis, search, span.is_positive, cache)
+            season = _season(span, x13.factors(span, model, cache), model.in_logs)
+            if span.is_positive and np.nanmin(season.taken_out(span.values)) <= 0:
+                raise X13Error("It made a positive series zero or negative.")
+            return season, method, reason
         except X13Error as error:
             reason = str(error)
-    return Adjustment(_stl(values, per_year), "stl", reason)
+    return _stl(span), "stl", reason
 
 
-def _stl(values: Array, per_year: int) -> Array:
+def _stl(span: x13.Span) -> Season:
     from statsmodels.tsa.seasonal import STL  # Slow to import, and seldom needed.
 
-    positive = np.nanmin(values) > 0
-    scaled = np.log(values) if positive else values
-    seen, time = np.isfinite(scaled), np.arange(len(values))
-    seasonal = np.zeros(len(values))
+    scaled = np.log(span.values) if span.is_positive else span.values
+    seen, time = np.isfinite(scaled), np.arange(len(scaled))
+    seasonal = np.zeros(len(scaled))
     # STL spreads one NaN over everything. Gaps are bridged, the second time with their season.
     for _ in range(1 if seen.all() else 3):
         filled = np.interp(time, time[seen], (scaled - seasonal)[seen]) + seasonal
-        seasonal = STL(filled, period=per_year, seasonal=11, robust=True).fit().seasonal
-    return np.asarray(np.exp(scaled - seasonal) if positive else scaled - seasonal)
+        seasonal = STL(filled, period=span.per_year, seasonal=11, robust=True).fit().seasonal
+    seasonal = np.append(seasonal, np.tile(seasonal[-span.per_year :], x13.YEARS_AHEAD))
+    return _season(span, np.exp(seasonal) if span.is_positive else seasonal, span.is_positive)
 
 
 def is_plainly_seasonal(values: Array, per_year: int) -> bool:

@@ -26,6 +26,8 @@ CALENDAR = (
 # The search for outliers grows with the square of the span, so the model sees at most this many
 # years before the running one. The seasonal filters still see them all.
 _MODEL_YEARS = 25
+# How many years of seasonal factors it forecasts.
+YEARS_AHEAD = 3
 _OUTLIER = re.compile(r"(?:ao|ls)(\d+)\.\w+")
 
 
@@ -45,6 +47,10 @@ class Span:
     def scale(self) -> float:
         """Its tables have a fixed number of digits, and no value may equal the code for a gap."""
         return float(np.nanmax(np.abs(self.values))) / 1000 or 1.0
+
+    @property
+    def is_positive(self) -> bool:
+        return bool(np.nanmin(self.values) > 0)
 
     def date(self, period: int) -> str:
         return f"{period // self.per_year}.{period % self.per_year + 1}"
@@ -82,23 +88,26 @@ def choose(span: Span, search: str, may_take_logs: bool, cache: Path | None) -> 
     return Model(in_logs, arima[1], tuple(regressors), modelled_from, year * span.per_year)
 
 
-def adjust(span: Span, model: Model, cache: Path | None) -> Array:
-    """Estimates the coefficients, looks for recent outliers, and applies the X-11 filters."""
+def factors(span: Span, model: Model, cache: Path | None) -> Array:
+    """The seasonal and calendar factors, to `YEARS_AHEAD` past the span: ratios under logs.
+
+    It estimates the coefficients, looks for recent outliers, and applies the X-11 filters.
+    """
+    ahead = YEARS_AHEAD * span.per_year
     regressors = "\n".join(model.regressors)
     spec = (
         f"{_series(span, model.modelled_from)}"
         f"transform{{function={'log' if model.in_logs else 'none'}}}\n"
         + (f"regression{{variables=(\n{regressors}\n)}}\n" if regressors else "")
         + f"arima{{model={model.arima}}}\noutlier{{span=({span.date(model.open_from)},)}}\n"
-        f"x11{{mode={'mult' if model.in_logs else 'add'} save=(d11)}}\n"
+        f"forecast{{maxlead={ahead}}}\n"
+        f"x11{{mode={'mult' if model.in_logs else 'add'} appendfcst=yes save=(d16)}}\n"
     )
-    [table] = run(spec, ("d11",), cache)
-    adjusted = _numbers(table) * span.scale
-    if len(adjusted) != len(span.values) or not np.isfinite(adjusted).all():
-        raise X13Error("Its adjusted series is incomplete.")
-    if np.nanmin(span.values) > 0 and adjusted.min() <= 0:
-        raise X13Error("It made a positive series zero or negative.")
-    return adjusted
+    [table] = run(spec, ("d16",), cache)
+    found = _numbers(table)
+    if len(found) != len(span.values) + ahead or not np.isfinite(found).all():
+        raise X13Error("Its seasonal factors are incomplete.")
+    return found if model.in_logs else found * span.scale
 
 
 def _series(span: Span, modelled_from: int) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flows.panel.column import Column
-from flows.panel.seasonal import is_plainly_seasonal
+from flows.panel.seasonal import Season, is_plainly_seasonal
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, period_label
 from flows.project.year_to_date import own_amounts
@@ -21,6 +21,7 @@ class Levels:
     They are adjusted if the model's values are. Only those transformed by `yoy` or `ytd_yoy` can
     still be `seasonal`, and then one period does not compare with the next.
     All are in one unit. `earlier` has the levels in each unit that the series had before.
+    Where we adjust the series, `unadjusted` are the office's levels, and `season` what we took out.
     """
 
     unit: Unit
@@ -29,6 +30,8 @@ class Levels:
     label: str
     seasonal: bool = False
     earlier: tuple["Levels", ...] = ()
+    unadjusted: "Levels | None" = None
+    season: Season | None = None
 
     @property
     def step(self) -> int:
@@ -44,6 +47,11 @@ class Levels:
         places = (months - self.first) // self.step
         inside = (places >= 0) & (places < len(self.values))
         return np.where(inside, self.values[np.where(inside, places, 0)], np.nan)
+
+    def change(self, now: Array, before: Array) -> Array:
+        if not self.in_percent:
+            return np.asarray(now - before)
+        return np.asarray(100 * (now / np.where(before > 0, before, np.nan) - 1))
 
     def carried_on(self, months: Array, paths: Array) -> Array:
         """(paths, months): the levels, if the last of these periods have the values in `paths`.
@@ -61,14 +69,44 @@ class Levels:
                 levels[:, at] = undo(paths[:, at - start], *earlier)
         return levels
 
+    def with_season(self, months: Array, levels: Array) -> Array:
+        """(paths, months): the office's levels, from ours that are published or carried on."""
+        if self.unadjusted is None or self.season is None:
+            return levels
+        unit = self.unit
+        if unit.series.measure == "level":
+            published = self.unadjusted.at(months)
+            return np.where(np.isnan(published), self.season.put_back(levels, months), published)
+        # The source gives rates, so it is those that have the season.
+        ratios = levels[:, 1:] / levels[:, :-1]
+        if unit.series.measure == "annualized":
+            rates = self.season.put_back(unit.publish(100 * np.log(ratios)), months[1:])
+            return self.unadjusted.carried_on(months, unit.unpublish(rates))
+        rates = self.season.put_back(100 * (ratios - 1), months[1:])
+        return self.unadjusted.carried_on(months, rates)
+
 
 def levels_of(column: Column) -> Levels:
     levels = _in_last_unit(column)
+    if column.unit.series.seasonal == "adjust" and levels.label:
+        unadjusted = _in_last_unit(_unadjusted(column))
+        levels = replace(levels, unadjusted=unadjusted, season=column.season)
     if column.earlier is None:
         return levels
     old = levels_of(column.earlier)
     # The new unit may be too young to show its seasons.
     return replace(levels, seasonal=levels.seasonal or old.seasonal, earlier=(*old.earlier, old))
+
+
+def _unadjusted(column: Column) -> Column:
+    """As far as its levels go, which for a series of rates come from its `values`."""
+    if column.unit.series.measure == "level":
+        return replace(column, adjusted=column.levels)
+    kept = np.isin(column.level_months, column.months)
+    rates = column.levels[kept]
+    if column.unit.series.measure == "annualized":
+        rates = column.unit.unpublish(rates)
+    return replace(column, months=column.level_months[kept], values=rates)
 
 
 def _in_last_unit(column: Column) -> Levels:

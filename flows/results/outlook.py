@@ -18,6 +18,7 @@ from flows.results.levels import Levels
 _MOST_PERIODS = 64
 _COMPARED = {
     "growth": "on the previous period",
+    "unadjusted_growth": "on the previous period",
     "yoy": "on a year before",
     "annual": "of the year's mean on the year before's",
     "carry_over": "of the year's mean on the year before's, at the last published level",
@@ -59,20 +60,23 @@ class _Outlook:
     @cached_property
     def keys(self) -> tuple[Array, Array]:
         """The measure and month of each of `figures`."""
-        months = dict.fromkeys(("level", "growth", "yoy"), self.months[self.periods])
-        months |= {"annual": self.years}
+        months = {
+            measure: self.years if measure == "annual" else self.months[self.periods]
+            for measure in self._measures(self.levels, self.levels.at(self.months)[None])
+        }
         measures = np.repeat(list(months), [len(part) for part in months.values()])
         return measures, np.concatenate(list(months.values()))
 
     def figures(self, paths: Array) -> Array:
         """(paths, keys), from the model's values (paths, periods) after the last published one."""
         levels, at = self.levels.carried_on(self.months, paths), self.periods
-        measures = {"level": levels[:, at], **self._changes(levels)}
+        measures = self._measures(self.levels, levels)
         for old in self.levels.earlier:
             # A change that lies wholly in an earlier unit still stands.
-            for measure, changes in self._changes(old.at(self.months)[None]).items():
-                measures[measure] = np.where(np.isnan(changes), measures[measure], changes)
-        if (own := self.column.unit.transform.span) in measures:
+            for measure, changes in self._measures(old, old.at(self.months)[None]).items():
+                if measure in _COMPARED and measure in measures:
+                    measures[measure] = np.where(np.isnan(changes), measures[measure], changes)
+        if (own := self.column.unit.transform.span) in measures and self._is_as_modelled(own):
             # The transform's own values need no level, so they stand across a gap too.
             values = np.tile(self._published_values, (len(paths), 1))
             values[:, -paths.shape[1] :] = paths
@@ -83,12 +87,13 @@ class _Outlook:
         """(years,): NaN for one that is published in full."""
         months = np.arange(self.months[0], self.years[-1] + 12, self.column.step)
         last = self.levels.first + self.column.step * (len(self.levels.values) - 1)
-        figures = self._annual(self.levels.at(np.minimum(months, last))[None])[0]
+        flat = self.levels.at(np.minimum(months, last))[None]
+        figures = self._annual(self.levels.with_season(months, flat))[0]
         return np.where(self.years + 12 - self.column.step > last, figures, np.nan)
 
     def label(self, measure: str) -> str:
         item = self.column.unit.series
-        if measure == "level":
+        if measure not in _COMPARED:
             label = self.levels.label
         elif item.measure in ("growth", "yoy") and not self.levels.label:
             return self.column.unit.label
@@ -96,7 +101,12 @@ class _Outlook:
             label = (
                 f"{'percent growth' if self.levels.in_percent else 'change'} {_COMPARED[measure]}"
             )
-        return label + (", seasonally adjusted" if item.seasonal == "adjust" else "")
+        is_adjusted = item.seasonal == "adjust" and self._is_as_modelled(measure)
+        return label + (", seasonally adjusted" if is_adjusted else "")
+
+    def _is_as_modelled(self, measure: str) -> bool:
+        """Or else it has the season put back."""
+        return self.levels.unadjusted is None or measure in ("level", "growth")
 
     @cached_property
     def _published_values(self) -> Array:
@@ -113,19 +123,19 @@ class _Outlook:
             change |= {"measure": "level", "transform": "log_diff"}
         return replace(self.column.unit, series=item.model_copy(update=change))
 
-    def _changes(self, levels: Array) -> dict[str, Array]:
-        """By measure, from levels (paths, months) in one unit."""
-        at = self.periods
-        return {
-            "growth": self._change(levels[:, at], levels[:, at - 1]),
-            "yoy": self._change(levels[:, at], levels[:, at - self.column.unit.per_year]),
-            "annual": self._annual(levels),
+    def _measures(self, kind: Levels, levels: Array) -> dict[str, Array]:
+        """By measure, from levels (paths, months) of one kind."""
+        at, office = self.periods, kind.with_season(self.months, levels)
+        measures = {
+            "level": levels[:, at],
+            "growth": self.levels.change(levels[:, at], levels[:, at - 1]),
+            "yoy": self.levels.change(office[:, at], office[:, at - self.column.unit.per_year]),
+            "annual": self._annual(office),
         }
-
-    def _change(self, now: Array, before: Array) -> Array:
-        if not self.levels.in_percent:
-            return np.asarray(now - before)
-        return np.asarray(100 * (now / np.where(before > 0, before, np.nan) - 1))
+        if kind.unadjusted:
+            measures["unadjusted_level"] = office[:, at]
+            measures["unadjusted_growth"] = self.levels.change(office[:, at], office[:, at - 1])
+        return measures
 
     def _annual(self, levels: Array) -> Array:
         """(paths, years), from the levels in `months`. A year that they do not finish has NaN."""
@@ -133,7 +143,7 @@ class _Outlook:
         padded = np.full((len(levels), (len(self.years) + 1) * per_year), np.nan)
         padded[:, : levels.shape[1]] = levels
         means = padded.reshape(len(levels), -1, per_year).mean(axis=2)
-        return self._change(means[:, 1:], means[:, :-1])
+        return self.levels.change(means[:, 1:], means[:, :-1])
 
 
 def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> dict[str, Array]:

@@ -49,7 +49,7 @@ def specs(monkeypatch):
 def test_x13_removes_the_season_and_keeps_a_gap():
     smooth, values = with_season(120)
     values[50] = np.nan
-    adjusted, method, _ = seasonal.adjust(values, 2010 * 12, 12, None)
+    adjusted, method, *_ = seasonal.adjust(values, 2010 * 12, 12, None)
     assert method == "x13"
     assert list(np.flatnonzero(np.isnan(adjusted))) == [50]
     assert error(adjusted, smooth) < 0.005
@@ -58,10 +58,18 @@ def test_x13_removes_the_season_and_keeps_a_gap():
 def test_a_series_too_long_for_x13_falls_back_to_stl_and_keeps_its_gaps():
     smooth, values = with_season(1340)
     values[[7, 700, 701]] = np.nan
-    adjusted, method, reason = seasonal.adjust(values, 1910 * 12, 12, None)
+    adjusted, method, reason, _ = seasonal.adjust(values, 1910 * 12, 12, None)
     assert (method, np.isnan(adjusted).sum()) == ("stl", 3)
     assert "exceeds 1020" in reason
     assert error(adjusted, smooth) < 0.005
+
+
+@pytest.mark.parametrize(("months", "shift"), [(125, 0), (125, -200), (29, 0)])
+def test_the_season_is_put_back_years_ahead(months, shift):
+    smooth, values = (part + shift for part in with_season(months + 60))
+    season = seasonal.adjust(values[:months], 2010 * 12, 12, None).season
+    ahead = season.put_back(smooth[months:], 40 * 12 + months + np.arange(60))
+    assert np.std(ahead - values[months:]) < 0.25 * np.std((smooth - values)[months:])
 
 
 @pytest.mark.parametrize(
@@ -69,7 +77,7 @@ def test_a_series_too_long_for_x13_falls_back_to_stl_and_keeps_its_gaps():
 )
 def test_a_short_series_gets_a_recorded_method(quarters, methods):
     values = with_season(3 * quarters)[1][::3].copy()
-    adjusted, method, _ = seasonal.adjust(values, 2010 * 4, 4, None)
+    adjusted, method, *_ = seasonal.adjust(values, 2010 * 4, 4, None)
     assert method in methods
     assert np.isfinite(adjusted).all()
 
@@ -78,7 +86,7 @@ def test_a_short_series_gets_a_recorded_method(quarters, methods):
     ("script", "method"),
     [
         ("exit 0", "stl"),
-        (": > s.d11", "stl"),
+        (": > s.d16", "stl"),
         ("kill -SEGV $$", "stl"),
         ('grep -q automdl s.spc || exec "{real}" "$@"', "x13_airline"),
         ('grep -q aictest s.spc || exec "{real}" "$@"', "x13_airline"),
@@ -90,7 +98,7 @@ def test_an_empty_answer_falls_back(tmp_path, monkeypatch, script, method):
     assert found.method == method
     assert found.reason
     x13_program._remembered.cache_clear()
-    assert seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)[1:] == found[1:]
+    assert seasonal.adjust(with_season(60)[1], 2010 * 12, 12, tmp_path)[1:3] == found[1:3]
 
 
 @pytest.mark.parametrize("script", ["exec sleep 5", "kill -KILL $$"])
@@ -108,7 +116,7 @@ def test_the_same_content_is_adjusted_once(tmp_path, specs):
     values = with_season(72, seed=5)[1]
     first = seasonal.adjust(values, 2010 * 12, 12, tmp_path).values
     x13_program._remembered.cache_clear()
-    again, method, _ = seasonal.adjust(values.copy(), 2010 * 12, 12, tmp_path)
+    again, method, *_ = seasonal.adjust(values.copy(), 2010 * 12, 12, tmp_path)
     assert (method, list(again), len(specs)) == ("x13", list(first), 2)
 
 
@@ -180,7 +188,7 @@ def test_working_days_and_easter_are_removed(per_weekday, before_easter):
 def test_a_series_without_calendar_effects_gets_none():
     values = with_season(150, seed=1)[1]
     span = x13.Span(values, 2005 * 12, 12)
-    plain = x13.adjust(span, x13.choose(span, x13.AUTOMATIC, True, None), None)
+    plain = values / x13.factors(span, x13.choose(span, x13.AUTOMATIC, True, None), None)[:150]
     assert seasonal.adjust(values, 2005 * 12, 12, None).values == pytest.approx(plain, rel=1e-4)
 
 
