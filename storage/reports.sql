@@ -1,17 +1,13 @@
 -- What the summary, the report and the scores read. Each statement is known by the name above it.
 
 -- name: headlines
-SELECT f.*, listed.name
+SELECT f.*, listed.name, listed.headline
 FROM forecasts AS f
 JOIN project_series AS listed USING (series)
 JOIN project_models USING (model)
 WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND NOT is_pseudo)
     AND target_rank IS NOT NULL
 ORDER BY model_rank, target_rank, period;
-
--- name: headline_years
-SELECT * FROM outlook
-WHERE as_of = $as_of AND NOT is_pseudo AND measure = 'annual' AND period >= date_trunc('year', as_of);
 
 -- name: scores
 SELECT
@@ -108,7 +104,8 @@ ORDER BY abs(as_of - CAST($as_of AS DATE)), model_rank NULLS LAST, is_pseudo, as
 LIMIT 1;
 
 -- name: series_forecasts
-SELECT f.*, coalesce(name, series) AS name FROM forecasts AS f LEFT JOIN project_series USING (series)
+SELECT f.*, coalesce(name, series) AS name, headline
+FROM forecasts AS f LEFT JOIN project_series USING (series)
 WHERE run_id = $run_id AND series = $series ORDER BY period;
 
 -- name: members

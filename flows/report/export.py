@@ -8,7 +8,7 @@ from pathlib import Path
 from flows.project.location import Location
 from flows.report.alerts import alerts, standing_findings
 from flows.report.results import Results, Target, open_results
-from flows.report.wording import Row
+from flows.report.wording import Row, interval, percent_sign, point
 from flows.report.workbook import Sheet, write_workbook
 
 _TARGET = {"target_series": "Target", "target_name": "Target name"}
@@ -22,7 +22,10 @@ _DISTRIBUTION = {
     "prob_below_zero": "Chance below zero",
     "unit": "Unit",
 }
-_MEASURES = ("growth", "yoy", "annual", "carry_over", "level")
+_MEASURES = (
+    *("growth", "unadjusted_growth", "yoy", "annual", "carry_over"),
+    *("level", "unadjusted_level"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,18 @@ class _Table:
 
 
 def _outlook(target: Target) -> list[Row]:
-    return sorted(target.outlook, key=lambda row: _MEASURES.index(row["measure"]))
+    rates = target.rates
+    order = (rates.measure, rates.second, *_MEASURES) if rates.measure else _MEASURES
+    return sorted(target.outlook, key=lambda row: order.index(row["measure"]))
+
+
+def _lead(target: Target) -> tuple[str, str]:
+    rates = target.rates
+    row = rates.leading(rates.first)
+    text = f"{point(row, row)} ({rates.unit}), with a 90% interval of {interval(row, row)}."
+    if rates.measure and (second := rates.rows(rates.second).get(row["period"])):
+        text += f" {rates.second_words.capitalize()}: {point(second, row)}{percent_sign(second)}."
+    return target.name, f"The {row['kind']} for {row['period_label']} is {text}"
 
 
 def _path(target: Target) -> Iterable[Row]:
@@ -57,7 +71,8 @@ _TABLES = (
     _Table(
         "Outlook",
         "Growth on the period before (never annualised), on a year before (yoy), of the calendar "
-        "year (annual), that year's carry-over, and the level.",
+        "year (annual), that year's carry-over, and the level. For a series that is adjusted "
+        "here, only growth and level are.",
         {"measure": "Measure", **_PERIOD, "kind": "Kind", **_DISTRIBUTION},
         _outlook,
     ),
@@ -130,6 +145,7 @@ def _about(results: Results, sheets: list[Sheet]) -> Sheet:
     facts = [
         ("Project", results.project),
         ("As of", run["as_of"]),
+        *map(_lead, results.targets),
         ("Model", run["model"]),
         ("Data", "Pseudo real time: revised, and cut by lags" if run["is_pseudo"] else "Real time"),
         ("Made by", f"Run {run['run_id']} of dfm-nowcast {run['code_version']}"),

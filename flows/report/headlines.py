@@ -7,6 +7,7 @@ from datetime import date
 from itertools import groupby
 from operator import itemgetter
 
+from flows.report.rates import Rates, rates_of
 from flows.report.wording import (
     Row,
     chance,
@@ -35,41 +36,45 @@ class Headline:
 
 
 def headlines(reader: Reader, as_of: date) -> list[Headline]:
-    forecasts, years, news = (
-        reader.records(name, as_of=as_of) for name in ("headlines", "headline_years", "movers")
-    )
+    forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
     return [
-        _headline(list(rows), [row for row in years if (row["run_id"], row["series"]) == key], news)
-        for key, rows in groupby(forecasts, itemgetter("run_id", "series"))
+        _headline(list(rows), reader.records("outlook", run_id=run_id, series=series), news)
+        for (run_id, series), rows in groupby(forecasts, itemgetter("run_id", "series"))
     ]
 
 
-def _headline(forecasts: list[Row], years: Sequence[Row], news: Sequence[Row]) -> Headline:
+def _headline(forecasts: list[Row], outlook: Sequence[Row], news: Sequence[Row]) -> Headline:
     """The backcasts, the nowcast, the period after it and the calendar year."""
     first = next_to_be_published(forecasts)
-    last = max(first["horizon"], 1)
+    rates, last = rates_of(first, outlook), max(first["horizon"], 1)
+    lead = rates.leading(first)
     periods = [row for row in forecasts if first["horizon"] <= row["horizon"] <= last]
-    falls = is_change(first["unit"]) and first["prob_below_zero"] is not None
-    named = [(f"{row['period_label']} {row['kind']}", row) for row in periods]
-    for row in years if first["frequency"] != "A" else ():
+    named = [(f"{row['period_label']} {row['kind']}", rates.leading(row)) for row in periods]
+    for row in rates.rows("annual").values() if first["frequency"] != "A" else ():
         if row["period"].year == first["as_of"].year:
             named.append(
                 (f"{row['period_label']} whole year, {percent_sign(row) or 'change'}", row)
             )
-    table = [["", "", "90% interval", *["chance of a fall"] * falls]]
-    table += [
-        [name, point(row, first), interval(row, first), *[chance(row["prob_below_zero"])] * falls]
-        for name, row in named
-    ]
+    named = [(name, row) for name, row in named if row]
+    table = [["", "", "90% interval"]]
+    table += [[name, point(row, lead), interval(row, lead)] for name, row in named]
+    more = []
+    if rates.measure and (second := rates.rows(rates.second)):
+        beside = [row.get("measure") != "annual" and second.get(row["period"]) for _, row in named]
+        more += [[rates.second_words, *(point(row, lead) if row else "" for row in beside)]]
+    if rates.tells_of_falls and is_change(lead["unit"]) and lead["prob_below_zero"] is not None:
+        more += [["chance of a fall", *(chance(row["prob_below_zero"]) for _, row in named)]]
+    table = [[*cells, *others] for cells, *others in zip(table, *more, strict=True)]
     current = [row for row in periods if row is first or row["horizon"] == 0]
-    heading = f"{label(first)} as of {first['as_of']}, model {first['model']}, {first['unit']}:"
+    heading = f"{label(first)} as of {first['as_of']}, model {first['model']}, {rates.unit}:"
     return Headline(
-        heading, table, [line for row in current if (line := _change(row, first, news))]
+        heading, table, [line for row in current if (line := _change(row, rates, news))]
     )
 
 
-def _change(row: Row, first: Row, news: Sequence[Row]) -> str | None:
-    key, decimals = (row["run_id"], row["series"], row["period"]), forecast_decimals(first) + 1
+def _change(row: Row, rates: Rates, news: Sequence[Row]) -> str | None:
+    key = row["run_id"], row["series"], row["period"]
+    decimals = forecast_decimals(rates.first) + 1
     parts = [p for p in news if (p["run_id"], p["target"], p["target_period"]) == key]
     if not parts:
         return None
@@ -85,4 +90,6 @@ def _change(row: Row, first: Row, news: Sequence[Row]) -> str | None:
         movers.append(f"all others {number(others, decimals, True)}")
     change = change_in_words(sum(impacts.values()), decimals, parts[0]["previous_as_of"])
     text = f"{row['period_label']} is {change}."
+    if rates.modelled_words:
+        text = f"For {row['period_label']}, {rates.modelled_words} is {change}."
     return text + (f" Largest movers: {'; '.join(movers)}." if movers else "")

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from flows.periods import period_label, to_date
+import numpy as np
+
+from flows.periods import Array, period_label, to_date
 from flows.report import charts
 from flows.report.charts import PERIOD_AXIS, Figure, band, calm_range, figure, line, off_scale
 from flows.report.results import Target
@@ -16,6 +18,7 @@ from flows.report.wording import (
     percent_sign,
     point,
 )
+from flows.results.levels import levels_of
 
 _HISTORY_SHOWN = {"M": 30, "Q": 12, "A": 10}
 _BANDS = {90: 0.12, 75: 0.16, 50: 0.24}
@@ -24,30 +27,34 @@ _MONTHS_SHOWN = 36
 
 
 def lead(target: Target) -> dict[str, Any]:
-    first = target.ahead[0]
-    years = [row for row in _of_measure(target, "annual").values() if _is_open(target, row)]
+    rates = target.rates
+    first, sign = rates.leading(rates.first), percent_sign(rates.leading(rates.first))
+    years = [row for row in rates.rows("annual").values() if _is_open(target, row)]
     years = [row for row in years if row["horizon"] == 0] or years[:1]
-    beside = [(f"{row['period_label']} {row['kind']}", row) for row in target.current[1:]]
+    second = rates.rows(rates.second).get(first["period"]) if rates.measure else None
+    beside = [(f"{first['period_label']} {rates.second_words}", second)]
+    beside += [(f"{r['period_label']} {r['kind']}", rates.leading(r)) for r in target.current[1:]]
     beside += [(f"{row['period_label']} whole year", row) for row in years if percent_sign(row)]
     return {
         "label": first["period_label"],
         "kind": first["kind"],
-        "is_next": first is target.forecasts[0],
+        "is_next": rates.first is target.forecasts[0],
         "value": point(first, first),
-        "sign": percent_sign(first),
-        "unit": target.unit.removeprefix("percent ") if percent_sign(first) else f"({target.unit})",
+        "sign": sign,
+        "unit": rates.unit.removeprefix("percent ") if sign else f"({rates.unit})",
         "interval": interval(first, first),
         "likely": None if first["lower_68"] is None else interval(first, first, 68),
-        "fall": _chance_of_a_fall(target, first),
-        "beside": [(name, point(row, first) + percent_sign(row)) for name, row in beside],
+        "fall": _chance_of_a_fall(target, rates.first),
+        "beside": [(name, point(row, first) + percent_sign(row)) for name, row in beside if row],
+        "rates": rates,
     }
 
 
 def fan_chart(target: Target) -> dict[str, Any]:
-    history, frequency = target.history, target.history.unit.frequency
-    count, ahead = _HISTORY_SHOWN[frequency], target.forecasts
-    labels = [period_label(period, frequency) for period in history.periods[-count:]]
-    values = history.unit.publish(history.values[-count:])
+    frequency, (periods, values) = target.history.unit.frequency, _published(target)
+    count = _HISTORY_SHOWN[frequency]
+    ahead = [row for row in map(target.rates.leading, target.forecasts) if row]
+    labels, values = [period_label(day, frequency) for day in periods[-count:]], values[-count:]
     x = [labels[-1], *(row["period_label"] for row in ahead)]
 
     def joined(column: str) -> list[float]:
@@ -63,47 +70,61 @@ def fan_chart(target: Target) -> dict[str, Any]:
     ]
     limits = calm_range(values, [*joined("lower_90")[1:], *joined("upper_90")[1:]])
     drawn = figure([*bands, *traces], "", "", 215, xaxis=PERIOD_AXIS, yaxis={"range": limits})
-    return {"figure": drawn, "off_scale": off_scale(labels, values, limits)}
+    known = np.isfinite(values)
+    return {"figure": drawn, "off_scale": off_scale(np.array(labels)[known], values[known], limits)}
+
+
+def _published(target: Target) -> tuple[Array, Array]:
+    """The periods and values of the leading rate. NaN stands for one that needs a missing level."""
+    history, measure = target.history, target.rates.measure
+    if not measure or (measure == "yoy" and history.unit.series.measure == "yoy"):
+        return history.periods, history.unit.publish(history.values)
+    levels = levels_of(history)
+    if measure != "growth":
+        levels = levels.unadjusted or levels
+    months = history.months
+    before = levels.at(months - (12 if measure == "yoy" else history.step))
+    return history.periods, levels.change(levels.at(months), before)
 
 
 def outlook_table(target: Target) -> dict[str, Any]:
     """The last published period, those that are forecast, and then the calendar years."""
-    history, yoy = target.history, _of_measure(target, "yoy")
-    last, first = to_date(history.periods[-1]), target.ahead[0]
+    rates, (days, values) = target.rates, _published(target)
+    last, first, second = to_date(days[-1]), rates.leading(rates.first), rates.rows(rates.second)
     published = {
-        "label": period_label(last, history.unit.frequency),
+        "label": period_label(last, target.history.unit.frequency),
         "kind": "published",
-        "value": number(history.unit.publish(history.values[-1:])[0], forecast_decimals(first)),
+        "value": "" if np.isnan(values[-1]) else number(values[-1], forecast_decimals(first)),
         "interval": "",
-        "yoy": point(yoy[last], first) if last in yoy else "",
+        "second": point(second[last], first) if last in second else "",
         "fall": "",
     }
     periods = [
         {
             "label": row["period_label"],
             "kind": row["kind"],
-            "value": point(row, first),
-            "interval": interval(row, first),
-            "yoy": point(yoy[row["period"]], first) if row["period"] in yoy else "",
+            "value": point(shown, first) if (shown := rates.leading(row)) else "",
+            "interval": interval(shown, first) if shown else "",
+            "second": point(second[row["period"]], first) if row["period"] in second else "",
             "fall": _chance_of_a_fall(target, row),
         }
         for row in target.ahead[:_TABLE_PERIODS]
     ]
-    carried = _of_measure(target, "carry_over")
+    carried = rates.rows("carry_over")
     years = [
         {
             "label": day.year,
             "sign": percent_sign(row),
             "value": point(row, first),
             "interval": interval(row, first),
-            "fall": chance(row["prob_below_zero"]),
+            "fall": chance(row["prob_below_zero"]) if rates.tells_of_falls else "",
             "carry_over": day in carried and point(carried[day], first),
         }
-        for day, row in _of_measure(target, "annual").items()
+        for day, row in rates.rows("annual").items()
         if _is_open(target, row)
     ]
-    columns = {name: any(row[name] for row in periods) for name in ("yoy", "fall")}
-    columns["in_percent"] = any(map(percent_sign, yoy.values()))
+    columns = {name: any(row[name] for row in periods) for name in ("second", "fall")}
+    columns["in_percent"] = any(map(percent_sign, second.values()))
     return {"periods": [published, *periods], "years": years[:2], **columns}
 
 
@@ -122,10 +143,6 @@ def monthly_figure(target: Target) -> Figure | None:
     return figure(traces, "", "Level", 260, xaxis={"type": "date", "hoverformat": "%b %Y"})
 
 
-def _of_measure(target: Target, measure: str) -> dict[Any, Row]:
-    return {row["period"]: row for row in target.outlook if row["measure"] == measure}
-
-
 def _is_open(target: Target, year: Row) -> bool:
     """An annual target's own forecasts are its years already."""
     is_annual = target.history.unit.frequency == "A"
@@ -134,7 +151,7 @@ def _is_open(target: Target, year: Row) -> bool:
 
 def _chance_of_a_fall(target: Target, row: Row) -> str:
     """Of a level below the period before's, whatever the unit in which the target is published."""
-    growth = _of_measure(target, "growth").get(row["period"])
+    growth = target.rates.rows("growth").get(row["period"])
     if is_change(target.unit):
         growth = row
-    return chance(growth["prob_below_zero"]) if growth else ""
+    return chance(growth["prob_below_zero"]) if growth and target.rates.tells_of_falls else ""

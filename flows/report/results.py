@@ -14,6 +14,7 @@ from flows.panel.column import Column
 from flows.panel.panel import build_panel
 from flows.project.location import Location
 from flows.project.recipe import Recipe
+from flows.report.rates import Rates, rates_of
 from flows.report.wording import Row, next_to_be_published
 from flows.stored.known import seen_by
 from flows.stored.runs import find_run
@@ -43,7 +44,12 @@ class Target:
 
     @property
     def change_unit(self) -> str:
-        return "percentage points" if "percent" in self.unit else "units of the target"
+        unit = "percentage points" if "percent" in self.unit else "units of the target"
+        return f"{unit} of {words}" if (words := self.rates.modelled_words) else unit
+
+    @cached_property
+    def rates(self) -> Rates:
+        return rates_of(self.ahead[0], self.outlook)
 
     @cached_property
     def ahead(self) -> list[Row]:
