@@ -146,11 +146,13 @@ class Fit:
         >>> int(fit.mask["gdp"].sum())
         57
         """
-        return sample.wide(self._data, self._data.estimation_mask, False)
+        return sample.wide(self._data, self._data.estimation_mask & ~self._data.rates.filled, False)
 
     @property
     def scaling(self) -> pd.DataFrame:
         """The `centre` and `scale` by which each fitted series was standardised, by series.
+
+        For a rate that is unwound, they are those of its growth.
 
         >>> standardised = (frame - fit.scaling["centre"]) / fit.scaling["scale"]
         """

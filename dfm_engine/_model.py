@@ -19,7 +19,7 @@ from dfm_engine._forecasters.pool import Pool, train_targets
 from dfm_engine._numerics.runtime import single_threaded
 from dfm_engine._panel.frames import levels_on_grid, prepare
 from dfm_engine._panel.provisional import with_provisional
-from dfm_engine._settings import check_names, check_settings, factor_spec, target_spec
+from dfm_engine._settings import check_names, check_settings, factor_spec, target_spec, to_unwind
 from dfm_engine._validation import Validation, validate
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ _RECOMMENDED: dict[str, Any] = {
     "target_equation": True,
     "moving_mean": True,
     "pool": True,
+    "unwind": True,
 }
 _SETTINGS_WITH_SERIES = (
     "aggregation",
@@ -43,6 +44,7 @@ _SETTINGS_WITH_SERIES = (
     "series_blocks",
     "targets",
     "predictors",
+    "percent_rates",
 )
 
 
@@ -90,6 +92,9 @@ class DFM:
     - `predictors`: the monthly series that its regressions may use; by default all.
     - `exclude`: months that nothing is learnt from, such as `["2020-03/2020-12"]`.
     - `totals`: targets' parts, such as `{"gdp": {"add": ["c", "i", "x"], "subtract": ["m"]}}`.
+    - `unwind`: whether a rate on a year before is modelled by the growth that it is the sum of.
+      Forecasts, news and scenarios are of the rate all the same.
+    - `percent_rates`: which of those rates are in percent. The others are changes in logs.
     """
 
     factors: int = 1
@@ -126,6 +131,8 @@ class DFM:
     pool: bool = field(default=False, kw_only=True)
     exclude: Sequence[str] = field(default=(), kw_only=True)
     totals: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
+    unwind: bool = field(default=False, kw_only=True)
+    percent_rates: Sequence[Hashable] = field(default=(), kw_only=True)
 
     @classmethod
     def recommended(cls, **settings: Any) -> "DFM":
@@ -203,7 +210,8 @@ class DFM:
         for name, sd in (provisional or {}).items():
             check.number_above(f'provisional: the sd of "{name}"', sd, 0)
         spec = factor_spec(self, TUNING)
-        data = prepare(frame, self.aggregation, self.exclude, standardize, spec.errors.robust)
+        robust, unwind = spec.errors.robust, to_unwind(self)
+        data = prepare(frame, self.aggregation, self.exclude, standardize, robust, unwind)
         data = with_provisional(data, provisional or {})
         check_names(self, data)
         aims = target_spec(self)

@@ -1,11 +1,12 @@
 """A `DFM`'s settings: checked when it is made, and turned into the records of lower layers."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from dfm_engine import _checks as check
 from dfm_engine._factor.spec import ErrorSpec, PriorSpec, Spec, Structure, Tuning
 from dfm_engine._forecasters.spec import TargetSpec, TotalSpec
-from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
+from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY, UNWOUND
 from dfm_engine._panel.data import Data
 from dfm_engine._panel.exclusion import months_of
 
@@ -23,7 +24,10 @@ def factor_spec(model: "DFM", tuning: Tuning) -> Spec:
             factors=model.factors,
             loading_lags=model.loading_lags,
             factor_lags=_lag_count(model),
-            aggregation=model.aggregation,
+            aggregation={
+                **model.aggregation,
+                **{name: UNWOUND[model.aggregation[name]] for name in to_unwind(model)},
+            },
             identify=model.identify,
             blocks=model.blocks,
             series_blocks=model.series_blocks,
@@ -60,6 +64,18 @@ def target_spec(model: "DFM") -> TargetSpec:
         model.pool,
         totals,
     )
+
+
+def to_unwind(model: "DFM") -> dict[Hashable, bool]:
+    """Whether each is in percent. A total and its parts are tied to their levels, and stay."""
+    summed = {
+        name for total, of in target_spec(model).totals.items() for name in (total, *of.parts)
+    }
+    return {
+        name: name in model.percent_rates
+        for name, kind in model.aggregation.items()
+        if model.unwind and kind in UNWOUND and name not in summed
+    }
 
 
 def check_settings(model: "DFM") -> None:
@@ -141,9 +157,9 @@ def _check_restrictions(model: "DFM") -> None:
 
 
 def _check_options(model: "DFM") -> None:
-    for name in ("ar_noise", "volatility", "target_equation", "moving_mean", "pool"):
+    for name in ("ar_noise", "volatility", "target_equation", "moving_mean", "pool", "unwind"):
         _set(model, name, check.flag)
-    for name in ("targets", "predictors"):
+    for name in ("targets", "predictors", "percent_rates"):
         _set(model, name, check.names)
     if model.predictors and not (model.target_equation or model.pool):
         raise ValueError("predictors are for the target equation. Set target_equation too.")

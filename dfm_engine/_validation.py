@@ -30,6 +30,7 @@ _BEYOND_THE_PAPER: dict[str, Any] = {
     "moving_mean": False,
     "pool": False,
     "totals": {},
+    "unwind": False,
 }
 _DENSITY_BLOCKS = ("transition", "loadings", "noise", "factors", "h1", "h6")
 _DENSITIES_PER_BLOCK = 2

@@ -4,11 +4,13 @@ The assumptions inform the factors and the noise, and the pool's weights, but no
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from dfm_engine._analysis.rewinding import Rewinding, published_mixtures, rewinding
 from dfm_engine._forecasters.pool import Pool
-from dfm_engine._forecasters.variance import Cell, joint, mixtures
+from dfm_engine._forecasters.variance import Cell, Joint, joint
 from dfm_engine._numerics.arrays import Array, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.completion import Completion, own_completion
@@ -24,7 +26,8 @@ def conditional_summaries(
     # An assumed part or total counts through its covariances. As data, it would count twice.
     summed = {row for row, leader in pool.leaders.items() if leader.row in pool.sums}
     as_if = _with_values(completion, {c: v for c, v in assumed.items() if c[0] not in summed})
-    both = joint(pool, completion, [*assumed, *wanted], as_if)
+    rewound = rewinding(pool.solution, [*assumed, *wanted])
+    both = _as_published(joint(pool, completion, rewound.sources, as_if), rewound)
     surprises = np.array([*assumed.values()]) - both.forecasts[:k] - both.offsets[:, :k]
     # Independent noise gives the gains that the same values would have if they arrived as data.
     cov = both.of_rest + both.of_noise
@@ -32,7 +35,7 @@ def conditional_summaries(
     shifts = np.einsum("dck,dk->cd", gains, surprises)
     share_left = np.maximum(both.variances(gains) / both.variances()[k:], 1e-12)
     summary, zeros = np.empty((len(wanted), len(SUMMARY))), pool.solution.data.zeros[rows]
-    for cells, baseline in mixtures(pool, future, rows, months, as_if):
+    for cells, baseline in published_mixtures(pool, future, rows, months, as_if):
         forecast, means = (
             baseline.forecast + shifts[cells].mean(axis=1),
             baseline.offsets + shifts[cells],
@@ -47,8 +50,26 @@ def conditional_summaries(
     return summary
 
 
+def _as_published(modelled: Joint, rewound: Rewinding) -> Joint:
+    """As far as conditioning reads it."""
+    matrix = rewound.matrix
+    return replace(
+        modelled,
+        forecasts=rewound(modelled.forecasts),
+        offsets=modelled.offsets @ matrix.T,
+        of_noise=matrix @ modelled.of_noise @ matrix.T,
+        of_rest=matrix @ modelled.of_rest @ matrix.T,
+        dependence=modelled.dependence[matrix.argmax(axis=1)],
+    )
+
+
 def _with_values(completion: Completion, assumed: Mapping[Cell, float]) -> Completion:
+    """The surprise in a rate that spans several open periods is spread evenly over them."""
     values, mask = completion.values.copy(), completion.mask.copy()
-    for cell, value in assumed.items():
-        values[cell], mask[cell] = value, True
+    if assumed:
+        rewound = rewinding(completion.future.solution, list(assumed))
+        cells = tuple(np.transpose(rewound.sources))
+        surprises = np.array([*assumed.values()]) - rewound(completion.completed[cells])
+        spread = np.linalg.lstsq(rewound.matrix, surprises)[0]
+        values[cells], mask[cells] = completion.completed[cells] + spread, True
     return Completion(completion.future, values, mask, completion.path)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dfm_engine._archive.totals import read_sum, write_sum
 from dfm_engine._forecasters.member import Lag, Linear, Member, StandIn
+from dfm_engine._forecasters.members.rates import OnRates
 from dfm_engine._forecasters.parts.summed import Sum
 from dfm_engine._numerics.arrays import Array
 
@@ -17,6 +18,9 @@ def write_member(member: Member) -> tuple[dict[str, Any], dict[str, Array]]:
     if isinstance(member, Sum):
         of_parts = np.array([one.slopes for one in member.equations])
         return {"name": name, "sum": write_sum(member)}, {"slopes_of_parts": of_parts}
+    if isinstance(member, OnRates):
+        plain = {"name": name, "intercept_of_rates": member.intercept}
+        return plain, {"on_rates": member.on_rates, "sums_of_rates": member.sums}
     assert isinstance(member, Linear)
     arrays, stand_in = {}, member.stand_in
     if member.by_month is not None:
@@ -43,6 +47,11 @@ def read_member(
 ) -> Member:
     if "sum" in stored:
         return read_sum(stored["sum"], slopes, array("slopes_of_parts"))
+    if "intercept_of_rates" in stored:
+        on_rates, sums = array("on_rates"), array("sums_of_rates")
+        return OnRates(
+            stored["name"], target["row"], stored["intercept_of_rates"], slopes, on_rates, sums
+        )
     # Format 2 kept the lag's centre and limit with the target.
     name, with_lag, stand_in = stored["name"], target | stored, None
     if stored["stand_in"] is not None:

@@ -29,6 +29,7 @@ from dfm_engine._forecasters.target import Error, Target
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Calendar, Data, Provisional, Screen
 from dfm_engine._panel.exclusion import excluded_cells
+from dfm_engine._panel.rates import Rates, no_rates
 from dfm_engine._response.spreads import Spreads
 
 # What format 1 did not store, because every fit had the same. Never change these.
@@ -101,6 +102,7 @@ class Archive:
             screen=Screen(arrays["believed"], arrays["screen_precision"])
             if spec.errors.screened
             else None,
+            rates=self._rates(),
         )
         if "provisional_cov" in arrays:
             rows, months = arrays["provisional_cells"]
@@ -120,6 +122,13 @@ class Archive:
         )
         solution = condition(spec, problem, estimate, data)
         return replace(solution, path=replace(solution.path, mean=arrays["path_mean"]))
+
+    def _rates(self) -> Rates:
+        arrays = self._arrays
+        if "rate_steps" not in arrays:
+            return no_rates(*arrays["mask"].shape)
+        keys = ("rate_steps", "rates_in_percent", "rate_residuals", "rates_filled")
+        return Rates(*(arrays[key] for key in keys))
 
     def _with_noise_prior(self, from_settings: Prior) -> Prior:
         """A series that mostly stood still had a firmer prior, which its lost values decided."""

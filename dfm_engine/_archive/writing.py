@@ -14,8 +14,9 @@ from dfm_engine._factor.spec import Tuning
 from dfm_engine._forecasters.gauge import Meter
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.arrays import Array, resized
 from dfm_engine._panel.data import last_observed
+from dfm_engine._panel.rates import YEAR
 from dfm_engine._response.spreads import Spreads
 
 
@@ -59,6 +60,10 @@ def pack(
     if data.provisional.cells:
         arrays["provisional_cells"] = np.array([data.provisional.rows, data.provisional.months])
         arrays["provisional_cov"] = data.provisional.cov
+    if (rates := data.rates).steps.any():
+        arrays |= {"rate_steps": rates.steps, "rates_in_percent": rates.in_percent}
+        read = resized(_read_directly(pool), rates.residuals.shape[1], True)
+        arrays |= {"rate_residuals": rates.residuals * read, "rates_filled": rates.filled}
     if data.screen:
         arrays |= {"believed": data.screen.believed, "screen_precision": data.screen.precision}
     for target in pool.targets.values():
@@ -173,4 +178,6 @@ def _read_directly(pool: Pool) -> Array:
     needed: Array = (months >= first) | (
         months == last_observed(solution.data.mask[:, :first])[:, None]
     )
-    return needed
+    # A rate to come holds its last year's growth.
+    in_last_year = months >= solution.last[:, None] - YEAR
+    return np.asarray(needed | (in_last_year & (solution.data.rates.steps[:, None] > 0)))

@@ -5,13 +5,15 @@ import numpy as np
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import joint, mixtures
 from dfm_engine._numerics.arrays import Array, transposed
-from dfm_engine._prediction.completion import own_completion
+from dfm_engine._prediction.completion import Completion, own_completion
 
 
-def over_periods(pool: Pool, row: int, months: Array) -> tuple[Array, Array, Array]:
+def over_periods(
+    pool: Pool, row: int, months: Array, as_if: Completion | None = None
+) -> tuple[Array, Array, Array]:
     """Forecasts (k,), offsets (draws, k) and covariances (draws, k, k), as in `Joint`."""
     future, k = pool.future(months[-1] + 1), len(months)
-    cells = joint(pool, own_completion(future), [(row, month) for month in months.tolist()], None)
+    cells = joint(pool, own_completion(future), [(row, month) for month in months.tolist()], as_if)
     covs = cells.of_rest + cells.dependence[0] * cells.of_noise
     if row in pool.targets:
         # A period's own error stands in for its innovation, which later periods build on, through

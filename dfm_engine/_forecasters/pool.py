@@ -70,6 +70,9 @@ class Pool:
         summed, gap = self.sums[leader.row], partial(self._gap, completion, leader.row)
         return summed.reconciled(completion, summed.rows.index(row), month, gap)
 
+    def forecast(self, completion: Completion, row: int, month: int) -> float:
+        return completion.forecast(self.readout(completion, row, month))
+
     @once_per_completion
     def _gap(self, completion: Completion, total: int, month: int) -> tuple[Readout, float]:
         """Where the total is out before its parts, they are brought into line with its value."""

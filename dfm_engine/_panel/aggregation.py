@@ -17,12 +17,21 @@ class Aggregation:
     month_weights: Array
 
 
-def _period_average(months: int, *differences: int) -> Aggregation:
-    # A difference over k months is the sum of k monthly differences.
-    month_weights = np.ones(months) / months
+def _differenced(level: Array, *differences: int) -> Aggregation:
+    """From the weights of a period's level on its months."""
+    month_weights = level
     for span in differences:
+        # A difference over k months is the sum of k monthly differences.
         month_weights = np.convolve(month_weights, np.ones(span))
-    return Aggregation(months, month_weights)
+    return Aggregation(len(level), month_weights)
+
+
+def _period_average(months: int, *differences: int) -> Aggregation:
+    return _differenced(np.ones(months) / months, *differences)
+
+
+def _period_end(months: int, *differences: int) -> Aggregation:
+    return _differenced(np.eye(months)[0], *differences)
 
 
 AGGREGATIONS = {
@@ -35,4 +44,17 @@ AGGREGATIONS = {
     "annual_average": _period_average(12),
     "annual_growth": _period_average(12, 12),
     "annual_growth_change": _period_average(12, 12, 12),
+    "quarterly_last": _period_end(3),
+    "quarterly_last_growth": _period_end(3, 3),
+    "quarterly_last_growth_change": _period_end(3, 3, 3),
+    "quarterly_last_yoy": _period_end(3, 12),
+    "annual_last": _period_end(12),
+    "annual_last_growth": _period_end(12, 12),
+    "annual_last_growth_change": _period_end(12, 12, 12),
+}
+# What each rate on a year before is the sum of.
+UNWOUND = {
+    "monthly_yoy": MONTHLY,
+    "quarterly_yoy": "quarterly_growth",
+    "quarterly_last_yoy": "quarterly_last_growth",
 }

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._panel.rates import Rates
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Data:
     columns: every column of the frame; `source[i]` is the one that series i came from.
     centre, scale: (series,), so that the input is `centre + scale * values`.
     excluded: (series, months), true where a value must not enter the estimation.
+    rates: the rates on a year before, whose `values` are of the growth behind them.
     raw: the input itself, with NaN where missing. A restored fit has none.
     """
 
@@ -93,6 +95,7 @@ class Data:
     calendar: Calendar
     excluded: Array
     screen: Screen | None
+    rates: Rates
     raw: Array | None = None
     provisional: Provisional = _ALL_FINAL
 
@@ -113,6 +116,21 @@ class Data:
     def zeros(self) -> Array:
         """(series,): the standardised value of an input of zero."""
         return np.asarray(-self.centre / self.scale)
+
+    def published(self, rows: Array | int, standardised: Array) -> Array:
+        """In the input's units. `rows` is broadcast against the values."""
+        return self.rates.published(rows, self.centre[rows] + self.scale[rows] * standardised)
+
+    def standardised(self, rows: Array | int, published: Array) -> Array:
+        """The inverse of `published`."""
+        logs = self.rates.in_logs(rows, published)
+        return np.asarray((logs - self.centre[rows]) / self.scale[rows])
+
+    def secant(self, rows: Array | int, start: Array, end: Array) -> Array:
+        """The mean slope of `published` between two standardised values, which may be the same."""
+        centre, scale = self.centre[rows], self.scale[rows]
+        curve = self.rates.secant(rows, centre + scale * start, centre + scale * end)
+        return np.asarray(scale * curve)
 
     @property
     def estimation_mask(self) -> Array:

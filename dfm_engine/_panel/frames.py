@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY
+from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY, UNWOUND
 from dfm_engine._panel.data import Calendar, Data
 from dfm_engine._panel.exclusion import excluded_cells
+from dfm_engine._panel.rates import no_rates, unwound
 from dfm_engine._panel.scaling import describe, robust_scaling, standardised
 
 _QUARTERS_TO_TELL = 6
@@ -30,12 +31,26 @@ def prepare(
     exclude: Sequence[str],
     standardize: bool,
     robust: bool,
+    unwind: Mapping[Hashable, bool],
 ) -> Data:
-    """Which series are usable, and their scales, come from the values that are not excluded."""
-    raw, calendar = _monthly_grid(frame)
+    """Which series are usable, and their scales, come from the values that are not excluded.
+
+    unwind: the rates on a year before to model by their growth, and whether each is in percent.
+    """
+    given, calendar = _monthly_grid(frame)
     columns = tuple(frame.columns.tolist())
-    kinds = [aggregation.get(name, MONTHLY) for name in columns]
+    kinds = [
+        UNWOUND[aggregation[name]] if name in unwind else aggregation.get(name, MONTHLY)
+        for name in columns
+    ]
     steps = np.array([AGGREGATIONS[kind].months for kind in kinds])
+    raw, rates = given, no_rates(*given.shape)
+    if unwind:
+        # What has fallen by 100% or more, as profits can, has no logarithm.
+        in_percent = np.array([unwind.get(name, False) for name in columns]) & ~(given <= -100).any(
+            1
+        )
+        raw, rates = unwound(given, steps * [name in unwind for name in columns], in_percent)
     excluded = excluded_cells(exclude, calendar, raw.shape[1], steps)
     kept = np.where(excluded, np.nan, raw) if exclude else raw
     lowest, highest, ends, centre, scale = describe(kept)
@@ -49,13 +64,15 @@ def prepare(
     if not standardize:
         centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     values = standardised(raw, centre, scale)
+    excluded, given = excluded[source, :months], given[source, :months] if unwind else raw
+    rates = rates.of(source, months)
     return Data(
-        values, mask, centre, scale, columns, source, calendar, excluded[source, :months], None, raw
+        values, mask, centre, scale, columns, source, calendar, excluded, None, rates, given
     )
 
 
-def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tuple[Array, Array]:
-    """Another data set's values and mask, with the series, first month and scaling of a fit."""
+def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> Array:
+    """(series, months): another data set, with the series and the first month of a fit."""
     raw, calendar = _monthly_grid(frame.reindex(columns=like.names))
     if (calendar.style == "number") != (like.calendar.style == "number"):
         raise ValueError("One data set has dates and the other numbers. Label both with dates.")
@@ -65,7 +82,7 @@ def align(frame: pd.DataFrame, like: Data, aggregation: Mapping[Any, str]) -> tu
     if not mask.any():
         raise ValueError("The data set has no value for the series and months that were fitted.")
     _check_stamps(mask, like.names, aggregation, like.calendar)
-    return standardised(np.ascontiguousarray(raw), like.centre, like.scale), mask
+    return np.ascontiguousarray(raw)
 
 
 def levels_on_grid(

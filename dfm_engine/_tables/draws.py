@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dfm_engine._analysis.rewinding import rewinding_of
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import draw_cells
 from dfm_engine._numerics.arrays import Array
@@ -42,9 +43,11 @@ def draw(pool: Pool, rotation: Array, count: int, end: int, seed: int) -> Draws:
     )
     sample = draw_from_q(solution, count, random)
     simulation = simulate_ahead(solution, sample, span, random)
-    predicted = (
-        draw_cells(pool, simulation, rows, months, random) * data.scale[rows] + data.centre[rows]
-    )
+    drawn = draw_cells(pool, simulation, rows, months, random)
+    for row in np.flatnonzero(data.rates.steps).tolist():
+        own = rows == row
+        drawn[:, own] = rewinding_of(solution, row, months[own])(drawn[:, own])
+    predicted = data.published(rows, drawn)
     labels = [pd.Index(data.names)[rows], data.calendar.labels(months)]
     loadings = np.full((count, len(data.columns), layout.width), np.nan)
     noise = np.full(loadings.shape[:2], np.nan)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfm_engine._analysis.rewinding import published_summaries, rewinding
 from dfm_engine._analysis.scenario import conditional_summaries
 from dfm_engine._factor.layout import ONE_MONTH
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.pool import Pool
-from dfm_engine._forecasters.variance import Cell, summaries
+from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._panel.data import Data
@@ -32,7 +33,7 @@ def month_to_forecast(data: Data, label: Any) -> int:
 
 def forecast_table(pool: Pool, end: int) -> pd.DataFrame:
     rows, months = pool.solution.open_cells(end)
-    return _labelled(pool.solution.data, rows, months, summaries(pool, rows, months))
+    return _labelled(pool.solution.data, rows, months, published_summaries(pool, rows, months))
 
 
 def scenario_table(
@@ -76,16 +77,16 @@ def member_table(pool: Pool, end: int) -> pd.DataFrame:
             members = [("factor", 1.0, completion.completed[row, month])]
         else:
             continue
-        for name, weight, forecast in members:
-            found.append(
-                (
-                    data.names[row],
-                    month,
-                    name,
-                    weight,
-                    data.centre[row] + data.scale[row] * forecast,
-                )
-            )
+        # Members differ only in the period's own growth, and the map is straight around the pool.
+        own = np.array(sum(weight * forecast for _, weight, forecast in members))
+        pooled = own
+        if data.rates.steps[row]:
+            pooled = rewinding(pool.solution, [(row, month)]).forecasts(pool, completion)[0]
+        level, slope = data.published(row, pooled), data.secant(row, pooled, pooled)
+        found += [
+            (data.names[row], month, name, weight, float(level + slope * (forecast - own)))
+            for name, weight, forecast in members
+        ]
     table = pd.DataFrame(found, columns=["target", "period", "member", "weight", "forecast"])
     return table.assign(period=data.calendar.labels(table["period"].to_numpy()))
 
@@ -127,15 +128,17 @@ def _assumed_cells(
                 raise ValueError(f'"{name}" has data up to or past {label}. Assume a later period.')
             if (row, month) in cells or not np.isfinite(value):
                 raise ValueError(f'"{name}" in {label} needs one finite value.')
-            cells[row, month] = (value - data.centre[row]) / data.scale[row]
+            if data.rates.in_percent[row] and value <= -100:
+                raise ValueError(f'"{name}" cannot fall by 100% or more, as assumed for {label}.')
+            cells[row, month] = float(data.standardised(row, value))
     if not 0 < len(cells) <= _MOST_ASSUMPTIONS:
         raise ValueError(f"Assume from 1 to {_MOST_ASSUMPTIONS} values, not {len(cells)}.")
     return cells
 
 
 def _labelled(data: Data, rows: Array, months: Array, summary: Array) -> pd.DataFrame:
-    located = np.array([name != "sd" for name in SUMMARY])
-    values = summary * data.scale[rows, None] + data.centre[rows, None] * located
+    values = data.published(rows[:, None], summary)
+    values[:, 1] = summary[:, 1] * data.secant(rows, summary[:, 0], summary[:, 0])
     values[:, -1] = summary[:, -1]
     keys = {"series": pd.Index(data.names)[rows], "period": data.calendar.labels(months)}
     return pd.DataFrame(keys | dict(zip(SUMMARY, values.T, strict=True)))

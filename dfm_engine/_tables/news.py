@@ -1,14 +1,17 @@
 """The news between two data sets, in the input's units."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from dfm_engine._analysis.news import Comparison
+from dfm_engine._analysis.rate_news import Modelled, modelled_alike
 from dfm_engine._analysis.reweighting import OnItsOwn
+from dfm_engine._analysis.rewinding import published_summaries
 from dfm_engine._forecasters.pool import Pool
-from dfm_engine._forecasters.variance import summaries
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Data, last_observed
 from dfm_engine._panel.frames import align
@@ -17,6 +20,7 @@ from dfm_engine._prediction.completion import Readout
 Parts = dict[str, Array]
 # The columns of the parts, with what stands in one that a kind of part lacks.
 _BLANK = {"source": -1, "month": -1, "expected": np.nan, "actual": np.nan, "weight": np.nan}
+_OF_THE_TARGET = ("weight", "impact", "reweighting")
 
 
 def news_table(
@@ -32,36 +36,109 @@ def news_table(
         before.solution.data.frame if isinstance(before, Pool) else before,
         data.frame if after is None else after,
     )
-    old, new = (align(frame, data, solution.spec.structure.aggregation) for frame in frames)
+    aggregation = solution.spec.structure.aggregation
+    old, new = modelled_alike(data, *(align(frame, data, aggregation) for frame in frames))
     earlier = _forecasts(before, data.calendar.first + end) if isinstance(before, Pool) else {}
-    last = np.maximum(last_observed(old[1]), last_observed(new[1]))
+    last = np.maximum(last_observed(old.mask), last_observed(new.mask))
     rows, months = solution.open_cells(end, np.maximum(last, solution.last), targets)
     future = pool.future(max(months.max(initial=0), last.max()) + 1)
     if isinstance(before, Pool):
         of_before = before.solution.data
         provisional = [of_before.names[row] for row in of_before.provisional.rows]
     estimated = np.array([name in provisional for name in data.names])
-    comparison, parts = Comparison(future, old, new, estimated), [_part(0, 0, "", np.zeros(0))]
-    on_its_own = (
-        OnItsOwn(pool, old, future.months) if pool.spec.pool and comparison.differs else None
-    )
+    comparison = Comparison(future, old.cells, new.cells, estimated)
+    is_reweighed = pool.spec.pool and comparison.differs
+    on_its_own = OnItsOwn(pool, old.cells, future.months) if is_reweighed else None
+    update, parts = _Update(pool, old, new, comparison, on_its_own), [_part(0, 0, "", np.zeros(0))]
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
-        of = pool.readout(comparison.new, row, month)
-        changes = _changes(comparison, of, row, month)
-        from_old = comparison.old_forecast(of)
-        if on_its_own and row in pool.targets:
-            reweighed = on_its_own.forecast(row, month)
-            relearnt = on_its_own.forecast_before_release(row, month)
-            _credit(changes, from_old - reweighed, np.abs(changes["impact"]))
-            _credit(
-                changes, reweighed - relearnt, (changes["source"] == row) & (changes["month"] >= 0)
-            )
-            from_old = relearnt
-        parts.append(changes)
+        changes, start = update.explain(row, month)
         if (key := (data.names[row], data.calendar.first + month)) in earlier:
-            impact = from_old - (earlier[key] - data.centre[row]) / data.scale[row]
-            parts.append(_part(row, month, "reestimation", np.array([impact])))
+            impact = start - data.standardised(row, np.array([earlier[key]]))
+            changes, start = (
+                _joined([changes, _part(row, month, "reestimation", impact)]),
+                start - impact[0],
+            )
+        # One ratio for all the parts, so that they sum in the published unit too.
+        ratio = data.secant(row, np.array(start), start + changes["impact"].sum())
+        parts.append(changes | {name: ratio * changes[name] for name in _OF_THE_TARGET})
     return _labelled(data, _joined(parts))
+
+
+@dataclass(frozen=True)
+class _Update:
+    pool: Pool
+    old: Modelled
+    new: Modelled
+    comparison: Comparison
+    on_its_own: OnItsOwn | None
+
+    def explain(self, row: int, month: int) -> tuple[Parts, float]:
+        """The parts of a forecast's change, and the forecast from the old data."""
+        pool, comparison, on_its_own = self.pool, self.comparison, self.on_its_own
+        before = self.new.rates.year_to(row, month)[1:]
+        last = pool.solution.last_final(last_observed(self.new.mask))[row]
+        of, opened = pool.readout(comparison.new, row, month), before[before > last].tolist()
+        for other in opened:
+            of = of.plus(pool.readout(comparison.new, row, other), 1.0)
+        changes, start = _changes(comparison, of, row, month), comparison.old_forecast(of)
+        if on_its_own and row in pool.targets:
+            reweighed = sum(on_its_own.forecast(row, one) for one in (month, *opened))
+            relearnt = sum(self._from_old(row, one) for one in (month, *opened))
+            _credit(changes, start - reweighed, np.abs(changes["impact"]))
+            is_own_release = (changes["source"] == row) & (changes["month"] >= 0)
+            _credit(changes, reweighed - relearnt, is_own_release)
+            start = relearnt
+        if self.new.rates.steps[row]:
+            start += self._add_known(changes, row, month, opened)
+        return _of_published_values(changes, self.new), start
+
+    def _from_old(self, row: int, month: int) -> float:
+        if self.on_its_own and row in self.pool.targets:
+            return self.on_its_own.forecast_before_release(row, month)
+        return self.comparison.old_forecast(self.pool.readout(self.comparison.new, row, month))
+
+    def _add_known(self, changes: Parts, row: int, month: int, opened: list[int]) -> float:
+        """Credit a rate's own rows with the change in what is known of it, and return the old.
+
+        A release takes the place of the pool's forecast, which is not quite the expected value.
+        """
+        forecast = partial(self._from_old, row)
+        published = self.new.rates.year_to(row, month)[1 + len(opened) :]
+        old, new = (one.known(row, month, published, forecast) for one in (self.old, self.new))
+        withdrawn = np.intersect1d(opened, np.flatnonzero(self.old.mask[row] & ~self.new.mask[row]))
+        old += sum(
+            self.old.values[row, period] - forecast(period)
+            for period in withdrawn.astype(int).tolist()
+        )
+        own, left = np.flatnonzero(changes["source"] == row), new - old
+        for at in own[np.isin(changes["month"][own], published)].tolist():
+            period, expected = changes["month"][at], changes["expected"][at]
+            replaced = expected if self.old.mask[row, period] else forecast(period)
+            changes["weight"][at] += 1.0
+            changes["impact"][at] += changes["actual"][at] - replaced
+            changes["reweighting"][at] += expected - replaced
+            left -= changes["actual"][at] - replaced
+        changes["impact"][own[-1:]] += left  # Its revision, if it has one.
+        return float(old - len(opened) * self.new.like.zeros[row])
+
+
+def _of_published_values(parts: Parts, new: Modelled) -> Parts:
+    """With a rate in place of its growth. That in a gap counts with the rate that ends the gap."""
+    rows, months = parts["source"], parts["month"]
+    surprises, kept = parts["actual"] - parts["expected"], np.ones(len(rows), dtype=bool)
+    for at in np.flatnonzero((months >= 0) & (new.rates.steps[rows] > 0)).tolist():
+        row, month = rows[at], months[at]
+        if not new.rates.filled[row, month]:
+            parts["actual"][at] = new.rate(row, month)
+            parts["expected"][at] = parts["actual"][at] - surprises[at]
+            continue
+        # Releases are in order, and the growth in a gap comes with that of the period after it.
+        pair, kept[at] = slice(at, at + 2), False
+        sizes = np.abs(surprises[pair]) + 1e-300
+        parts["weight"][at + 1] = np.average(parts["weight"][pair], weights=sizes)
+        for column in (surprises, parts["impact"], parts["reweighting"]):
+            column[at + 1] += column[at]
+    return {name: column[kept] for name, column in parts.items()}
 
 
 def _changes(comparison: Comparison, of: Readout, row: int, month: int) -> Parts:
@@ -89,7 +166,7 @@ def _forecasts(pool: Pool, end: int) -> dict[tuple[Hashable, int], float]:
     """By series and month. Months count from 1970, however the frame labelled them."""
     data = pool.solution.data
     rows, months = pool.solution.open_cells(end - data.calendar.first)
-    forecasts = data.centre[rows] + data.scale[rows] * summaries(pool, rows, months)[:, 0]
+    forecasts = data.published(rows, published_summaries(pool, rows, months)[:, 0])
     cells = zip(rows.tolist(), (data.calendar.first + months).tolist(), forecasts, strict=True)
     return {(data.names[row], month): forecast for row, month, forecast in cells}
 
@@ -106,7 +183,7 @@ def _labelled(data: Data, parts: Parts) -> pd.DataFrame:
         parts["target"],
         parts["source"],
     )
-    centre, scale = data.centre[source], data.scale[source]
+    expected, actual = parts["expected"], parts["actual"]
     return pd.DataFrame(
         {
             "target": names[target],
@@ -114,10 +191,10 @@ def _labelled(data: Data, parts: Parts) -> pd.DataFrame:
             "component": parts["component"],
             "series": names[source],
             "period": data.calendar.labels(parts["month"]).where(parts["month"] >= 0),
-            "expected": centre + scale * parts["expected"],
-            "actual": centre + scale * parts["actual"],
-            "weight": parts["weight"] * data.scale[target] / scale,
-            "impact": parts["impact"] * data.scale[target],
-            "reweighting": parts["reweighting"] * data.scale[target],
+            "expected": data.published(source, expected),
+            "actual": data.published(source, actual),
+            "weight": parts["weight"] / data.secant(source, expected, actual),
+            "impact": parts["impact"],
+            "reweighting": parts["reweighting"],
         }
     )

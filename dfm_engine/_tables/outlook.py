@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dfm_engine._analysis.derived import derived_summaries
 from dfm_engine._analysis.monthly import monthly_signal
+from dfm_engine._analysis.rewinding import rewinding_of
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY
@@ -23,8 +24,10 @@ def derived_table(
             "so there is no period to predict. Give a later `until`, or a longer `horizon`."
         )
 
+    rewound = rewinding_of(pool.solution, row, months)
+
     def standardised(paths: Array) -> Array:
-        found = np.asarray(figures(data.centre[row] + data.scale[row] * paths), dtype=float)
+        found = np.asarray(figures(data.published(row, rewound(paths))), dtype=float)
         if found.ndim not in (1, 2) or len(found) != len(paths):
             raise ValueError(
                 f"figures was given {len(paths)} path(s) as rows, and returned the shape "

@@ -8,6 +8,7 @@ import pandas as pd
 from dfm_engine._factor.solution import Solution
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Data
+from dfm_engine._panel.rates import YEAR
 
 
 def by_month(data: Data, values: Array | dict[str, Array], columns: object = None) -> pd.DataFrame:
@@ -41,13 +42,19 @@ def wide(data: Data, cells: Array, fill: float) -> pd.DataFrame:
 def common_table(solution: Solution) -> pd.DataFrame:
     data = solution.data
     common = solution.layout.common(solution.estimate.loadings.mean, solution.path.mean)
-    return wide(data, data.centre[:, None] + data.scale[:, None] * common, 0.0)
+    common = data.centre[:, None] + data.scale[:, None] * common
+    for row in np.flatnonzero(data.rates.steps).tolist():
+        year = np.arange(YEAR) % data.rates.steps[row] == 0
+        # Before the sample, growth is at its centre.
+        sums = np.convolve(common[row] - data.centre[row], year)[: data.months]
+        common[row] = data.rates.published(row, sums + year.sum() * data.centre[row])
+    return wide(data, common, 0.0)
 
 
 def tail_weight_table(solution: Solution) -> pd.DataFrame:
     tails, data = solution.estimate.errors.noise_tails, solution.data
     weights = (tails.precision if tails else 1.0) * (data.screen.precision if data.screen else 1.0)
-    return wide(data, np.where(data.estimation_mask, weights, np.nan), np.nan)
+    return wide(data, np.where(data.estimation_mask & ~data.rates.filled, weights, np.nan), np.nan)
 
 
 def volatility_table(solution: Solution) -> pd.DataFrame:

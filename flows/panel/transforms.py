@@ -51,7 +51,14 @@ class Unit:
             return "monthly"
         if self.frequency == "A" and span == "yoy":
             span = "growth"
+        if self.is_stock:
+            span = "last" if span == "average" else f"last_{span}"
         return f"{FREQUENCY_WORDS[self.frequency]}_{span}"
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether a quarter's or a year's level is that of its last month."""
+        return self.frequency != "M" and self.series.aggregate == "last"
 
     @property
     def scale(self) -> tuple[str, bool]:

@@ -30,7 +30,8 @@ def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, dict[
         end = outlook_end(column, int(month_number(panel.as_of)), recipe.horizon)
         outlook = outlook_table(fit, panel, name, levels, end)
         found["outlook"].append(outlook)
-        if column.step > 1 and is_as_usual:
+        # The months of a path average to their period, as those of a stock do not.
+        if column.step > 1 and is_as_usual and not column.unit.is_stock:
             path = monthly_path_table(fit, name, column, levels, outlook, end)
             found["monthly_paths"] += [path] if path else []
     return {part: _stacked(tables) for part, tables in found.items() if tables}

@@ -31,6 +31,8 @@ ADDED = FOLDER / "added.txt"
 AGGREGATIONS = [
     *("monthly", "monthly_yoy", "quarterly_average", "quarterly_growth", "quarterly_yoy"),
     *("quarterly_growth_change", "annual_average", "annual_growth", "annual_growth_change"),
+    *("quarterly_last", "quarterly_last_growth", "quarterly_last_growth_change"),
+    *("quarterly_last_yoy", "annual_last", "annual_last_growth", "annual_last_growth_change"),
 ]
 ROTATIONS = ["principal", "varimax", "none"]
 

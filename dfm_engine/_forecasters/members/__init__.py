@@ -3,6 +3,7 @@
 from dfm_engine._forecasters.lesson import Learner
 from dfm_engine._forecasters.members.bridges import bridges_member
 from dfm_engine._forecasters.members.crash import crash_member
+from dfm_engine._forecasters.members.rates import rates_member
 from dfm_engine._forecasters.members.ridge import ridge_member
 from dfm_engine._forecasters.parts.training import sum_member
 
@@ -12,4 +13,5 @@ MEMBERS: tuple[Learner, ...] = (
     bridges_member,
     sum_member,
     crash_member,
+    rates_member,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.lesson import Lesson
+from dfm_engine._numerics.arrays import Array
 
 # For each column, in periods: from next to no shrinkage to next to no slopes.
 _PENALTIES = np.geomspace(0.07, 80, 12)
@@ -12,14 +13,21 @@ _LAG_SCALE = 2.0
 
 
 def ridge_member(lesson: Lesson) -> Fitted:
-    """It takes observed values as they are, so it is trusted in a crash too.
+    """It takes observed values as they are, so it is trusted in a crash too."""
+    sample = lesson.sample
+    x = np.column_stack([sample.x, _LAG_SCALE * sample.lag])
+    intercept, slopes, errors = ridge(x, sample.y, lesson.calm_counts)
+    member = sample.member("ridge", intercept, slopes[:-1], _LAG_SCALE * slopes[-1])
+    return Fitted(member, errors, crash_share=1.0)
+
+
+def ridge(x: Array, y: Array, counts: Array) -> tuple[float, Array, Array]:
+    """The intercept, the slopes (k,) and the errors (periods,) of each period when it is left out.
 
     With X = U D V', weighted and centred, a penalty p keeps d_j^2 / (d_j^2 + p) of direction j.
     The penalties are averaged by mse^(-n / 4), the root of their leave-one-out likelihood, since
     picking the best of them is noisy.
     """
-    sample, counts = lesson.sample, lesson.calm_counts
-    x, y = np.column_stack([sample.x, _LAG_SCALE * sample.lag]), sample.y
     total, root = counts.sum(), np.sqrt(counts)
     x_mean, y_mean = counts @ x / total, counts @ y / total
     u, d, v_transposed = np.linalg.svd((x - x_mean) * root[:, None], full_matrices=False)
@@ -33,5 +41,4 @@ def ridge_member(lesson: Lesson) -> Fitted:
     shares = (mse / mse.min()) ** (-total / 4)
     shares /= shares.sum()
     slopes = shares @ coefficients @ v_transposed
-    member = sample.member("ridge", y_mean - x_mean @ slopes, slopes[:-1], _LAG_SCALE * slopes[-1])
-    return Fitted(member, shares @ errors, crash_share=1.0)
+    return float(y_mean - x_mean @ slopes), slopes, shares @ errors

@@ -119,13 +119,17 @@ def test_a_value_for_the_third_month_alone_moves_the_quarter():
         ("annual_average", 12, []),
         ("annual_growth", 12, [12]),
         ("annual_growth_change", 12, [12, 12]),
+        ("quarterly_last", 3, []),
+        ("quarterly_last_growth", 3, [3]),
+        ("quarterly_last_yoy", 3, [12]),
+        ("annual_last_growth_change", 12, [12, 12]),
     ],
 )
 def test_aggregation_weights_turn_monthly_changes_into_the_published_figure(
     kind, step, differences
 ):
     level = pd.Series(np.random.default_rng(0).normal(size=60).cumsum(), months(60))
-    published, monthly = level.rolling(step).mean(), level
+    published, monthly = level.rolling(1 if "last" in kind else step).mean(), level
     for span in differences:
         published, monthly = published.diff(span), monthly.diff()
     month_weights = AGGREGATIONS[kind].month_weights

@@ -1,0 +1,45 @@
+"""Values for the model in periods that were never published. They are not shown or scored."""
+
+import numpy as np
+
+from flows.periods import Array
+from flows.project.transforms import Transform
+from flows.project.year_to_date import year_start
+
+# In periods. Across a longer gap, a change that is spread evenly would pass for a calm spell.
+_LONGEST_GAP = 2
+# A level that moves by more than this factor across a gap has more likely changed its unit.
+_LARGEST_FACTOR = 5.0
+
+
+def across_gaps(transform: Transform, levels: Array, values: Array, per_year: int) -> Array:
+    """What the levels after a gap say of the values that it cost, and NaN in every other period.
+
+    levels, values: before and after the transform, each with a place for every period.
+    """
+    if transform.of_year_to_date:
+        # Without the year's first total, the second period's rate is that of the two together.
+        is_first = np.arange(len(levels)) % per_year == year_start(levels, per_year)
+        found = np.where(is_first & (per_year > 1), np.append(values[1:], np.nan), np.nan)
+    elif transform.differences and not (transform.over_a_year and per_year > 1):
+        with np.errstate(all="ignore"):
+            found = transform.apply(_evenly(levels, transform.is_growth), per_year)
+    else:
+        return np.full(len(values), np.nan)
+    # A series that has no two periods in a row is of a lower frequency, and has no gaps.
+    lately = np.convolve(np.isfinite(values), np.ones(per_year + _LONGEST_GAP + 1))[: len(values)]
+    return np.where(np.isfinite(found) & ~np.isfinite(values) & (lately > 0), found, np.nan)
+
+
+def _evenly(levels: Array, in_logs: bool) -> Array:
+    """With the change across each short gap spread evenly."""
+    seen, filled = np.flatnonzero(np.isfinite(levels)), levels.copy()
+    for at in np.flatnonzero((np.diff(seen) > 1) & (np.diff(seen) <= _LONGEST_GAP + 1)).tolist():
+        first, last = seen[at : at + 2]
+        start, end = levels[first], levels[last]
+        has_ratio, shares = start * end > 0, np.arange(1, last - first) / (last - first)
+        if in_logs and has_ratio and 1 / _LARGEST_FACTOR < end / start < _LARGEST_FACTOR:
+            filled[first + 1 : last] = start * (end / start) ** shares
+        elif not in_logs:
+            filled[first + 1 : last] = start + (end - start) * shares
+    return filled
