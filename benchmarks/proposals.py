@@ -41,8 +41,8 @@ _GROWTH_RATES = ("log_diff", "pct_change", "yoy")
 def read_panel(panel: str) -> tuple[Batch, pd.DataFrame]:
     path = real_data(_FILES.get(panel, f"world/{panel}/data.csv.gz"))
     batch = read_file(path, panel, ReadOptions(), Context(date.today()))
-    table = pd.DataFrame(batch.transforms.items(), columns=["series", "transform"])
-    if not batch.transforms:
+    table = pd.DataFrame.from_dict(batch.described, orient="index").reset_index(names="series")
+    if not batch.described:
         table = pd.read_csv(path.with_name("series.csv"))
     return batch, table.reindex(columns=["series", "group", "transform", "release_lag_days"])
 
@@ -51,7 +51,7 @@ def judge(panel: str) -> Iterator[dict[str, object]]:
     batch, table = read_panel(panel)
     hidden = {name: f"s{number}" for number, name in enumerate(table["series"])}
     rows = batch.rows.assign(series=batch.rows["series"].map(hidden)).dropna(subset="series")
-    proposals = propose([replace(batch, rows=rows, transforms={})], [], date.today())
+    proposals = propose([replace(batch, rows=rows, described={})], [], date.today())
     by_name = {item.series.series: item for item in proposals}
     for row in table.itertuples():
         proposal = by_name[hidden[row.series]]

@@ -4,14 +4,15 @@ import csv
 import gzip
 import io
 import re
+import struct
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -23,9 +24,14 @@ from flows.periods import Array, Frequency, frequency_code
 from flows.settings import Names, Settings
 from flows.text import decode
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_BYTES = 256 * 2**20
 MOST_CELLS = 30_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Since Stata 13 a tag, and before it the version, the order of bytes and the kind of file.
+_STATA_MARK = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 
 
 class ReadOptions(Settings):
@@ -47,6 +53,7 @@ class ReadOptions(Settings):
     year_starts: int | None = Field(default=None, ge=-12, le=12)
     day_zero: date | None = None
     timezone: str | None = None
+    prefix: str | None = None
 
     @field_validator("frequency", mode="before")
     @classmethod
@@ -69,6 +76,7 @@ class Grid:
     then still the sheet's own, so what is done to one part shows in all.
     accounted: true for a cell that has been read, or that a note tells of.
     skipped: the number of the sheet's columns before this part's.
+    labels: the full names that the file keeps apart from its cells, by their column's header.
     """
 
     place: str
@@ -80,6 +88,7 @@ class Grid:
     skipped: int = 0
     accounted: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     notes: list[str] = field(default_factory=list)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.accounted.shape != self.cells.shape:
@@ -137,6 +146,8 @@ def parse_grids(raw: bytes, place: str, options: ReadOptions) -> list[Grid]:
         grids = _workbook(raw, place, options.sheet or ())
     elif raw.startswith(b"PAR1"):
         grids = [_parquet(raw, place)]
+    elif _STATA_MARK.match(raw):
+        grids = [_stata(raw, place)]
     else:
         notes: list[str] = []
         text = decode(raw, place, options.encoding, notes)
@@ -257,6 +268,29 @@ def _parquet(raw: bytes, place: str) -> Grid:
         frame = file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{place}: damaged Parquet ({error}). Save it again.") from None
+    return frame_grid(frame, place)
+
+
+def _stata(raw: bytes, place: str) -> Grid:
+    from pandas.io.stata import StataReader
+
+    try:
+        with StataReader(io.BytesIO(raw)) as file:
+            frame, labels = file.read(), file.variable_labels()
+    except (ValueError, KeyError, OverflowError, struct.error) as error:
+        raise InputError(
+            f"{place}: this Stata file cannot be read ({' '.join(str(error).split())[:200]}). "
+            'In Stata, save it with: export delimited using "data.csv"'
+        ) from None
+    # Stata's usual type has seven digits, and would turn 201.7 into 201.69999695.
+    short = frame.select_dtypes("float32").columns
+    frame[short] = frame[short].astype(str).astype(float)
+    return replace(frame_grid(frame, place), labels=labels)
+
+
+def frame_grid(frame: "pd.DataFrame", place: str) -> Grid:
+    """Its headers are row 0."""
+    _check_cells(frame.size, place)
     if frame.index.name or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(
             names=frame.index.name or ("date" if frame.index.nlevels == 1 else None)

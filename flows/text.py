@@ -36,6 +36,26 @@ _OTHER_SCRIPTS = [
 ]
 # Fewer bytes outside ASCII than this fit too many code pages to tell.
 _FEWEST_TO_DETECT = 24
+# The letters outside ASCII that one file is likely to have together, in each Latin code page.
+# Western ones are pooled by region. Italian and French have ì and ù only at the end of a word.
+_ALPHABETS = {
+    "cp1252": (
+        r"[àâäæçèéêëîïôöòœûüÿß]|[ìù]\b",
+        "[áàâãçéèêíïñóòôúü]|õ(?=e)",
+        "[åäæéöøüß]",
+        "[áæðéíóöøþúý]",
+        "[äöõüšž]",
+    ),
+    "cp1250": ("[ąćęłńóśźż]", "[áäčďéěíĺľňóôŕřšťúůýž]", "[áéíóöőúüű]", "[ăâîşţ]", "[čćđšž]"),
+    "cp1254": ("[âçğıİîöşûü]",),
+    "cp1257": ("[ąčęėįšųūž]", "[āčēģīķļņšūž]"),
+}
+_ANY_LETTER = rb"[A-Za-z\x8a-\x8f\x9a-\x9f\xc0-\xff]"
+# Bytes that stand for letters. Those that are signs in the West, as in m³, count inside a word.
+_LETTER = re.compile(
+    rb"[\x8a\x8c-\x8f\x9a\x9c-\x9f\xc0-\xd6\xd8-\xf6\xf8-\xfe]"
+    rb"|(?<=%b)(\xbf|[\xb3\xb9\xba\xbe](?=%b))" % (_ANY_LETTER, _ANY_LETTER)
+)
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
 
 
@@ -50,7 +70,7 @@ def decode(
     if not marked and not encoding and raw[:400].count(0) > len(raw[:400]) // 3:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     candidates = [marked] if marked else [encoding] if encoding else ["utf-8", "cp1252"]
-    if len(candidates) > 1 and notes is not None and (detected := _other_script(raw)):
+    if len(candidates) > 1 and notes is not None and (detected := _detect(raw)):
         notes.append(
             f"{place}: the text is read as {detected}. If names look wrong, set `encoding`."
         )
@@ -68,9 +88,34 @@ def decode(
             _refuse_other_scripts(text, place)
         # One spelling for each accented letter, so that names match between files.
         return unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
+    if b"\0" in raw and not encoding:
+        raise InputError(f"{place}: this is not a text file. Save it as CSV or xlsx.")
     raise InputError(
         f"{place}: this is not {' or '.join(candidates)} text. Save it as UTF-8, or set `encoding`."
     )
+
+
+def _detect(raw: bytes) -> str | None:
+    with suppress(UnicodeDecodeError):
+        raw.decode("utf-8")
+        return None
+    return _other_script(raw) or _other_latin(raw[:1_000_000])
+
+
+def _other_latin(raw: bytes) -> str | None:
+    """The code page in which all letters are one language's, if they are not in the Western one."""
+    western = raw.decode("cp1252", "replace")
+    if _NOT_WESTERN.search(western) or not re.search(
+        rb"[a-z]{2}[\x80-\xff]|[\x80-\xff][a-z]{2}", raw
+    ):
+        return None  # The bytes are not letters within Latin words.
+    places = [found.start() for found in _LETTER.finditer(raw)]
+    for page, alphabets in _ALPHABETS.items():
+        text = raw.decode(page, "replace")  # A character for each byte, so places stay.
+        for alphabet in (re.compile(letters, re.IGNORECASE) for letters in alphabets):
+            if all(alphabet.match(text, at) for at in places):
+                return None if text == western else page
+    return None
 
 
 def _other_script(raw: bytes) -> str | None:
@@ -78,9 +123,6 @@ def _other_script(raw: bytes) -> str | None:
 
     It is shown only the cells with such letters, since digits would drown them.
     """
-    with suppress(UnicodeDecodeError):
-        raw.decode("utf-8")
-        return None
     with suppress(UnicodeDecodeError):
         if not _NOT_WESTERN.search(raw.decode("cp1252")) and not re.search(
             rb"([\x81-\x9f][\x40-\xfc]){3}", raw

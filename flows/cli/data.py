@@ -1,7 +1,9 @@
 """The commands that take data in."""
 
 import re
+import sys
 from collections import Counter
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -50,7 +52,23 @@ def init(
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
     paths = [*(files or ()), *(more or ())]
-    print(printable(scaffold(folder, paths, target or (), o.read_options(settings), annualize)))
+    ask = _choose if _is_at_a_terminal() else None
+    said = scaffold(folder, paths, target or (), o.read_options(settings), annualize, ask)
+    print(printable(said))
+
+
+def _is_at_a_terminal() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
+def _choose(question: str, choices: Sequence[str]) -> int | None:
+    numbers = [str(number) for number in range(1, len(choices) + 1)]
+    remark(question, *(f"  {n}. {choice}" for n, choice in zip(numbers, choices, strict=True)))
+    while True:
+        remark(f"Type 1 to {len(choices)}, or just Enter to settle it later in series.csv:")
+        answer = sys.stdin.readline().strip(". \r\n")
+        if not answer or answer in numbers:
+            return int(answer) - 1 if answer else None
 
 
 def read(

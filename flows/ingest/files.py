@@ -4,15 +4,17 @@ import glob
 import hashlib
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 
 from flows.errors import InputError
 from flows.ingest.inputs import Gathered, Input, Memory
 from flows.project.project import Project
 from flows.project.sources import FileSource
-from flows.sources.batch import Context
+from flows.sources.batch import Batch, Context
+from flows.sources.collisions import Family, describe_collision, find_families, undated
 from flows.sources.files.dated_names import split_date
 from flows.sources.files.reader import read_file
 
@@ -35,6 +37,8 @@ class Files:
             if isinstance(source, FileSource):
                 self._match(source)
         inputs = memory.inputs.values()
+        # One file of each name, less its date, among those that are read.
+        self._samples: dict[PurePath, list[Batch]] = {}
         self._gone = {item.digest: item for item in inputs if item.origin not in self._sources}
 
     def read(self) -> None:
@@ -56,6 +60,36 @@ class Files:
             if any(hints.get(series, guess) != guess for series, guess in item.guesses.items()):
                 self._gathered.read_again |= {item.origin} - set(changed)
                 self._read(item, item.vintage)
+        self._refuse_collisions()
+
+    def _refuse_collisions(self) -> None:
+        """A file with a new name is held against the others, or France would revise Germany."""
+        if not self._samples:
+            return
+        present = self._gathered.present
+        stored = {undated(origin): origin for origin in self._memory.inputs if origin in present}
+        new = {name: own for name, own in self._samples.items() if name not in stored}
+        batches = [batch for own in new.values() for batch in own]
+        series = {name for batch in batches for name in batch.rows["series"].unique()}
+        for origin in (o for o in stored.values() if series & present[o].series):
+            with suppress(InputError):  # It was read before, and is not this ingest's concern.
+                batches[:0] = self._batches(origin, present[origin].vintage)
+        for family in find_families(batches):
+            self._refuse(family, set(new))
+
+    def _refuse(self, family: Family, new: set[PurePath]) -> None:
+        names = new & set(map(undated, family.origins))
+        for rival, shared in family.rivals:
+            if listed := [name for name in shared if name in self._project.listed]:
+                pair = sorted((family.batch.origin, rival.batch.origin))
+                error = InputError(
+                    f"{describe_collision(pair[0], pair[1], listed)} Give each file a [[sources]] "
+                    f'table of its own, with its path and a prefix, as in prefix = "de", and list '
+                    f'the series as "de.{listed[0]}". If one is a later vintage of the other, '
+                    "name them alike but for their dates."
+                )
+                for origin in [o for o in self._gathered.fresh if undated(o) in names]:
+                    self._fail(origin, error)
 
     def _read_if_changed(self, origin: str) -> bool:
         """Whether its content is new. New settings read it too, under the same vintage."""
@@ -86,19 +120,26 @@ class Files:
 
     def _read(self, item: Input, vintage: date | None) -> None:
         origin, gathered = item.origin, self._gathered
-        context, path = replace(self._context, vintage=vintage), self._path(origin)
         try:
-            batches = [read_file(path, origin, s, context) for s in self._sources[origin].values()]
+            batches = self._batches(origin, vintage)
         except InputError as error:
-            gathered.failures[origin] = error
-            gathered.present.pop(origin, None)
-            gathered.fresh.pop(origin, None)
+            self._fail(origin, error)
             return
-        read = gathered.add(batches, context.today)
+        self._samples[undated(origin)] = batches
+        read = gathered.add(batches, self._context.today)
         settings = self._digest_settings(origin, read.series)
         gathered.present[origin] = replace(
             read, digest=item.digest, settings=settings, stamp=item.stamp, is_told=item.is_told
         )
+
+    def _batches(self, origin: str, vintage: date | None) -> list[Batch]:
+        context, path = replace(self._context, vintage=vintage), self._path(origin)
+        return [read_file(path, origin, s, context) for s in self._sources[origin].values()]
+
+    def _fail(self, origin: str, error: InputError) -> None:
+        self._gathered.failures[origin] = error
+        self._gathered.present.pop(origin, None)
+        self._gathered.fresh.pop(origin, None)
 
     def _match(self, source: FileSource) -> None:
         location, pattern = self._project.location, str(Path(source.path).expanduser())

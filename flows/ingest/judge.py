@@ -175,6 +175,7 @@ class Judge:
             outcome = "Those values are left out."
             if concern.kind == "duplicates" and has_several:
                 outcome += " If the files are different vintages, put each one's date in its name."
+                outcome += " If they hold different series, give each source a `prefix`."
             self._first_faults.append(self._finding(vintage, "error", concern, origin, outcome))
 
     def _describe(self, cut: Cut) -> str:

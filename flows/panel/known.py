@@ -8,15 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from flows.panel.lags import release_lag
 from flows.periods import Array, period_end
 from flows.project.series import Series
-
-DEFAULT_RELEASE_LAG = {"D": 1, "W": 7, "M": 30, "Q": 30, "A": 90}
-
-
-def release_lag(item: Series, frequency: str) -> int:
-    lag = item.release_lag_days
-    return DEFAULT_RELEASE_LAG[frequency] if lag is None else lag
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from datetime import date
 import numpy as np
 
 from flows.panel.known import Observed
+from flows.panel.lags import DEFAULT_LAGS
 from flows.panel.monthly import to_monthly
 from flows.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 from flows.project.series import Series
 
-# Days after a period's end by which a statistic is nearly always out.
-USUAL_LAG = {"M": 75, "Q": 110, "A": 400}
 _GRACE = 31
 
 
@@ -28,5 +27,9 @@ def is_overdue(item: Series, frequency: str, periods: Array, as_of: date) -> boo
         whole = to_monthly(Observed(frequency, periods, np.zeros(len(periods))), "mean").periods
         frequency, periods = "M", whole if len(whole) else periods
     awaited = awaited_month(month_number(periods), MONTHS_IN[frequency])
-    lag = USUAL_LAG[frequency] if item.release_lag_days is None else item.release_lag_days + _GRACE
+    lag = (
+        DEFAULT_LAGS[frequency].longest
+        if item.release_lag_days is None
+        else item.release_lag_days + _GRACE
+    )
     return (as_of - to_date(period_end(first_day(awaited), frequency))).days > lag

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
@@ -17,6 +17,11 @@ from flows.settings import reject_unknown
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.
 _DERIVED = ("series_blocks", "targets", "totals")
+BLOCKS_UNUSED = (
+    "The series table has blocks, which the preset does not use. To use them, add a table "
+    '[models.NAME] with preset = "recommended" and blocks = true. With blocks = false, '
+    "this is not said again."
+)
 MODEL_KEYS = (
     *(item.name for item in fields(DFM) if item.name not in _DERIVED),
     *_FIT_DEFAULTS,
@@ -55,7 +60,9 @@ class Recipe:
             "start": self.start and self.start.isoformat(),
             "horizon": self.horizon,
             "series": [
-                item.model_dump(exclude={"name", "group"}, exclude_defaults=True)
+                item.model_dump(
+                    exclude={"name", "group", "measure_in_doubt"}, exclude_defaults=True
+                )
                 for item in self.series
             ],
         }
@@ -123,6 +130,13 @@ def parse_model(
             hint = did_you_mean(str(name), listed)
             raise InputError(f'{place}: {key} names "{name}", which is not a listed series.{hint}')
     return model, options
+
+
+def leaves_blocks_unused(series: Sequence[Series], tables: Collection[Mapping[str, Any]]) -> bool:
+    """Whether the preset ignores the table's blocks, and no model shows that the user knows."""
+    has_preset = any(table.get("preset") == "recommended" for table in tables)
+    is_said = any("blocks" in table for table in tables)
+    return has_preset and not is_said and any(item.blocks for item in series)
 
 
 def _blocks(asked: Any, series: Sequence[Series], place: str) -> dict[str, Any]:

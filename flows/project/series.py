@@ -42,6 +42,16 @@ class Series(Settings):
     release_lag_days: int | None = Field(default=None, ge=-366, le=3660)
     aggregate: Literal["mean", "sum", "last"] = "mean"
     measure: Literal["level", "growth", "annualized", "yoy"] = "level"
+    measure_in_doubt: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _question_mark(cls, row: Any) -> Any:
+        """A measure such as "yoy?" is a guess, until the user takes the mark away."""
+        if not str(row.get("measure")).endswith("?"):
+            return row
+        return {**row, "measure": row["measure"].rstrip("? ") or "level", "measure_in_doubt": True}
+
     running_month: bool = True
 
     @field_validator("frequency", "transform", "aggregate", *_SYNONYMS, mode="before")
@@ -89,3 +99,11 @@ class Series(Settings):
                 'so the transform must be "none".'
             )
         return self
+
+
+def doubted_target(name: str) -> str:
+    return (
+        f'How the target "{name}" is read is a guess, and its nowcast is wrong if the guess is. '
+        "It may be a level or a growth rate already. Settle its transform and measure in the "
+        'series table, and remove the "?" after the measure.'
+    )

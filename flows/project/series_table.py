@@ -14,9 +14,10 @@ from flows.text import unguard_formula
 
 log = logging.getLogger(__name__)
 
-_NEW_YORK_TRANSFORMS: dict[str, dict[str, Any]] = {
+FRED_TRANSFORMS: dict[str, dict[str, Any]] = {
     "lin": {"transform": "none"},
     "chg": {"transform": "diff"},
+    "ch1": {"transform": "yoy_diff"},
     "pch": {"transform": "pct_change"},
     "pca": {"transform": "pct_change", "annualize": True},
     "pc1": {"transform": "yoy"},
@@ -142,9 +143,9 @@ def _check_header(header: list[str], place: str) -> None:
 
 def _from_new_york(cells: dict[str, str], place: str) -> dict[str, Any]:
     code = cells.get("transformation", "lin").lower()
-    if code not in _NEW_YORK_TRANSFORMS:
+    if code not in FRED_TRANSFORMS:
         raise InputError(
-            f'{place}: transformation "{code}" is not one of {", ".join(_NEW_YORK_TRANSFORMS)}.'
+            f'{place}: transformation "{code}" is not one of {", ".join(FRED_TRANSFORMS)}.'
         )
     member_of = [key for key, text in cells.items() if key.startswith("block") and text == "1"]
     return {
@@ -153,5 +154,5 @@ def _from_new_york(cells: dict[str, str], place: str) -> dict[str, Any]:
         "group": cells.get("category", "").capitalize(),
         "frequency": cells.get("frequency"),
         "blocks": [key.partition("-")[2] or key for key in member_of],
-        **_NEW_YORK_TRANSFORMS[code],
+        **FRED_TRANSFORMS[code],
     }

@@ -137,6 +137,14 @@ TRANSFORMS = {
         differences=1,
         over_a_year=True,
     ),
+    "yoy_diff": Transform(
+        apply=_difference,
+        undo=lambda y, one, two, year: year + y,
+        unit="change on a year before",
+        works_on="units",
+        differences=1,
+        over_a_year=True,
+    ),
     "ytd_yoy": Transform(
         apply=growth_on_a_year_before,
         undo=lambda y, one, two, year: _grown(year, y),

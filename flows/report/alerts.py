@@ -1,9 +1,10 @@
-"""What must be read before a nowcast is trusted: a target, or much of the data, has stopped."""
+"""What must be read before a nowcast is trusted: a target is in doubt, or data has stopped."""
 
 from collections.abc import Sequence
 from datetime import date
 
 from flows.findings import Finding
+from flows.project.series import doubted_target
 from flows.report.wording import some_of
 from storage.reader import Reader
 
@@ -39,7 +40,13 @@ def alerts(reader: Reader, standing: Sequence[Finding]) -> list[str]:
             f"{len(stopped)} of the {len(listed)} series are stale or held back: "
             f"{some_of(stopped)}."
         )
-    return lines
+    # The definition is the series' row as JSON, and then the project's start.
+    guessed = [
+        doubted_target(row["series"])
+        for row in listed
+        if row["target_rank"] is not None and '"measure_in_doubt":true' in (row["definition"] or "")
+    ]
+    return [*guessed, *lines]
 
 
 def strict_failure(failed_sources: Sequence[str], held: Sequence[str]) -> str | None:

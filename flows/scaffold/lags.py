@@ -7,14 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from flows.panel.known import DEFAULT_RELEASE_LAG
-from flows.panel.overdue import USUAL_LAG
+from flows.panel.lags import DEFAULT_LAGS, FEWEST_RELEASES, learn_lag
 from flows.periods import MONTHS_IN, period_end, period_label, period_start, to_date
 
-# Most economies take longer over GDP than 30 days, and too short a lag makes it seem overdue.
-_TYPICAL = DEFAULT_RELEASE_LAG | {"Q": 45}
 _DAYS_IN = {"D": 1, "W": 7, "M": 30, "Q": 91, "A": 365}
-_FEWEST_RELEASES, _RECENT_RELEASES = 3, 24
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Arrivals:
 
 
 def default_lag(frequency: str | None, doubt: str = "") -> Lag:
-    return Lag(_TYPICAL[frequency or "M"], "a default", doubt)
+    return Lag(DEFAULT_LAGS[frequency or "M"].typical, "a default", doubt)
 
 
 def release_lags(panel: Mapping[str, Arrivals], today: date) -> dict[str, Lag]:
@@ -64,16 +60,15 @@ def _download_day(panel: Mapping[str, Arrivals], today: date) -> date | None:
 
 
 def _from_vintages(item: Arrivals, today: date) -> Lag | None:
-    """The median wait for the newest period of each vintage that brought a new one."""
-    newest = item.rows[item.rows["vintage"] != pd.Timestamp(today)].groupby("vintage")["period"]
-    starts = period_start(newest.max().to_numpy("datetime64[D]"), item.frequency)
-    ends = period_end(starts, item.frequency)
-    waits = (newest.max().index.to_numpy("datetime64[D]") - ends).astype(int)
+    rows = item.rows[item.rows["vintage"] != pd.Timestamp(today)]
+    starts = period_start(rows["period"].to_numpy("datetime64[D]"), item.frequency)
+    first = rows["vintage"].groupby(period_end(starts, item.frequency)).min()
     # The first vintage does not show when its values came out.
-    waits = waits[1:][ends[1:] > np.maximum.accumulate(ends)[:-1]][-_RECENT_RELEASES:]
-    if len(waits) < _FEWEST_RELEASES:
+    first = first[first > first.min()]
+    days, lag = learn_lag(first.index.to_numpy("datetime64[D]"), first.to_numpy("datetime64[D]"))
+    if len(days) < FEWEST_RELEASES:
         return None
-    return Lag(int(np.clip(np.ceil(np.median(waits)), -366, 3660)), "from its vintages")
+    return Lag(int(np.clip(lag, -366, 3660)), "from its vintages")
 
 
 def _from_edge(item: Arrivals, day: date | None, is_dated: bool) -> Lag:
@@ -83,12 +78,12 @@ def _from_edge(item: Arrivals, day: date | None, is_dated: bool) -> Lag:
     longest = (day - item.last_day).days
     shortest = longest - _DAYS_IN[item.frequency] + 2 * (item.frequency in MONTHS_IN)
     last = period_label(item.last_day, item.frequency)
-    if shortest > USUAL_LAG.get(item.frequency, 0) + 30:
+    if shortest > DEFAULT_LAGS[item.frequency].longest + 30:
         return default_lag(item.frequency, f"It ends in {last}. Has it stopped?")
     if longest < -_DAYS_IN[item.frequency]:
         return default_lag(item.frequency, f"It runs to {last}. Does it hold forecasts?")
     # Between the bounds of a slower series, the typical lag is a better guess than their middle.
-    guess = max(longest - 15, 0) if item.frequency == "M" else _TYPICAL[item.frequency]
+    guess = max(longest - 15, 0) if item.frequency == "M" else DEFAULT_LAGS[item.frequency].typical
     if not is_dated and item.frequency in ("Q", "A") and guess > longest:
         return default_lag(item.frequency)  # More likely the file is younger than was guessed.
     return Lag(min(max(guess, shortest), longest), "from the ragged edge")

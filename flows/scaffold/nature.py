@@ -70,6 +70,10 @@ class Levels:
         return plainly_trends(self.values, self.per_year)
 
     @cached_property
+    def grows(self) -> bool:
+        return bool(self.seen.min(initial=1) > 0 and trend(self.values) > 0.7)
+
+    @cached_property
     def memory(self) -> float:
         """What a value says of that two years on."""
         return persistence(self.values, 2 * self.per_year)
@@ -140,6 +144,15 @@ def as_rate(levels: Levels) -> Nature | None:
     return Nature("a rate already", "none", measure, "" if is_harmless else _RATE_DOUBTS[measure])
 
 
+def as_some_rate(levels: Levels) -> Nature:
+    """For values that their name, and not their shape, shows to be a rate.
+
+    Rates on a year before overlap, so each says much of the next.
+    """
+    measure = "yoy" if levels.per_year > 1 and persistence(levels.values) > 0.6 else "growth"
+    return Nature("a rate already", "none", measure, _RATE_DOUBTS[measure])
+
+
 def _nature(levels: Levels) -> Nature:
     seen = levels.seen
     if len(seen) < _FEWEST or np.ptp(seen) == 0:
@@ -171,7 +184,7 @@ def _signed(levels: Levels) -> Nature:
 
 
 def _small(levels: Levels) -> Nature:
-    if trend(levels.values) > 0.7:
+    if levels.grows:
         doubt = "It is small but grows. If it is a percentage, use diff."
         return Nature(QUANTITY.kind, "log_diff", doubt=doubt)
     doubt = "If it is a growth rate, use none and set measure. If it is a quantity, use log_diff."

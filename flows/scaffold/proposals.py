@@ -1,7 +1,6 @@
 """A first guess at how to model each series, from its values and whatever else the files say."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -15,30 +14,30 @@ from flows.periods import HIGHEST_FIRST, period_start, to_date
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS
 from flows.scaffold.lags import Arrivals, Lag, default_lag, release_lags
-from flows.scaffold.nature import YEAR_TO_DATE, Levels, Nature, as_rate, natures
-from flows.sources.batch import Batch
+from flows.scaffold.nature import Levels, Nature, as_rate, natures
+from flows.scaffold.words import ADJUSTED, by_words, find_rate, may_be_rate, named_rate
+from flows.sources.batch import Batch, Description
 
-
-def _any_of(words: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({words})(?![a-z])", re.IGNORECASE)
-
-
-_RATE_NAMES = {
-    "yoy": _any_of("y/y|y-?o-?y|year.o(n|ver).year"),
-    "growth": _any_of("q/q|q-?o-?q|m/m|m-?o-?m"),
-}
-_ANNUALISED_NAME = _any_of("annuali[sz]ed|annual.rate|saar")
-_SURVEY_NAME = _any_of("pmi|esi|sentiment|confidence|climate")
+_TOLD = ("name", "group", "blocks", "release_lag_days", "seasonal", "aggregate")
+_READING = ("transform", "measure", "annualize")
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """`basis` says where the transform comes from, and `lag_basis` where the release lag does."""
+    """`basis` says where the transform comes from, and `lag_basis` where the release lag does.
+
+    unit, is_target: as its file says. values: its own, oldest first.
+    may_be_rate: nothing but its values tells whether it is a rate already, and of which kind.
+    """
 
     series: Series
     basis: str
     lag_basis: str = ""
     doubts: tuple[str, ...] = ()
+    unit: str = ""
+    is_target: bool = False
+    values: tuple[float, ...] = ()
+    may_be_rate: bool = False
 
     def changed(self, **fields: Any) -> "Proposal":
         series = Series.parse(self.series.model_dump() | fields, self.series.series)
@@ -52,34 +51,31 @@ def propose(batches: Sequence[Batch], given: Sequence[Series], today: date) -> l
     """For the series of a table that was given, or else for all in the files."""
     observed, arrivals = _newest(batches, {item.series: item.frequency for item in given})
     levels = {name: Levels.of(item) for name, item in observed.items()}
+    told = _described(batches)
     if given:
-        proposals = [_review(item, levels.get(item.series), bool(batches)) for item in given]
+        proposals = [
+            _review(item, levels.get(item.series), told.get(item.series, {}), bool(batches))
+            for item in given
+        ]
     else:
         proposals = [
-            _from_values(name, observed[name].frequency, levels[name], nature, batches)
+            _from_values(name, observed[name].frequency, levels[name], nature, told.get(name, {}))
             for name, nature in zip(levels, natures(list(levels.values())), strict=True)
         ]
     lags = release_lags(arrivals, today)
     return [_with_lag(item, lags.get(item.series.series)) for item in proposals]
 
 
-def at_annual_rate(proposal: Proposal, wanted: bool) -> Proposal:
-    """A target as --annualize or --no-annualize asks for it."""
-    item = proposal.series
-    if item.measure == "annualized":
-        if wanted:
-            return proposal
-        raise InputError(
-            f'--no-annualize: "{item.series}" is taken to be an annualised rate already, and is '
-            "published as one. Leave the flag out. If it is no such rate, then set its measure to "
-            "growth in series.csv."
-        )
-    if wanted and not item.is_period_growth:
-        raise InputError(
-            f'--annualize: "{item.series}" is not taken as growth on the period before. Leave the '
-            "flag out, and then set its transform, measure and annualize in series.csv."
-        )
-    return proposal.changed(annualize=wanted)
+def _described(batches: Sequence[Batch]) -> dict[str, Description]:
+    """The later file counts."""
+    merged: dict[str, Description] = {}
+    for batch in batches:
+        for name, told in batch.described.items():
+            old = merged.get(name, {})
+            merged[name] = old | told
+            if (code := old.get("transform")) not in (None, merged[name].get("transform")):
+                merged[name]["doubt"] = f"The files' codes differ: {code}, {told['transform']}."
+    return merged
 
 
 def _newest(
@@ -117,55 +113,95 @@ def _without_repeats(observed: Observed) -> Observed:
 
 
 def _from_values(
-    name: str, frequency: str, levels: Levels, nature: Nature, batches: Sequence[Batch]
+    name: str, frequency: str, levels: Levels, nature: Nature, told: Description
 ) -> Proposal:
-    codes = [batch.transforms[name] for batch in batches if name in batch.transforms]
-    if codes and not (TRANSFORMS[codes[-1]].takes_logs and levels.seen.min(initial=1) <= 0):
-        doubt = f"The files' codes differ: {', '.join(codes)}." if len(set(codes)) > 1 else ""
-        rate = _rate(name, levels) if codes[-1] == "none" else None
-        nature = rate or Nature("the file's code", codes[-1], doubt=doubt)
-    elif rate := _rate(name, levels, by_values=nature.measure != "level"):
-        nature = rate
-    elif _SURVEY_NAME.search(name) and not levels.trends:
-        nature = Nature("a survey, by its name", "none")
+    """The file's code is believed before its words, and those before the values."""
+    names, doubt = _names(name, told), ""
+    coded = {key: told[key] for key in _READING if key in told}
+    try:
+        transform = TRANSFORMS[Series.parse({"series": name, **coded}, name).transform]
+        if transform.takes_logs and levels.seen.min(initial=1) <= 0:
+            coded, doubt = {}, f"The file asks for {told['transform']}, but it is not positive."
+    except InputError:
+        code = " ".join(map(str, coded.values()))
+        coded, names, doubt = {}, f"{names} {code}", f'The file\'s code "{code}" is not known.'
+    is_coded = "measure" in coded or coded.get("transform", "none") != "none"
+    said = None if is_coded else by_words(names, told.get("unit", ""), levels, nature)
+    if is_coded or ("transform" in coded and not (said and said.measure != "level")):
+        rate = None if is_coded else find_rate(names, levels)
+        said = rate or Nature("the file's code", coded.get("transform", "none"))
+    nature = said or nature
+    seasonal = "source" if ADJUSTED.search(names) else "none"
     fields = {
         "series": name,
         "frequency": frequency,
         "transform": nature.transform,
         "annualize": nature.transform == "log_diff" and frequency == "Q",
-        "seasonal": "adjust" if levels.is_seasonal and nature != YEAR_TO_DATE else "none",
+        "seasonal": "adjust" if levels.is_seasonal and _has_a_season(nature) else seasonal,
         "measure": nature.measure,
     }
-    return Proposal(Series.parse(fields, name), nature.kind).doubting(nature.doubt)
+    proposal = Proposal(Series.parse(fields | (coded if is_coded else {}), name), nature.kind)
+    if not is_coded:
+        proposal = replace(proposal, may_be_rate=may_be_rate(names, levels, nature))
+    elif nature.transform != "none" and (rate := named_rate(names, levels)):
+        doubt = f"Its name says that it is a rate already. If so, use none and {rate.measure}."
+    return _as_told(proposal.doubting(nature.doubt).doubting(doubt), levels, told, _TOLD)
 
 
-def _rate(words: str, levels: Levels, by_values: bool = True) -> Nature | None:
-    """A name is believed before the values, but a level too may be "at an annual rate"."""
-    named = next((kind for kind, spelt in _RATE_NAMES.items() if spelt.search(words)), None)
-    found = as_rate(levels) if by_values else None
-    if named != "yoy" and (named or found) and _ANNUALISED_NAME.search(words):
-        named = "annualized"
-    nature = Nature("a rate already, by its name", "none", named) if named else found
-    # No compound rate is this low, so it is a multiple of the change in logs.
-    if nature and nature.measure == "annualized" and levels.seen.min(initial=0) <= -100:
-        return replace(nature, measure="growth", doubt="")
-    return nature
+def _has_a_season(nature: Nature) -> bool:
+    """One that adjusting would remove. A comparison with a year before has done so."""
+    return nature.measure != "yoy" and not TRANSFORMS[nature.transform.lower()].over_a_year
 
 
-def _review(item: Series, levels: Levels | None, has_files: bool) -> Proposal:
-    """What the table says stands. A measure that it leaves unsaid comes from the values."""
+def _names(name: str, told: Description) -> str:
+    return " ".join(filter(None, (name, told.get("name"), told.get("unit"))))
+
+
+def _as_told(
+    proposal: Proposal, levels: Levels, told: Description, keys: Iterable[str]
+) -> Proposal:
+    """With those of the `keys` that the file gives."""
+    for key in (key for key in keys if key in told):
+        try:
+            proposal = proposal.changed(**{key: told[key]})
+        except InputError:
+            proposal = proposal.doubting(f'The file\'s {key}, "{told[key]}", cannot be used.')
+        else:
+            is_lag = key == "release_lag_days"
+            proposal = replace(proposal, lag_basis="from the file") if is_lag else proposal
+    return replace(
+        proposal.doubting(told.get("doubt", "")),
+        unit=told.get("unit", ""),
+        is_target=told.get("is_target", False),
+        values=tuple(levels.seen.tolist()),
+    )
+
+
+def _review(item: Series, levels: Levels | None, told: Description, has_files: bool) -> Proposal:
+    """What the table says stands. What it leaves unsaid comes from the files."""
     proposal = Proposal(item, "your table")
     if levels is None:
         return proposal.doubting("It is in none of the files." * has_files)
-    rate = _rate(f"{item.series} {item.name}", levels)
-    if rate is None or item.measure != "level":
+    proposal = _as_told(
+        proposal, levels, told, (k for k in _TOLD if k not in item.model_fields_set)
+    )
+    if item.measure != "level":
         return proposal
-    if item.transform == "none" and "measure" not in item.model_fields_set:
-        changed = replace(proposal, basis=rate.kind).changed(measure=rate.measure)
-        return changed.doubting(rate.doubt)
-    if as_rate(levels) is None or (item.transform == "none" and not rate.doubt):
+    names, is_open = (
+        _names(f"{item.series} {item.name}", told),
+        "measure" not in item.model_fields_set,
+    )
+    if item.transform == "none" and is_open:
+        as_level = Nature(proposal.basis, "none")
+        nature = find_rate(names, levels) or by_words(names, "", levels, as_level) or as_level
+        if nature.measure != "level":
+            proposal = replace(proposal, basis=nature.kind).changed(measure=nature.measure)
+        proposal = replace(proposal, may_be_rate=may_be_rate(names, levels, nature))
+        return proposal.doubting(nature.doubt)
+    rate = find_rate(names, levels)
+    if not rate or not as_rate(levels) or (item.transform == "none" and not rate.doubt):
         return proposal
-    return proposal.doubting(
+    return replace(proposal, may_be_rate=is_open).doubting(
         f"It looks like a rate already. If so, use none with the measure {rate.measure}."
     )
 

@@ -6,7 +6,7 @@ import io
 import re
 import shutil
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.resources import files as resources
 from pathlib import Path
@@ -14,19 +14,22 @@ from pathlib import Path
 from flows.errors import InputError, did_you_mean
 from flows.grid import ReadOptions
 from flows.project.location import PROJECT_FILE
-from flows.project.series import Series
+from flows.project.recipe import BLOCKS_UNUSED
+from flows.project.series import Series, doubted_target
 from flows.project.series_table import read_series_table
 from flows.project.toml import toml_value
 from flows.scaffold.advice import describe_proposals, how_published, note_on
 from flows.scaffold.catalogue import Template
-from flows.scaffold.proposals import Proposal, at_annual_rate, propose
+from flows.scaffold.proposals import Proposal, propose
+from flows.scaffold.targets import Ask, as_targets, likely_target
 from flows.shell import command_line
 from flows.sources.batch import Batch, Context
+from flows.sources.collisions import Family, describe_collision, find_families, undated
 from flows.sources.files.reader import read_file
 from flows.sources.files.sheets import SeriesTableError
 from flows.text import guard_formula
 
-_LOOKS_LIKE_GDP = re.compile(r"gdp|bnp|bip|pib", re.IGNORECASE)
+_SOURCE = '[[sources]]\nkind = "file"\n'
 
 
 def scaffold(
@@ -35,33 +38,38 @@ def scaffold(
     targets: Sequence[str],
     options: ReadOptions,
     annualize: bool | None = None,
+    ask: Ask | None = None,
 ) -> str:
     """Nothing is written until every file has been read. Returns what to tell the user."""
     _refuse_to_overwrite(folder)
     batches, given = _read_all(paths, options)
+    prefixes, notes = _prefixes(batches, bool(given))
+    for path, prefix in prefixes.items():
+        batches[path] = _read(path, options.model_copy(update={"prefix": prefix}))
     proposals = propose(list(batches.values()), given, date.today())
-    series = [item.series for item in proposals]
-    names = [item.series for item in series]
-    notes = [
-        f"Warning: {batch.origin}: {note}" for batch in batches.values() for note in batch.notes
+    names = [item.series.series for item in proposals]
+    notes += [
+        f"Warning: {note if note.startswith(batch.origin) else f'{batch.origin}: {note}'}"
+        for batch in batches.values()
+        for note in batch.notes
     ]
     for target in targets:
         if paths and target not in names:
             absent = f'--target "{target}" is not in the files.{did_you_mean(target, names)}'
             raise InputError("\n".join([absent, *notes]))
-    chosen = list(dict.fromkeys(targets)) or _likely_target(series)
-    proposals = _as_asked(proposals, chosen, annualize)
-    copies = _copies(folder / "data", list(batches))
+    chosen = list(dict.fromkeys(targets)) or likely_target(proposals)
+    copies = _copies(folder / "data", {path: prefixes.get(path, "") for path in batches})
+    proposals = as_targets(proposals, chosen, annualize, ask)
     (folder / "data").mkdir(parents=True, exist_ok=True)
     for source, copy in copies.items():
+        copy.parent.mkdir(exist_ok=True)
         shutil.copyfile(source, copy)
     (folder / "series.csv").write_text(_series_table(proposals), encoding="utf-8")
     template = resources("flows.scaffold").joinpath("template.toml").read_text(encoding="utf-8")
-    settings = options.model_dump(exclude_defaults=True)
     text = template.format(
         name=toml_value(folder.resolve().name),
         targets=toml_value(chosen),
-        settings="".join(f"{key} = {toml_value(value)}\n" for key, value in settings.items()),
+        sources=_sources([prefixes.get(path, "") for path in batches] or [""], options),
     )
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
     return "\n".join([*notes, *_advice(folder, proposals, chosen, not targets)])
@@ -76,7 +84,7 @@ def from_template(folder: Path, template: Template, annualize: bool | None = Non
         for row in template.series()
     ]
     targets = tomllib.loads(text)["targets"]
-    rows = _as_asked([Proposal(item, "the template") for item in series], targets, annualize)
+    rows = as_targets([Proposal(item, "the template") for item in series], targets, annualize)
     published = [how_published(row.series) for row in rows if row.series.series in targets]
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "series.csv").write_text(_series_table(rows), encoding="utf-8")
@@ -89,21 +97,6 @@ def from_template(folder: Path, template: Template, annualize: bool | None = Non
         f"If a series is missing or has stopped, this says what to mend: nowcast check {project}",
     ]
     return "\n".join(lines)
-
-
-def _as_asked(
-    proposals: list[Proposal], targets: Sequence[str], annualize: bool | None
-) -> list[Proposal]:
-    if annualize is None:
-        return proposals
-    if not any(item.series.series in targets for item in proposals):
-        raise InputError(
-            "--annualize and --no-annualize are about a target. Name it with --target."
-        )
-    return [
-        at_annual_rate(item, annualize) if item.series.series in targets else item
-        for item in proposals
-    ]
 
 
 def _refuse_to_overwrite(folder: Path) -> None:
@@ -123,7 +116,7 @@ def _read_all(
         matches = [] if named.exists() else sorted(glob.glob(str(named)))  # noqa: PTH207
         for path in [Path(match) for match in matches] or [named]:
             try:
-                batches[path] = read_file(path, str(path), options, Context(date.today()))
+                batches[path] = _read(path, options)
             except SeriesTableError:
                 for item in read_series_table(path, str(path)):
                     if given.setdefault(item.series, item) != item:
@@ -134,10 +127,49 @@ def _read_all(
     return batches, list(given.values())
 
 
-def _copies(folder: Path, paths: list[Path]) -> dict[Path, Path]:
+def _read(path: Path, options: ReadOptions) -> Batch:
+    return read_file(path, str(path), options, Context(date.today()))
+
+
+def _prefixes(batches: Mapping[Path, Batch], has_table: bool) -> tuple[dict[Path, str], list[str]]:
+    """For the files whose series would collide: the words in their paths that tell them apart."""
+
+    def words(family: Family) -> list[str]:
+        return re.findall(r"[^\W_]+", str(undated(family.batch.origin)))
+
+    prefixes, notes = dict[Path, str](), list[str]()
+    for number, family in enumerate(find_families(batches.values()), 1):
+        if not family.rivals:
+            continue
+        rival, names = family.rivals[0]
+        cause = describe_collision(family.batch.origin, rival.batch.origin, names)
+        if has_table:
+            raise InputError(
+                f"{cause} Leave out the series table, and each file's series get a prefix. Or "
+                "make a project for each."
+            )
+        theirs = {word for other, _ in family.rivals for word in words(other)}
+        prefix = "_".join(word for word in words(family) if word not in theirs) or f"file{number}"
+        prefixes |= dict.fromkeys(map(Path, family.origins), prefix)
+        notes += [f"Warning: {cause} If they are vintages, date their names alike."] * (not notes)
+        notes.append(f'{family.batch.origin} goes in data/{prefix}, with the prefix "{prefix}.".')
+    return prefixes, notes
+
+
+def _sources(prefixes: Sequence[str], options: ReadOptions) -> str:
+    """Files with a prefix have a folder of that name."""
+    tables = []
+    for prefix in dict.fromkeys(prefixes):
+        own = {"path": f"data/{prefix}/*", "prefix": prefix} if prefix else {"path": "data/*"}
+        keys = {"path": "", **options.model_dump(exclude_defaults=True), **own}
+        tables.append(_SOURCE + "".join(f"{key} = {toml_value(keys[key])}\n" for key in keys))
+    return "\n".join(tables)
+
+
+def _copies(folder: Path, prefixes: Mapping[Path, str]) -> dict[Path, Path]:
     copies: dict[Path, Path] = {}
-    for path in paths:
-        copy = folder / path.name
+    for path, prefix in prefixes.items():
+        copy = folder / prefix / path.name
         if copy.exists() and copy.samefile(path):
             continue
         if copy.exists() or copy in copies.values():
@@ -146,24 +178,24 @@ def _copies(folder: Path, paths: list[Path]) -> dict[Path, Path]:
     return copies
 
 
-def _likely_target(series: Sequence[Series]) -> list[str]:
-    """Only where there is no doubt."""
-    quarterly = [item.series for item in series if item.frequency == "Q"]
-    named = [item.series for item in series if _LOOKS_LIKE_GDP.search(item.series)]
-    everything = [item.series for item in series]
-    both = [name for name in quarterly if name in named]
-    return next((names for names in (both, quarterly, named, everything) if len(names) == 1), [])
-
-
 def _series_table(proposals: Sequence[Proposal]) -> str:
     text = io.StringIO()
+    columns = [key for key in Series.model_fields if key != "measure_in_doubt"]
+    columns += ["unit"] * any(item.unit for item in proposals) + ["note"]
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*Series.model_fields, "note"])
+    writer.writerow(columns)
     for proposal in proposals:
         item = proposal.series
-        row = item.model_dump() | {"blocks": " ".join(item.blocks), "note": note_on(proposal)}
-        row["annualize"] = str(item.annualize).lower()
-        writer.writerow(guard_formula(c) if isinstance(c, str) else c for c in row.values())
+        row = item.model_dump() | {
+            "blocks": " ".join(item.blocks),
+            "annualize": str(item.annualize).lower(),
+            "measure": item.measure + "?" * item.measure_in_doubt,
+            "unit": proposal.unit,
+            "note": note_on(proposal),
+        }
+        writer.writerow(
+            guard_formula(c) if isinstance(c, str) else c for c in map(row.get, columns)
+        )
     return text.getvalue()
 
 
@@ -182,4 +214,7 @@ def _advice(
     elif guessed:
         lines.append(f'The proposed target is "{targets[0]}". {PROJECT_FILE} can name another.')
     lines += [how_published(item) for item in series if item.series in targets]
+    lines += [doubted_target(item.series) for item in series if item.measure_in_doubt]
+    if any(item.blocks for item in series):
+        lines.append(BLOCKS_UNUSED)
     return [*lines, f"Then: {command_line('nowcast', 'run', '--project', folder)}"]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +11,9 @@ from flows.errors import InputError
 from flows.sources.hosts import Hosts
 
 COLUMNS = ["series", "frequency", "period", "vintage", "value"]
+# What a file says of a series, as yet unchecked: any columns of the series table, and "unit",
+# "is_target" and "doubt".
+Description = dict[str, Any]
 
 
 class NoSuchSeriesError(InputError):
@@ -45,7 +49,7 @@ class Batch:
     without a value withdraws it.
 
     notes: what the reader decided or left out, which the user should know.
-    transforms: those that the file itself recommends.
+    described: what the file itself says of its series.
     empty_series: those that the source has, but with nothing to say this time.
     unsure_series: those with too few dates to tell their frequency.
     unmatched: the series that were asked for and not returned; None is one without a name.
@@ -56,7 +60,7 @@ class Batch:
     rows: pd.DataFrame
     snapshot: bool
     notes: tuple[str, ...] = ()
-    transforms: Mapping[str, str] = field(default_factory=dict)
+    described: Mapping[str, Description] = field(default_factory=dict)
     empty_series: tuple[str, ...] = ()
     unmatched: Mapping[str | None, NoSuchSeriesError] = field(default_factory=dict)
     digest: str = ""

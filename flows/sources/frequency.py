@@ -33,7 +33,7 @@ def with_periods(rows: pd.DataFrame, hints: Mapping[str, str]) -> pd.DataFrame:
 
 def _infer(stamps: Array, vintages: Array, values: Array, hint: str | None) -> str:
     days = np.unique(stamps)
-    seen = _spacing(days)
+    seen = spacing(days)
     if hint is None or hint == seen:
         return seen
     if hint not in MONTHS_IN or HIGHEST_FIRST.index(hint) < HIGHEST_FIRST.index(seen):
@@ -46,7 +46,8 @@ def _infer(stamps: Array, vintages: Array, values: Array, hint: str | None) -> s
     return hint if clashes <= len(days) // 20 else seen
 
 
-def _spacing(days: Array) -> str:
+def spacing(days: Array) -> str:
+    """The frequency of sorted, distinct days."""
     if len(days) < 2:
         return "M"
     gap = np.median(np.diff(days).astype(int))

@@ -15,8 +15,9 @@ from flows.ingest.gather import gather
 from flows.ingest.inputs import Gathered, Memory, recall
 from flows.ingest.intake import Intake, take_in
 from flows.ingest.names import Names
-from flows.panel.known import DEFAULT_RELEASE_LAG
+from flows.panel.lags import release_lag
 from flows.project.project import Project
+from flows.project.recipe import BLOCKS_UNUSED, leaves_blocks_unused
 from storage import corrections, record, writes
 from storage.errors import PublishingBlockedError
 from storage.publishing import publish_copy
@@ -103,6 +104,8 @@ def examine(project: Project, reader: Reader, memory: Memory, gathered: Gathered
     """What an ingest would write."""
     today, names = project.today(), Names.load(reader)
     require_listed(project, names, memory, gathered)
+    if leaves_blocks_unused(project.series, project.model_tables.values()):
+        log.info(BLOCKS_UNUSED)
     errors = dict.fromkeys(map(str, gathered.failures.values()))
     findings = [Finding(None, today, "error", "source", message) for message in errors]
     for origin in gathered.fresh:
@@ -173,10 +176,7 @@ def describe_project(store: Store, project: Project) -> None:
             "name": item.name or item.series,
             "series_group": item.group or "Other",
             "target_rank": project.targets.index(name) if name in project.targets else None,
-            "release_lag_days": DEFAULT_RELEASE_LAG[item.frequency or frequencies.get(name, "M")]
-            if item.release_lag_days is None
-            else item.release_lag_days,
-            # Its outcomes are worked out anew when this changes.
+            "release_lag_days": release_lag(item, item.frequency or frequencies.get(name, "M")),
             "definition": f"{item.model_dump_json(exclude={'name', 'group'})} from {project.start}"
             + (", as a target" if name in project.targets else ""),
         }

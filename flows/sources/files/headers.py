@@ -1,6 +1,7 @@
 """What columns and files are usually called."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from flows.grid import cell_text
@@ -50,6 +51,7 @@ SPAN_ENDS = re.compile(r"(^|_)(starts?|begins?|first|ends?|last|latest|since|unt
 FLAGS = re.compile(r"(^|_)(flags?|obs_status|footnotes?|comments?)$|^(notes?|status)$")
 
 
+@lru_cache(maxsize=4096, typed=True)
 def word(cell: Any) -> str:
     return "_".join(cell_text(cell).lower().strip(": ").replace("-", " ").split())
 

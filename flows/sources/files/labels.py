@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flows.grid import cell_text
+from flows.grid import Grid, cell_text
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.spelling import read_label
-from flows.sources.files.table import Body, header_rows
+from flows.sources.files.table import Body, header_rows, numbers_columns
 from flows.text import unguard_formula
 
 Row = list[str]
@@ -35,6 +35,11 @@ def find_header(body: Body, period: int, used: list[int]) -> Header:
     ]
     if grid.turned:
         return _of_turned(body, texts, period)
+    for at, cells in enumerate(grid.cells[: len(texts)]):
+        # With no names above them, the numbers are the names, or the months of a calendar.
+        if numbers_columns(cells) and all(any(text[c] for text in texts[:at]) for c in used):
+            texts[at], grid.accounted[at] = [""] * len(cells), True
+            grid.notes.append(f"{grid.where(at)} only numbers the columns, so it is not read.")
     row = (
         header_rows(grid, body.options)[0]
         if body.options.header_row
@@ -91,7 +96,7 @@ def distinct_names(body: Body, header: Header, columns: list[int]) -> Row:
     if _are_distinct(names) or len(columns) == 1 or body.options.header_row:
         return names
     if body.grid.turned:
-        return _numbered(body, _of_rows(body, header, columns), columns)
+        return numbered(body.grid, _of_rows(body, header, columns), columns)
     return _of_columns(body, header, columns)
 
 
@@ -167,17 +172,18 @@ def _of_rows(body: Body, header: Header, columns: list[int]) -> Row:
     return with_parents
 
 
-def _numbered(body: Body, names: Row, columns: list[int]) -> Row:
+def numbered(grid: Grid, names: Row, columns: list[int]) -> Row:
+    """The last resort for a name that repeats."""
     seen: Counter[str] = Counter()
-    numbered = []
+    unique = []
     for name, column in zip(names, columns, strict=True):
         seen[name] += 1
-        numbered.append(name if seen[name] == 1 or not name else f"{name} ({seen[name]})")
-        if numbered[-1] != name:
-            body.grid.notes.append(
-                f'{body.grid.where(None, column)}: "{name}" repeats, so it is "{numbered[-1]}".'
+        unique.append(name if seen[name] == 1 or not name else f"{name} ({seen[name]})")
+        if unique[-1] != name:
+            grid.notes.append(
+                f'{grid.where(None, column)}: "{name}" repeats, so it is "{unique[-1]}".'
             )
-    return numbered
+    return unique
 
 
 def _joined(rows: Sequence[Row], width: int) -> Row:

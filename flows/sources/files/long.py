@@ -8,7 +8,9 @@ import pandas as pd
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array, frequency_code
+from flows.sources.batch import Description
 from flows.sources.files import headers
+from flows.sources.files.descriptions import describe, field_under
 from flows.sources.files.dimensions import dimension_names, find_dimensions
 from flows.sources.files.numbers import is_missing, is_number
 from flows.sources.files.oddities import readable
@@ -125,17 +127,32 @@ def _read(
         actions = grid.cells[body.rows, header.index("action")]
         deleted = np.array([headers.word(cell) in _DELETIONS for cell in actions])
         rows.loc[deleted, "value"] = np.nan
+    described = _described(body, header, names, {period, value, vintage, *keys})
     if vintage is None:
-        return Table(rows)
+        return Table(rows, described=described)
     if end is not None:
         grid.cells[body.rows[deleted], vintage] = grid.cells[body.rows[deleted], end]
     rows["vintage"] = body.vintages(vintage)
     if is_sdmx and vintage < period and end is None:
-        return Table(rows)  # The vintage is a dimension, and each is a whole history.
+        return Table(
+            rows, described=described
+        )  # The vintage is a dimension, and each is a whole history.
     rows = _last_of_each_day(rows, grid.cells[body.rows, vintage])
     if end is not None and "action" not in header:
         rows = _with_expiries(rows, body, end, inclusive=header[end] == "realtime_end")
-    return Table(rows, changes=True)
+    return Table(rows, changes=True, described=described)
+
+
+def _described(
+    body: Body, header: list[str], names: Array, taken: set[int | None]
+) -> dict[str, Description]:
+    """By each series' last row."""
+    columns = [at for at, word in enumerate(header) if at not in taken and field_under(word)]
+    if not columns:
+        return {}
+    last = dict(zip(names, body.rows, strict=True))
+    cells = body.grid.cells[list(last.values())]
+    return describe(list(last), [(header[c], [*map(cell_text, cells[:, c])]) for c in columns])[0]
 
 
 def _has_dates(grid: Grid, row: int, column: int, options: ReadOptions) -> bool:
@@ -174,7 +191,9 @@ def _series_columns(header: list[str], period: int, is_sdmx: bool) -> list[int]:
 
 def _names(body: Body, keys: list[int]) -> list[str]:
     cells = body.take(keys)
-    names = [unguard_formula(".".join(map(cell_text, row))) for row in cells]
+    rows = list(map(tuple, cells.tolist()))
+    spelt = {row: unguard_formula(".".join(map(cell_text, row))) for row in set(rows)}
+    names = [spelt[row] for row in rows]
     if keys and "" in names:
         place = body.grid.where(body.rows[names.index("")], keys[0])
         raise InputError(f"{place}: the series' name is missing. Give one in every row.")

@@ -1,6 +1,7 @@
 """A data file as a batch of observations."""
 
 import codecs
+from collections.abc import Container, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from flows.grid import ReadOptions, parse_grids, read_bytes
 from flows.periods import period_label
 from flows.sources.batch import Batch, Context
 from flows.sources.files.dated_names import other_date, split_date
+from flows.sources.files.foreign import refuse_foreign
 from flows.sources.files.numbers import reject_sentinels
+from flows.sources.files.periods.columns import MonthOrQuarterError
 from flows.sources.files.replies import read_json
 from flows.sources.files.sheets import read_sheets
 from flows.sources.files.table import Table
@@ -22,8 +25,8 @@ _KEY = ["series", "frequency", "period", "vintage"]
 
 
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
-    table = read_table(read_bytes(path, place), place, options)
-    vintage = name_after_file(table, path.name, context.vintage)
+    table = _read_as_known(read_bytes(path, place), place, options, context.frequencies)
+    vintage = name_after_file(table, path.name, context.vintage, context.frequencies)
     if not vintage and "vintage" not in table.rows and (text := other_date(path.name)):
         table.notes.append(
             f'"{text}" in the name is not taken for the vintage, which is today. To date the file, '
@@ -32,8 +35,25 @@ def read_file(path: Path, place: str, options: ReadOptions, context: Context) ->
     return to_batch(table, place, options, context, vintage)
 
 
-def name_after_file(table: Table, file_name: str, told: date | None) -> date | None:
-    """Gives an unnamed series the file's name. Returns the vintage: as told, or in that name."""
+def _read_as_known(raw: bytes, place: str, options: ReadOptions, known: Mapping[str, str]) -> Table:
+    """Where 2021-03 may be a month or a quarter, the series' known frequency settles it."""
+    try:
+        return read_table(raw, place, options)
+    except MonthOrQuarterError:
+        for frequency in "MQ":
+            table = read_table(raw, place, options.model_copy(update={"frequency": frequency}))
+            if {known.get(name) for name in table.rows["series"].unique()} == {frequency}:
+                return table
+        raise
+
+
+def name_after_file(
+    table: Table, file_name: str, told: date | None, known: Container[str] = ()
+) -> date | None:
+    """Gives an unnamed series the file's name. Returns the vintage: as told, or in that name.
+
+    The table's own `name` goes first, unless the project has `known` the series by the file's.
+    """
     stem = Path(file_name.removesuffix(".gz")).stem
     name, named_date = split_date(stem)
     newest = table.rows.loc[table.rows["value"].notna(), "stamp"].max()
@@ -41,26 +61,32 @@ def name_after_file(table: Table, file_name: str, told: date | None) -> date | N
         if "vintage" not in table.rows and not told:
             table.notes.append(f"{named_date} in the name is older than the data: no vintage.")
         name, named_date = stem, None
-    table.rows["series"] = table.rows["series"].replace("", name or stem)
+    name = name or stem
+    if (table.rows["series"] == "").any():
+        table.rename({"": name if name in known else table.name or name})
     return told or named_date
 
 
 def _runs_past(table: Table, day: date) -> bool:
-    """Whether most series have several later periods. A stray value is the checks' to find."""
+    """Whether most series have several later periods, or no others. One is the checks' to find."""
     rows = with_periods(table.rows.assign(vintage=0), {}).dropna(subset="value")
     later = rows["period"].where(rows["period"] > pd.Timestamp(day)).groupby(rows["series"])
-    return bool((later.nunique() > 1).mean() > 0.5)
+    return bool(((later.nunique() > 1) | (later.count() == later.size())).mean() > 0.5)
 
 
 def read_table(raw: bytes, place: str, options: ReadOptions) -> Table:
+    refuse_foreign(raw, place)
     if raw.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{"):
         return read_json(raw, place)
-    return read_sheets(parse_grids(raw, place, options), place, options)
+    return read_sheets(parse_grids(raw, place, options), options)
 
 
 def to_batch(
     table: Table, place: str, options: ReadOptions, context: Context, vintage: date | None = None
 ) -> Batch:
+    if prefix := options.prefix:
+        prefix += "." * prefix[-1].isalnum()
+        table.rename({name: prefix + name for name in table.rows["series"].unique()})
     rows = table.rows
     if "vintage" not in rows:
         rows = rows.assign(vintage=np.datetime64(vintage or context.today))
@@ -92,4 +118,4 @@ def to_batch(
     rows = rows.sort_values(_KEY, ignore_index=True)
     empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))
     notes, unsure = tuple(table.notes), tuple(dates.index[dates < ENOUGH_TO_TELL])
-    return Batch(place, rows, snapshot, notes, table.transforms, empty_series, unsure_series=unsure)
+    return Batch(place, rows, snapshot, notes, table.described, empty_series, unsure_series=unsure)

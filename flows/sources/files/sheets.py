@@ -1,17 +1,21 @@
-"""All the tables of a file as one: which sheets hold data, and names that two tables share."""
+"""All the tables of a file as one: which sheets hold data, and which describe it."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text
 from flows.project.series_table import is_series_table
-from flows.sources.files.ledger import leftovers
+from flows.sources.files.descriptions import describe_from_sheet, name_groups
+from flows.sources.files.ledger import leftovers, unread_numbers
 from flows.sources.files.long import read_long
 from flows.sources.files.merged import with_periods_apart
+from flows.sources.files.namesakes import tell_sheets_apart, tell_tables_apart
 from flows.sources.files.numbers import is_number
+from flows.sources.files.pasted import read_pasted
 from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
 from flows.sources.files.wide import read_wide
@@ -22,14 +26,16 @@ _MOST_ON_A_COVER = 1
 _FEWEST_NUMBERS = 8
 _LEAST_SHARE = 0.3
 _LABEL_COLUMNS = 20
-_FEW_CLASHES = 3
+# With more numbers than this to a series, a sheet is rather data whose dates were not understood.
+_MOST_DETAILS = 3
+_ABOUT = re.compile(r"(?i)read ?me")
 
 
 class SeriesTableError(NoTableError):
     pass
 
 
-def read_sheets(grids: Sequence[Grid], place: str, options: ReadOptions) -> Table:
+def read_sheets(grids: Sequence[Grid], options: ReadOptions) -> Table:
     found: list[tuple[Grid, list[Table]]] = []
     failures: list[tuple[Grid, InputError]] = []
     for grid in grids if options.header_row else map(with_periods_apart, grids):
@@ -41,32 +47,60 @@ def read_sheets(grids: Sequence[Grid], place: str, options: ReadOptions) -> Tabl
             failures.append((grid, error))
     if not found:
         raise max(failures, key=lambda pair: _count_numbers(pair[0]))[1]
-    notes = [
-        f"A sheet with numbers was left out. {error}"
-        for grid, error in failures
-        if not isinstance(error, SeriesTableError) and _count_numbers(grid) > _MOST_ON_A_COVER
+    failures += [
+        (grid, NoTableError(f"{grid.place}: it describes the other sheets' series."))
+        for grid, own in found
+        if _describes(grid, own, found)
     ]
-    describing = [grid for grid, own in found if _describes(grid, own, found)]
-    notes += [
-        f"{grid.place}: it describes the other sheets' series, so it was left out."
-        for grid in describing
-    ]
-    found = [
-        (grid, tables) for grid, tables in found if not any(grid is other for other in describing)
-    ]
-    for grid, tables in found:
-        _tell_apart(tables, [_title(table) for table in tables], always=True)
-        notes += [*dict.fromkeys(grid.notes), *leftovers(grid)]
-    tables = [table for _, tables in found for table in tables]
-    _tell_apart(tables, [grid.sheet for grid, own in found for _ in own], always=False)
-    if len({("vintage" in table.rows, table.changes) for table in tables}) > 1:
-        raise InputError(f"{place}: only some of the sheets have vintages. Choose with `sheet`.")
+    found = [pair for pair in found if not any(pair[0] is grid for grid, _ in failures)]
+    tables = [table for _, own in found for table in own]
+    _refuse_mixed_vintages(found)
+    notes = [note for grid, error in failures for note in _learn_from(grid, error, tables)]
+    for grid, own in found:
+        notes += [*dict.fromkeys(grid.notes), *leftovers(grid), *tell_tables_apart(own)]
+    tell_sheets_apart(tables, [grid.sheet for grid, own in found for _ in own])
+    described = {name: own for table in tables for name, own in table.described.items()}
+    described |= {name: {"name": text} for name, text in grids[0].labels.items() if text}
+    name_groups(described.values(), grids)
     return Table(
         pd.concat([table.rows for table in tables], ignore_index=True),
         tables[0].changes,
         notes,
-        {name: code for table in tables for name, code in table.transforms.items()},
+        described,
+        name=tables[0].name,
     )
+
+
+def _learn_from(grid: Grid, error: InputError, tables: list[Table]) -> list[str]:
+    """Gives the tables what a sheet without data says of them. Returns notes on the rest."""
+    names = [set(table.rows["series"].unique()) for table in tables]
+    described = describe_from_sheet(grid, set().union(*names))
+    for table, own in zip(tables, names, strict=True):
+        for name in own & described.keys():
+            table.described[name] = described[name] | table.described.get(name, {})
+    if isinstance(error, SeriesTableError) or _count_numbers(grid) <= _MOST_ON_A_COVER:
+        return []
+    if _ABOUT.fullmatch(grid.sheet):
+        return []
+    if described and unread_numbers(grid).sum() <= _MOST_DETAILS * len(described):
+        return leftovers(grid)
+    return [f"A sheet with numbers was left out. {error}"]
+
+
+def _refuse_mixed_vintages(found: list[tuple[Grid, list[Table]]]) -> None:
+    def form(table: Table) -> str:
+        if "vintage" not in table.rows:
+            return "no vintages"
+        return "a list of changes by vintage" if table.changes else "whole vintages"
+
+    (sheet, first), *others = [(grid, table) for grid, tables in found for table in tables]
+    for grid, table in others:
+        if form(table) != form(first):
+            remedy = "Give each table a sheet of its own, and choose" if grid is sheet else "Choose"
+            raise InputError(
+                f"{first.place}: this table has {form(first)}, but the one at {table.place} has "
+                f"{form(table)}. {remedy} with `sheet`, which may differ from source to source."
+            )
 
 
 def _read_grid(grid: Grid, options: ReadOptions) -> list[Table]:
@@ -74,9 +108,11 @@ def _read_grid(grid: Grid, options: ReadOptions) -> list[Table]:
         raise SeriesTableError(
             f"{grid.place}: this is a series table, not data. Give it as `series`."
         )
+    if pasted := read_pasted(grid, options) or read_pasted(grid.transposed(), options):
+        return pasted
     join_periods(grid, options)
     long = read_long(grid, options)
-    return [long] if long else read_wide(grid, options)
+    return [replace(long, place=grid.place)] if long else read_wide(grid, options)
 
 
 def _count_numbers(grid: Grid) -> int:
@@ -112,34 +148,3 @@ def _describes(grid: Grid, own: list[Table], found: list[tuple[Grid, list[Table]
 
 def _has_history(table: Table, name: str) -> bool:
     return bool((table.rows["series"] == name).sum() > 1)
-
-
-def _title(table: Table) -> str:
-    """Without what only says that a table goes on over a page, or which years it has."""
-    return re.sub(
-        r"(?i)\W*(\b(continued|cont'?d|concluded)\b|\b\d{4}\b)\W*", " ", table.title
-    ).strip()
-
-
-def _tell_apart(tables: Sequence[Table], labels: Sequence[str], always: bool) -> None:
-    """Put a table's label before each name that it shares with a table of another label.
-
-    Unless `always`, only where many values clash: a workbook may have a sheet for each year, and
-    a few that overlap are the checks' to find.
-    """
-    if len(set(labels)) < 2:
-        return
-    rows = pd.concat(
-        [table.rows.assign(label=label) for table, label in zip(tables, labels, strict=True)]
-    )
-    rows = rows[rows["value"].notna()]
-    keys = [key for key in ("series", "kind", "stamp", "vintage") if key in rows]
-    clashes = (rows.groupby(keys)[["label", "value"]].nunique() > 1).all(axis=1).groupby("series")
-    shared = clashes.any() if always else (clashes.sum() > _FEW_CLASHES) | clashes.all()
-    if always:
-        # By kind, since an annual table beside a quarterly one has the same series.
-        titles = rows[rows["label"] != ""].groupby(["series", "kind"])["label"].nunique()
-        shared |= (titles > 1).groupby("series").any().reindex(shared.index, fill_value=False)
-    for table, label in zip(tables, labels, strict=True):
-        renamed = {name: ".".join(filter(None, (label, name))) for name in shared.index[shared]}
-        table.rows["series"] = table.rows["series"].replace(renamed)

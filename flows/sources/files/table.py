@@ -1,7 +1,7 @@
 """What the long and the wide layout share: the rows that hold data, and their cells."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from flows.errors import InputError, did_you_mean
 from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import FREQUENCY_WORDS, Array
+from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number, is_value, parse_numbers
 from flows.sources.files.periods.clocks import from_counts
@@ -19,6 +20,10 @@ from flows.sources.files.periods.spelling import is_period, read_label
 from flows.sources.frequency import OPEN_KINDS
 
 TITLE_ROWS = 100
+# What a formula makes of an empty date: the spreadsheet's day 0, or a few months after it.
+_DAY_ZERO = re.compile(r"^0$|^0?0:00(:00)?$|(?<!\d)(1899|1900)(?!\d)")
+_EARLY_YEAR = re.compile(r"(?<!\d)(18\d|19[0-2])\d(?!\d)")
+_COLUMN_NUMBER = re.compile(r"[-(\[]?(\d{1,3})[)\].]?( ?[=(].*)?")
 
 
 class NoTableError(InputError):
@@ -31,13 +36,21 @@ class Table:
 
     A series that the file does not name is "". `changes` is true for a long list of vintages.
     title: what stands above it, which tells it from a table with the same names.
+    place: where its first period is. name: for an unnamed series, if better than the file's.
     """
 
     rows: pd.DataFrame
     changes: bool = False
     notes: list[str] = field(default_factory=list)
-    transforms: dict[str, str] = field(default_factory=dict)
+    described: dict[str, Description] = field(default_factory=dict)
     title: str = ""
+    place: str = ""
+    name: str = ""
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        if names:
+            self.rows["series"] = self.rows["series"].map(lambda name: names.get(name, name))
+            self.described = {names.get(name, name): own for name, own in self.described.items()}
 
 
 @dataclass(frozen=True)
@@ -106,7 +119,7 @@ def convert_counts(grid: Grid, column: int, below: int, options: ReadOptions) ->
 def data_rows(grid: Grid, period: int, values: list[int], below: int) -> Array:
     """The dated rows from `below` on. The ledger reports the others, unless they are spoilt."""
     is_dated = dated(grid.cells[below:, period])
-    rows = below + np.flatnonzero(is_dated)
+    rows = _without_day_zero(grid.cells[:, period], below + np.flatnonzero(is_dated))
     if not rows.size:
         shown = unread_dates(grid, period, below)
         raise NoTableError(f"{grid.place}: no row holds a date and a value.{shown}")
@@ -121,12 +134,36 @@ def data_rows(grid: Grid, period: int, values: list[int], below: int) -> Array:
     return rows
 
 
+def _without_day_zero(labels: Array, rows: Array) -> Array:
+    """Dates of 1900 at either end are a formula's, unless the history really is that long."""
+    for _ in range(2):
+        rows = rows[::-1]
+        texts = (cell_text(labels[row]) for row in rows)
+        first = next((at for at, text in enumerate(texts) if not _DAY_ZERO.search(text)), 0)
+        if first and not _EARLY_YEAR.search(cell_text(labels[rows[first]])):
+            rows = rows[first:]
+    return rows
+
+
+def numbers_columns(cells: Array) -> bool:
+    """Whether a row only counts its columns, as offices do: 1, 2, 3, or (1), (2), (3) = (1)+(2)."""
+    found = [_COLUMN_NUMBER.fullmatch(cell_text(cell)) for cell in cells if cell != ""]
+    numbers = [int(number[1]) for number in found if number]
+    return len(numbers) == len(found) > 1 and set(np.diff(numbers)) == {1}
+
+
 def _is_spoilt(label: Any, cells: Array, row: int, rows: Array) -> bool:
     text = cell_text(label)
     if not any(map(is_number, cells)):
         # A row that was split by another separator ends up whole in one cell.
         return bool(re.match(r"\d[^\s,;|]{3,}[,;|\t]\s*[-\d]", text))
     if read_label(label) or not rows[0] - 1 <= row <= rows[-1] + 1:
+        return False
+    if row < rows[0] and numbers_columns(cells):
+        return False
+    # A formula that was filled past the end of its data gives zeros.
+    is_zero = all(cell in (0, "0") for cell in filter(is_number, cells))
+    if (_DAY_ZERO.search(text) if text else is_zero) and not rows[0] < row < rows[-1]:
         return False
     if not text:
         return row > rows[0] or (all(map(is_value, cells)) and not dated(cells).all())

@@ -8,12 +8,14 @@ import pandas as pd
 from flows.errors import InputError
 from flows.grid import Grid, ReadOptions, cell_text
 from flows.periods import Array
+from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.axes import Axis, find_tables
 from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_years, parts_of_year
 from flows.sources.files.dated_names import split_vintage
+from flows.sources.files.descriptions import describe
 from flows.sources.files.dimensions import dimension_names, find_dimensions
-from flows.sources.files.labels import Header, distinct_names, find_header
+from flows.sources.files.labels import Header, distinct_names, find_header, numbered
 from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_vintages
 from flows.sources.files.periods.label import Joined
@@ -25,9 +27,10 @@ from flows.sources.files.roles import (
     value_columns,
     without_attributes,
 )
+from flows.sources.files.second_dates import release_days, second_dates
 from flows.sources.files.table import Body, NoTableError, Table, data_rows, dated, named_column
 
-_FRED_MD_CODES = ("none", "diff", "diff2", "log", "log_diff", "log_diff2", "pct_change_diff")
+_ANY_SHEET = re.compile(r"(?i)data|(sheet|table|tabelle|feuil|hoja|blad|foglio|planilha) ?\d+")
 
 
 def read_wide(grid: Grid, options: ReadOptions) -> list[Table]:
@@ -65,36 +68,48 @@ def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table
     others = [c for c in others if c != vintage and (c in used or header.names[c])]
     calendar = parts_of_year(body, header, period, others)
     days, kinds = parse_years(body, period) if calendar else body.stamps(period)
+    second = None if calendar else second_dates(body, others, days, kinds)
+    others = [c for c in others if not (second and c == second.column)]
     others = [c for c in others if not is_no_data(body, period, c, words[c], days)]
     labels = [c for c in others if c in used and may_name(body, c, period, words[c])]
     if describes_series(body, words[period], labels):
         raise NoTableError(
             f"{grid.place}: it describes series, with a date for each, and holds no data."
         )
-    keys = find_dimensions(body, words, labels, [np.zeros(len(days)), days, kinds, *vintages])
+    times = [days, kinds, *vintages, *([second.days] if second else [])]
+    keys = find_dimensions(body, words, labels, [np.zeros(len(days)), *times])
     others = without_attributes(body, words, [c for c in others if c not in keys], keys)
     columns = value_columns(body, header.names, period, others)
     # Each of these is (rows, columns), or is the same for all rows or all columns.
     cells = {"stamp": days[:, None], "kind": kinds[:, None]}
+    released = None
     if calendar:
         row, parts = calendar
         columns, series = list(parts), calendar_names(header, period, row, parts)
         cells["stamp"], cells["kind"] = calendar_stamps(body, period, row, parts)
     else:
         columns, series, by_column = _series_and_vintages(body, header, columns)
-        cells |= {} if by_column is None else {"vintage": by_column}
+        released = release_days(body, header, columns, by_column)
+        if by_column is not None:
+            cells["vintage"] = by_column if released is None else released
     if vintages:
         cells["vintage"] = vintages[0][:, None]
     cells |= {
         "series": _with_dimensions(series, dimension_names(body, keys)),
         "value": body.numbers(columns),
     }
+    if second:
+        cells["stamp"], cells["kind"] = second.for_each_series(days, kinds, cells["value"])
     shape = len(body.rows), len(columns)
     rows = pd.DataFrame(
         {name: np.broadcast_to(part, shape).ravel() for name, part in cells.items()}
     )
-    transforms = _transform_codes(body, period, columns, series)
-    return Table(rows, transforms=transforms, title=header.title), header
+    is_plain = len(set(series)) == len(series)
+    described = _described(body, header, period, columns, series) if is_plain else {}
+    place = grid.where(body.rows[0], period)
+    # An office's real-time workbook has a sheet for each series.
+    name = "" if released is None or _ANY_SHEET.fullmatch(grid.sheet) else grid.sheet
+    return Table(rows, described=described, title=header.title, place=place, name=name), header
 
 
 def _or_inherited(header: Header, above: Header | None, used: list[int]) -> Header:
@@ -124,15 +139,7 @@ def _series_and_vintages(
         named = {column: name for column, name in named.items() if name}
     columns = readable(body, list(named), [named.get(at, "") for at in range(len(header.names))])
     series = [named[column] for column in columns]
-    for at in np.flatnonzero(pd.Index(series).duplicated()).tolist():
-        if (
-            grid.cells[body.rows, columns[at]]
-            != grid.cells[body.rows, columns[series.index(series[at])]]
-        ).any():
-            raise InputError(
-                f'{grid.where(row or 0, columns[at])}: "{series[at]}" heads two columns. '
-                "Give each its own name."
-            )
+    series = _without_repeats(body, row, columns, series)
     stems, days = zip(*map(split_vintage, series), strict=True)
     repeats = len(set(stems)) < len(stems)
     if all(days) and (repeats or all(re.search(r"_\d{8}$", name) for name in series)):
@@ -143,6 +150,29 @@ def _series_and_vintages(
         [""] if len(series) == 1 and headers.word(series[0]) in headers.VALUE else series,
         None,
     )
+
+
+def _without_repeats(
+    body: Body, row: int | None, columns: list[int], names: list[str]
+) -> list[str]:
+    """A second lot of columns, as of growth beside levels, is numbered. One repeat is a slip."""
+    cells = body.grid.cells[body.rows]
+    repeats = [
+        (columns[names.index(names[at])], columns[at], names[at])
+        for at in np.flatnonzero(pd.Index(names).duplicated()).tolist()
+    ]
+    repeats = [item for item in repeats if (cells[:, item[0]] != cells[:, item[1]]).any()]
+    if not repeats:
+        return names
+    first, second, name = repeats[0]
+    is_apart = (cells[:, first:second] == "").all(axis=0).any()
+    is_lot = is_apart or len({name for _, _, name in repeats}) > 1
+    if not is_lot or split_vintage(name)[1]:
+        raise InputError(
+            f'{body.grid.where(row or 0, second)}: "{name}" heads two columns. '
+            "Give each its own name."
+        )
+    return numbered(body.grid, names, columns)
 
 
 def _are_vintages(cells: Array) -> bool:
@@ -164,13 +194,18 @@ def _with_dimensions(series: list[str], dimensions: list[Array]) -> Array:
     return np.asarray(rows[:, None] + np.where(names == "", "", "." + names))
 
 
-def _transform_codes(
-    body: Body, period: int, columns: list[int], series: list[str]
-) -> dict[str, str]:
-    known = {str(code): name for code, name in enumerate(_FRED_MD_CODES, 1)}
-    for at, row in enumerate(body.grid.cells[: body.rows[0]]):
-        if headers.word(row[period]) in ("transform", "tcode"):
-            body.grid.accounted[at] = True
-            codes = zip(series, map(cell_text, row[columns]), strict=True)
-            return {name: known[code] for name, code in codes if code in known}
-    return {}
+def _described(
+    body: Body, header: Header, period: int, columns: list[int], series: list[str]
+) -> dict[str, Description]:
+    """By the header's other rows, each under the heading that stands above the periods."""
+    rows = {at: row for at, row in header.rows.items() if at != header.row}
+    lines = [
+        (row[period] or ("" if body.grid.turned else row[0]), [row[column] for column in columns])
+        for row in rows.values()
+    ]
+    described, understood = describe(series, lines, is_header=True)
+    body.grid.accounted[[list(rows)[at] for at in understood]] = True
+    # The ECB's toolbox keeps its target in the last quarterly column.
+    if body.grid.sheet.lower() == "quarterly" and any(h.lower() == "transfo" for h, _ in lines):
+        described.setdefault(series[-1], {})["is_target"] = True
+    return described

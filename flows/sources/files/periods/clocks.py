@@ -11,7 +11,7 @@ from flows.errors import InputError
 from flows.grid import ReadOptions, cell_text
 from flows.periods import Array
 
-_SPREADSHEETS = date(1899, 12, 30)
+SPREADSHEETS = date(1899, 12, 30)
 # Those of R and Python, and of Stata and SAS.
 _OTHER_DAY_ZEROS = (date(1970, 1, 1), date(1960, 1, 1))
 # A spreadsheet's counts below this would all be before 1965, and the others' above it after 2025.
@@ -38,8 +38,8 @@ def from_counts(cells: Array, options: ReadOptions, where: str) -> Array:
 
 def _day_zero(counts: Array, where: str) -> date:
     if counts.max() >= _LEAST_SPREADSHEET_COUNT:
-        return _SPREADSHEETS
-    zeros = (_SPREADSHEETS, *_OTHER_DAY_ZEROS)
+        return SPREADSHEETS
+    zeros = (SPREADSHEETS, *_OTHER_DAY_ZEROS)
     firsts = [
         zero for zero in zeros if all((zero + timedelta(n)).day == 1 for n in counts.tolist())
     ]

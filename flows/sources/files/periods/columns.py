@@ -22,6 +22,10 @@ _FURTHEST_YEARS_AHEAD = 20
 _NO_DAY = np.datetime64("NaT", "D")
 
 
+class MonthOrQuarterError(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class _Column:
     """The distinct labels of one kind. `located` gives the place and the text of one of them."""
@@ -231,7 +235,7 @@ def _are_quarters(column: _Column) -> bool:
         column.notes.append(f"{column.located(0)} is read as a quarter, as each year has four.")
         return True
     if len({label.year for label in labels}) > 1:
-        raise InputError(
+        raise MonthOrQuarterError(
             f"{column.located(0)} may be a month or a quarter. "
             'Set `frequency = "M"` or `frequency = "Q"`.'
         )

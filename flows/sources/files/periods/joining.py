@@ -1,5 +1,6 @@
 """Periods that take several cells: a year beside, above or before its months or quarters."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -22,12 +23,14 @@ _SAMPLE = 200
 _MOST_STRAYS = 3
 _LEAST_UNDERSTOOD = 0.7
 _NEIGHBOURS = (1, -1, 2)
+_YEAR_AND_QUARTER = re.compile(r"(19|20)\d\d[1-4]")
 
 
 def join_periods(grid: Grid, options: ReadOptions) -> None:
     """Write each period that is spread over cells of one or two columns whole into them all."""
     width = grid.cells.shape[1]
     for column in range(min(width, _MOST_LINES)):
+        _join_digits(grid.cells[:, column])
         if not _has_years(grid.cells[:_SAMPLE, column]):
             continue
         beside = [column + step for step in _NEIGHBOURS if 0 <= column + step < width]
@@ -39,6 +42,18 @@ def join_periods(grid: Grid, options: ReadOptions) -> None:
             and any(_join_columns(grid, column, other, years, options) for other in beside)
         ):
             _join_within(grid, column, years, options)
+
+
+def _join_digits(cells: Array) -> None:
+    """20214, 20221 and so on are quarters, if they follow each other across the turn of a year."""
+    if not any(_YEAR_AND_QUARTER.fullmatch(cell_text(cell)) for cell in cells[:_SAMPLE][-20:]):
+        return
+    rows = [at for at, cell in enumerate(cells) if _YEAR_AND_QUARTER.fullmatch(cell_text(cell))]
+    codes = np.array([int(cell_text(cells[at])) for at in rows])
+    steps = set(np.diff(4 * (codes // 10) + codes % 10))
+    if steps in ({1}, {-1}) and len(rows) == rows[-1] - rows[0] + 1 > 4:
+        for at, code in zip(rows, codes.tolist(), strict=True):
+            cells[at] = Joined(Label("Q", *divmod(code, 10)), str(code))
 
 
 def _each(read: Callable[[object], Label | None], cells: Array) -> list[Label | None]:
@@ -76,6 +91,8 @@ def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) 
     # Bare numbers could be values. They count between labels that have a year and a number, or
     # if they go through the years that head them.
     has_numbered_labels = sum(bool(x and x.kind in ("numbered", "month")) for x in labels) > 1
+    numbers = [part.number for part in bare if part]
+    has_numbered_labels &= max(numbers, default=0) <= 12 or 1 in np.abs(np.diff(numbers))
     has_headings = sum(map(bool, map(as_year, labels))) > 1
     if numbered and not (has_numbered_labels or (has_headings and _go_through_a_year(bare))):
         bare, numbered = [None if part in numbered else part for part in bare], set()

@@ -30,6 +30,9 @@ _MARK = re.compile(
     r"|(?<=\d{4})\d\)|(?<=\s)\w{1,2}/|(?<=\s)/[a-z]\d?|(?<=\s)[pre]\)?|(?<=\d)[prf]|(?<=\d{4})e)$"
     r"|^[pre]/? (?=\w)"
 )
+_TWO_YEARS = re.compile(
+    rf"(?<!\d)({_YEAR})(?: [-/] ?| ?[-/] | to |_(?=\d{{4}}))({_YEAR}|\d\d)\b(?![-/.])"
+)
 # Words that add nothing: "of", "year", and the endings of ordinals.
 _FILLERS = frozenset(
     tokens(
@@ -133,7 +136,7 @@ def _cleaned(cell: Any) -> str:
         text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("", text))
         text = re.sub("[\u2010-\u2015\u2212~\u301c]", "-", text)
         text = _ERA_YEAR.sub(_common_year, text)
-    text = " ".join(text.lower().split())
+    text = _TWO_YEARS.sub(r"\1-\2", " ".join(text.lower().split()))
     while (shorter := _MARK.sub("", text)) != text:
         text = shorter
     return text
