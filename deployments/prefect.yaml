@@ -1,7 +1,8 @@
 # Deploy from this folder, as README.md here describes. It reads these environment variables:
 #   NOWCAST_PROJECT    the project's folder, as an absolute path on the worker's machine
 #   NOWCAST_POOL       the work pool
-# Edit the schedule below to suit you.
+# Edit the schedule below to suit you. Add no concurrency_limit: the flows take turns by themselves,
+# and Prefect's limit stays taken for good if its server dies during a run.
 name: dfm-nowcast
 
 # The flows are imported from the installed package, so a worker has nothing to fetch.
@@ -16,7 +17,6 @@ deployments:
     schedules:
       - cron: "30 7 * * *"
         timezone: Europe/Stockholm
-    concurrency_limit: 1
     work_pool:
       name: "{{ $NOWCAST_POOL }}"
 
@@ -25,6 +25,5 @@ deployments:
     entrypoint: flows.backfill.backfill
     parameters:
       project: "{{ $NOWCAST_PROJECT }}"
-    concurrency_limit: 1
     work_pool:
       name: "{{ $NOWCAST_POOL }}"

@@ -4,6 +4,7 @@ from datetime import date
 
 from prefect import flow, runtime
 
+from flows.deployed import in_turn
 from flows.prefect_steps import PrefectOrchestrator, project_label
 from flows.project.project import load_project
 from flows.steps.backfill import Backfilled, run_backfill
@@ -46,6 +47,6 @@ def backfill(
     """
     loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
     runners = orchestrator.runner(workers, scheduler, loaded.location.seasonal_cache)
-    return run_backfill(
-        loaded, Span(start, end, every, dates or (), pseudo), force, runners, orchestrator
-    )
+    span = Span(start, end, every, dates or (), pseudo)
+    with in_turn(loaded, "backfill"):
+        return run_backfill(loaded, span, force, runners, orchestrator)

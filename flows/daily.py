@@ -5,6 +5,7 @@ from datetime import date
 from prefect import flow, runtime
 from prefect.artifacts import create_markdown_artifact
 
+from flows.deployed import in_turn
 from flows.prefect_steps import PrefectOrchestrator, project_label, tell_listener
 from flows.project.project import load_project
 from flows.report.summary import Summary
@@ -35,4 +36,5 @@ def daily(project: str, as_of: date | None = None, force: bool = False) -> Summa
         tell_listener(summary)
         create_markdown_artifact(summary.markdown(), key="nowcast", description=f"As of {as_of}")
 
-    return run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run(), show)
+    with in_turn(loaded, "daily"):
+        return run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run(), show)

@@ -21,6 +21,7 @@ from pathlib import Path
 from flows.errors import PipelineError
 
 _USUAL_PORT = 4200
+_PORT_SECONDS = 5
 _STARTUP_SECONDS = 120
 _SHUTDOWN_SECONDS = 30
 # In Prefect's home folder. A serving process holds the lock of a file that is named by its port.
@@ -115,14 +116,21 @@ def announced_port(prefect_home: Path) -> int | None:
     return None
 
 
-def _bound_socket(wanted: int) -> socket.socket:
+def _listening_socket(wanted: int) -> socket.socket:
     """On the wanted port, or else on any that is free."""
     # Only if the protocol is named does asyncio send small answers without delay.
     bound = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-    try:
-        bound.bind(("127.0.0.1", wanted))
-    except OSError:
+    if os.name == "posix":  # Or the connections of the server before keep the port for a minute.
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    deadline = time.monotonic() + _PORT_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            bound.bind(("127.0.0.1", wanted))
+            break
+        time.sleep(0.1)  # In a restart, the server before may still be stopping.
+    else:
         bound.bind(("127.0.0.1", 0))
+    bound.listen()  # Until then, another program could bind the port too.
     return bound
 
 
@@ -140,7 +148,7 @@ def _serve(scheduling: bool) -> None:
     # The parent handles Ctrl-C, and still has the end of its flow run to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Before loading, which takes so long that another program could take a port that was free.
-    bound = _bound_socket(_USUAL_PORT if scheduling else 0)
+    bound = _listening_socket(_USUAL_PORT if scheduling else 0)
     port = bound.getsockname()[1]
     print(port, flush=True)
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Nobody reads any more of it.

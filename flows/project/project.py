@@ -8,15 +8,14 @@ from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, StrictInt, field_validator
 
 from flows.errors import InputError, did_you_mean
 from flows.forecast_terms import BENCHMARKS
 from flows.project.location import PROJECT_FILE, Location
 from flows.project.recipe import Recipe, parse_model
+from flows.project.schedule import Schedule
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
 from flows.project.sources import Source, parse_source
@@ -25,37 +24,6 @@ from flows.project.totals import parse_totals
 from flows.settings import Names, Settings
 
 log = logging.getLogger(__name__)
-
-
-class Schedule(Settings):
-    cron: str | None = None
-    timezone: str | None = None
-
-    @property
-    def zone(self) -> str | None:
-        """A schedule without a time zone is in UTC. A project without either is in local time."""
-        return self.timezone or (self.cron and "UTC")
-
-    @field_validator("cron")
-    @classmethod
-    def _is_cron(cls, cron: str) -> str:
-        try:
-            if len(cron.split()) != 5:
-                raise CronSimError("Not five fields")
-            CronSim(cron, datetime.now())
-        except CronSimError as error:
-            raise ValueError(f'cron "{cron}": {error}. 07:30 daily is "30 7 * * *".') from None
-        return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_zone(cls, zone: str) -> str:
-        try:
-            ZoneInfo(zone)
-        except (KeyError, ValueError, OSError):
-            hint = did_you_mean(zone, available_timezones()) or ' Write it like "Europe/Oslo".'
-            raise ValueError(f'timezone "{zone}" is unknown.{hint}') from None
-        return zone
 
 
 class _ProjectFile(Settings):
@@ -99,8 +67,7 @@ class Project:
         return {item.series: item for item in self.series}
 
     def local_date(self, moment: datetime) -> date:
-        zone = ZoneInfo(self.schedule.zone) if self.schedule.zone else None
-        return moment.astimezone(zone).date()
+        return self.schedule.local(moment).date()
 
     def today(self) -> date:
         return self.local_date(datetime.now().astimezone())

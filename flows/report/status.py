@@ -2,21 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from fnmatch import fnmatchcase
 from pathlib import Path
-
-from cronsim import CronSim
+from zoneinfo import ZoneInfo
 
 from flows.findings import Finding
 from flows.panel.column import choose_frequency
 from flows.panel.overdue import is_overdue
 from flows.periods import period_label
 from flows.project.project import Project
+from flows.project.schedule import MOST_SLOTS
 from flows.project.sources import FileSource
 from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
 from flows.stored.known import load_known
+from flows.stored.turns import Turns
 from storage.reader import Reader, open_published
+
+_TIME_TO_START = timedelta(minutes=5)
+_MOST_NAMED = 20
+_MISHAPS = {"lost": "Runs that began and never ended", "missed": "Slots that had no run"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ def read_status(project: Project) -> Status:
         failed = [entry.name for entry in sources if entry.state == "failed"]
         return Status(
             today,
-            [*sources, *series, *_runs(reader, project)],
+            [*sources, *series, *_runs(reader, project), *_schedule(project)],
             alerts(reader, [*held.values(), *stale]),
             strict_failure(failed, [entry.name for entry in series if entry.name in held]),
         )
@@ -121,7 +126,28 @@ def _runs(reader: Reader, project: Project) -> Iterator[Entry]:
 
 
 def _next_slot(project: Project, after: date) -> date:
-    if not project.schedule.cron:
-        return date.max
-    slots = CronSim(project.schedule.cron, datetime.combine(after, time.max))
-    return next(slots, datetime.max).date()
+    slot = project.schedule.next_slot(_on(project, after, time.max))
+    return project.local_date(slot) if slot else date.max
+
+
+def _schedule(project: Project) -> Iterator[Entry]:
+    """Only what has gone wrong."""
+    turns, name = Turns(project), project.schedule.cron or "daily"
+    record = turns.look(datetime.now(UTC) - _TIME_TO_START)
+    if not record.last:  # Its runs are started in some other way, at any time of their day.
+        record = turns.look(_on(project, project.today(), time.min))
+    for kind, heading in _MISHAPS.items():
+        slots = sorted(project.schedule.local(m.slot) for m in record.mishaps if m.kind == kind)
+        if slots:
+            named = ", ".join(f"{slot:%Y-%m-%d %H:%M}" for slot in slots[-_MOST_NAMED:])
+            if (more := len(slots) - _MOST_NAMED) > 0:
+                named += f", and {'at least ' * (len(slots) >= MOST_SLOTS)}{more} before those"
+            yield Entry("schedule", name, kind, slots[-1].date(), detail=f"{heading}: {named}.")
+    if record.last and record.last.error:
+        slot = project.schedule.local(record.last.slot)
+        detail = f"The run of {slot:%Y-%m-%d %H:%M} failed: {record.last.error}"
+        yield Entry("schedule", name, "failed", slot.date(), detail=detail)
+
+
+def _on(project: Project, day: date, clock: time) -> datetime:
+    return datetime.combine(day, clock, ZoneInfo(project.schedule.zone or "UTC"))

@@ -2,40 +2,52 @@
 
 import os
 import shutil
+import signal
 import subprocess
-from contextlib import ExitStack, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import httpx
 import pandas as pd
+import psutil  # Dask brings it.
 import pytest
+from filelock import FileLock
 
 from flows.local_server import announced_port, api_url
+from flows.stored.turns import Record
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import BIN, DATES, Folder, nowcast_process
 
 # Fourteen hours ahead of UTC, so that its date is often another.
 ZONE = "Pacific/Kiritimati"
+PATIENCE = 600
+DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 
 
 def answers(url):
     with suppress(httpx.HTTPError):
-        return httpx.get(url).is_success
+        return httpx.get(url, verify=False).is_success
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    port, home = free_port(), tmp_path_factory.mktemp("server")
+@contextmanager
+def prefect_server(home):
+    port = free_port()
     api = f"http://127.0.0.1:{port}/api"
     env = os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": api}
     env |= {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_WORKER_QUERY_SECONDS": "1"}
     with running(
         "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", env=env
     ):
-        wait_for(lambda: answers(f"{api}/health"))
+        wait_for(lambda: answers(f"{api}/health"), PATIENCE, every=1)
+        yield env
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with prefect_server(tmp_path_factory.mktemp("server")) as env:
         yield env
 
 
@@ -71,7 +83,34 @@ def post(env, path, body=None):
 
 def finished(env, flow_run_id):
     run = ask(env, "GET", f"flow_runs/{flow_run_id}")
-    return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED") and run
+    return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and run
+
+
+def outcome(env, flow_run_id):
+    return wait_for(lambda: finished(env, flow_run_id), PATIENCE, every=1)["state_type"]
+
+
+def begun(project, process, wanted=lambda _: True):
+    """Waits for such a run of the daily deployment, which `process` is to start."""
+    record = project.root / "store/daily.json"
+
+    def newest():
+        assert process.poll() is None
+        turn = record.exists() and Record.model_validate_json(record.read_bytes()).last
+        return turn and wanted(turn) and turn
+
+    return wait_for(newest, PATIENCE)
+
+
+def stalled(project):
+    """A run that begins in the block gets no further than the door of the store."""
+    (project.root / "store").mkdir(exist_ok=True)
+    return FileLock(project.root / "store/lock")
+
+
+def mishaps(project):
+    table = project.do("status", "--format", "csv").table().query("kind == 'schedule'")
+    return dict(zip(table["state"], table["detail"], strict=True))
 
 
 def test_a_run_shows_named_tasks_and_an_artifact_and_bad_input_is_one_message(server, project):
@@ -108,70 +147,141 @@ def test_a_server_that_does_not_answer_is_named(project):
 
 
 @pytest.mark.server
-def test_a_served_schedule_fires_on_a_server_that_other_commands_use_too(beside_own_flows, proxied):
+def test_a_served_schedule_goes_on_after_a_power_cut(beside_own_flows, proxied):
     schedule = f'[models.small]\n[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\n'
-    project = Folder(beside_own_flows / "project", schedule)
-    env = os.environ | proxied | {"PREFECT_HOME": str(beside_own_flows / "home")}
-    env |= {
-        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "1",
-        "PREFECT_RUNNER_POLL_FREQUENCY": "1",
-    }
-    days = {datetime.now(ZoneInfo(ZONE)).date()}
-    with running("nowcast", "serve", "--project", "project", env=env, cwd=beside_own_flows):
-        wait_for((project.root / "nowcast.duckdb").exists, 300)
-        # A server of the command's own could not start on this database.
+    project, home = Folder(beside_own_flows / "project", schedule), beside_own_flows / "home"
+    project.run(DATES[-1])
+    env = os.environ | proxied | {"PREFECT_HOME": str(home), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    serve = ["nowcast", "serve", "--project", "project"]
+    with stalled(project), running(*serve, env=env, cwd=beside_own_flows) as process:
+        lost = begun(project, process)
+        assert "lost" not in mishaps(project)
+    when = f"{lost.slot.astimezone(ZoneInfo(ZONE)):%Y-%m-%d %H:%M}"
+    assert when in wait_for(lambda: mishaps(project).get("lost"))
+
+    def is_a_later_slot(turn):
+        return turn.slot > lost.slot and turn.slot.second == turn.slot.microsecond == 0
+
+    with running(*serve, env=env, cwd=beside_own_flows) as process:
+        turn = begun(project, process, is_a_later_slot)
+        served = {"PREFECT_API_URL": api_url(wait_for(lambda: announced_port(home)))}
+        assert outcome(served, turn.flow_run_id) == "COMPLETED"
+        assert outcome(served, lost.flow_run_id) == "CRASHED"
+        assert when in mishaps(project)["lost"]
+        # Other commands use its server: one of their own could not start on this database.
         nowhere = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:////no/such/db"}
         other = Folder(beside_own_flows / "other")
         nowcast_process("run", "--project", other.root, env=env | nowhere)
-        served = {"PREFECT_API_URL": api_url(announced_port(beside_own_flows / "home"))}
         assert finished(served, other.value("SELECT flow_run_id FROM runs"))
         page = served["PREFECT_API_URL"].removesuffix("api")
         told = httpx.get(f"{page}ui-settings", timeout=60).json()
         assert told["api_url"] == served["PREFECT_API_URL"]
-    run = project.query("FROM runs").iloc[0]
-    assert run["status"] == "succeeded"
-    assert run["as_of"].date() in days | {datetime.now(ZoneInfo(ZONE)).date()}
+    days = project.query("SELECT as_of FROM runs WHERE status = 'succeeded'")["as_of"].dt.date
+    assert turn.slot.astimezone(ZoneInfo(ZONE)).date() in set(days)
 
 
-def test_a_worker_runs_the_deployments_as_of_their_slot(server, beside_own_flows):
+def test_serve_takes_over_a_blocked_deployment_and_runs_at_once_after_downtime(server, tmp_path):
+    """Prefect cannot read `LW`. The hour keeps a real slot from falling within the test."""
+    hour = (datetime.now(UTC).hour + 12) % 24
+    project = Folder(tmp_path / "old", f'[models.small]\n[schedule]\ncron = "0 {hour} LW * *"\n')
+    last_weekdays = pd.date_range(end=datetime.now(UTC) - timedelta(2), periods=3, freq="BME")
+    project.run(f"{last_weekdays[0]:%Y-%m-%d}")
+    # As an older version left it when it died during a run.
+    old = {"name": "old", "flow_id": post(server, "flows/", {"name": "nowcast-daily"})["id"]}
+    old |= {"concurrency_limit": 1, "schedules": [{"schedule": {"cron": "0 7 1 1 *"}}]}
+    old |= {"parameters": {"project": str(project.root)}, "enforce_parameter_schema": False}
+    deployment = post(server, "deployments/", old)["id"]
+    dead = post(server, f"deployments/{deployment}/create_flow_run")["id"]
+    post(server, f"flow_runs/{dead}/set_state", {"state": {"type": "PENDING"}})
+
+    def planned():
+        chosen = {
+            "deployment_id": {"any_": [deployment]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+        }
+        runs = post(server, "flow_runs/filter", {"flow_runs": chosen})
+        return [datetime.fromisoformat(run["expected_start_time"]) for run in runs]
+
+    with running("nowcast", "serve", "--project", project.root, env=server) as serve:
+        first = begun(project, serve)
+        assert (outcome(server, first.flow_run_id), outcome(server, dead)) == (
+            "COMPLETED",
+            "CRASHED",
+        )
+        found = ask(server, "GET", f"deployments/{deployment}")
+        assert not found["schedules"] and not found["global_concurrency_limit"]
+        (slot,) = planned()
+        assert pd.offsets.BusinessMonthEnd().is_on_offset(slot) and slot.hour == hour
+        with stalled(project):
+            stopped = post(server, f"deployments/{deployment}/create_flow_run")["id"]
+            begun(project, serve, lambda turn: turn.flow_run_id == stopped)
+            serve.send_signal(signal.SIGTERM)
+            assert serve.wait(PATIENCE) == 0
+    assert outcome(server, stopped) == "CANCELLED"
+    assert project.value("SELECT max(as_of) FROM runs").date() == first.slot.astimezone(UTC).date()
+    said = mishaps(project)
+    assert set(said) == {"lost", "missed"}
+    assert [f"{day:%Y-%m-%d}" in said["missed"] for day in last_weekdays] == [False, True, True]
+
+
+@pytest.mark.server
+def test_the_deployments_run_as_of_their_slot_after_server_and_worker_died(beside_own_flows):
     project = Folder(
         beside_own_flows / "project", f'[models.small]\n[schedule]\ntimezone = "{ZONE}"\n'
     )
-    env = server | {"NOWCAST_PROJECT": str(project.root), "NOWCAST_POOL": "nowcast"}
-    folder = shutil.copytree(
-        Path(__file__).parents[2] / "deployments", beside_own_flows / "deployments"
+    folder = shutil.copytree(DEPLOYMENTS, beside_own_flows / "deployments")
+    # Without its schedule, so that no real slot falls within the test.
+    text = (folder / "prefect.yaml").read_text()
+    (folder / "prefect.yaml").write_text(
+        text.replace("timezone:", "active: false\n        timezone:")
     )
-    start = [
-        "worker",
-        "start",
-        "--pool",
-        "nowcast",
-        "--type",
-        "process",
-        "--install-policy",
-        "never",
-    ]
-    with running("prefect", *start, env=env, cwd=beside_own_flows):
-        wait_for(lambda: answers(f"{env['PREFECT_API_URL']}/work_pools/nowcast"))
+    home = beside_own_flows / "home"
+    worker = ["prefect", "worker", "start", "--pool", "nowcast", "--type", "process"]
+    worker += ["--install-policy", "never"]
+
+    def start(env, name, body=None):
+        return post(env, f"deployments/{deployments[name]}/create_flow_run", body)["id"]
+
+    with (
+        stalled(project),
+        prefect_server(home) as env,
+        running(*worker, env=env, cwd=beside_own_flows) as process,
+    ):
+        wait_for(lambda: answers(f"{env['PREFECT_API_URL']}/work_pools/nowcast"), PATIENCE, every=1)
+        env |= {"NOWCAST_PROJECT": str(project.root), "NOWCAST_POOL": "nowcast"}
         deploy = [BIN / "prefect", "--no-prompt", "deploy", "--all"]
         subprocess.run(deploy, env=env, cwd=folder, check=True, capture_output=True)
-        deployments = {item["name"]: item for item in post(env, "deployments/filter")}
-        assert [item["global_concurrency_limit"]["limit"] for item in deployments.values()] == [
-            1,
-            1,
-        ]
+        deployments = {item["name"]: item["id"] for item in post(env, "deployments/filter")}
+        lost = start(env, "daily")
+        begun(project, process)
+        # A worker's runs are outside its process group. It is stopped so that it reports nothing.
+        process.send_signal(signal.SIGSTOP)
+        for child in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+    with prefect_server(home) as env, running(*worker, env=env, cwd=beside_own_flows):
         slot = datetime(2020, 1, 19, 12, tzinfo=UTC).isoformat()
         late = {"state": {"type": "SCHEDULED", "state_details": {"scheduled_time": slot}}}
-        asked = {"daily": late, "backfill": {"parameters": {"end": DATES[1], "workers": 2}}}
         runs = [
-            post(env, f"deployments/{deployments[k]['id']}/create_flow_run", v)
-            for k, v in asked.items()
+            start(env, "daily", late),
+            start(env, "backfill", {"parameters": {"end": DATES[1], "workers": 2}}),
         ]
-        for run in runs:
-            assert wait_for(lambda run=run: finished(env, run["id"]))["state_type"] == "COMPLETED"
-    days = set(project.query("SELECT as_of::TEXT AS day FROM runs")["day"])
-    assert days >= {*DATES[:2], "2020-01-20"}
-    assert "2020-01-19" not in days
+        assert [outcome(env, run) for run in runs] == ["COMPLETED", "COMPLETED"]
+        assert ask(env, "GET", f"flow_runs/{lost}")["state_type"] == "CRASHED"
+    assert set(project.query("SELECT as_of::TEXT AS day FROM runs")["day"]) == {
+        *DATES[:2],
+        "2020-01-20",
+    }
+    assert set(mishaps(project)) == {"lost"}
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_systemd_has_nothing_to_say_of_the_unit():
+    command = ["systemd-analyze", "verify", DEPLOYMENTS / "nowcast.service"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    # An unknown key is only a warning.
+    assert done.returncode == 0 and "nowcast.service" not in done.stderr, done.stderr
 
 
 def test_a_backfill_survives_losing_a_dask_worker(server, tmp_path, proxied):

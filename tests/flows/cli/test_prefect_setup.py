@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from flows.local_server import announced, announced_port, local_server
+from flows.local_server import _listening_socket, announced, announced_port, local_server
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import DATES, nowcast, nowcast_process
@@ -79,6 +79,15 @@ def test_no_other_program_can_take_the_port_while_the_server_loads():
         other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         with pytest.raises(OSError, match="in use"):
             other.bind(("127.0.0.1", server.port))
+
+
+def test_a_restart_keeps_the_port_but_leaves_it_to_a_program_that_has_it(monkeypatch):
+    monkeypatch.setattr("flows.local_server._PORT_SECONDS", 1)
+    with _listening_socket(0) as first, socket.create_connection(first.getsockname()):
+        port = first.getsockname()[1]
+        first.accept()[0].close()  # The side that closes first keeps the connection for a minute.
+    with _listening_socket(port) as second, _listening_socket(port) as third:
+        assert second.getsockname()[1] == port != third.getsockname()[1]
 
 
 def test_a_server_is_found_only_while_its_process_announces_it(tmp_path):
