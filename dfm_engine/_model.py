@@ -92,6 +92,7 @@ class DFM:
     - `predictors`: the monthly series that its regressions may use; by default all.
     - `exclude`: months that nothing is learnt from, such as `["2020-03/2020-12"]`.
     - `totals`: targets' parts, such as `{"gdp": {"add": ["c", "i", "x"], "subtract": ["m"]}}`.
+      An index takes `{"weights": {"core": 0.8, "food": 0.2}}`, or names of columns of `levels`.
     - `unwind`: whether a rate on a year before is modelled by the growth that it is the sum of.
       Forecasts, news and scenarios are of the rate all the same.
     - `percent_rates`: which of those rates are in percent. The others are changes in logs.
@@ -216,6 +217,7 @@ class DFM:
         check_names(self, data)
         aims = target_spec(self)
         summed = [name for total, of in aims.totals.items() for name in (total, *of.parts)]
+        summed += [name for of in aims.totals.values() for name in of.weight_series]
         by_name = levels_on_grid(levels, summed, data)
         solution, ascent = estimate(spec, data, self.restarts, self.seed, tolerance, max_iterations)
         if not ascent.converged:

@@ -1,7 +1,7 @@
 """Which series get a forecast of their own, and how."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dfm_engine._factor.solution import Solution
 
@@ -14,10 +14,15 @@ class TotalSpec:
     subtract: Sequence[Hashable]
     changes: Sequence[Hashable]
     indicators: Mapping[Hashable, Sequence[Hashable]]
+    weights: Mapping[Hashable, float | str] = field(default_factory=dict)
 
     @property
     def parts(self) -> tuple[Hashable, ...]:
-        return (*self.add, *self.changes, *self.subtract)
+        return (*self.add, *self.changes, *self.subtract, *self.weights)
+
+    @property
+    def weight_series(self) -> tuple[str, ...]:
+        return tuple(weight for weight in self.weights.values() if isinstance(weight, str))
 
 
 @dataclass(frozen=True)

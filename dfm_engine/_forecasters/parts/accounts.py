@@ -8,6 +8,7 @@ import numpy as np
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.history import FEWEST_PERIODS
 from dfm_engine._forecasters.parts.identity import Identity
+from dfm_engine._forecasters.parts.shares import part_shares
 from dfm_engine._forecasters.spec import TotalSpec
 from dfm_engine._numerics.arrays import Array
 
@@ -104,19 +105,27 @@ def measure_accounts(
     signs = np.array([-1.0 if name in spec.subtract else 1.0 for name in names])
     in_percent = 100 * (now - before) / before[:, -1:]
     growth, changes = in_percent[:, -1], signs * in_percent[:, :-1]
-    shares = signs * now[:, :-1] / now[:, -1:]
-    identity = Identity(growth[learnt], changes[learnt], shares[learnt], is_change[:-1])
-    for fault in identity.faults(names):
-        raise ValueError(f'totals of "{total}": {fault}')
-    prices = identity.prices()
-    contributions, recent = changes * prices, slice(-_PUBLISHED_PERIODS, None)
+    if spec.weights:
+        of_parts = part_shares(spec, total, levels, step)
+        weights = np.array([of_parts[name] for name in names]).T
+        contributions = weights[months - step] * 100 * (now / before - 1)[:, :-1]
+        last_shares = weights[months[-1]]
+    else:
+        shares = signs * now[:, :-1] / now[:, -1:]
+        identity = Identity(growth[learnt], changes[learnt], shares[learnt], is_change[:-1])
+        for fault in identity.faults(names):
+            raise ValueError(f'totals of "{total}": {fault}')
+        prices = identity.prices()
+        contributions = changes * prices
+        last_shares = signs * prices * np.where(is_change, 100.0, now[-1])[:-1] / now[-1, -1]
+    recent = slice(-_PUBLISHED_PERIODS, None)
     every = np.column_stack([contributions, growth - contributions.sum(axis=1)])[learnt]
     spreads = np.median(np.abs(every - np.median(every, axis=0)), axis=0)
     return Accounts(
         row=row,
         rows=rows[:-1],
         is_change=is_change[:-1],
-        shares=signs * prices * np.where(is_change, 100.0, now[-1])[:-1] / now[-1, -1],
+        shares=last_shares,
         units=np.array(units),
         in_logs=np.array(in_logs),
         variances=spreads**2 + 1e-12,

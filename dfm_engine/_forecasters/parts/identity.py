@@ -34,6 +34,8 @@ _LONG_RUN = 60
 _FAR_BETTER = 3.0
 # The share of a total that may be missing from parts that explain its growth.
 _MISSING = 0.35
+# The factor within which price indices on one base lie of their mean.
+_INDEX_RANGE = 3.0
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,12 @@ class Identity:
 
     def faults(self, names: Sequence[Hashable]) -> Iterator[str]:
         """A sentence for each part whose units or sign the history contradicts."""
+        if self._are_indices():
+            yield (
+                "the parts are each about as large as the total, so they are indices, which do not "
+                "add up. In place of add, give their weights, as in "
+                f'weights = {{ "{names[0]}" = 0.8 }}.'
+            )
         if self.revealed is None:
             sizes = self.common_price * np.median(np.abs(self.shares[-_HALF_LIFE:]), axis=0)
             too_small = sizes.sum() < _SMALLEST_SUM and not self.is_change.all()
@@ -126,6 +134,17 @@ class Identity:
                     f'"{names[part]}" would fit at about {factor:.2g} times its size. Give it in '
                     "the total's units, or take it out if another part holds it already."
                 )
+
+    def _are_indices(self) -> bool:
+        """Indices on one base lie around the total. So may the parts of a rebased total."""
+        sizes = np.median(self.shares, axis=0)
+        if self.is_change.any() or not ((sizes > 1 / _INDEX_RANGE) & (sizes < _INDEX_RANGE)).all():
+            return False
+        ones = np.ones(len(sizes))
+        if self.unexplained(ones / self.shares[-1].sum()) < _UNEXPLAINED:
+            return False
+        are_too_many = np.abs(sizes - 1).min() < 0.1 and sizes.sum() > 1 + 1 / _INDEX_RANGE
+        return bool(are_too_many or self.unexplained(ones) > _INDEX_RANGE**2)
 
     def _mends(self) -> Array:
         """(parts,): 1, or what a faulty part would have to be multiplied by."""

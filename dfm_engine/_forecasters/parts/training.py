@@ -8,9 +8,11 @@ from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted
 from dfm_engine._forecasters.lesson import Lesson
 from dfm_engine._forecasters.parts.accounts import Accounts
 from dfm_engine._forecasters.parts.equation import Indicators, Record, fit_equation
+from dfm_engine._forecasters.parts.shares import part_shares
 from dfm_engine._forecasters.parts.summed import Sum
 from dfm_engine._forecasters.record import challenger_weight
 from dfm_engine._forecasters.sample import LAG_LIMIT, Sample
+from dfm_engine._forecasters.spec import TotalSpec
 from dfm_engine._numerics.arrays import Array
 
 # A change's last value is known to be in its contribution, however large it was.
@@ -28,9 +30,10 @@ def sum_member(lesson: Lesson) -> Fitted | None:
     sample, accounts, levels = lesson.sample, lesson.total.accounts, lesson.total.levels
     counts, calmness, rival_errors = lesson.counts, lesson.calmness, lesson.pool_errors
     history, data = sample.history, sample.history.solution.data
-    named = lesson.spec.totals[data.names[accounts.row]].indicators
+    spec = lesson.spec.totals[data.names[accounts.row]]
+    named = spec.indicators
     group, months = sample.blind.layout.group_of(accounts.row), history.months[sample.periods]
-    records, past_shares = _records(accounts, levels, sample)
+    records, past_shares = _records(accounts, spec, levels, sample)
     shares, zeros = np.append(_shares(accounts, sample), 1.0), data.zeros[accounts.rows]
     y, lag = (np.array([getattr(one, key) for one in records]).T for key in ("y", "lag"))
     contributions = past_shares * (y - np.where(accounts.is_change, lag, zeros))
@@ -89,14 +92,16 @@ def _shares(accounts: Accounts, sample: Sample) -> Array:
 
 
 def _records(
-    accounts: Accounts, levels: Mapping[Hashable, Array], sample: Sample
+    accounts: Accounts, spec: TotalSpec, levels: Mapping[Hashable, Array], sample: Sample
 ) -> tuple[list[Record], Array]:
     """Each part's standardised values, and its shares (periods, k) as `_shares` are today's.
 
     A change is taken relative to the total of the period before, and restated at today's total.
     """
     data, months = sample.history.solution.data, sample.history.months[sample.periods]
-    before = np.maximum(months - sample.blind.layout.group_of(accounts.row).months, 0)
+    step = sample.blind.layout.group_of(accounts.row).months
+    before = np.maximum(months - step, 0)
+    of_parts = part_shares(spec, data.names[accounts.row], levels, step)
     total, today = levels[data.names[accounts.row]], accounts.months[-1]
     records, relative = [], np.ones((len(months), len(accounts.rows)))
     for at, row in enumerate(accounts.rows.tolist()):
@@ -105,7 +110,7 @@ def _records(
             zero, grown = data.zeros[row], total[today] / total[before]
             y, lag = zero + (y - zero) * grown, zero + (lag - zero) * grown
         else:
-            shares = levels[data.names[row]] / total
+            shares = of_parts[data.names[row]]
             relative[:, at] = shares[before] / shares[today]
         records.append(Record(row, y, lag, _NO_LIMIT if accounts.is_change[at] else LAG_LIMIT))
     return records, relative * _shares(accounts, sample)
