@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flows.panel.holidays import mirrors_january_in_february
 from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.shape import plainly_trends
 from flows.panel.transforms import Unit
 from flows.panel.year_to_date import is_year_to_date
 from flows.periods import Array
+from flows.project.feasts import feasts_in
 
 # A zero is suspect if it is this many large steps from its neighbour. Large is the 95th percentile.
 _FAR_FROM_ZERO = 5
@@ -33,6 +35,23 @@ def find_misfits(unit: Unit, levels: Array, values: Array) -> Iterator[tuple[str
             remedy = f'Give it "{"log_diff" if np.nanmin(levels) > 0 else "diff"}".'
         yield "trending", f'plainly trends under the transform "{item.transform}". {remedy}'
     yield from (("zero", text) for text in _zeros_for_gaps(levels))
+
+
+def feast_left_in(unit: Unit, adjusted: Array, months: Array) -> Iterator[tuple[str, str]]:
+    item = unit.series
+    if unit.frequency != "M" or item.seasonal == "none" or not len(months):
+        return
+    # With the feast named, nothing more can be done.
+    is_named = "lunar_new_year" in feasts_in(item.holidays)
+    if not is_named and mirrors_january_in_february(adjusted, int(months[0])):
+        setting = 'the holidays "lunar_new_year"'
+        if item.seasonal == "source":
+            setting = f'seasonal "adjust" and {setting}'
+        yield (
+            "moving_holiday",
+            "is seasonally adjusted, but its January and February mirror each other. If a moving "
+            f"holiday does that, it may be read as a crash: give the series {setting}.",
+        )
 
 
 def _zeros_for_gaps(levels: Array) -> Iterator[str]:

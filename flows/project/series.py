@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from flows.periods import Frequency, frequency_code
+from flows.project.feasts import feasts_in
 from flows.project.transforms import TRANSFORMS
 from flows.settings import Settings
 
@@ -43,6 +44,9 @@ class Series(Settings):
     aggregate: Literal["mean", "sum", "last"] = "mean"
     measure: Literal["level", "growth", "annualized", "yoy"] = "level"
     measure_in_doubt: bool = False
+    running_month: bool = True
+    holidays: str = ""
+    headline: Literal["growth", "yoy"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -52,9 +56,7 @@ class Series(Settings):
             return row
         return {**row, "measure": row["measure"].rstrip("? ") or "level", "measure_in_doubt": True}
 
-    running_month: bool = True
-
-    @field_validator("frequency", "transform", "aggregate", *_SYNONYMS, mode="before")
+    @field_validator("frequency", "transform", "aggregate", "headline", *_SYNONYMS, mode="before")
     @classmethod
     def _any_spelling(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str):
@@ -73,6 +75,12 @@ class Series(Settings):
             if days.is_integer():
                 return int(days)
         raise ValueError(f'release_lag_days is "{value}". Give whole days, like 30 or -7.')
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_feasts(cls, value: str) -> str:
+        feasts_in(value)
+        return value
 
     @field_validator("blocks", mode="before")
     @classmethod
@@ -93,6 +101,11 @@ class Series(Settings):
             )
         if TRANSFORMS[self.transform].of_year_to_date and self.seasonal == "adjust":
             raise ValueError('ytd_yoy removes the season itself, so seasonal must not be "adjust".')
+        if self.holidays and self.seasonal != "adjust":
+            raise ValueError(
+                'holidays are taken out only where seasonal is "adjust". Write that, or leave '
+                "holidays empty."
+            )
         if self.measure != "level" and self.transform != "none":
             raise ValueError(
                 f'measure "{self.measure}" says that the values are rates already, '

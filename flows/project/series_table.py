@@ -29,6 +29,8 @@ _NEW_YORK_COLUMNS = {"seriesid", "transformation"}
 _NEW_YORK_USED = re.compile("series(id|name)|transformation|category|frequency|model|block.*")
 # In these, "NA" may well be a name.
 _FREE_TEXT = ("series", "name", "group", "blocks")
+# A column such as "deadline" or "holiday" may well be the user's own, so it is not refused.
+_LIKE_OWN_COLUMNS = ("headline", "holidays", "running_month")
 _EMPTY_MARKS = ("na", "n/a", "#n/a", "nan", "null")
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totaal|totalt|totale|sum|summa|summe|suma|somme|gesamt)\W*", re.I
@@ -138,7 +140,10 @@ def _check_header(header: list[str], place: str) -> None:
             raise InputError(f'{place}: two columns are headed "{name}". Remove one.')
         nearest = get_close_matches(name, Series.model_fields, n=1, cutoff=0.75)
         if nearest and nearest[0] not in header:
-            raise InputError(f'{place}: column "{name}" is unknown. Did you mean "{nearest[0]}"?')
+            doubt = f'{place}: column "{name}" is unknown. Did you mean "{nearest[0]}"?'
+            if nearest[0] not in _LIKE_OWN_COLUMNS:
+                raise InputError(doubt)
+            log.warning("Warning: %s It is ignored.", doubt)
 
 
 def _from_new_york(cells: dict[str, str], place: str) -> dict[str, Any]:

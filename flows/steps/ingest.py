@@ -26,6 +26,8 @@ from storage.store import Store, open_store
 
 log = logging.getLogger(__name__)
 
+_LABELS = {"name", "group", "headline"}
+
 
 @dataclass(frozen=True)
 class Ingested:
@@ -175,9 +177,10 @@ def describe_project(store: Store, project: Project) -> None:
             "series": item.series,
             "name": item.name or item.series,
             "series_group": item.group or "Other",
+            "headline": item.headline,
             "target_rank": project.targets.index(name) if name in project.targets else None,
             "release_lag_days": release_lag(item, item.frequency or frequencies.get(name, "M")),
-            "definition": f"{item.model_dump_json(exclude={'name', 'group'})} from {project.start}"
+            "definition": f"{item.model_dump_json(exclude=_LABELS)} from {project.start}"
             + (", as a target" if name in project.targets else ""),
         }
         for name, item in project.listed.items()
