@@ -21,6 +21,7 @@ from flows.sources.files.table import (
     convert_counts,
     dated,
     header_rows,
+    is_day_zero,
     named_column,
     unread_dates,
     varying_first,
@@ -173,6 +174,8 @@ def _has_own_dates(axis: Axis, column: int, beside: int, options: ReadOptions) -
     grid, _, below = axis
     cells, others = (grid.cells[below : below + TITLE_ROWS, at] for at in (column, beside))
     filled = cells[cells != ""]
+    while len(filled) and is_day_zero(filled[-1]) and not is_period(filled[-1]):
+        filled = filled[:-1]
     if not any(map(read_label, filled[-3:])):
         return False
     first, dates = _first_date(grid, column), filled[dated(filled)]

@@ -15,7 +15,7 @@ from flows.sources.files.periods.repeats import (
     restates,
 )
 from flows.sources.files.periods.spelling import is_period, read_label
-from flows.sources.files.table import Body, NoTableError
+from flows.sources.files.table import Body, NoTableError, numbers_columns
 
 _SAMPLE = 50
 
@@ -31,6 +31,7 @@ def is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> 
     )
     if (
         (column < period and counts_rows(cells, word))
+        or (body.grid.turned and column == period + 1 and _only_numbers_columns(body, column))
         or are_fractions_of_years(cells, days[:_SAMPLE])
         or counts_periods(cells, word, days[:_SAMPLE])
         or (may_restate and restates(cells, periods))
@@ -38,6 +39,16 @@ def is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> 
         body.take(column)
         return True
     return False
+
+
+def _only_numbers_columns(body: Body, column: int) -> bool:
+    """Of a turned table: its first row counts on through the columns of labels too."""
+    cells = body.grid.cells[:, column]
+    if is_counting := numbers_columns(cells) and cells[0] != "":
+        body.grid.accounted[:, column] = True
+        place = body.grid.where(None, column)
+        body.grid.notes.append(f"{place} only numbers the columns, so it is not read.")
+    return is_counting
 
 
 def may_name(body: Body, column: int, period: int, word: str) -> bool:

@@ -134,12 +134,15 @@ def data_rows(grid: Grid, period: int, values: list[int], below: int) -> Array:
     return rows
 
 
+def is_day_zero(cell: Any) -> bool:
+    return bool(_DAY_ZERO.search(cell_text(cell)))
+
+
 def _without_day_zero(labels: Array, rows: Array) -> Array:
     """Dates of 1900 at either end are a formula's, unless the history really is that long."""
     for _ in range(2):
         rows = rows[::-1]
-        texts = (cell_text(labels[row]) for row in rows)
-        first = next((at for at, text in enumerate(texts) if not _DAY_ZERO.search(text)), 0)
+        first = next((at for at, row in enumerate(rows) if not is_day_zero(labels[row])), 0)
         if first and not _EARLY_YEAR.search(cell_text(labels[rows[first]])):
             rows = rows[first:]
     return rows
@@ -163,7 +166,7 @@ def _is_spoilt(label: Any, cells: Array, row: int, rows: Array) -> bool:
         return False
     # A formula that was filled past the end of its data gives zeros.
     is_zero = all(cell in (0, "0") for cell in filter(is_number, cells))
-    if (_DAY_ZERO.search(text) if text else is_zero) and not rows[0] < row < rows[-1]:
+    if (is_day_zero(label) if text else is_zero) and not rows[0] < row < rows[-1]:
         return False
     if not text:
         return row > rows[0] or (all(map(is_value, cells)) and not dated(cells).all())

@@ -273,3 +273,19 @@ def test_a_known_frequency_tells_months_from_quarters(tmp_path, frequency, last)
     assert facts(batch)["x", frequency, last] == 2
     with pytest.raises(InputError, match="a month or a quarter"):
         read_file(file, "a", ReadOptions(), Context(date.today()))
+
+
+def test_a_table_that_ends_in_empty_formulas_keeps_its_own_dates():
+    rows = [[day, 1.5, None, time(0), 0] for day in MONTHS]
+    rows[0][3:], rows[1][3:] = [date(2010, 1, 1), 7], [date(2010, 4, 1), 8]
+    found = facts(batch_of(workbook(data=[["date", "a", None, "date", "b"], *rows])))
+    assert {key: value for key, value in found.items() if key[0] == "b"} == {
+        ("b", "Q", "2010-01-01"): 7,
+        ("b", "Q", "2010-04-01"): 8,
+    }
+
+
+def test_a_row_that_numbers_periods_across_is_no_series():
+    batch = batch_of(lines("Item,2020Q1,2020Q2|1,2,3|a,5.5,6.5|b,7.5,8.5"))
+    assert set(batch.rows["series"]) == {"a", "b"}
+    assert batch.notes == ("file, row 2 only numbers the columns, so it is not read.",)
