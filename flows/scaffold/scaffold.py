@@ -84,8 +84,9 @@ def from_template(folder: Path, template: Template, annualize: bool | None = Non
         for row in template.series()
     ]
     targets = tomllib.loads(text)["targets"]
-    rows = as_targets([Proposal(item, "the template") for item in series], targets, annualize)
-    published = [how_published(row.series) for row in rows if row.series.series in targets]
+    # An annual rate of GDP is no reason for one of the prices beside it.
+    rows = as_targets([Proposal(item, "the template") for item in series], targets[:1], annualize)
+    published = [how_published(row.series) for row in rows if row.series.series == targets[0]]
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "series.csv").write_text(_series_table(rows), encoding="utf-8")
     (folder / PROJECT_FILE).write_text(text, encoding="utf-8")

@@ -15,13 +15,18 @@ _calls: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=10_000))
 
 @dataclass(frozen=True)
 class RateLimit:
+    """At most `calls` in `seconds`, with at least `apart` seconds between any two."""
+
     calls: int
     seconds: float
+    apart: float = 0
 
     def wait_for_turn(self, service: str) -> None:
         calls = _calls[service]
+        ready = calls[-1] + self.apart if calls else 0
         if len(calls) >= self.calls:
-            wait = max(calls[-self.calls] + 1.05 * self.seconds - time.monotonic(), 0)
+            ready = max(ready, calls[-self.calls] + 1.05 * self.seconds)
+        if (wait := ready - time.monotonic()) > 0:
             if wait > _WORTH_SAYING:
                 log.info("Waiting %.0f s, to keep to the pace of %s.", wait, service)
             time.sleep(wait)

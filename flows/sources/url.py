@@ -1,6 +1,7 @@
 """A file at an address."""
 
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import PurePosixPath
 from urllib.parse import unquote, urlsplit
 
@@ -15,6 +16,8 @@ from flows.sources.naming import named_batch
 from flows.sources.whole_file import fetch_whole
 
 _LIMIT = RateLimit(10, 5)
+# It allows 15 requests in 10 s. Half of that leaves room for a `check` just before a run.
+_ONS, _ONS_LIMIT = "www.ons.gov.uk", RateLimit(7, 10)
 _END_WITH_A_LINE_BREAK = ("fred.stlouisfed.org", "alfred.stlouisfed.org", "data-api.ecb.europa.eu")
 
 
@@ -29,12 +32,15 @@ def origin(source: UrlSource) -> str:
 
 
 def download(source: UrlSource, context: Context) -> Batch:
-    place, client = origin(source), Client(source.url, source, _LIMIT, hosts=context.hosts)
+    place, is_ons = origin(source), host_of(source.url) == _ONS
+    client = Client(source.url, source, _ONS_LIMIT if is_ons else _LIMIT, hosts=context.hosts)
+    # The ONS asks programs to name themselves. FRED is said to hang on those that do.
+    headers = {"User-Agent": f"dfm-nowcast/{version('dfm-nowcast')}"} if is_ons else {}
     line_break = source.final_line_break
     if line_break is None and host_of(source.url) in _END_WITH_A_LINE_BREAK:
         line_break = True
     file = fetch_whole(
-        lambda flaw: client.request(place, "", {}, flaw=flaw), place, line_break, context
+        lambda flaw: client.request(place, "", {}, None, headers, flaw), place, line_break, context
     )
     if file.reply.status not in (200, 204):
         raise client.refusal(place, file.reply, "Check the source's url.")

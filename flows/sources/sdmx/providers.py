@@ -43,7 +43,8 @@ PROVIDERS = {
     "istat": Provider(
         "https://esploradati.istat.it/SDMXWS/rest", "text/csv", limit=RateLimit(1, 15)
     ),
-    "oecd": Provider("https://sdmx.oecd.org/public/rest", limit=RateLimit(60, 3600)),
+    # A dozen quick requests can be refused for minutes, though the hour allows more.
+    "oecd": Provider("https://sdmx.oecd.org/public/rest", limit=RateLimit(60, 3600, apart=5)),
 }
 
 

@@ -3,22 +3,32 @@
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from importlib.resources import files
+from types import SimpleNamespace
 
 import pytest
 
 from flows.project.project import load_project
 from flows.scaffold.catalogue import find_template, templates
+from flows.sources.hosts import RateLimit
 from tests.flows.scaffold.offices import MEMBERS, MONTHS, made_up
 from tests.flows.scaffold.test_init import opened
 from tests.projects import nowcast
 
 NAMES = [template.name for template in templates()]
+WAIT_FOR_TURN = RateLimit.wait_for_turn
+QNA = "OECD.SDD.NAD,DSD_NAMAIN1@DF_QNA,1.1"
 
 
 def start(root, name):
     nowcast("init", root, "--template", name)
     return opened(root)
+
+
+def briefing(root):
+    page = (root / "report.html").read_text(encoding="utf-8")
+    return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.S).split())
 
 
 def listing(name):
@@ -29,11 +39,12 @@ def listing(name):
 @pytest.mark.parametrize(
     ("name", "count", "gdp"),
     [
-        ("euro-area", 21, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.EA21"),
-        ("germany", 23, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.DE"),
-        ("sweden", 24, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.SE"),
-        ("uk", 14, "ABMI"),
+        ("euro-area", 22, "namq_10_gdp/Q.CLV15_MEUR.SCA.B1GQ.EA21"),
+        ("sweden", 25, "namq_10_gdp/Q.CLV20_MEUR.SCA.B1GQ.SE"),
+        ("uk", 17, "ABMI"),
         ("us", 32, "GDPC1"),
+        ("japan", 15, f"{QNA}/Q.Y.JPN.S1.S1.B1GQ._Z._Z._Z.XDC.L.N.T0102"),
+        ("china", 15, "B1GQ_Q.GR"),
     ],
 )
 def test_a_template_goes_from_init_to_the_report(tmp_path, offices, name, count, gdp):
@@ -52,17 +63,60 @@ def test_a_template_goes_from_init_to_the_report(tmp_path, offices, name, count,
     forecasts = project.forecasts()
     assert set(forecasts["frequency"]) == {"M", "Q"}
     parts = set(project.query("SELECT part FROM contributions")["part"]) - {"residual"}
-    assert len(parts) == {"uk": 0, "us": 7}.get(name, 5)
+    assert len(parts) == {"euro-area": 5, "sweden": 5, "us": 7}.get(name, 0)
     assert (forecasts.groupby("series")["frequency"].first() == "Q").sum() <= 2 + len(parts)
     assert re.search(f"{newest.index[-1] + 1} (now|back)cast", said)
-    assert "Real GDP" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = briefing(tmp_path)
+    assert "Real GDP" in page
+    has_prices = name in ("euro-area", "sweden", "uk")
+    assert (
+        ("change on a year before" in said) == ("% change on a year before" in page) == has_prices
+    )
+
+
+def test_us_inflation_goes_from_init_to_its_briefing(tmp_path, offices):
+    project = start(tmp_path, "us-inflation")
+    said = project.do("run").out
+    assert "Warning" not in said and "Error" not in said, said
+    assert project.value("SELECT n_series FROM runs") == 8
+    assert said.count("percent change on a year before") == 4
+    page = briefing(tmp_path)
+    assert "% change on a year before" in page and "is in for Brent oil" in page
+    assert not re.search("GDP|recession", page + said.replace(str(tmp_path), ""))
+
+
+def test_annualize_is_for_gdp_and_not_for_the_prices_beside_it(tmp_path):
+    nowcast("init", tmp_path, "--template", "italy", "--annualize")
+    assert [item.series for item in load_project(tmp_path).series if item.annualize] == ["gdp"]
+
+
+def test_the_ons_and_the_oecd_are_asked_at_their_pace(tmp_path, offices, monkeypatch):
+    """On a clock that moves only while the program sleeps."""
+    clock = SimpleNamespace(now=1e9)
+    clock.monotonic = lambda: clock.now
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    times = defaultdict(list)
+
+    def wait(limit, service):
+        WAIT_FOR_TURN(limit, service)
+        times[limit].append(clock.now)
+
+    monkeypatch.setattr("flows.sources.hosts.time", clock)
+    monkeypatch.setattr("flows.sources.hosts._calls", defaultdict(list))
+    monkeypatch.setattr(RateLimit, "wait_for_turn", wait)
+    start(tmp_path, "uk").do("check")
+    ons, oecd, _ = times.values()
+    assert len(ons) == 14 and all(ons[at + 7] - ons[at] >= 10 for at in range(len(ons) - 7))
+    assert oecd[1] - oecd[0] >= 5
+    named = {path.split("/")[1] for path, sent in offices.heard if "nowcast" in sent["User-Agent"]}
+    assert named == {"www.ons.gov.uk"}
 
 
 def test_a_country_that_lacks_series_runs_without_them_and_says_so(tmp_path, offices):
     offices.lacks = ["sts_sepr_m", "BS-RCI-BAL"]
     project = start(tmp_path, "malta")
     said = project.do("run").out
-    assert project.value("SELECT n_series FROM runs") == 21
+    assert project.value("SELECT n_series FROM runs") == 22
     for name in ("services", "retail_confidence"):
         assert f'runs without "{name}"' in said
         assert name in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -72,18 +126,17 @@ def test_a_country_that_lacks_series_runs_without_them_and_says_so(tmp_path, off
 def test_every_template_is_complete_and_asks_for_what_exists(tmp_path, offices, name):
     start(tmp_path, name)
     project = load_project(tmp_path)
-    assert len(project.series) >= 12 and project.schedule.cron
+    assert len(project.series) >= (8 if name == "us-inflation" else 15) and project.schedule.cron
     for item in project.series:
         assert item.name and item.group and item.frequency and item.release_lag_days is not None
     named = [series for source in project.sources for series in source.names.values()]
     assert sorted(named) == sorted(project.listed)
     for source in project.sources:
-        assert source.optional == (project.targets[0] not in source.names.values())
+        assert source.optional == set(project.targets).isdisjoint(source.names.values())
     keys = []
     for source in (source for source in project.sources if source.kind == "sdmx"):
-        assert (
-            offices.eurostat(f"{source.flow}/{source.key}", {"format": "SDMX-CSV"}, None)[0] == 200
-        )
+        office = getattr(offices, source.provider)
+        assert office(f"{source.flow}/{source.key}", {"format": "SDMX-CSV"}, None)[0] == 200
         keys += [f"{source.flow}/{key}" for key in source.names]
     assert sorted(keys) == sorted(offices.served)
 
@@ -100,6 +153,17 @@ def test_each_country_has_its_own_code_and_time_zone(tmp_path):
         }
         assert (code, project.schedule.timezone) in zones
         assert find_template(code) == find_template(geo) == find_template(names[code])
+
+
+def test_each_economy_of_the_oecd_has_its_own_code_and_time_zone():
+    names = dict(listing("iso3166.tab"))
+    zones = {row[2]: row[0] for row in listing("zone.tab")}
+    rows = [template.row for template in templates() if "oecd" in template.row["parts"].split()]
+    assert len({row["geo"] for row in rows}) == len(rows) == 21
+    for row in rows:
+        code = zones[row["timezone"]]
+        assert find_template(code).row == find_template(row["geo"]).row == row
+        assert find_template(names[code].removesuffix(" (South)")).row == row
 
 
 def test_the_surveys_of_construction_and_consumers_are_not_mixed_up(tmp_path):
@@ -152,7 +216,7 @@ def test_help_lists_the_templates_and_imports_nothing_slow():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert ", ".join(NAMES) in " ".join(done.stdout.split())
+    assert ",".join(NAMES) in "".join(done.stdout.split())  # A line may end in a name's hyphen.
 
 
 def test_check_reports_each_series_that_is_missing_or_has_stopped(tmp_path, offices):
