@@ -14,23 +14,25 @@ os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 
 
 def load_fit(
-    project: str | Path, as_of: date | str | None = None, model: str | None = None
+    project: str | Path,
+    as_of: date | str | None = None,
+    model: str | None = None,
+    current: bool = False,
 ) -> "Fit":
     """A stored run's `Fit`, from the published database.
 
     - `project`: its folder.
     - `as_of`: the run's date; by default the newest.
     - `model`: its name in nowcast.toml; by default the headline model.
+    - `current`: for a pinned date, take the run that is current, and not the pinned one.
 
     >>> fit = load_fit("demo", "2016-07-29")  # doctest: +SKIP
     """
     # Imported here, since every command imports this package and most need none of them.
     from flows.project.location import Location
-    from flows.stored.runs import find_run, stored_fit
+    from flows.stored.runs import find_meant, stored_fit
     from storage.reader import open_published
 
     with open_published(Location.of(project).existing_published()) as reader:
-        run = find_run(
-            reader, date.fromisoformat(as_of) if isinstance(as_of, str) else as_of, model
-        )
-        return stored_fit(reader, run)
+        day = date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
+        return stored_fit(reader, find_meant(reader, day, model, current))

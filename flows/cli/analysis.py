@@ -1,16 +1,15 @@
 """The commands that only read the published database."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from flows.cli import options as o
+from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import run_in_words
 
 
 def sql(
@@ -37,32 +36,25 @@ def scenario(
     ] = None,
     as_of: o.StoredDate = None,
     model: o.Model = None,
+    current: o.Current = False,
     style: o.Format = "table",
 ) -> None:
     """Forecast the targets given assumed values, beside the baseline. Nothing is stored."""
-    from flows.results.scenario import Assumption
+    from flows.results.scenario import describe
     from flows.steps.scenario import assumptions_in, run_scenario
-    from flows.stored.runs import StoredRun, find_run
+    from flows.stored.runs import StoredRun
     from storage.reader import open_published
 
-    assumptions = []
-    for text in assume or ():
-        found = re.fullmatch(r"(.+)[@:]([^@=]+)=\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)", text)
-        if not found:
-            raise InputError(
-                f'--assume "{text}": write it like PAYEMS@2024-05=150.5, with a decimal point.'
-            )
-        days = o.first_day(found[2]), o.last_day(found[2])
-        assumptions.append(Assumption(found[1], *days, float(found[3])))
+    assumptions = [o.dated_value(text, "--assume", "PAYEMS@2024-05=150.5") for text in assume or ()]
     if not assumptions and not file:
         raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
     with open_published(Location.of(project).existing_published()) as reader:
-        run = find_run(reader, as_of, model)
+        run = choose_run(reader, as_of, model, current)
         stored = StoredRun.load(reader, run)
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
-    remark(f"{run_in_words(run)}, assuming:")
-    remark(*(f"  {item.describe(stored.units[item.series])}" for item in assumptions))
+    remark("Assuming:")
+    remark(*(f"  {describe(item, stored.units[item.series])}" for item in assumptions))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)
 
@@ -74,13 +66,24 @@ def report(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: report.html in the project.")
     ] = None,
+    current: o.Current = False,
 ) -> None:
     """Write the HTML report, from the published database alone."""
-    from flows.report.report import write_report
+    from flows.report.page import unpacked
+    from flows.report.report import report_of
+    from flows.report.saving import save_whole
+    from storage.reader import open_published
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output {output}: give a name that ends in .html.")
-    print(write_report(Location.of(project), as_of, model, output))
+    location = Location.of(project)
+    with open_published(location.existing_published()) as reader:
+        run = choose_run(reader, as_of, model, current)
+        if "pinned_at" in run:
+            page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
+        else:
+            page = report_of(location, as_of, model, reader)
+    print(save_whole(output or location.report, page.encode()))
 
 
 def export(
@@ -88,10 +91,20 @@ def export(
     project: o.Folder = o.HERE,
     as_of: o.StoredDate = None,
     model: o.Model = None,
+    current: o.Current = False,
 ) -> None:
     """Write a run's outlook, path, news, contributions and calendar as a workbook."""
-    from flows.report import export as workbook
+    from flows.report.export import workbook_of
+    from flows.report.workbook import save_workbook
+    from storage.reader import open_published
 
     if output.suffix.lower() != ".xlsx":
         raise InputError(f"--output {output}: give a name that ends in .xlsx.")
-    print(workbook.export(Location.of(project), as_of, model, output))
+    location = Location.of(project)
+    with open_published(location.existing_published()) as reader:
+        run = choose_run(reader, as_of, model, current)
+        if "pinned_at" in run:
+            content = reader.records("pinned_files", run_id=run["run_id"])[0]["workbook"]
+        else:
+            content = workbook_of(location, as_of, model, reader)
+    print(save_workbook(output, content))

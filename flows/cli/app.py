@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, calendar, data, modelling, running, scoring, upkeep
+from flows.cli import analysis, calendar, data, desk, modelling, running, scoring, upkeep
 from flows.cli.command import Command
 
 app = typer.Typer(
@@ -45,6 +45,8 @@ for command in (
     running.backfill,
     running.serve,
     upkeep.status,
+    desk.pin,
+    desk.forget,
     upkeep.retract,
     upkeep.rename,
     upkeep.prune,

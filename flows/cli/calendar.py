@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli import options as o
+from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import run_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,14 +23,14 @@ def calendar(
         int | None,
         typer.Option(min=1, max=3660, metavar="N", help="Only so many days past the run's date."),
     ] = None,
+    current: o.Current = False,
     style: o.Format = "table",
 ) -> None:
     """List each series' next release, and how far a surprise in it would move the targets."""
-    from flows.stored.runs import find_run
     from storage.reader import open_published
 
     with open_published(Location.of(project).existing_published()) as reader:
-        run = find_run(reader, as_of, model)
+        run = choose_run(reader, as_of, model, current)
         releases = reader.frame("coming_releases", run_id=run["run_id"])
         is_older = not reader.value("count_outlook_rows", run_id=run["run_id"])
     if releases.empty and is_older:
@@ -39,7 +39,6 @@ def calendar(
             f"The run as of {run['as_of']} was stored without a calendar. "
             f"`nowcast {command} {run['as_of']} --force` makes it anew."
         )
-    remark(run_in_words(run))
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")
     elif days:

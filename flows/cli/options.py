@@ -1,14 +1,18 @@
 """Options that several commands share, and how their text is read."""
 
 import calendar
+import math
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from flows.errors import InputError
+
+if TYPE_CHECKING:
+    from flows.panel.dated_value import DatedValue
 
 HERE = Path()
 
@@ -40,6 +44,16 @@ def last_day(text: str) -> date:
 
 def day_list(text: str | None) -> list[date]:
     return [last_day(part) for part in text.split(",")] if text is not None else []
+
+
+def dated_value(text: str, place: str, example: str, may_be_missing: bool = False) -> "DatedValue":
+    from flows.panel.dated_value import DatedValue
+
+    number = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?"
+    found = re.fullmatch(rf"(.+)[@:]([^@=]+)=\s*(?:({number}){'|missing' * may_be_missing})", text)
+    if not found or math.isinf(float(found[3] or 0)):
+        raise InputError(f'{place} "{text}": write it like {example}, with a decimal point.')
+    return DatedValue(found[1], *_span(found[2]), float(found[3] or "nan"))
 
 
 def day_option(*names: str, help: str, first: bool = False) -> Any:
@@ -84,6 +98,9 @@ Vintage = Annotated[date | None, day_option(help="When data without a vintage be
 AsOf = Annotated[date | None, day_option(help="Use only what was known on this date.")]
 StoredDate = Annotated[
     date | None, day_option("--as-of", help="A stored date; default: the newest.")
+]
+Current = Annotated[
+    bool, typer.Option("--current", help="For a pinned date: its current run, not the pinned one.")
 ]
 Start = Annotated[date | None, day_option("--from", help="The first as-of date.", first=True)]
 End = Annotated[date | None, day_option("--to", help="The last as-of date.")]

@@ -69,25 +69,30 @@ def _run_and_print(project: "Project", day: date, force: bool, direct: bool) -> 
     from flows.steps.daily import run_daily
     from flows.steps.orchestrator import Orchestrator
 
+    shown: list[Summary] = []
+
+    def show(summary: "Summary") -> None:
+        shown.append(summary)
+        with suppress(
+            BrokenPipeError
+        ):  # The run goes on, even if a reader such as `head` has left.
+            print(summary.results(), flush=True)
+
     try:
         if direct:
-            summary = run_daily(project, day, force, Orchestrator(), _print_results)
+            summary = run_daily(project, day, force, Orchestrator(), show)
         else:
             from flows.daily import daily
             from flows.prefect_steps import listener
 
-            listener.set(_print_results)
+            listener.set(show)
             summary = daily(str(project.location.root), day, force)
     except PublishingBlockedError:
-        print(printable(f"Report: {project.location.report}"), flush=True)
+        for summary in shown:
+            print(printable(f"Report: {summary.report}"), flush=True)
         raise
     print(summary.files(), flush=True)
     return summary
-
-
-def _print_results(summary: "Summary") -> None:
-    with suppress(BrokenPipeError):  # The run goes on, even if a reader such as `head` has left.
-        print(summary.results(), flush=True)
 
 
 def backfill(

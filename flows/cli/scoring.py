@@ -54,6 +54,7 @@ def evaluate(
     style: o.Format = "table",
 ) -> None:
     """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
+    from flows.report.provenance import earlier_made_again
     from flows.results import evaluation
     from flows.stored.scores import load_scores
     from storage.reader import open_published
@@ -71,6 +72,8 @@ def evaluate(
         scores = load_scores(reader, names, against == "latest", pseudo)
         is_pseudo = pseudo or bool(scores["is_pseudo"].any())
         outdated = list(_outdated_runs(reader, is_pseudo))
+        desk = reader.frame("desk_scores", against_latest=against == "latest")
+        made_again = [] if is_pseudo else earlier_made_again(reader, model)
     backfill = "`nowcast backfill --pseudo --from DATE`" if is_pseudo else "`nowcast backfill`"
     for name, count, reason in outdated:
         if model in (None, name):
@@ -92,9 +95,12 @@ def evaluate(
         remark("These runs are in pseudo real time: they saw revised data.")
     scores, horizons = scores[chosen], [int(part) for part in days.split(",")]
     others = _rivals(rivals, settings, scores, names[0]) if rivals else None
-    found = evaluation.evaluate(scores, horizons, others, same_periods=not all_periods)
-    remark(*found.notes)
-    unused = evaluation.RIVAL_COLUMNS if style == "table" and not rivals else []
+    desk = desk[desk["period"].isin(scores["period"]) & (not is_pseudo)]
+    found = evaluation.evaluate(scores, horizons, others, not all_periods, desk)
+    remark(*made_again, *found.notes)
+    if len(desk):
+        remark("The desk's rows score what was pinned, and rmse_ours the model's own figures then.")
+    unused = evaluation.RIVAL_COLUMNS if style == "table" and not rivals and desk.empty else []
     print_frame(found.table.drop(columns=unused), style)
 
 

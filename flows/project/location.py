@@ -1,6 +1,7 @@
 """Where a project keeps its files. Commands that only read need no more of it than this."""
 
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from flows.errors import InputError
@@ -36,6 +37,9 @@ class Location:
     @property
     def report(self) -> Path:
         return self.root / "report.html"
+
+    def report_as_of(self, as_of: date) -> Path:
+        return self.root / f"report-{as_of}.html"
 
     def existing_published(self) -> Path:
         if not self.published.is_file():

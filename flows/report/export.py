@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 from flows.project.location import Location
 from flows.report.alerts import alerts, standing_findings
+from flows.report.provenance import provenance
 from flows.report.results import Results, Target, open_results
 from flows.report.wording import Row, interval, percent_sign, point
-from flows.report.workbook import Sheet, write_workbook
+from flows.report.workbook import Sheet, workbook_bytes
+from storage.reader import Reader
 
 _TARGET = {"target_series": "Target", "target_name": "Target name"}
 _PERIOD = {"period_label": "Period", "period": "Period start"}
@@ -87,7 +88,8 @@ _TABLES = (
         "The next figure to be published and the nowcast, as forecast on each date. Pseudo runs "
         "saw revised data, cut by release lags.",
         {**_PERIOD, "as_of": "As of", "is_pseudo": "Pseudo", "forecast": "Value"}
-        | {"lower_90": "Lower 90%", "upper_90": "Upper 90%", "unit": "Unit"},
+        | {"lower_90": "Lower 90%", "upper_90": "Upper 90%", "unit": "Unit"}
+        | {"is_made_again": "Made again"},
         _path,
     ),
     _Table(
@@ -123,11 +125,11 @@ _TABLES = (
 )
 
 
-def export(location: Location, as_of: date | None, model: str | None, path: Path) -> Path:
-    with open_results(location, as_of, model) as results:
+def workbook_of(location: Location, as_of: date | None, model: str | None, reader: Reader) -> bytes:
+    with open_results(location, as_of, model, reader) as results:
         sheets = [_sheet(table, results) for table in _TABLES]
         title = f"{results.project} as of {results.run['as_of']}"
-        return write_workbook(path, title, [_about(results, sheets), *sheets])
+        return workbook_bytes(title, [_about(results, sheets), *sheets])
 
 
 def _sheet(table: _Table, results: Results) -> Sheet:
@@ -149,6 +151,8 @@ def _about(results: Results, sheets: list[Sheet]) -> Sheet:
         ("Model", run["model"]),
         ("Data", "Pseudo real time: revised, and cut by lags" if run["is_pseudo"] else "Real time"),
         ("Made by", f"Run {run['run_id']} of dfm-nowcast {run['code_version']}"),
+        *(("History", line) for line in provenance(results.reader, run)),
+        *(("Override", item.message) for item in standing if item.kind == "override"),
         *(("Alert", line) for line in alerts(results.reader, standing)),
         *(
             (table.name, table.meaning + ("" if sheet.rows else " This run has none."))

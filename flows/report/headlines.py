@@ -24,6 +24,7 @@ from flows.report.wording import (
 from storage.reader import Reader
 
 _MOVERS_SHOWN = 3
+_CAUSES = {"revision": " revised", "override": " (override)"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _change(row: Row, rates: Rates, news: Sequence[Row]) -> str | None:
     impacts: dict[str, float] = defaultdict(float)
     for part in parts:
         name = part["name"] or part["series"] or "re-estimation"
-        impacts[name + " revised" * (part["component"] == "revision")] += part["impact"]
+        impacts[name + _CAUSES.get(part["component"], "")] += part["impact"]
     ranked = sorted(impacts.items(), key=lambda item: -abs(item[1]))
     others = sum(impact for _, impact in ranked[_MOVERS_SHOWN:])
     largest = ranked[:_MOVERS_SHOWN]

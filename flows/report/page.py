@@ -1,5 +1,6 @@
 """One HTML file that needs nothing else: its style, its data and Plotly are all inside."""
 
+import zlib
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,11 +11,24 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from flows.report.saving import save_whole
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_LIBRARY = "<!-- Plotly -->"
 
 
 def write_page(template: str, path: Path, **content: Any) -> Path:
-    html = _environment().get_template(template).render(plotly=_plotly(), **content)
-    return save_whole(path, html.encode())
+    return save_whole(path, render_page(template, **content).encode())
+
+
+def render_page(template: str, **content: Any) -> str:
+    return _environment().get_template(template).render(plotly=_plotly(), **content)
+
+
+def packed(page: str) -> bytes:
+    """For keeping. Plotly is left out, as it is nearly all of a page's size."""
+    return zlib.compress(page.replace(_plotly(), _LIBRARY).encode())
+
+
+def unpacked(content: bytes) -> str:
+    return zlib.decompress(content).decode().replace(_LIBRARY, _plotly())
 
 
 @cache

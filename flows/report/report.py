@@ -11,11 +11,13 @@ from flows.report.contributions import contribution_bars
 from flows.report.diagnostics import elbo_figure, factor_sections
 from flows.report.heat_map import heat_map
 from flows.report.members import member_rows
-from flows.report.page import write_page
+from flows.report.page import render_page
+from flows.report.provenance import earlier_made_again, provenance
 from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
 from flows.report.results import Target, open_results
 from flows.report.running import months_in
+from flows.report.saving import save_whole
 from flows.report.wording import long_date
 from storage.reader import Reader
 
@@ -27,6 +29,12 @@ def write_report(
     path: Path | None = None,
     reader: Reader | None = None,
 ) -> Path:
+    return save_whole(path or location.report, report_of(location, as_of, model, reader).encode())
+
+
+def report_of(
+    location: Location, as_of: date | None, model: str | None, reader: Reader | None
+) -> str:
     with open_results(location, as_of, model, reader) as results:
         reader, run, run_id = results.reader, results.run, results.run["run_id"]
         issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
@@ -39,12 +47,14 @@ def write_report(
             "heat": heat_map(results),
             "alerts": alerts(reader, issues),
             "issues": issues,
+            "provenance": provenance(reader, run),
+            "made_again": earlier_made_again(reader, run["model"], run["as_of"]),
             "factors": factor_sections(
                 reader.frame("factors", run_id=run_id), reader.frame("loadings", run_id=run_id)
             ),
             "elbo": elbo_figure(reader.frame("elbo_trace", run_id=run_id)),
         }
-    return write_page("report.html", path or location.report, **content)
+    return render_page("report.html", **content)
 
 
 def _briefing(target: Target) -> dict[str, Any]:

@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from flows.findings import Finding
 from flows.project.location import Location
 from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
 from flows.report.headlines import Headline, headlines
+from flows.report.provenance import provenance
 from flows.report.wording import printable
+from flows.stored.runs import find_run
 from storage.reader import Reader, open_published
 
 _ISSUES_SHOWN = 8
@@ -24,6 +27,14 @@ class Summary:
     findings: Sequence[Finding]
     alerts: Sequence[str] = ()
     strict_failure: str | None = None
+    notes: Sequence[str] = ()
+    # For a date that is not the newest, whose report has a file of its own.
+    earlier_date: date | None = None
+
+    @property
+    def report(self) -> Path:
+        day = self.earlier_date
+        return self.location.report_as_of(day) if day else self.location.report
 
     def __str__(self) -> str:
         return f"{self.results()}\n{self.files()}"
@@ -33,10 +44,10 @@ class Summary:
         for headline in self.headlines:
             details = [*_aligned(headline.table), *headline.changes]
             lines += [headline.heading, *(f"  {detail}" for detail in details)]
-        return printable("\n".join(lines))
+        return printable("\n".join([*lines, *self.notes]))
 
     def files(self) -> str:
-        return printable(f"Database: {self.location.published}\nReport: {self.location.report}")
+        return printable(f"Database: {self.location.published}\nReport: {self.report}")
 
     def markdown(self) -> str:
         sections = [("Alerts", _bullets(self.alerts))]
@@ -45,6 +56,7 @@ class Summary:
             cells = [header, ["---"] * len(header), *([*map(_escaped, row)] for row in rows)]
             table = "\n".join(f"| {' | '.join(row)} |" for row in cells)
             sections.append((headline.heading, f"{table}\n\n{_bullets(headline.changes)}".strip()))
+        sections.append(("Notes", _bullets(self.notes)))
         sections.append(("Data issues", _bullets(describe_findings(self.findings))))
         return "\n\n".join(
             f"### {_escaped(heading)}\n\n{body}" for heading, body in sections if body
@@ -76,7 +88,22 @@ def summarise(
     others = [f for f in of_ingest if not (f.held_until and (f.series, f.vintage, f.kind) in told)]
     findings = list(dict.fromkeys([*standing, *others]))
     failure = strict_failure(failed_sources, sorted(held_back(standing)))
-    return Summary(location, tables, findings, first, failure)
+    models = {row["model"] for row in reader.records("listed_models")}
+    runs = reader.records("current_runs_on", dates=[as_of])
+    notes = [
+        f'Model "{run["model"]}": {line}'
+        for run in runs
+        if not run["is_pseudo"] and run["model"] in models
+        for line in provenance(reader, run)
+    ]
+    newest = find_run(reader, None, None)["as_of"]
+    if newest > as_of:
+        notes.append(
+            f"The newest run is as of {newest}. For this one, give `export`, `scenario`, "
+            f"`calendar` and `report` --as-of {as_of}."
+        )
+    earlier_date = None if newest == as_of else as_of
+    return Summary(location, tables, findings, first, failure, notes, earlier_date)
 
 
 def alerts_on(

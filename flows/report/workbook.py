@@ -30,18 +30,22 @@ class Sheet:
     wrapped: bool = False
 
 
-def write_workbook(path: Path, title: str, sheets: Sequence[Sheet]) -> Path:
+def save_workbook(path: Path, content: bytes) -> Path:
     if _is_foreign_workbook(path):
         raise InputError(
             f"{path} is a workbook that `nowcast export` did not write, so it is left as it is. "
             "Name another file, or delete that one."
         )
+    return save_whole(path, content)
+
+
+def workbook_bytes(title: str, sheets: Sequence[Sheet]) -> bytes:
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": " ".join(title.split()), "author": _AUTHOR})
         for sheet in sheets:
             _write_sheet(book, sheet)
-    return save_whole(path, content.getvalue())
+    return content.getvalue()
 
 
 def _is_foreign_workbook(path: Path) -> bool:

@@ -58,11 +58,13 @@ def evaluate(
     days: Sequence[int] = DEFAULT_DAYS,
     rivals: Rivals | None = None,
     same_periods: bool = True,
+    desk: pd.DataFrame | None = None,
 ) -> Evaluation:
     """A row for each series, forecaster and number of days before release, and one for all dates.
 
     The row for d days takes each period's last forecast that was made at least d days before its
     release, and less than the next number of days before. `scores` is sorted by as-of date.
+    `desk` has the published figures, with the error of their own run's forecast as `error_other`.
     """
     rows, notes = [], []
     for series, of_series in _with_outcomes(scores).groupby("series", sort=False):
@@ -81,6 +83,11 @@ def evaluate(
                 rows.append(row | _accuracy(chosen) | _intervals(chosen) | _against(chosen, others))
             if rivals and (series, model) == (rivals.series, rivals.model):
                 of_rivals = list(_rival_rows(rivals, windows, benchmarks))
+        if desk is not None and len(published := desk[desk["series"] == series]):
+            taken = {*models, *(row["model"] for row in of_rivals)}
+            labels = {"series": series, "model": "desk (pinned)" if "desk" in taken else "desk"}
+            for label, chosen in (_windows(published, days) | {_EVERY_FORECAST: published}).items():
+                rows.append(labels | {"days_before": label} | _beside_ours(chosen, benchmarks))
         rows += of_rivals
     if rivals:
         unscored = sorted(set(rivals.forecasts["rival"]) - {row["model"] for row in rows})
@@ -151,9 +158,14 @@ def _rival_rows(
             chosen = _in_place_of(ours, theirs)
             if len(chosen):
                 row = {"series": rivals.series, "model": name, "days_before": label}
-                row |= _accuracy(chosen) | _against(chosen, benchmarks)
-                row["rmse_ours"] = np.sqrt((chosen["error_other"] ** 2).mean())
-                yield row | {"dm_p_ours": _p_of_equal_loss(chosen)}
+                yield row | _beside_ours(chosen, benchmarks)
+
+
+def _beside_ours(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The scores of figures without intervals, whose `error_other` is the model's on their days."""
+    rmse = np.sqrt((chosen["error_other"] ** 2).mean())
+    ours = {"rmse_ours": rmse, "dm_p_ours": _p_of_equal_loss(chosen)}
+    return _accuracy(chosen) | _against(chosen, benchmarks) | ours
 
 
 def _in_place_of(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:

@@ -2,8 +2,6 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,13 +9,9 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
 from flows.forecast_terms import BOUNDS
+from flows.panel.dated_value import DatedValue
 from flows.panel.transforms import Unit
-from flows.periods import (
-    FREQUENCY_WORDS,
-    MONTHS_IN,
-    period_label,
-    period_start,
-)
+from flows.periods import MONTHS_IN, period_label
 from flows.results.forecasts import publish_summary
 
 log = logging.getLogger(__name__)
@@ -25,23 +19,15 @@ log = logging.getLogger(__name__)
 _FAR_FETCHED = 10
 
 
-@dataclass(frozen=True)
-class Assumption:
-    """A value in the series' published unit, for a period that lies from `first` to `last`."""
-
-    series: str
-    first: date
-    last: date
-    value: float
-
-    def describe(self, unit: Unit) -> str:
-        period = period_label(self.first, unit.frequency)
-        return f"{self.series} in {period}: {self.value:g} ({unit.label})"
+def describe(assumption: DatedValue, unit: Unit) -> str:
+    period = period_label(assumption.first, unit.frequency)
+    return f"{assumption.series} in {period}: {assumption.value:g} ({unit.label})"
 
 
 def scenario_table(
-    fit: Fit, units: Mapping[str, Unit], assumptions: list[Assumption], until: pd.Period
+    fit: Fit, units: Mapping[str, Unit], assumptions: list[DatedValue], until: pd.Period
 ) -> pd.DataFrame:
+    """The assumptions are in published units."""
     assumed: dict[str, dict[pd.Period, float]] = {}
     for assumption in assumptions:
         month, value = _on_model_scale(assumption, units)
@@ -81,19 +67,12 @@ def scenario_table(
     )
 
 
-def _on_model_scale(assumption: Assumption, units: Mapping[str, Unit]) -> tuple[pd.Period, float]:
+def _on_model_scale(assumption: DatedValue, units: Mapping[str, Unit]) -> tuple[pd.Period, float]:
     name = assumption.series
     if name not in units:
         raise InputError(f'"{name}" is not in the model.{did_you_mean(name, units)}')
     unit = units[name]
-    first, last = period_start(
-        np.array([assumption.first, assumption.last], "datetime64[D]"), unit.frequency
-    )
-    if first != last:
-        word, example = FREQUENCY_WORDS[unit.frequency], period_label(first, unit.frequency)
-        raise InputError(
-            f'"{name}" is {word}. Give a value for each of its periods, like {example}.'
-        )
+    first = assumption.period(unit.frequency)
     value = float(unit.unpublish(np.array(assumption.value)))
     if not np.isfinite(value):
         raise InputError(f'"{name}" is in {unit.label}, which cannot be {assumption.value:g}.')

@@ -56,8 +56,8 @@ def retract(project: Project, vintage: date, series: Sequence[str], undo: bool) 
         outdated = [
             run
             for run in store.records("current_runs")
-            if derived.alters(_data_day(project, run))
-            and is_outdated(store, run, _data_day(project, run), names)
+            if derived.alters(data_day(project, run))
+            and is_outdated(store, run, data_day(project, run), names)
         ]
     publish(project)
     done = [f"{'Restored' if undo else 'Retracted'} the vintage of {vintage} of {some_of(names)}."]
@@ -92,7 +92,7 @@ def rename(project: Project, old: str, new: str) -> Corrected:
             run
             for run in store.records("current_runs")
             if old in run["series"]
-            or (new in run["series"] and is_outdated(store, run, _data_day(project, run), [new]))
+            or (new in run["series"] and is_outdated(store, run, data_day(project, run), [new]))
         ]
     publish(project)
     done = [text]
@@ -107,7 +107,7 @@ def existing_store(project: Project) -> AbstractContextManager[Store]:
     return open_store(project.location.store)
 
 
-def _data_day(project: Project, run: Mapping[str, Any]) -> date:
+def data_day(project: Project, run: Mapping[str, Any]) -> date:
     """The date whose data the run would use if it were made again."""
     day: date = project.today() if run["is_pseudo"] else run["as_of"]
     return day

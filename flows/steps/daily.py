@@ -17,8 +17,16 @@ from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from storage.reader import Reader
 
 log = logging.getLogger(__name__)
+
+
+def _write_reports(summary: Summary, reader: Reader) -> None:
+    """report.html stays the newest date's, whose path and news an earlier run may change."""
+    write_report(summary.location, reader=reader)
+    if summary.earlier_date:
+        write_report(summary.location, summary.earlier_date, path=summary.report, reader=reader)
 
 
 def run_daily(
@@ -51,7 +59,7 @@ def run_daily(
         with publishing(project) as reader:
             summary = summarise(reader, project.location, as_of, ingested.findings, ingested.failed)
             show(summary)
-            step("report", lambda: write_report(project.location, reader=reader))
+            step("report", partial(_write_reports, summary, reader))
         return summary
 
     return step("publish", publish_and_tell)

@@ -34,13 +34,15 @@ log = logging.getLogger(__name__)
 def publishing(project: Project) -> Iterator[Reader]:
     """The block reads what is being published, even if that then cannot be put in place."""
     store, published = project.location.store, project.location.published
-    with _advising(project), copying(store, published, partial(_update, project)) as reader:
+    with _advising(project), copying(store, published, partial(update_derived, project)) as reader:
         yield reader
 
 
 def publish(project: Project) -> None:
     with _advising(project):
-        publish_copy(project.location.store, project.location.published, partial(_update, project))
+        publish_copy(
+            project.location.store, project.location.published, partial(update_derived, project)
+        )
 
 
 def publish_after_failure(project: Project) -> None:
@@ -62,7 +64,7 @@ def _advising(project: Project) -> Iterator[None]:
         ) from None
 
 
-def _update(project: Project, store: Store) -> None:
+def update_derived(project: Project, store: Store) -> None:
     _update_outcomes(store, project)
     _update_news(store, project)
 

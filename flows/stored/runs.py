@@ -29,6 +29,21 @@ def find_run(reader: Reader, as_of: date | None, model: str | None) -> dict[str,
     return found[0]
 
 
+def find_pinned(reader: Reader, as_of: date | None) -> dict[str, Any] | None:
+    """The run that was published for a date, or else the last that was published."""
+    return next(iter(reader.records("pinned_run", as_of=as_of)), None)
+
+
+def find_meant(
+    reader: Reader, as_of: date | None, model: str | None, current: bool
+) -> dict[str, Any]:
+    """A date that is named stands for its pinned run, which alone has the key `pinned_at`."""
+    pinned = find_pinned(reader, as_of) if as_of and not current else None
+    if pinned and model in (None, pinned["model"]):
+        return pinned
+    return find_run(reader, as_of, model)
+
+
 def stored_fit(reader: Reader, run: Mapping[str, Any]) -> Fit:
     for row in reader.records("fit", run_id=run["run_id"]):
         return Fit.from_bytes(row["fit"])
