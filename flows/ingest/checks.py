@@ -169,6 +169,10 @@ def _jumped(revision: Revision) -> Concern | None:
     exact = miss < np.minimum(3 * large, np.where(powers == 1, 0.1, 0.3))
     # A rate that moves in rare, round steps does go from 0.5 to 0.05.
     exact &= (powers > 1) | (np.median(np.abs(steps)) > 0)
+    # In new units a series goes on as calmly as before. Jobless claims rose 10.7 times in a week
+    # of March 2020, and then doubled.
+    goes_on_wildly = np.append((np.abs(steps) > 3 * large) & (powers == 0), False)[1:]
+    exact &= (powers > 1) | ~goes_on_wildly
     fresh = revision.changed[at[1:]] | revision.changed[at[:-1]]
     with np.errstate(all="ignore"):
         fresh &= ~(np.abs(np.diff(np.log(revision.before[at])) - steps) < 1)
