@@ -10,7 +10,6 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import run_in_words
 
 
 def sql(
@@ -54,7 +53,7 @@ def scenario(
         stored = StoredRun.load(reader, run)
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
-    remark(f"{run_in_words(run)}, assuming:")
+    remark("Assuming:")
     remark(*(f"  {describe(item, stored.units[item.series])}" for item in assumptions))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)
@@ -84,7 +83,6 @@ def report(
             page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
         else:
             page = report_of(location, as_of, model, reader)
-    remark(run_in_words(run))
     print(save_whole(output or location.report, page.encode()))
 
 
@@ -109,5 +107,4 @@ def export(
             content = reader.records("pinned_files", run_id=run["run_id"])[0]["workbook"]
         else:
             content = workbook_of(location, as_of, model, reader)
-    remark(run_in_words(run))
     print(save_workbook(output, content))

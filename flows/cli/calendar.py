@@ -10,7 +10,6 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import run_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +39,6 @@ def calendar(
             f"The run as of {run['as_of']} was stored without a calendar. "
             f"`nowcast {command} {run['as_of']} --force` makes it anew."
         )
-    remark(run_in_words(run))
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")
     elif days:

@@ -4,7 +4,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from flows.cli.output import remark
-from flows.report.wording import Row
+from flows.report.wording import Row, run_in_words
 
 if TYPE_CHECKING:
     from storage.reader import Reader
@@ -15,9 +15,9 @@ def choose_run(reader: "Reader", as_of: date | None, model: str | None, current:
     from flows.stored.runs import find_meant
 
     run = find_meant(reader, as_of, model, current)
-    remark(*provenance(reader, run))
+    remark(f"{run_in_words(run)}.", *provenance(reader, run))
     if not run["is_current"]:
         remark("The date has been run again since. --current takes that run.")
     if not as_of and (last := reader.value("last_made")) and last < run["as_of"]:
-        remark(f"The newest date is taken. For the run that was made last, add --as-of {last}.")
+        remark(f"That is the newest date. For the run that was made last, add --as-of {last}.")
     return run
