@@ -1,4 +1,4 @@
-"""What a day without new data adds to the store, and what `prune` gives back."""
+"""What a day without new data adds to the store."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -13,8 +13,7 @@ from flows.steps.orchestrator import Orchestrator
 
 SEVEN = ["GDPC1", "PAYEMS", "INDPRO", "UNRATE", "HOUST", "CPIAUCSL", "RSAFS"]
 LAST_VINTAGE = "2025-03-28"
-# DuckDB's files grow by blocks of 262 KB, so a few days would show nothing but that.
-DAYS = 90
+DAILY, YEAR = 90, 365
 
 
 def write_seven(root: Path) -> Path:
@@ -32,23 +31,21 @@ def write_seven(root: Path) -> Path:
     return root
 
 
-def quiet_days(root: Path) -> None:
-    """Each day is a daily run of its own, which opens, closes and publishes the store."""
-    project, sizes = load_project(root), []
-    for day in range(DAYS + 1):
-        as_of = date.fromisoformat(LAST_VINTAGE) + timedelta(day)
-        run_daily(project, as_of, False, Orchestrator(), lambda _: None)
-        sizes.append(project.location.published.stat().st_size / 1000)
-    print(f"{len(project.series)} series: {sizes[0]:,.0f} KB after one run, {sizes[-1]:,.0f} KB")
-    print(f"after {DAYS} days without new data: {(sizes[-1] - sizes[0]) / DAYS:.1f} KB a day")
-
-
-def pruned(root: Path) -> None:
-    nowcast("backfill", "--direct", "--from", "2024", "--project", root)
-    print(nowcast("prune", "--before", LAST_VINTAGE, "--project", root).output)
+def quiet_year(root: Path) -> None:
+    """The first days are daily runs, which each open and close the store. A backfill is quicker."""
+    project, first = load_project(root), date.fromisoformat(LAST_VINTAGE)
+    sizes = {}
+    for days in range(DAILY + 1):
+        run_daily(project, first + timedelta(days), False, Orchestrator(), lambda _: None)
+        sizes[days] = project.location.published.stat().st_size / 1000
+    span = ["--from", first + timedelta(DAILY + 1), "--to", first + timedelta(YEAR)]
+    nowcast("backfill", "--direct", "--every", "day", *span, "--project", root)
+    sizes[YEAR] = project.location.published.stat().st_size / 1000
+    print(f"{len(project.series)} series take {sizes[0]:,.0f} KB after one run.")
+    for days in (DAILY, YEAR):
+        print(f"Over {days} days without new data: {(sizes[days] - sizes[0]) / days:.1f} KB a day")
 
 
 if __name__ == "__main__":
     with workspace() as folder:
-        quiet_days(write_seven(folder / "quiet"))
-        pruned(write_seven(folder / "pruned"))
+        quiet_year(write_seven(folder / "seven"))
