@@ -15,6 +15,8 @@ from dfm_engine._panel.exclusion import excluded_cells
 from dfm_engine._panel.rates import no_rates, unwound
 from dfm_engine._panel.scaling import describe, robust_scaling, standardised
 
+# A rate that is merely persistent, such as inflation, hardly ever keeps this close to a line.
+_TRENDING, _VALUES_TO_TELL = 0.9, 36
 _QUARTERS_TO_TELL = 6
 # Larger whole numbers with gaps between them are dates, such as 202106.
 _HIGHEST_COUNT = 10_000
@@ -59,11 +61,13 @@ def prepare(
     months = int(max((describe(raw)[2] if exclude else ends)[source].tolist()))
     raw = raw[:, :months].take(source, axis=0)
     mask = ~np.isnan(raw)
-    _check_stamps(mask, [columns[column] for column in source.tolist()], aggregation, calendar)
+    names = [columns[column] for column in source.tolist()]
+    _check_stamps(mask, names, aggregation, calendar)
     centre, scale = robust_scaling(kept[source]) if robust else (centre[source], scale[source])
     if not standardize:
         centre, scale = np.zeros(len(raw)), np.ones(len(raw))
     values = standardised(raw, centre, scale)
+    _warn_of_levels(values, mask, names)
     excluded, given = excluded[source, :months], given[source, :months] if unwind else raw
     rates = rates.of(source, months)
     return Data(
@@ -198,6 +202,25 @@ def _usable(
     if not usable:
         raise ValueError("No series has two different values, so there is nothing to fit.")
     return usable
+
+
+def _warn_of_levels(values: Array, mask: Array, names: Sequence[Hashable]) -> None:
+    """By each series' correlation with time. `values` are 0 outside the `mask`."""
+    time = np.arange(mask.shape[1], dtype=float)
+    count, total = mask.sum(axis=1), values.sum(axis=1)
+    middle = mask @ time / count
+    with np.errstate(all="ignore"):
+        covariance = values @ time - total * middle
+        spread = np.einsum("it,it->i", values, values) - total**2 / count
+        correlation = covariance / np.sqrt(spread * (mask @ time**2 - count * middle**2))
+    if len(rows := np.flatnonzero((count >= _VALUES_TO_TELL) & (abs(correlation) > _TRENDING))):
+        listed = ", ".join(f'"{names[row]}"' for row in rows[:5]) + " and others" * (len(rows) > 5)
+        warnings.warn(
+            f"A steady trend suggests that these are still in levels: {listed}. Give their growth "
+            "or change, or use `flows.nowcast`, which transforms levels.",
+            DataWarning,
+            stacklevel=5,
+        )
 
 
 def _check_stamps(
