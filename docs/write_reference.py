@@ -6,16 +6,17 @@ from dataclasses import is_dataclass
 from pathlib import Path
 
 import dfm_engine
-from flows import load_fit
+from flows import load_fit, nowcast
 from flows.backfill import backfill
 from flows.daily import daily
+from flows.notebook import Nowcast
 from flows.selection import select
 
 PAGE = Path(__file__).with_name("reference.md")
 HEAD = """# Python reference
 
 This page is written from the docstrings, which `help` shows too. [Python](python.md) is the
-introduction. The classes are in `dfm_engine`.
+introduction. `Nowcast` is what `flows.nowcast` returns, and the other classes are in `dfm_engine`.
 """
 CLASSES = ("DFM", "Fit", "Posterior", "Draws", "Validation", "DataWarning", "ConvergenceWarning")
 
@@ -31,7 +32,8 @@ def public() -> dict[str, object]:
     flows = {
         f"{flow.fn.__module__}.{flow.fn.__name__}": flow.fn for flow in (daily, backfill, select)
     }
-    return found | flows | {"flows.load_fit": load_fit}
+    result = {"Nowcast": Nowcast, "Nowcast.report": Nowcast.report}
+    return {"flows.nowcast": nowcast} | result | found | flows | {"flows.load_fit": load_fit}
 
 
 def call(name: str, function) -> str:

@@ -1,16 +1,44 @@
-"""The pipeline. Public are the `nowcast` command, the flows' entry points and `load_fit`."""
+"""The pipeline. Public are the `nowcast` command, the flows' entry points and these functions."""
 
 import os
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dfm_engine import Fit
+    import pandas as pd
+
+    from dfm_engine import DFM, Fit
+    from flows.notebook import Nowcast
 
 # Prefect would report its use over the internet. It reads these on import, so they come first.
 os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+
+
+def nowcast(
+    data: "pd.DataFrame | str | Path",
+    target: str | Sequence[str],
+    *,
+    series: "pd.DataFrame | None" = None,
+    as_of: date | str | None = None,
+    model: "DFM | None" = None,
+) -> "Nowcast":
+    """One run from data in levels, with the results that a project would give. It keeps nothing.
+
+    - `data`: a frame, wide or long, or the path of any file that a project can read.
+    - `target`: the series to nowcast, or a list of them.
+    - `series`: a series table as a frame. Without one, it is proposed as by `nowcast init`.
+    - `as_of`: the run's date; by default today. If data without vintages runs past that date, it
+      is cut by its release lags.
+    - `model`: a `DFM`; by default `DFM.recommended()`.
+
+    >>> july = nowcast("demo/data/2016-07-29.csv", "GDPC1", as_of="2016-07-29")  # doctest: +SKIP
+    """
+    from flows.notebook import run_once
+
+    return run_once(data, [target] if isinstance(target, str) else target, series, as_of, model)
 
 
 def load_fit(

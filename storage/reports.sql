@@ -5,9 +5,21 @@ SELECT f.*, listed.name, listed.headline
 FROM forecasts AS f
 JOIN project_series AS listed USING (series)
 JOIN project_models USING (model)
-WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND NOT is_pseudo)
+WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND is_pseudo = $is_pseudo)
     AND target_rank IS NOT NULL
 ORDER BY model_rank, target_rank, period;
+
+-- name: all_forecasts
+FROM forecasts ORDER BY series, period;
+
+-- name: all_outlook
+FROM outlook ORDER BY series, measure, period;
+
+-- name: all_series
+FROM series;
+
+-- name: all_issues
+FROM data_issues ORDER BY severity, series, message;
 
 -- name: scores
 SELECT

@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import analysis, calendar, data, desk, modelling, running, scoring, upkeep
+from flows.cli import (
+    analysis,
+    calendar,
+    data,
+    desk,
+    indicators,
+    modelling,
+    running,
+    scoring,
+    upkeep,
+)
 from flows.cli.command import Command
 
 app = typer.Typer(
@@ -51,6 +61,7 @@ for command in (
     upkeep.rename,
     upkeep.prune,
     scoring.evaluate,
+    indicators.indicators,
     modelling.select,
     modelling.validate,
     analysis.scenario,

@@ -57,6 +57,13 @@ class Known:
                 digest.update(observed.content)
         return digest.hexdigest()[:32]
 
+    def only(self, listed: Sequence[Series]) -> "Known":
+        """What a model sees that leaves some of the project's series out."""
+        own = {
+            item.series: self.series[item.series] for item in listed if item.series in self.series
+        }
+        return self if len(own) == len(self.series) else replace(self, series=own)
+
     def cut(self, as_of: date, listed: Sequence[Series]) -> "Known":
         """Pseudo real time: today's values, but only those whose release lag had passed."""
         series: dict[str, dict[str, Observed]] = {}

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from pydantic import Field, StrictInt, field_validator
 from flows.errors import InputError, did_you_mean
 from flows.forecast_terms import BENCHMARKS
 from flows.project.location import PROJECT_FILE, Location
-from flows.project.recipe import Recipe, parse_model
+from flows.project.recipe import Recipe, parse_recipe
 from flows.project.schedule import Schedule
 from flows.project.series import Series
 from flows.project.series_table import read_series_table
@@ -77,6 +77,11 @@ class Project:
             raise InputError(f'No model is called "{asked}". There are: {", ".join(self.recipes)}.')
         return asked or next(iter(self.recipes))
 
+    def trial_recipe(self, table: Mapping[str, Any], place: str) -> Recipe:
+        """Of a model that is only tried, which need not forecast past the as-of date."""
+        recipe = parse_recipe(table, self.series, self.targets, self.totals, place)
+        return replace(recipe, start=self.start, horizon=0)
+
 
 def load_project(folder: Path | str) -> Project:
     location = Location.of(folder)
@@ -99,8 +104,8 @@ def load_project(folder: Path | str) -> Project:
         place = f"{PROJECT_FILE}, [models.{name}]"
         if name in BENCHMARKS or not name:
             raise InputError(f"{place}: that name is not free for a model. Choose another.")
-        model, options = parse_model(table, series, targets, totals, place)
-        recipes[name] = Recipe(model, options, series, file.start, file.horizon)
+        recipe = parse_recipe(table, series, targets, totals, place)
+        recipes[name] = replace(recipe, start=file.start, horizon=file.horizon)
     sources = tuple(
         parse_source(table, f"{PROJECT_FILE}, source {number}")
         for number, table in enumerate(file.sources, 1)

@@ -12,6 +12,7 @@ from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
 from flows.project.method import METHOD_REVISION
 from flows.project.series import Series
+from flows.project.without import kept_series, needed_series
 from flows.settings import reject_unknown
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
@@ -26,6 +27,7 @@ MODEL_KEYS = (
     *(item.name for item in fields(DFM) if item.name not in _DERIVED),
     *_FIT_DEFAULTS,
     "preset",
+    "without",
 )
 
 
@@ -95,18 +97,20 @@ class Recipe:
         return replace(self.model, aggregation={**aggregation, **self.model.aggregation})
 
 
-def parse_model(
+def parse_recipe(
     table: Any,
     series: Sequence[Series],
     targets: Sequence[str],
     totals: Mapping[str, Any],
     place: str,
-) -> tuple[DFM, dict[str, Any]]:
-    """A `[models.NAME]` table as the model and the arguments of its `fit`."""
+) -> Recipe:
+    """Of a `[models.NAME]` table."""
     if not isinstance(table, dict):
         raise InputError(f"{place}: expected a table such as [models.paper], not {table!r}.")
     reject_unknown(table, MODEL_KEYS, place)
     arguments = dict(table)
+    needed = needed_series(targets, totals)
+    series = kept_series(arguments.pop("without", ()), series, needed, place)
     options = {key: arguments.pop(key, default) for key, default in _FIT_DEFAULTS.items()}
     for key, value in options.items():
         expected = type(_FIT_DEFAULTS[key])
@@ -128,8 +132,9 @@ def parse_model(
     for name, key in model.named_series().items():
         if name not in listed:
             hint = did_you_mean(str(name), listed)
-            raise InputError(f'{place}: {key} names "{name}", which is not a listed series.{hint}')
-    return model, options
+            what = "is not a listed series" + ", or is in without" * ("without" in table)
+            raise InputError(f'{place}: {key} names "{name}", which {what}.{hint}')
+    return Recipe(model, options, series)
 
 
 def leaves_blocks_unused(series: Sequence[Series], tables: Collection[Mapping[str, Any]]) -> bool:

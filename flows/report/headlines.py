@@ -36,8 +36,9 @@ class Headline:
     changes: list[str]
 
 
-def headlines(reader: Reader, as_of: date) -> list[Headline]:
-    forecasts, news = (reader.records(name, as_of=as_of) for name in ("headlines", "movers"))
+def headlines(reader: Reader, as_of: date, is_pseudo: bool) -> list[Headline]:
+    forecasts = reader.records("headlines", as_of=as_of, is_pseudo=is_pseudo)
+    news = reader.records("movers", as_of=as_of)
     return [
         _headline(list(rows), reader.records("outlook", run_id=run_id, series=series), news)
         for (run_id, series), rows in groupby(forecasts, itemgetter("run_id", "series"))

@@ -80,8 +80,10 @@ def summarise(
     as_of: date,
     of_ingest: Iterable[Finding],
     failed_sources: Sequence[str],
+    is_pseudo: bool = False,
 ) -> Summary:
-    tables, standing = headlines(reader, as_of), standing_findings(reader, as_of)
+    tables = headlines(reader, as_of, is_pseudo)
+    standing = standing_findings(reader, as_of, is_pseudo)
     first = alerts(reader, standing)
     # A hold that was confirmed after the date is told as it stood then.
     told = {(item.series, item.vintage, item.kind) for item in standing}

@@ -43,7 +43,7 @@ class Job:
     known: Known
     previous: Previous | None = None
     arrivals: ArrivalsOf = field(default_factory=dict)
-    # A candidate of a model search is never stored, so it needs no outlook or calendar.
+    # A candidate of a model search is never stored, so it needs only its forecasts and its ELBO.
     is_trial: bool = False
 
 
@@ -134,6 +134,10 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     predictions = columns_of(fit.predict(until=until))
     if any(np.isnan(predictions[name]).any() for name in SUMMARY):
         raise FloatingPointError("A forecast is not a number. Look for values of extreme size.")
+    result.unscaled_elbo = fit.unscaled_elbo
+    if job.is_trial:
+        result.tables = parts_to_arrow({"forecasts": published(predictions, panel)})
+        return
     of_targets = of_series(predictions, recipe.targets)
     tables: dict[RunPart, Columns] = {
         "forecasts": published(predictions, panel),
@@ -148,9 +152,8 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         of_totals = list(missing_parts(contributions, recipe, panel))
         if len(contributions):
             tables["contributions"] = contribution_table(contributions, panel)
-    if not job.is_trial:
-        tables |= target_tables(fit, recipe, panel)
-        tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
+    tables |= target_tables(fit, recipe, panel)
+    tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
     mask = fit.mask.to_numpy()
     result.row |= {
         "elbo": fit.elbo,
@@ -160,7 +163,6 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "n_periods": len(mask),
         "n_observations": int(mask.sum()),
     }
-    result.unscaled_elbo = fit.unscaled_elbo
     result.findings = [
         *panel.findings(),
         *target_doubts(recipe, panel),

@@ -39,7 +39,7 @@ class Span:
 
 def resolve_dates(project: Project, span: Span) -> list[date]:
     if span.pseudo:
-        _warn_of_default_lags(project)
+        warn_of_default_lags(project)
     if span.dates:
         refuse_future(project, max(span.dates))
         return sorted(set(span.dates))
@@ -79,7 +79,7 @@ def _release_dates(project: Project, pseudo: bool) -> list[date]:
     return np.unique(np.concatenate(releases)).tolist() if releases else []
 
 
-def _warn_of_default_lags(project: Project) -> None:
+def warn_of_default_lags(project: Project) -> None:
     if unknown := [item.series for item in project.series if item.release_lag_days is None]:
         log.warning(
             'Warning: %d series, such as "%s", have no release_lag_days. The default is '

@@ -50,7 +50,8 @@ def plan_runs(
             )
             current = {run["as_of"]: run for run in runs}
             days = sorted({*current, *coming})
-            for known in (known_on[day] for day in dates):
+            own = {day: known.only(recipe.series) for day, known in known_on.items()}
+            for known in (own[day] for day in dates):
                 run = current.get(known.as_of, {})
                 stored = run.get("data_hash"), run.get("recipe_hash")
                 if stored == (known.digest, recipe.digest) and not force:
@@ -58,9 +59,9 @@ def plan_runs(
                 previous = None
                 if at := bisect_left(days, known.as_of):
                     if (day := days[at - 1]) in coming:
-                        previous = Previous(known_on[day], known_on[day].digest)
+                        previous = Previous(own[day], own[day].digest)
                     else:
-                        seen = seen_by(store, current[day], project.series)
+                        seen = seen_by(store, current[day], recipe.series)
                         previous = Previous(seen, current[day]["data_hash"])
                 arrivals = {key: each.by(known.as_of) for key, each in all_arrivals().items()}
                 jobs.append(Job(model, recipe, known, previous, arrivals))

@@ -19,7 +19,7 @@ from flows.panel.known import Known
 from flows.panel.panel import build_panel
 from flows.periods import Array
 from flows.project.project import Project
-from flows.project.recipe import Recipe, parse_model
+from flows.project.recipe import Recipe
 from flows.project.toml import toml_value
 from flows.results.evaluation import forecast_losses
 from flows.results.run import Job, Result
@@ -72,8 +72,7 @@ class Search:
         found = []
         for values in dict.fromkeys(itertools.product(*grid.values())):
             table = {**base, **dict(zip(grid, values, strict=True))}
-            model, _ = parse_model(table, project.series, project.targets, project.totals, "select")
-            found.append((table, replace(project.recipes[self.model], model=model, horizon=0)))
+            found.append((table, project.trial_recipe(table, "select")))
         return found
 
 

@@ -16,12 +16,13 @@ import pandas as pd
 import typer
 
 import dfm_engine
+import flows
 from dfm_engine import DFM
 from flows import load_fit
 from flows.cli.app import app
 from flows.project import sources
 from flows.project.project import Schedule, _ProjectFile
-from flows.project.recipe import MODEL_KEYS, parse_model
+from flows.project.recipe import MODEL_KEYS, parse_recipe
 from flows.project.series import Series
 from tests.projects import DATES, Folder, nowcast, vintage
 
@@ -125,6 +126,7 @@ def _flows():
     from flows.selection import select
 
     yield from _signature("flows.load_fit", load_fit)
+    yield from _signature("flows.nowcast", flows.nowcast)
     for path, flow in {"daily": daily, "backfill": backfill, "selection": select}.items():
         subject = f"flows.{path}.{flow.fn.__name__}"
         yield f"{subject}: the Prefect flow {flow.name}"
@@ -169,7 +171,7 @@ def _project_keys():
             )
             yield from (f"{subject}: {key} may be {value}" for value in _choices(field.annotation))
     yield from (f"[models]: key {key}" for key in MODEL_KEYS)
-    _, fit_options = parse_model({}, [Series(series="x")], ["x"], {}, "")
+    fit_options = parse_recipe({}, [Series(series="x")], ["x"], {}, "").fit_options
     yield from (f"[models]: {key} = {value!r}" for key, value in fit_options.items())
 
 

@@ -1,0 +1,168 @@
+"""What each indicator does for a model's nowcast of the first target."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError, PipelineError
+from flows.panel.column import choose_frequency
+from flows.panel.known import Known
+from flows.panel.lags import release_lag
+from flows.panel.panel import Panels
+from flows.periods import Array, first_day, period_end
+from flows.project.project import Project
+from flows.project.recipe import Recipe
+from flows.project.toml import toml_value
+from flows.project.without import needed_series
+from flows.results.choosing import Choice, Without, choose
+from flows.results.run import Job, Result, compute
+from flows.steps.dates import warn_of_default_lags
+from flows.steps.runners import Runner
+from flows.stored.known import load_known
+from storage.store import open_store
+
+# Shows the progress through so many chunks of runs, under a label.
+Track = Callable[[Iterable[list[Result]], int, str], Iterator[list[Result]]]
+
+_USUAL_PERIODS, _FEWEST_PERIODS = 40, 10
+_SHARE_TO_CHOOSE_ON = 0.6
+# The first run needs so many of the target's values to learn from.
+_TRAINING_PERIODS = 20
+
+
+@dataclass(frozen=True)
+class Indicators:
+    project: Project
+    model: str
+    known: Known
+
+    @classmethod
+    def load(cls, project: Project, model: str) -> "Indicators":
+        """As of the newest data, which may be long before today."""
+        with open_store(project.location.store) as store:
+            known = load_known(store, project.recipes[model].series, project.today())
+        last_releases = [
+            observed.release_dates(project.listed[name])[-1].item()
+            for name, frequencies in known.series.items()
+            for observed in frequencies.values()
+        ]
+        return cls(project, model, replace(known, as_of=min(known.as_of, max(last_releases))))
+
+    @property
+    def _recipe(self) -> Recipe:
+        return self.project.recipes[self.model]
+
+    def table(self, choice: Choice | None = None) -> pd.DataFrame:
+        """Each group and then its series, those that move the nowcast most first."""
+        moves, rows = self._moves(), list[dict[str, Any]]()
+        for without, names in self._groups().items():
+            own = [
+                {"series": name, "days_after_period": self._lag(name), "moves": moves.get(name)}
+                for name in sorted(names, key=lambda name: -moves.get(name, 0))
+            ]
+            whole = {
+                "days_after_period": min(map(self._lag, names)),
+                # Surprises are taken as independent: sqrt(sum of squares).
+                "moves": float(np.linalg.norm([moves.get(name, 0) for name in names])),
+            }
+            group = self.project.listed[names[0]].group or "Other"
+            for row in [{"series": None, **whole}, *own]:
+                tried = (row["series"],) if row["series"] else without
+                scored = {"error_without": choice.ratios.get(tried)} if choice else {}
+                rows.append({"group": group, **row, **scored, "rank": -whole["moves"]})
+        return pd.DataFrame(rows).sort_values("rank", kind="stable").drop(columns="rank")
+
+    def choose(self, start: date | None, end: date | None, runner: Runner, track: Track) -> Choice:
+        """By the nowcast on the last day of each of the target's periods, in pseudo real time."""
+        warn_of_default_lags(self.project)
+        target, outcomes = self.project.targets[0], self._outcomes()
+        days = [
+            day
+            for day in list(outcomes)[_TRAINING_PERIODS:]
+            if (start or day) <= day <= (end or day)
+        ]
+        days = days if start else days[-_USUAL_PERIODS:]
+        if len(days) < _FEWEST_PERIODS:
+            raise InputError(
+                f'--score needs {_FEWEST_PERIODS} published periods of "{target}" after its first '
+                f"{_TRAINING_PERIODS}, and there are {len(days)}. Widen the span, or add history."
+            )
+        earlier = days[: round(_SHARE_TO_CHOOSE_ON * len(days))]
+        # The choice could have been made only when the last of those periods was out.
+        later = [day for day in days if (day - earlier[-1]).days >= max(self._lag(target), 1)]
+
+        def trial(candidates: Sequence[Without], dates: Sequence[date]) -> Array:
+            recipes = [self.project.trial_recipe(self._table(one), "--score") for one in candidates]
+            chunks = (
+                [Job(self.model, r, self.known.cut(day, r.series), is_trial=True) for r in recipes]
+                for day in dates
+            )
+            label = f"{len(recipes)} model(s) on {len(dates)} dates"
+            results = track(runner.map(chunks), len(dates), label)
+            nowcasts = np.array([[_nowcast(one, target) for one in chunk] for chunk in results])
+            return np.asarray(np.abs(nowcasts.T - [outcomes[day] for day in dates]))
+
+        return choose(self._groups(), trial, earlier, later)
+
+    def toml(self, without: Without) -> str:
+        lines = (f"{key} = {toml_value(value)}" for key, value in self._table(without).items())
+        return "\n".join(["[models.chosen]", *lines])
+
+    def _table(self, without: Without) -> dict[str, Any]:
+        table = self.project.model_tables[self.model]
+        return {**table, "without": [*table.get("without", ()), *without]}
+
+    def _groups(self) -> dict[Without, list[str]]:
+        """The series that could be left out, under the list that leaves out their group."""
+        needed = needed_series(self.project.targets, self.project.totals)
+        named = self._recipe.model.named_series()
+        needed |= {str(name) for name, setting in named.items() if setting != "series_blocks"}
+        by_group: dict[str, list[str]] = {}
+        for item in self._recipe.series:
+            if item.series not in needed:
+                by_group.setdefault(item.group, []).append(item.series)
+        if not by_group:
+            raise InputError(f'The model "{self.model}" has no indicator that could be left out.')
+        return {tuple(names): names for names in by_group.values()}
+
+    def _lag(self, name: str) -> int:
+        item = self.project.listed[name]
+        return release_lag(item, choose_frequency(item, self.known.series.get(name, {})) or "M")
+
+    def _moves(self) -> dict[str, float]:
+        """How far a surprise of one sd in its next release moves the period that it moves most."""
+        result = compute(Job(self.model, self._recipe, self.known), self._panels())
+        if result.failure:
+            raise (InputError if result.bad_input else PipelineError)(result.failure)
+        rows = result.tables["calendar"].to_pandas()
+        if rows.empty:
+            return {}
+        rows = rows[rows["target"] == self.project.targets[0]]
+        return dict(rows["impact_per_sd"].abs().groupby(rows["series"]).max())
+
+    def _outcomes(self) -> dict[date, float]:
+        """By the last day of each period."""
+        column = self._panels().of(self._recipe, self.known).columns[self.project.targets[0]]
+        ends = period_end(first_day(column.months), column.unit.frequency)
+        values = column.unit.publish(column.values)
+        return {day: v for day, v in zip(ends.tolist(), values, strict=True) if np.isfinite(v)}
+
+    def _panels(self) -> Panels:
+        return Panels(self.project.location.seasonal_cache)
+
+
+def _nowcast(result: Result, target: str) -> float:
+    if result.failure:
+        raise PipelineError(f"{result.failure} A later --from may leave that date out.")
+    rows = result.tables["forecasts"].to_pandas()
+    own = rows.loc[(rows["series"] == target) & (rows["horizon"] == 0), "forecast"]
+    if own.empty:
+        raise InputError(
+            f'"{target}" is out by the end of its period, so it has no nowcast to score. '
+            "Give it a release_lag_days above 0."
+        )
+    return float(own.iloc[0])
