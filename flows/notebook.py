@@ -6,6 +6,7 @@ from datetime import date
 from html import escape
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from dfm_engine import DFM, Fit
 from flows.errors import InputError, PipelineError
 from flows.grid import ReadOptions
 from flows.panel.panel import Panels
-from flows.periods import period_end
+from flows.periods import period_end, to_date
 from flows.project.project import Project, load_project
 from flows.project.totals import parse_totals
 from flows.report.report import write_report
@@ -29,7 +30,7 @@ from flows.stored.known import load_known
 from flows.stored.runs import find_run, stored_fit
 from storage.store import open_store
 
-Data = pd.DataFrame | str | Path
+Data: TypeAlias = pd.DataFrame | str | Path
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,7 +87,7 @@ def run_once(
 def _day(as_of: date | str) -> date:
     """A month or a quarter means its last day."""
     try:
-        return pd.Period(as_of, None if isinstance(as_of, str) else "D").end_time.date()
+        return to_date(pd.Period(as_of, None if isinstance(as_of, str) else "D").end_time)
     except ValueError:
         raise InputError(f'as_of is {as_of!r}. Give a date, like "2024-03-31".') from None
 

@@ -60,11 +60,11 @@ class Indicators:
         """Each group and then its series, those that move the nowcast most first."""
         moves, rows = self._moves(), list[dict[str, Any]]()
         for without, names in self._groups().items():
-            own = [
+            own: list[dict[str, Any]] = [
                 {"series": name, "days_after_period": self._lag(name), "moves": moves.get(name)}
                 for name in sorted(names, key=lambda name: -moves.get(name, 0))
             ]
-            whole = {
+            whole: dict[str, Any] = {
                 "days_after_period": min(map(self._lag, names)),
                 # Surprises are taken as independent: sqrt(sum of squares).
                 "moves": float(np.linalg.norm([moves.get(name, 0) for name in names])),
