@@ -294,6 +294,7 @@ class Fit:
         horizon: int = 6,
         *,
         until: Any = None,
+        pairs: Mapping[int, int] | None = None,
     ) -> pd.DataFrame:
         """The forecast of figures that depend on several periods of a series, such as a sum.
 
@@ -302,13 +303,21 @@ class Fit:
           may take, and a column for each of its periods in `predict`. It returns a row for each
           path and a column for each figure.
         - `horizon`, `until`: as in `predict`.
+        - `pairs`: for some figures, another one, each by its place. This adds the column
+          `prob_both_below_zero`, which is the chance that a figure and that other both are.
 
         The result has a row for each figure, and `predict`'s columns from `forecast` on.
 
         >>> since_last_quarter = fit.predict_derived("gdp", lambda paths: paths.cumsum(axis=1))
+
+        For two falls in a row, begin with the last published quarter, since its fall counts too:
+
+        >>> published = frame["gdp"].dropna().iloc[-1]
+        >>> quarters = lambda paths: np.insert(paths, 0, published, axis=1)
+        >>> two_falls = fit.predict_derived("gdp", quarters, pairs={1: 0, 2: 1})
         """
         row, end = self._data.row(series), self._end(horizon, until)
-        return outlook.derived_table(self._pool, row, figures, end)
+        return outlook.derived_table(self._pool, row, figures, end, pairs or {})
 
     @single_threaded
     def monthly_signal(self, series: Hashable, horizon: int = 6, *, until: Any = None) -> pd.Series:
@@ -421,7 +430,8 @@ class Fit:
         - `seed`: the same one gives the same draws.
 
         >>> quarters = fit.draw(500).predictions.loc["gdp"]
-        >>> chance_of_two_falls = (quarters.iloc[:2] < 0).all().mean()
+        >>> falls = np.insert(quarters < 0, 0, frame["gdp"].dropna().iloc[-1] < 0, axis=0)
+        >>> chance_of_two_falls = (falls[1:] & falls[:-1]).any(axis=0).mean()
         """
         count, end = check.whole_number("count", count, 1), self._end(horizon, None)
         return draw(self._pool, self._rotation, count, end, seed)

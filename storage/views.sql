@@ -99,7 +99,7 @@ SELECT
     CASE WHEN is_published THEN 'published' ELSE _kind(horizon) END AS kind,
     horizon, unit, forecast, sd,
     lower_50, upper_50, lower_75, upper_75, lower_90, upper_90, lower_95, upper_95, frequency,
-    lower_68, upper_68, prob_below_zero
+    lower_68, upper_68, prob_below_zero, prob_two_falls
 FROM _run_outlook JOIN _runs USING (run_id)
 WHERE is_current;
 

@@ -8,15 +8,19 @@ normals, where g is a figure's gradient at the forecast m. The figure f is then 
 the path that is expected given u, with C the covariance of y. A quantile of f is f(y(u)) at that
 quantile of u. This is exact if f rises with a weighted sum of the periods, as a level does with
 its changes in logs. Otherwise it leaves out only the curvature of f across that line.
+
+Two figures are both below zero where each u is below its figure's zero. Given a draw, the two u are
+bivariate normal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from dfm_engine._forecasters.periods import over_periods
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.bivariate import both_below
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 
 # From paths (paths, periods) to their figures (paths, figures).
@@ -29,8 +33,13 @@ _REFINEMENTS = 2
 _BOUNDS = [at for at, name in enumerate(SUMMARY) if name.startswith(("lower", "upper"))]
 
 
-def derived_summaries(pool: Pool, row: int, months: Array, figures: Figures) -> Array:
-    """(figures, len(SUMMARY)), for the periods of a series that end in `months`."""
+def derived_summaries(
+    pool: Pool, row: int, months: Array, figures: Figures, pairs: Mapping[int, int]
+) -> tuple[Array, Array]:
+    """For the periods of a series that end in `months`: (figures, len(SUMMARY)), and (figures,).
+
+    The second is the chance that a figure and its partner in `pairs` are both below zero, or NaN.
+    """
     forecasts, offsets, covs = over_periods(pool, row, months)
     cov = covs.mean(axis=0) + offsets.T @ offsets / len(offsets)
     at_forecast = figures(forecasts[None])[0]
@@ -44,7 +53,7 @@ def derived_summaries(pool: Pool, row: int, months: Array, figures: Figures) -> 
     summary[:, SUMMARY.index("prob_below_zero")] = at_forecast < 0
     uncertain = np.flatnonzero(sds > 0)
     if not uncertain.size:
-        return summary
+        return summary, _both_below_zero(summary, pairs, {})
     # So that for a figure of one period, u is that period's error, and has its bounds to the digit.
     largest = np.abs(gradients[uncertain]).max(axis=1, keepdims=True)
     weights, sds_of_u = gradients[uncertain] / largest, sds[uncertain, None] / largest
@@ -59,10 +68,31 @@ def derived_summaries(pool: Pool, row: int, months: Array, figures: Figures) -> 
     products = (weights[:, :, None] * weights[:, None, :]).reshape(len(weights), -1)
     variances = np.maximum(products @ covs.reshape(len(covs), -1).T, 1e-300)
     mixture = Mixture.around(np.zeros(len(weights)), weights @ offsets.T, variances)
-    of_u = mixture.summary(_zeros(along, sds_of_u * _SEARCH))
+    zeros = _zeros(along, sds_of_u * _SEARCH)
+    of_u = mixture.summary(zeros)
     summary[uncertain[:, None], _BOUNDS] = along(of_u[:, _BOUNDS])
     summary[uncertain, -1] = of_u[:, -1]
-    return summary
+
+    def jointly(one: int, other: int) -> float:
+        both = np.searchsorted(uncertain, [one, other])
+        spreads = np.sqrt(variances[both])  # (2, draws)
+        h, k = (zeros[both, None] - mixture.offsets[both]) / spreads
+        covariances = weights[both[0]] @ covs @ weights[both[1]]
+        return float(both_below(h, k, covariances / spreads.prod(axis=0)).mean())
+
+    joint = {one: jointly(one, other) for one, other in pairs.items() if sds[one] * sds[other] > 0}
+    return summary, _both_below_zero(summary, pairs, joint)
+
+
+def _both_below_zero(summary: Array, pairs: Mapping[int, int], joint: Mapping[int, float]) -> Array:
+    """(figures,). `joint` has it where both are uncertain, and otherwise it is a product."""
+    alone = np.where(np.isfinite(summary[:, 0]), summary[:, -1], np.nan)
+    chances = np.full(len(alone), np.nan)
+    for one, other in pairs.items():
+        # The mixture's own chances are from merged draws, so they may be lower by a hair.
+        most = np.minimum(alone[one], alone[other])
+        chances[one] = np.clip(joint.get(one, alone[one] * alone[other]), 0, most)
+    return chances
 
 
 def _zeros(along: Callable[[Array], Array], points: Array) -> Array:

@@ -1,6 +1,6 @@
 """Figures over several periods, and the months behind a slower series, in the input's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from dfm_engine._numerics.mixture import SUMMARY
 
 
 def derived_table(
-    pool: Pool, row: int, figures: Callable[[Array], ArrayLike], end: int
+    pool: Pool, row: int, figures: Callable[[Array], ArrayLike], end: int, pairs: Mapping[int, int]
 ) -> pd.DataFrame:
     data, (_, months) = pool.solution.data, pool.solution.open_cells(end, chosen=[row])
     if not len(months):
@@ -33,9 +33,14 @@ def derived_table(
                 f"figures was given {len(paths)} path(s) as rows, and returned the shape "
                 f"{found.shape}. Return a row for each path, as `paths.sum(axis=1)` does."
             )
-        return found.reshape(len(paths), -1)
+        found = found.reshape(len(paths), -1)
+        if not {*pairs, *pairs.values()} <= set(range(found.shape[1])):
+            raise ValueError(f"pairs must name figures by their place, 0 to {found.shape[1] - 1}.")
+        return found
 
-    return pd.DataFrame(derived_summaries(pool, row, months, standardised), columns=SUMMARY)
+    summary, both = derived_summaries(pool, row, months, standardised, pairs)
+    table = pd.DataFrame(summary, columns=SUMMARY)
+    return table.assign(prob_both_below_zero=both) if pairs else table
 
 
 def monthly_table(pool: Pool, row: int, end: int) -> pd.Series:

@@ -1,11 +1,14 @@
 """Figures over several periods, against brute-force simulation."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from dfm_engine import DFM, Fit
+from dfm_engine._numerics.bivariate import both_below
 from tests.dfm_engine import accounts
 from tests.dfm_engine.panels import (
     EVERY_OPTION,
@@ -151,3 +154,33 @@ def test_a_pools_monthly_signal_follows_an_indicator_beyond_the_factors():
         for model in (DFM.recommended(aggregation=QUARTERLY), DFM(aggregation=QUARTERLY))
     ]
     assert errors[0] < 0.3 < 0.8 < errors[1]
+
+
+@pytest.mark.parametrize("series", ["gdp", 0])
+@pytest.mark.slow
+def test_the_chance_that_two_figures_are_below_zero_is_that_of_simulated_paths(simulated, series):
+    fit, draws = simulated
+    drawn = draws.loc[series].to_numpy()
+    centres = np.median(drawn, axis=1) + np.linspace(-0.3, 0.3, len(drawn))
+
+    def figures(paths):
+        """A certain fall, the periods around their medians, and a certain rise."""
+        ones = np.ones((len(paths), 1))
+        return np.column_stack([-ones, np.expm1((paths - centres) / 10), ones])
+
+    below = figures(drawn.T) < 0
+    pairs = {at + 1: at for at in range(below.shape[1] - 1)}
+    table = fit.predict_derived(series, figures, 9, pairs=pairs)
+    expected = [np.nan, *(below[:, 1:] & below[:, :-1]).mean(axis=0)]
+    assert list(table["prob_both_below_zero"]) == pytest.approx(expected, abs=0.012, nan_ok=True)
+    # The periods are correlated, so a product of their chances would not do.
+    assert expected[3] > below[:, 2].mean() * below[:, 3].mean() + 0.015
+    with pytest.raises(ValueError, match="pairs must name figures"):
+        fit.predict_derived(series, figures, 9, pairs={99: 0})
+
+
+def test_the_bivariate_normal_distribution_is_scipys():
+    limits = (-np.inf, -1.5, 0.0, 0.4, np.inf)
+    for h, k, r in itertools.product(limits, limits, (-0.95, 0.0, 0.6)):
+        expected = multivariate_normal.cdf(np.clip([h, k], -9, 9), cov=[[1, r], [r, 1]])
+        assert both_below(*np.array([h, k, r])) == pytest.approx(expected, abs=1e-5)
