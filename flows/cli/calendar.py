@@ -27,11 +27,17 @@ def calendar(
     style: o.Format = "table",
 ) -> None:
     """List each series' next release, and how far a surprise in it would move the targets."""
+    import pandas as pd
+
+    from flows.results.timing import without_late_impacts
     from storage.reader import open_published
 
     with open_published(Location.of(project).existing_published()) as reader:
         run = choose_run(reader, as_of, model, current)
-        releases = reader.frame("coming_releases", run_id=run["run_id"])
+        stored = reader.table("coming_releases", run_id=run["run_id"])
+        releases = pd.DataFrame(
+            without_late_impacts(stored.to_pylist()), columns=stored.column_names
+        )
         is_older = not reader.value("count_outlook_rows", run_id=run["run_id"])
     if releases.empty and is_older:
         command = "backfill --pseudo --dates" if run["is_pseudo"] else "run --as-of"
@@ -42,12 +48,13 @@ def calendar(
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")
     elif days:
-        first = releases["expected_on"].min().date()
-        releases = releases[releases["expected_on"].dt.date <= run["as_of"] + timedelta(days)]
+        first = releases["expected_on"].min()
+        releases = releases[releases["expected_on"] <= run["as_of"] + timedelta(days)]
         if releases.empty:
             remark(f"No release is awaited before {first}.")
     if style == "table" and len(releases):
         remark("A target's column shows how far it moves if the release is one sd above expected.")
+        remark("It is blank where that figure is due out before the release.")
         releases = _side_by_side(releases)
     print_frame(releases, style, digits=4)
 
