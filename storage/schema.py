@@ -35,7 +35,7 @@ def migrations() -> tuple[str, ...]:
 
 
 def _views() -> str:
-    return part_views() + _resource("views.sql") + _resource("scores.sql")
+    return part_views() + "".join(map(_resource, ("views.sql", "crps.sql", "scores.sql")))
 
 
 @cache

@@ -78,6 +78,7 @@ def evaluate(
     for name, count, reason in outdated:
         if model in (None, name):
             remark(f'Warning: {count} run(s) of "{name}" {reason}. {backfill} makes them anew.')
+    headline = scores[scores["is_headline"]]
     if model is not None:
         if model not in (models := set(scores["model"])):
             raise InputError(f'--model "{model}" has no scores.{did_you_mean(model, models)}')
@@ -96,12 +97,15 @@ def evaluate(
     scores, horizons = scores[chosen], [int(part) for part in days.split(",")]
     others = _rivals(rivals, settings, scores, names[0]) if rivals else None
     desk = desk[desk["period"].isin(scores["period"]) & (not is_pseudo)]
-    found = evaluation.evaluate(scores, horizons, others, not all_periods, desk)
+    found = evaluation.evaluate(scores, horizons, others, not all_periods, desk, headline)
     remark(*made_again, *found.notes)
     if len(desk):
         remark("The desk's rows score what was pinned, and rmse_ours the model's own figures then.")
     unused = evaluation.RIVAL_COLUMNS if style == "table" and not rivals and desk.empty else []
+    if style == "table" and found.table[evaluation.HEADLINE_COLUMNS].isna().all(axis=None):
+        unused = [*unused, *evaluation.HEADLINE_COLUMNS]
     print_frame(found.table.drop(columns=unused), style)
+    remark(*found.verdicts)
 
 
 def _rivals(

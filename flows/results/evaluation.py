@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr
 
-from flows.forecast_terms import BENCHMARKS, LEVELS
+from flows.forecast_terms import AUTOREGRESSION, BENCHMARKS, LEVELS
 from flows.periods import Array, to_date
+from flows.results.significance import of_bias, of_equal_loss
+from flows.results.verdicts import on_accuracy, on_bias
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
-FEWEST_FOR_A_TEST = 12
 _COVERAGES = [f"coverage_{level}" for level in LEVELS]
 _LAST_WINDOW = 30
 _EVERY_FORECAST = "all"
 RIVAL_COLUMNS = ["rmse_ours", "dm_p_ours"]
+HEADLINE_COLUMNS = ["vs_headline", "dm_p_headline"]
 COLUMNS = [
     *("series", "model", "days_before", "n", "rmse", "mae", "bias", "crps", *_COVERAGES),
     *(
@@ -28,6 +30,8 @@ COLUMNS = [
     ),
     "direction",
     *RIVAL_COLUMNS,
+    "bias_p",
+    *HEADLINE_COLUMNS,
 ]
 
 Windows = dict[str, pd.DataFrame]
@@ -47,10 +51,11 @@ class Rivals:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`table` has the `COLUMNS`, and `notes` say what it leaves out."""
+    """`table` has the `COLUMNS`. `notes` say what it leaves out, and `verdicts` what it means."""
 
     table: pd.DataFrame
     notes: list[str]
+    verdicts: list[str]
 
 
 def evaluate(
@@ -59,18 +64,22 @@ def evaluate(
     rivals: Rivals | None = None,
     same_periods: bool = True,
     desk: pd.DataFrame | None = None,
+    headline: pd.DataFrame | None = None,
 ) -> Evaluation:
     """A row for each series, forecaster and number of days before release, and one for all dates.
 
     The row for d days takes each period's last forecast that was made at least d days before its
     release, and less than the next number of days before. `scores` is sorted by as-of date.
     `desk` has the published figures, with the error of their own run's forecast as `error_other`.
+    `headline` has the scores of the headline model, against which each other model is tested.
     """
-    rows, notes = [], []
+    rows, notes, verdicts = [], [], []
+    leading = {} if headline is None else _own_by_series(headline)
     for series, of_series in _with_outcomes(scores).groupby("series", sort=False):
         models = dict(list(of_series.groupby("model")))
         benchmarks = {name: models[name] for name in BENCHMARKS if name in models}
-        of_rivals = []
+        of_rivals, lead = [], leading.get(series)
+        verdicts += [f"{series}: {line}" for line in _verdicts(models, lead)]
         for model in sorted(models, key=lambda name: name in BENCHMARKS):
             found = _windows(models[model], days)
             windows = _on_same_periods(found) if same_periods else found
@@ -78,8 +87,11 @@ def evaluate(
                 notes += [f'"{series}", model "{model}": {n}' for n in _left_out(found, windows)]
             windows[_EVERY_FORECAST] = models[model]
             others = {} if model in BENCHMARKS else benchmarks
+            is_other = lead is not None and model not in (*BENCHMARKS, _name(lead))
+            tests = _against_headline(models[model], lead, windows, days) if is_other else {}
             for label, chosen in windows.items():
                 row = {"series": series, "model": model, "days_before": label}
+                row |= {"bias_p": of_bias(chosen).p} | tests.get(label, {})
                 rows.append(row | _accuracy(chosen) | _intervals(chosen) | _against(chosen, others))
             if rivals and (series, model) == (rivals.series, rivals.model):
                 of_rivals = list(_rival_rows(rivals, windows, benchmarks))
@@ -92,7 +104,7 @@ def evaluate(
     if rivals:
         unscored = sorted(set(rivals.forecasts["rival"]) - {row["model"] for row in rows})
         notes += [f'"{name}" has no forecast on or before a day of ours.' for name in unscored]
-    return Evaluation(pd.DataFrame(rows, columns=COLUMNS), notes)
+    return Evaluation(pd.DataFrame(rows, columns=COLUMNS), notes, verdicts)
 
 
 def accuracy_by_horizon(
@@ -164,7 +176,7 @@ def _rival_rows(
 def _beside_ours(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     """The scores of figures without intervals, whose `error_other` is the model's on their days."""
     rmse = np.sqrt((chosen["error_other"] ** 2).mean())
-    ours = {"rmse_ours": rmse, "dm_p_ours": _p_of_equal_loss(chosen)}
+    ours = {"bias_p": of_bias(chosen).p, "rmse_ours": rmse, "dm_p_ours": of_equal_loss(chosen).p}
     return _accuracy(chosen) | _against(chosen, benchmarks) | ours
 
 
@@ -212,39 +224,58 @@ def _intervals(chosen: pd.DataFrame) -> dict[str, float]:
 
 
 def _against(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, float]:
-    compared, own = {}, chosen[["period", "as_of", "days_to_release", "error"]]
+    compared = {}
     for name, benchmark in benchmarks.items():
-        keys = ["period", "as_of"]
-        pairs = own.merge(benchmark[[*keys, "error"]], on=keys, suffixes=("", "_other"))
-        ours, theirs = ((pairs[column] ** 2).sum() for column in ("error", "error_other"))
-        if theirs > 0:
-            compared[f"vs_{BENCHMARKS[name].suffix}"] = np.sqrt(ours / theirs)
-            compared[f"dm_p_{BENCHMARKS[name].suffix}"] = _p_of_equal_loss(pairs)
+        compared |= _compared(_paired(chosen, benchmark), BENCHMARKS[name].suffix)
     return compared
 
 
-def _p_of_equal_loss(pairs: pd.DataFrame) -> float:
-    # Forecasts of one period share its surprise, so they count as one.
-    differences = (pairs["error"] ** 2 - pairs["error_other"] ** 2).groupby(pairs["period"]).mean()
-    spacing = np.diff(differences.index.to_numpy("datetime64[D]")).astype(int)
-    steps = 1 + int(pairs["days_to_release"].max() // min(spacing, default=1))
-    return diebold_mariano(differences.to_numpy(), steps)
+def _against_headline(
+    own: pd.DataFrame, lead: pd.DataFrame, windows: Windows, days: Sequence[int]
+) -> dict[str, dict[str, float]]:
+    """By horizon, on the periods of its row. Each takes the last date on which both were run."""
+    pairs = _paired(own, lead)
+    return {
+        label: _compared(shared[shared["period"].isin(windows[label]["period"])], "headline")
+        for label, shared in (_windows(pairs, days) | {_EVERY_FORECAST: pairs}).items()
+        if label in windows
+    }
 
 
-def diebold_mariano(differences: Array, steps: int) -> float:
-    """The two-sided p-value for equal loss of forecasts `steps` periods ahead, or NaN if too few.
+def _paired(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts that both made of one period on one date, with `error` and `error_other`."""
+    keys = ["period", "as_of"]
+    own = own[[*keys, "days_to_release", "error"]]
+    return own.merge(other[[*keys, "error"]], on=keys, suffixes=("", "_other"))
 
-    It has Harvey, Leybourne and Newbold's small-sample correction, and Bartlett's weights.
-    """
-    n, centred = len(differences), differences - differences.mean()
-    if n < max(FEWEST_FOR_A_TEST, 2 * steps):
-        return np.nan
-    lagged = sum((1 - k / steps) * centred[k:] @ centred[:-k] for k in range(1, steps))
-    variance = (centred @ centred + 2 * lagged) / n**2
-    if variance <= 0:
-        return np.nan
-    correction = np.sqrt((n + 1 - 2 * steps + steps * (steps - 1) / n) / n)
-    return float(2 * stdtr(n - 1, -abs(correction * differences.mean() / np.sqrt(variance))))
+
+def _compared(pairs: pd.DataFrame, suffix: str) -> dict[str, float]:
+    ours, theirs = ((pairs[column] ** 2).sum() for column in ("error", "error_other"))
+    if not theirs > 0:
+        return {}
+    return {f"vs_{suffix}": np.sqrt(ours / theirs), f"dm_p_{suffix}": of_equal_loss(pairs).p}
+
+
+def _own_by_series(scores: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    return dict(list(scores[scores["benchmark"].isna()].groupby("series")))
+
+
+def _name(own: pd.DataFrame) -> str:
+    return str(own["model"].iloc[0])
+
+
+def _verdicts(models: Mapping[str, pd.DataFrame], lead: pd.DataFrame | None) -> Iterator[str]:
+    """On the headline model, or else the first: against the others and the AR(1), and its bias."""
+    own = {name: scores for name, scores in models.items() if name not in BENCHMARKS}
+    lead = next(iter(own.values())) if lead is None else lead
+    ours = f'"{_name(lead)}"'
+    for name in (name for name in own if name != _name(lead)):
+        yield on_accuracy(ours, f'"{name}"', _paired(lead, own[name]))
+    # With one other model asked for, the table has no row of the headline's to speak of.
+    subject = own.get(_name(lead), next(iter(own.values())))
+    if (simple := models.get(AUTOREGRESSION.name)) is not None:
+        yield on_accuracy(f'"{_name(subject)}"', "an AR(1)", _paired(subject, simple))
+    yield on_bias(f'"{_name(subject)}"', subject)
 
 
 def forecast_losses(

@@ -6,7 +6,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from flows.results.evaluation import Rivals, diebold_mariano, evaluate
+from flows.results.evaluation import Rivals, evaluate
+from flows.results.significance import diebold_mariano
 
 LEVELS = (50, 75, 90, 95)
 DAYS_BEFORE = (200, 90, 89, 60, 59, 31, 30, 29, 10, 0)
@@ -90,6 +91,49 @@ def test_each_row_of_the_evaluation_equals_its_definition(label, window, steps, 
     assert table.loc["a", "vs_mean"] == pytest.approx(rmse["a"] / rmse["historical_mean"])
     differences = (ours["error"] ** 2 - theirs["error"] ** 2).groupby(ours["period"]).mean()
     assert table.loc["a", "dm_p_mean"] == pytest.approx(p_value(differences.to_numpy(), steps))
+    errors = ours["error"].groupby(ours["period"]).mean().to_numpy()
+    assert table.loc["a", "bias_p"] == pytest.approx(p_value(errors, steps))
+
+
+def test_another_model_meets_the_headline_on_the_last_date_that_both_have():
+    scores = pd.DataFrame(made_up_scores())
+    scores = scores[(scores["model"] == "b") | (scores["days_to_release"] != 30)]
+    scores = scores[(scores["model"] == "b") | (scores["period"] > "2018")]
+    found = evaluate(scores, [30, 60], same_periods=False, headline=scores.query("model == 'a'"))
+    table = found.table.set_index(["model", "days_before"])
+    own = scores[scores["benchmark"].isna() & scores["days_to_release"].between(30, 59)]
+    errors = own.pivot(index=["period", "as_of"], columns="model", values="error").dropna()
+    a, b = (errors.groupby("period").last()[name] ** 2 for name in "ab")
+    assert table.loc[("b", "30"), "vs_headline"] == pytest.approx((b.mean() / a.mean()) ** 0.5)
+    assert table.loc[("b", "30"), "dm_p_headline"] == pytest.approx(stats.ttest_rel(a, b).pvalue)
+    assert table.loc["a", "vs_headline"].isna().all()
+    assert f"p = {table.loc[('b', 'all'), 'dm_p_headline']:.3f}" in found.verdicts[0]
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift", "periods", "accuracy", "bias"),
+    [
+        (0.3, 0, 46, '"a" is more accurate than "b"', '"a" shows no clear bias'),
+        (
+            1,
+            -2,
+            46,
+            '"a" is less accurate than "b"',
+            '"a" is biased: it was on average 2.0 too low',
+        ),
+        (1, 0, 46, "may well be chance", "no clear bias"),
+        (1, 5, 11, 'Too few periods to tell "a" from "b"', "and a test needs 12"),
+    ],
+)
+def test_the_verdicts_say_what_was_built_in(scale, shift, periods, accuracy, bias):
+    scores = pd.DataFrame(made_up_scores())
+    scores = scores[scores["period"].rank(method="dense") <= periods]
+    is_ours = (scores["model"] == "a") & scores["benchmark"].isna()
+    errors = scores.loc[is_ours, "error"]
+    scores.loc[is_ours, "error"] = scale * (errors - errors.mean()) + shift
+    on_accuracy, on_bias = evaluate(scores, headline=scores[is_ours]).verdicts
+    assert accuracy in on_accuracy
+    assert bias in on_bias
 
 
 def test_a_horizon_with_few_periods_is_left_out_and_does_not_shrink_the_others():
