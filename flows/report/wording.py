@@ -36,7 +36,16 @@ def printable(text: str) -> str:
 
 
 def forecast_decimals(row: Mapping[str, Any]) -> int:
-    return decimals_for((row["upper_90"] - row["lower_90"]) / 3.3)
+    """A rate's go by its kind, so that they stay as its interval narrows or widens.
+
+    A monthly rate, or one on the quarter before, has two. An annual rate has one.
+    """
+    unit, needed = row["unit"], decimals_for((row["upper_90"] - row["lower_90"]) / 3.3)
+    if not unit.startswith(("percent", "growth rate")):
+        return max(needed, int(abs(row["forecast"]) < 100))
+    is_small = row["frequency"] == "M" or (row["frequency"] == "Q" and "previous period" in unit)
+    # Only an interval that would vanish gets more, as that of a rate which is a fraction.
+    return max(1 + is_small, needed - 1)
 
 
 def decimals_beside(row: Mapping[str, Any], first: Mapping[str, Any]) -> int:
