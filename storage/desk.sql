@@ -70,3 +70,9 @@ ORDER BY series, period, as_of;
 -- name: overrides
 SELECT action, series, frequency, period, value, reason, vintage AS since, replaced
 FROM correction_log WHERE ingest_id <= $ingest_id ORDER BY correction_id;
+
+-- name: pinned_dates
+SELECT run_id, as_of FROM pin_log JOIN run_log USING (run_id) ORDER BY as_of;
+
+-- name: news_levels
+SELECT * EXCLUDE (run_id) FROM run_news_levels WHERE run_id = $run_id;

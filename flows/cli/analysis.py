@@ -10,6 +10,7 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
+from flows.report.wording import Row
 
 
 def sql(
@@ -79,7 +80,7 @@ def report(
     location = Location.of(project)
     with open_published(location.existing_published()) as reader:
         run = choose_run(reader, as_of, model, current)
-        if "pinned_at" in run:
+        if _is_kept(run, None):
             page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
         else:
             page = report_of(location, as_of, model, reader)
@@ -92,6 +93,7 @@ def export(
     as_of: o.StoredDate = None,
     model: o.Model = None,
     current: o.Current = False,
+    since: o.Since = None,
 ) -> None:
     """Write a run's outlook, path, news, contributions and calendar as a workbook."""
     from flows.report.export import workbook_of
@@ -103,8 +105,18 @@ def export(
     location = Location.of(project)
     with open_published(location.existing_published()) as reader:
         run = choose_run(reader, as_of, model, current)
-        if "pinned_at" in run:
+        if _is_kept(run, since):
             content = reader.records("pinned_files", run_id=run["run_id"])[0]["workbook"]
         else:
-            content = workbook_of(location, as_of, model, reader)
+            content = workbook_of(location, as_of, model, reader, o.date_or_pin(since))
     print(save_workbook(output, content))
+
+
+def _is_kept(run: Row, since: str | None) -> bool:
+    """Whether the files are those that the run's pin keeps. They have the news that they had."""
+    if since is not None and not run["is_current"]:
+        raise InputError(
+            f"The pinned run as of {run['as_of']} has been made again, so its briefing cannot take "
+            "another --since. `nowcast news` can, and --current takes the new run."
+        )
+    return "pinned_at" in run and since is None

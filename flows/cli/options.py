@@ -42,6 +42,12 @@ def last_day(text: str) -> date:
     return _span(text)[1]
 
 
+def date_or_pin(text: str | None) -> date | Literal["pin"] | None:
+    if text is None:
+        return None
+    return "pin" if text.strip().lower() == "pin" else last_day(text)
+
+
 def day_list(text: str | None) -> list[date]:
     return [last_day(part) for part in text.split(",")] if text is not None else []
 
@@ -98,6 +104,10 @@ Vintage = Annotated[date | None, day_option(help="When data without a vintage be
 AsOf = Annotated[date | None, day_option(help="Use only what was known on this date.")]
 StoredDate = Annotated[
     date | None, day_option("--as-of", help="A stored date; default: the newest.")
+]
+Since = Annotated[
+    str | None,
+    typer.Option(metavar="DATE|pin", help="Explain the change since a date, or the last pin."),
 ]
 Current = Annotated[
     bool, typer.Option("--current", help="For a pinned date: its current run, not the pinned one.")

@@ -4,12 +4,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
+import pandas as pd
+
+from flows.periods import period_label
 from flows.project.location import Location
 from flows.report.alerts import alerts, standing_findings
+from flows.report.change import by_group, groups_of, notes_on
 from flows.report.provenance import provenance
 from flows.report.results import Results, Target, open_results
 from flows.report.wording import Row, interval, percent_sign, point
 from flows.report.workbook import Sheet, workbook_bytes
+from flows.results.timing import without_late_impacts
+from flows.stored.change import Since
 from storage.reader import Reader
 
 _TARGET = {"target_series": "Target", "target_name": "Target name"}
@@ -57,9 +63,18 @@ def _path(target: Target) -> Iterable[Row]:
 
 
 def _news(target: Target) -> Iterable[Row]:
-    labels = {row["period"]: row["period_label"] for row in target.current}
-    for row in target.news.to_dict("records"):
-        yield row | {"target_period_label": labels[row["target_period"].date()]}
+    news = target.news if target.news_since is None else target.news_since
+    return _labelled(target, news.assign(series_group=groups_of(news)))
+
+
+def _groups(target: Target) -> Iterable[Row]:
+    return () if target.news_since is None else _labelled(target, by_group(target.news_since))
+
+
+def _labelled(target: Target, news: pd.DataFrame) -> Iterable[Row]:
+    frequency = target.history.unit.frequency
+    for row in news.to_dict("records"):
+        yield row | {"target_period_label": period_label(row["target_period"], frequency)}
 
 
 def _contributions(target: Target) -> Iterable[Row]:
@@ -74,7 +89,8 @@ _TABLES = (
         "Growth on the period before (never annualised), on a year before (yoy), of the calendar "
         "year (annual), that year's carry-over, and the level. For a series that is adjusted "
         "here, only growth and level are.",
-        {"measure": "Measure", **_PERIOD, "kind": "Kind", **_DISTRIBUTION},
+        {"measure": "Measure", **_PERIOD, "kind": "Kind", **_DISTRIBUTION}
+        | {"prob_two_falls": "Chance of two falls"},
         _outlook,
     ),
     _Table(
@@ -110,11 +126,11 @@ _TABLES = (
     _Table(
         "Calendar",
         "The coming releases on their likeliest days, and how far one that is a standard "
-        "deviation higher than expected would move the target.",
+        "deviation higher than expected would move the periods that are not out by then.",
         {**_TARGET_PERIOD, "expected_on": "Expected on", **_SERIES, **_PERIOD}
         | {"expected": "Expected", "sd": "Standard deviation", "impact_per_sd": "Impact per sd"}
         | {"unit": "Series unit"},
-        lambda target: target.calendar,
+        lambda target: without_late_impacts(target.calendar),
     ),
     _Table(
         "Monthly path",
@@ -123,13 +139,27 @@ _TABLES = (
         lambda target: target.of_run("monthly_path"),
     ),
 )
+_BY_GROUP = _Table(
+    "News by group",
+    "The same change, summed by group.",
+    {**_TARGET_PERIOD, "as_of": "As of", "previous_as_of": "Since"}
+    | {"series_group": "Group", "impact": "Impact"},
+    _groups,
+)
 
 
-def workbook_of(location: Location, as_of: date | None, model: str | None, reader: Reader) -> bytes:
-    with open_results(location, as_of, model, reader) as results:
-        sheets = [_sheet(table, results) for table in _TABLES]
+def workbook_of(
+    location: Location,
+    as_of: date | None,
+    model: str | None,
+    reader: Reader,
+    since: Since | None = None,
+) -> bytes:
+    with open_results(location, as_of, model, reader, since) as results:
+        tables = [*_TABLES, _BY_GROUP] if since else _TABLES
+        sheets = {table.meaning: _sheet(table, results) for table in tables}
         title = f"{results.project} as of {results.run['as_of']}"
-        return workbook_bytes(title, [_about(results, sheets), *sheets])
+        return workbook_bytes(title, [_about(results, sheets), *sheets.values()])
 
 
 def _sheet(table: _Table, results: Results) -> Sheet:
@@ -141,7 +171,13 @@ def _sheet(table: _Table, results: Results) -> Sheet:
     return Sheet(table.name, _TARGET | table.columns, rows)
 
 
-def _about(results: Results, sheets: list[Sheet]) -> Sheet:
+def _since(results: Results) -> list[date | str]:
+    change = results.change
+    return [change.earlier["as_of"], *notes_on(results.reader, change)] if change else []
+
+
+def _about(results: Results, sheets: dict[str, Sheet]) -> Sheet:
+    """`sheets` are under their meanings."""
     run = results.run
     standing = standing_findings(results.reader, run["as_of"], run["is_pseudo"], run["model"])
     facts = [
@@ -151,12 +187,13 @@ def _about(results: Results, sheets: list[Sheet]) -> Sheet:
         ("Model", run["model"]),
         ("Data", "Pseudo real time: revised, and cut by lags" if run["is_pseudo"] else "Real time"),
         ("Made by", f"Run {run['run_id']} of dfm-nowcast {run['code_version']}"),
+        *(("News since", line) for line in _since(results)),
         *(("History", line) for line in provenance(results.reader, run)),
         *(("Override", item.message) for item in standing if item.kind == "override"),
         *(("Alert", line) for line in alerts(results.reader, standing)),
         *(
-            (table.name, table.meaning + ("" if sheet.rows else " This run has none."))
-            for table, sheet in zip(_TABLES, sheets, strict=True)
+            (sheet.name, meaning + ("" if sheet.rows else " This run has none."))
+            for meaning, sheet in sheets.items()
         ),
     ]
     rows = [{"item": item, "detail": detail} for item, detail in facts]

@@ -7,6 +7,7 @@ from typing import Any
 from flows.project.location import Location
 from flows.report import news, outlook
 from flows.report.alerts import alerts, standing_findings
+from flows.report.change import notes_on
 from flows.report.contributions import contribution_bars
 from flows.report.diagnostics import elbo_figure, factor_sections
 from flows.report.heat_map import heat_map
@@ -19,6 +20,7 @@ from flows.report.results import Target, open_results
 from flows.report.running import months_in
 from flows.report.saving import save_whole
 from flows.report.wording import long_date
+from flows.stored.change import Since
 from storage.reader import Reader
 
 
@@ -33,9 +35,13 @@ def write_report(
 
 
 def report_of(
-    location: Location, as_of: date | None, model: str | None, reader: Reader | None
+    location: Location,
+    as_of: date | None,
+    model: str | None,
+    reader: Reader | None,
+    since: Since | None = None,
 ) -> str:
-    with open_results(location, as_of, model, reader) as results:
+    with open_results(location, as_of, model, reader, since) as results:
         reader, run, run_id = results.reader, results.run, results.run["run_id"]
         issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
         content = {
@@ -63,6 +69,11 @@ def _briefing(target: Target) -> dict[str, Any]:
         "unit": target.unit,
         "change_unit": target.change_unit,
         "lead": outlook.lead(target),
+        "since": target.change
+        and {
+            "day": long_date(target.change.earlier["as_of"]),
+            "notes": list(notes_on(target.reader, target.change)),
+        },
         "due": expected_on(target),
         "fan": outlook.fan_chart(target),
         "outlook": outlook.outlook_table(target),

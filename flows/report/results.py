@@ -16,6 +16,7 @@ from flows.project.location import Location
 from flows.project.recipe import Recipe
 from flows.report.rates import Rates, rates_of
 from flows.report.wording import Row, next_to_be_published
+from flows.stored.change import Change, Since, change_since
 from flows.stored.known import seen_by
 from flows.stored.runs import find_run
 from storage.reader import Reader, open_published
@@ -23,12 +24,16 @@ from storage.reader import Reader, open_published
 
 @dataclass(frozen=True)
 class Target:
-    """`history` is the series as the run saw it, and `forecasts` are rows of that view."""
+    """`history` is the series as the run saw it, and `forecasts` are rows of that view.
+
+    `change` is there if the news is asked for since a date.
+    """
 
     reader: Reader
     run: Row
     history: Column
     forecasts: list[Row]
+    change: Change | None = None
 
     @property
     def series(self) -> str:
@@ -79,6 +84,11 @@ class Target:
         """The news along the `paths`."""
         return self._up_to_run("news_paths", run_id=self.run["run_id"])
 
+    @cached_property
+    def news_since(self) -> pd.DataFrame | None:
+        """Of every period that both runs forecast."""
+        return self.change and self.change.news[self.change.news["target"] == self.series]
+
     def of_run(self, query: str) -> list[Row]:
         return self.reader.records(query, run_id=self.run["run_id"], series=self.series)
 
@@ -99,11 +109,16 @@ class Results:
     availability: list[Row]
     columns: Mapping[str, Column]
     targets: list[Target]
+    change: Change | None
 
 
 @contextmanager
 def open_results(
-    location: Location, as_of: date | None, model: str | None, source: Reader | None = None
+    location: Location,
+    as_of: date | None,
+    model: str | None,
+    source: Reader | None = None,
+    since: Since | None = None,
 ) -> Iterator[Results]:
     """From the published database, unless there is another `source`."""
     with nullcontext(source) if source else open_published(location.existing_published()) as reader:
@@ -115,8 +130,9 @@ def open_results(
         labels = {
             name: names.among(name, stored) if names.current else name for name in panel.columns
         }
+        change = change_since(reader, run, since, location.seasonal_cache) if since else None
         targets = [
-            Target(reader, run, panel.columns[name], forecasts)
+            Target(reader, run, panel.columns[name], forecasts, change)
             for name in recipe.targets
             if (
                 forecasts := reader.records(
@@ -125,4 +141,5 @@ def open_results(
             )
         ]
         columns = {labels[name]: column for name, column in panel.columns.items()}
-        yield Results(reader, reader.value("project_name"), run, availability, columns, targets)
+        project = reader.value("project_name")
+        yield Results(reader, project, run, availability, columns, targets, change)

@@ -17,7 +17,7 @@ from flows.report.saving import save_whole
 _AUTHOR = "dfm-nowcast"
 _WIDEST = 56
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#0072B2", "valign": "vcenter"}
-_SHARES = ("prob_below_zero",)
+_SHARES = ("prob_below_zero", "prob_two_falls")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from dfm_engine import Fit
 from flows.errors import InputError
 from flows.ingest.derive import DAWN
 from flows.ingest.names import Names
@@ -14,13 +13,9 @@ from flows.ingest.offers import group_changes
 from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
-from flows.project.recipe import Recipe
-from flows.results.forecasts import columns_of, last_month, of_series
-from flows.results.news import Previous, news_tables
 from flows.results.outcomes import History, outcomes
-from flows.results.run import fit_panel
 from flows.shell import command_line
-from flows.stored.known import seen_by
+from flows.stored.change import explain_run
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
 from storage.publishing import copying, publish_copy
@@ -112,17 +107,9 @@ def _derive_outcomes(
 def _update_news(store: Store, project: Project) -> None:
     """Explain a run anew when the date before it has been filled in, or run on other data."""
     for due in store.records("news_due"):
-        [run], fits = (store.records(name, run_id=due["run_id"]) for name in ("run", "fit"))
-        recipe = Recipe.from_settings(run["settings"])
-        panels, previous = Panels(project.location.seasonal_cache), None
-        for before in store.records("run", run_id=due["previous_run_id"]):
-            previous = Previous(seen_by(store, before, recipe.series), before["data_hash"])
-        panel = panels.of(recipe, seen_by(store, run, recipe.series))
-        # A fit that was pruned is made again, from what its run saw.
-        fit = Fit.from_bytes(fits[0]["fit"]) if fits else fit_panel(recipe, panel)
-        predictions = columns_of(fit.predict(until=last_month(panel, recipe.horizon)))
-        of_targets = of_series(predictions, recipe.targets)
-        news = news_tables(fit, of_targets, recipe, panel, previous, panels)
+        [run] = store.records("run", run_id=due["run_id"])
+        before = next(iter(store.records("run", run_id=due["previous_run_id"])), None)
+        news = explain_run(store, run, before, Panels(project.location.seasonal_cache))
         writes.replace_news(store, run["run_id"], news)
         corrections.relabel_runs(store, Names.load(store).current)
         store.commit()

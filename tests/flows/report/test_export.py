@@ -45,7 +45,8 @@ def exported(tmp_path_factory):
             "Calendar",
             ["Series", "Target period", "Period start", "Expected on", "Expected", "Impact per sd"],
             "SELECT series, target_period_label, period, expected_on, expected, impact_per_sd "
-            f"FROM calendar WHERE as_of = '{DATES[3]}'",
+            f"FROM calendar WHERE as_of = '{DATES[3]}' "
+            "AND (target_period_label <> '2019Q4' OR expected_on <= '2020-01-30')",
         ),
         (
             "Monthly path",
