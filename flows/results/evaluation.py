@@ -224,7 +224,7 @@ def _intervals(chosen: pd.DataFrame) -> dict[str, float]:
 
 
 def _against(chosen: pd.DataFrame, benchmarks: Mapping[str, pd.DataFrame]) -> dict[str, float]:
-    compared = {}
+    compared: dict[str, float] = {}
     for name, benchmark in benchmarks.items():
         compared |= _compared(_paired(chosen, benchmark), BENCHMARKS[name].suffix)
     return compared
