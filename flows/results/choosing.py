@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from flows.periods import Array
-from flows.results.evaluation import diebold_mariano
+from flows.results.significance import SIGNIFICANT, diebold_mariano
 
 Without = tuple[str, ...]
 # The absolute errors, (models, dates), of the models that leave out each of some lists.
@@ -15,7 +15,6 @@ Trial = Callable[[Sequence[Without], Sequence[date]], Array]
 
 # Each series costs a run on every date, so only so many are tried alone. A group is tried whole.
 _MOST_TRIED_ALONE = 20
-_SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Choice:
             return f"Leaving indicators out did not lower the errors in {earlier}. Keep them all."
         if np.isnan(self.p_value):
             meaning = "These are too few periods to tell that from chance."
-        elif self.p_value > _SIGNIFICANT:
+        elif self.p_value > SIGNIFICANT:
             meaning = f"That is within chance (p = {self.p_value:.2f}), so you can keep them all."
         else:
             advice = "the model below is the better" if self.later_ratio < 1 else "keep them all"

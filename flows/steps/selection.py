@@ -17,11 +17,10 @@ from flows.errors import InputError, PipelineError
 from flows.panel.column import Column
 from flows.panel.known import Known
 from flows.panel.panel import build_panel
-from flows.periods import Array
+from flows.periods import Array, to_date
 from flows.project.project import Project
 from flows.project.recipe import Recipe
 from flows.project.toml import toml_value
-from flows.results.evaluation import forecast_losses
 from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
@@ -30,6 +29,7 @@ from flows.steps.publish import publish
 from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import knowledge
 from storage import writes
+from storage.scoring import mean_crps
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -169,16 +169,23 @@ def _by_loss(
             elif own is not None:
                 table = result.tables["forecasts"].to_pandas()
                 own.append(table.loc[(table["series"] == target) & (table["horizon"] <= 0)])
-    losses: list[Any] = [
-        forecast_losses(pd.concat(own), outcomes, search.criterion) if own else []
-        for own in forecasts.values()
-    ]
-    if not (count := max(map(len, losses))) and any(forecasts.values()):
+    scored = [_with_outcomes(own, outcomes) if own else [] for own in forecasts.values()]
+    if not (count := max(map(len, scored))) and any(forecasts.values()):
         raise InputError(
             f'No forecast of "{target}" in that span has an outcome by its end. Widen it.'
         )
-    means = np.array([np.mean(loss) if len(loss) else np.nan for loss in losses])
-    return (np.sqrt(means) if search.criterion == "rmse" else means), count
+    score = _rmse if search.criterion == "rmse" else mean_crps
+    return np.array([score(own) if len(own) else np.nan for own in scored]), count
+
+
+def _with_outcomes(forecasts: list[pd.DataFrame], outcomes: dict[date, float]) -> pd.DataFrame:
+    table = pd.concat(forecasts, ignore_index=True)
+    actual = [outcomes.get(to_date(period), np.nan) for period in table["period"]]
+    return table.assign(y=actual).dropna(subset="y")
+
+
+def _rmse(scored: pd.DataFrame) -> float:
+    return float(np.sqrt(((scored["forecast"] - scored["y"]) ** 2).mean()))
 
 
 def _published(column: Column) -> dict[date, float]:

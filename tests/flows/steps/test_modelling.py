@@ -76,10 +76,7 @@ def test_select_by_loss_equals_a_backfill_and_sees_nothing_after_its_span(tmp_pa
         "forecast_errors WHERE series = 'gdp' AND horizon <= 0 AND release_date <= '2018-03-10'"
     ).iloc[0]
     assert table["n_forecasts"][0] == expected["n"]
-    # The search takes each forecast as normal for its CRPS.
-    assert table["score"][0] == pytest.approx(
-        expected[criterion], rel={"rmse": 1e-9, "crps": 0.02}[criterion]
-    )
+    assert table["score"][0] == pytest.approx(expected[criterion], rel=1e-9)
 
 
 def test_select_gives_the_same_table_on_two_workers(project):
