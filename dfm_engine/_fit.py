@@ -279,8 +279,9 @@ class Fit:
         - `horizon`, `until`: as in `predict`.
 
         Columns: `target`, `period`, `part`, `contribution`, and `is_published`, which is true for
-        the last eight periods with every part. With the part "residual", a period's contributions
-        sum to its value or its forecast.
+        the last eight periods with every part. Later ones are forecasts, or backcasts where only
+        the total is out. With the part "residual", a period's contributions sum to its value or
+        its forecast.
 
         >>> bars = fit.contributions().pivot(index="period", columns="part", values="contribution")
         """

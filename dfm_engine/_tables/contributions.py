@@ -14,6 +14,9 @@ def contribution_table(pool: Pool, end: int) -> pd.DataFrame:
     for row, accounts in pool.accounts.items():
         _, months = pool.solution.open_cells(end, chosen=[row])
         completion = own_completion(pool.future(months.max(initial=0) + 1))
+        # The total may be out before its parts, which are then backcast.
+        known = np.flatnonzero(data.mask[row])
+        months = np.concatenate([known[known > accounts.months[-1]], months])
         published = zip(accounts.months.tolist(), accounts.published, strict=True)
         periods = [(month, values, True) for month, values in published]
         periods += [(m, _forecast(pool, accounts, completion, m), False) for m in months.tolist()]
@@ -33,8 +36,8 @@ def contribution_table(pool: Pool, end: int) -> pd.DataFrame:
 def _forecast(pool: Pool, accounts: Accounts, completion: Completion, month: int) -> Array:
     """(k + 1,): from the parts' own forecasts.
 
-    Parts that follow the total's pool add up to its forecast already. Others leave a gap, of which
-    each takes by its variance.
+    Parts that follow the total's pool add up to its forecast or value already. Others leave a
+    gap, of which each takes by its variance.
     """
     data, total = pool.solution.data, accounts.row
 

@@ -7,7 +7,7 @@ from typing import Any
 from flows.report import charts
 from flows.report.charts import PERIOD_AXIS, figure, line, listed, plain
 from flows.report.results import Target
-from flows.report.wording import forecast_decimals, number
+from flows.report.wording import Row, forecast_decimals, number
 
 _RESIDUAL = "residual"
 _PUBLISHED_SHOWN = 6
@@ -15,16 +15,21 @@ _FORECASTS_SHOWN = 3
 _RIM = {"color": "#fff", "width": 1}
 
 
+def kind_of(row: Row, target: Target) -> str:
+    """In a "backcast" the total is published, and its parts are not."""
+    if row["is_published"]:
+        return "published"
+    return "backcast" if row["period"] < target.forecasts[0]["period"] else "forecast"
+
+
 def contribution_bars(target: Target) -> dict[str, Any] | None:
     rows = target.of_run("contributions")
     if not rows:
         return None
-    published, forecast = (
-        sorted({row["period"] for row in rows if row["is_published"] == wanted})
-        for wanted in (True, False)
-    )
-    published, forecast = published[-_PUBLISHED_SHOWN:], forecast[:_FORECASTS_SHOWN]
-    periods = sorted([*published, *forecast])
+    kinds = {row["period"]: kind_of(row, target) for row in rows}
+    past = sorted(period for period, kind in kinds.items() if kind != "forecast")
+    forecast = sorted(kinds.keys() - past)[:_FORECASTS_SHOWN]
+    periods = [*past[-_PUBLISHED_SHOWN:], *forecast]
     parts: dict[str, dict[date, float]] = defaultdict(dict)
     for row in (row for row in rows if row["period"] in periods):
         parts[row["part"]][row["period"]] = row["contribution"]
@@ -32,13 +37,18 @@ def contribution_bars(target: Target) -> dict[str, Any] | None:
     labels = {row["period"]: row["period_label"] for row in rows}
     x = [labels[period] for period in periods]
     totals = [sum(own.get(period, 0.0) for own in parts.values()) for period in periods]
+    hatching = {
+        "shape": ["/" if kinds[period] == "backcast" else "" for period in periods],
+        "fillmode": "overlay",
+        "fgcolor": "#fff",
+    }
     bars = [
         {
             "type": "bar",
             "x": x,
             "y": listed(values.get(period, float("nan")) for period in periods),
             "name": plain(name, 40),
-            "marker": {"color": colour},
+            "marker": {"color": colour, "pattern": hatching},
         }
         for name, colour, values in _coloured(parts, names)
     ]
@@ -54,7 +64,7 @@ def contribution_bars(target: Target) -> dict[str, Any] | None:
     ]
     return {
         "figure": drawn,
-        "periods": [(label, period in forecast) for label, period in zip(x, periods, strict=True)],
+        "periods": [(label, kinds[period]) for label, period in zip(x, periods, strict=True)],
         "rows": table,
         "totals": [number(total, decimals) for total in totals],
     }

@@ -10,6 +10,7 @@ from flows.periods import period_label
 from flows.project.location import Location
 from flows.report.alerts import alerts, standing_findings
 from flows.report.change import by_group, groups_of, notes_on
+from flows.report.contributions import kind_of
 from flows.report.provenance import provenance
 from flows.report.results import Results, Target, open_results
 from flows.report.wording import Row, interval, percent_sign, point
@@ -79,8 +80,7 @@ def _labelled(target: Target, news: pd.DataFrame) -> Iterable[Row]:
 
 def _contributions(target: Target) -> Iterable[Row]:
     for row in target.of_run("contributions"):
-        kind = "published" if row["is_published"] else "forecast"
-        yield row | {"kind": kind, "unit": target.unit}
+        yield row | {"kind": kind_of(row, target), "unit": target.unit}
 
 
 _TABLES = (

@@ -18,6 +18,7 @@ from flows.results.verdicts import on_accuracy, on_bias
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
 _COVERAGES = [f"coverage_{level}" for level in LEVELS]
 _LAST_WINDOW = 30
+_LONGEST_MONTH = 31
 _EVERY_FORECAST = "all"
 RIVAL_COLUMNS = ["rmse_ours", "dm_p_ours"]
 HEADLINE_COLUMNS = ["vs_headline", "dm_p_headline"]
@@ -69,7 +70,8 @@ def evaluate(
     """A row for each series, forecaster and number of days before release, and one for all dates.
 
     The row for d days takes each period's last forecast that was made at least d days before its
-    release, and less than the next number of days before. `scores` is sorted by as-of date.
+    release, and less than the next number of days before. Where the runs are further apart than
+    that, it reaches back by their usual gap, up to a month. `scores` is sorted by as-of date.
     `desk` has the published figures, with the error of their own run's forecast as `error_other`.
     `headline` has the scores of the headline model, against which each other model is tested.
     """
@@ -129,8 +131,11 @@ def _with_outcomes(scores: pd.DataFrame) -> pd.DataFrame:
 
 def _windows(own: pd.DataFrame, days: Sequence[int]) -> Windows:
     edges, windows = [*sorted(set(days)), max(days) + _LAST_WINDOW], {}
+    # Monthly runs are up to 31 days apart, and would step over a window of 30.
+    gaps = np.diff(np.unique(own["as_of"].to_numpy("datetime64[D]"))).astype(int)
+    reach = min(np.quantile(gaps, 0.75, method="higher"), _LONGEST_MONTH) if len(gaps) else 0
     for low, high in pairwise(edges):
-        inside = own[own["days_to_release"].between(low, high - 1)]
+        inside = own[own["days_to_release"].between(low, max(high - 1, low + reach))]
         if len(inside):
             windows[str(low)] = inside.drop_duplicates("period", keep="last")
     return windows

@@ -241,8 +241,12 @@ def test_parts_that_come_after_the_total_are_backcast_to_agree_with_it():
     implied = (before[PARTS] * np.exp(backcast / 100)).mask(lambda x: x.index == "stocks", backcast)
     assert implied[PARTS] @ SIGNS == pytest.approx(levels["gdp"].iloc[-1], rel=2e-4)
     assert by_period(fit, is_published=True).index[-1] == levels.index[-2]
-    assert by_period(fit).index[0] == LAST
+    assert list(by_period(fit).index[:2]) == [LAST - 3, LAST]
     assert by_period(fit)["residual"].abs().max() < 0.03
+    shown, growth = by_period(fit).loc[LAST - 3], frame.loc[LAST - 3, "gdp"]
+    assert shown.sum() == pytest.approx(growth)
+    in_percent = 100 * (implied[PARTS] - before[PARTS]) * SIGNS / before["gdp"]
+    assert shown[PARTS].to_numpy() == pytest.approx(in_percent.to_numpy(float), abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_contributions_sum_to_each_forecast_in_the_published_unit(backfilled):
     sums = backfilled.query(
         "SELECT sum(contribution) AS parts, any_value(forecast) AS total, count(*) AS n, "
         "max(abs(contribution)) FILTER (part = 'residual') AS residual "
-        "FROM (FROM forecasts WHERE series = 'gdp') FULL JOIN contributions USING (run_id, period) "
+        "FROM (FROM forecasts WHERE series = 'gdp') LEFT JOIN contributions USING (run_id, period) "
         "GROUP BY run_id, period"
     )
     assert len(sums) > 6 and set(sums["n"]) == {7}
@@ -63,6 +63,23 @@ def test_published_contributions_are_annualised_as_the_total_is(backfilled):
     truth = TRUTH.loc["2019-09"]
     annual = 100 * ((1 + truth.sum() / 100) ** 4 - 1)
     assert stored[PARTS].to_numpy() == pytest.approx(truth * annual / truth.sum(), abs=0.1)
+
+
+def test_a_quarter_whose_parts_are_not_out_shows_their_backcast(backfilled, tmp_path):
+    sums = backfilled.query(
+        "SELECT as_of::TEXT AS day, sum(contribution) AS total FROM contributions "
+        "WHERE period_label = '2019Q3' GROUP BY as_of"
+    ).set_index("day")["total"]
+    assert sorted(sums.index) == DAYS[:2]
+    published = 100 * ((LEVELS["gdp"]["2019-09"] / LEVELS["gdp"]["2019-06"]) ** 4 - 1)
+    assert sums[DAYS[1]] == pytest.approx(published)
+    backfilled.do("report", "--as-of", DAYS[1], "--output", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for label, kind in (("2019Q2", "published"), ("2019Q3", "backcast"), ("2019Q4", "forecast")):
+        assert f"{label}<br><small>{kind}" in page
+    backfilled.do("export", "--as-of", DAYS[1], "--output", tmp_path / "out.xlsx")
+    sheet = pd.read_excel(tmp_path / "out.xlsx", "Contributions", engine="openpyxl")
+    assert set(sheet[sheet["Kind"] == "backcast"]["Period"]) == {"2019Q3"}
 
 
 def test_the_news_sums_to_each_change_and_shows_the_parts(backfilled):

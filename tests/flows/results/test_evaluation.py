@@ -184,3 +184,24 @@ def test_a_rival_is_scored_by_its_last_forecast_on_or_before_the_day_of_ours():
     assert row["dm_p_ours"] == pytest.approx(stats.ttest_rel(their_errors**2, our_errors**2).pvalue)
     assert row[["crps", "coverage_90"]].isna().all()
     assert found.notes == ['"late" has no forecast on or before a day of ours.']
+
+
+@pytest.mark.parametrize("lag", [28, 30, 45, 60])
+@pytest.mark.parametrize("day", [1, 15, 30, 31])
+def test_monthly_runs_give_every_horizon_every_quarter(lag, day):
+    """Each forecast errs by its days to the release, so the bias tells which one was taken."""
+    rows, template = [], made_up_scores()[0]
+    dates = [pd.Timestamp(2014, 1, day) + pd.DateOffset(months=k) for k in range(70)]
+    for quarter in pd.period_range("2015Q1", "2018Q4", freq="Q"):
+        for as_of in dates:
+            days = (quarter.end_time.normalize() - as_of).days + lag
+            if 0 < days < 200:
+                own = {"period": quarter.start_time, "as_of": as_of, "days_to_release": days}
+                rows.append(template | own | {"error": days})
+    scores = pd.DataFrame(rows)
+    found = evaluate(scores)
+    table = found.table.set_index("days_before")
+    assert not found.notes
+    for days in (0, 30, 60, 90, 120):
+        standing = scores[scores["error"] >= days].groupby("period")["error"].min()
+        assert tuple(table.loc[str(days), ["n", "bias"]]) == (16, pytest.approx(standing.mean()))
