@@ -49,7 +49,9 @@ def outcomes(
     With `adjust_once`, only the last vintage is seasonally adjusted, and the others borrow its
     seasonal. That needs the whole history.
     """
-    each, seasonal = item, None
+    # An unfinished month is no outcome, so it need not be estimated.
+    each = item = item.model_copy(update={"running_month": False})
+    seasonal = None
     if adjust_once:
         each = item.model_copy(update={"seasonal": "none"})
         seasonal = _last_seasonal(item, each, history, start, cache)
