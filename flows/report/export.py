@@ -47,7 +47,8 @@ class _Table:
 def _outlook(target: Target) -> list[Row]:
     rates = target.rates
     order = (rates.measure, rates.second, *_MEASURES) if rates.measure else _MEASURES
-    return sorted(target.outlook, key=lambda row: order.index(row["measure"]))
+    rows = sorted(target.outlook, key=lambda row: order.index(row["measure"]))
+    return [row | {"prob_two_falls": None} for row in rows] if rates.of_prices else rows
 
 
 def _lead(target: Target) -> tuple[str, str]:
@@ -168,7 +169,10 @@ def _sheet(table: _Table, results: Results) -> Sheet:
         for target in results.targets
         for row in table.rows_of(target)
     ]
-    return Sheet(table.name, _TARGET | table.columns, rows)
+    columns = _TARGET | table.columns
+    if all(target.rates.of_prices for target in results.targets):
+        columns.pop("prob_two_falls", None)
+    return Sheet(table.name, columns, rows)
 
 
 def _since(results: Results) -> list[date | str]:
