@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dfm_engine import _checks as check
 from dfm_engine._factor.spec import ErrorSpec, PriorSpec, Spec, Structure, Tuning
+from dfm_engine._forecasters.parts.shares import MOST_WEIGHT
 from dfm_engine._forecasters.spec import TargetSpec, TotalSpec
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY, UNWOUND
 from dfm_engine._panel.data import Data
@@ -189,11 +190,17 @@ def _check_totals(model: "DFM") -> None:
             raise ValueError(f"{place}: a total must be a target. Add it to targets.")
         table = check.table(place, given)
         for key in table:
-            check.choice(f"{place}, key", key, (*_KINDS_OF_PARTS, "indicators"))
+            check.choice(f"{place}, key", key, (*_KINDS_OF_PARTS, "weights", "indicators"))
         kinds = {key: check.names(f"{place}: {key}", table.get(key, ())) for key in _KINDS_OF_PARTS}
         parts = check.names(f"{place}: it", [part for some in kinds.values() for part in some])
+        weights = _checked_weights(place, table.get("weights", {}))
+        if weights and parts:
+            raise ValueError(f"{place}: weights take the place of add, subtract and changes.")
+        parts += tuple(weights)
         if not parts or total in parts:
-            raise ValueError(f"{place}: name its parts under add, subtract or changes, not itself.")
+            raise ValueError(
+                f"{place}: name its parts under add, subtract, changes or weights, not itself."
+            )
         if "residual" in parts:
             raise ValueError(f'{place}: "residual" is what the parts leave. Rename that series.')
         indicators = check.table(f"{place}: indicators", table.get("indicators", {}))
@@ -206,8 +213,28 @@ def _check_totals(model: "DFM") -> None:
                     raise ValueError(f'{place}: "{series}" is {kind}. Indicators must be monthly.')
                 if model.predictors and series not in model.predictors:
                     raise ValueError(f'{place}: add the indicator "{series}" to predictors too.')
-        totals[total] = kinds | {"indicators": indicators}
+        totals[total] = (
+            kinds | {"indicators": indicators} | ({"weights": weights} if weights else {})
+        )
     object.__setattr__(model, "totals", totals)
+
+
+def _checked_weights(place: str, given: Any) -> dict[Any, Any]:
+    weights = check.table(f"{place}: weights", given)
+    if all(isinstance(weight, str) for weight in weights.values()):
+        return weights
+    if any(isinstance(weight, str) for weight in weights.values()):
+        raise ValueError(
+            f"{place}: give every part's weight as a number, or every one as a series."
+        )
+    for part, weight in weights.items():
+        weights[part] = check.number_above(f'{place}: the weight of "{part}"', weight, 0)
+    if sum(weights.values()) > MOST_WEIGHT:
+        raise ValueError(
+            f"{place}: the weights sum to {sum(weights.values()):g}. Give shares of 1, such as "
+            "0.79 for 79%, and no part that another holds already."
+        )
+    return weights
 
 
 def check_names(model: "DFM", data: Data) -> None:

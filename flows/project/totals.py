@@ -23,6 +23,7 @@ class _Total(Settings):
     subtract: Names = ()
     changes: Names = ()
     indicators: dict[str, Names] = Field(default_factory=dict)
+    weights: dict[str, Any] = Field(default_factory=dict)
 
 
 def parse_totals(
@@ -34,22 +35,32 @@ def parse_totals(
     for name, table in tables.items():
         place = f"{PROJECT_FILE}, [totals.{name}]"
         total = _Total.parse(table, place)
-        totals[name] = total.model_dump()
+        totals[name] = total.model_dump(exclude=set() if "weights" in table else {"weights"})
         try:
             named = DFM(totals={name: totals[name]}).named_series()
         except ValueError as error:
             raise InputError(f"{PROJECT_FILE}: {error}") from None
-        for other in map(str, named):
+        of_weights = weight_series({name: totals[name]})
+        for other in (*map(str, named), *of_weights):
             if other not in listed:
                 hint = did_you_mean(other, listed) or " Add it to the series table."
                 raise InputError(f'{place}: "{other}" is not a listed series.{hint}')
         if name not in targets:
             raise InputError(f'{place}: a total must be a target. Add "{name}" to targets.')
-        for one in (name, *total.add, *total.subtract, *total.changes):
+        for other in of_weights:
+            if other in (*targets, *named):
+                raise InputError(f'{place}: "{other}" holds weights, so it cannot be forecast too.')
+        for one in (name, *total.add, *total.subtract, *total.changes, *total.weights):
             needed = ["none"] if one in total.changes else _GROWTH
             listed[one] = _transformed(listed[one], needed, one in settled, place)
             settled.add(one)
     return totals, tuple(listed.values())
+
+
+def weight_series(totals: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """The series that hold parts' weights."""
+    weights = (weight for total in totals.values() for weight in total.get("weights", {}).values())
+    return list(dict.fromkeys(weight for weight in weights if isinstance(weight, str)))
 
 
 def _transformed(item: Series, needed: Sequence[str], is_settled: bool, place: str) -> Series:
