@@ -213,13 +213,14 @@ WITH changes AS (
 SELECT
     run_id, previous_run_id, model, as_of, previous_as_of, is_pseudo, is_headline,
     target, target_period, component, series, period, expected, actual,
-    ratio * weight AS weight, ratio * impact AS impact, ratio * reweighting AS reweighting
+    ratio * weight AS weight, ratio * impact AS impact, ratio * reweighting AS reweighting,
+    share_in
 FROM changes JOIN run_news USING (run_id, target, target_period)
 UNION ALL
 SELECT
     run_id, previous_run_id, model, as_of, previous_as_of, is_pseudo, is_headline,
     target, target_period, 'reestimation', NULL, NULL, NULL, NULL,
-    NULL, change - ratio * coalesce(explained, 0), 0
+    NULL, change - ratio * coalesce(explained, 0), 0, NULL
 FROM changes LEFT JOIN (
     SELECT run_id, target, target_period, sum(impact) AS explained FROM run_news GROUP BY ALL
 ) USING (run_id, target, target_period);

@@ -32,7 +32,7 @@ Since = date | Literal["pin"]
 NEWS_COLUMNS = [
     *("run_id", "previous_run_id", "model", "as_of", "previous_as_of", "is_pseudo", "is_headline"),
     *("target", "target_period", "component", "series", "period", "expected", "actual"),
-    *("weight", "impact", "reweighting"),
+    *("weight", "impact", "reweighting", "share_in"),
 ]
 _FORECAST = ["target", "target_period"]
 
