@@ -89,7 +89,7 @@ class DFM:
     - `target_equation`: whether a target is regressed on the monthly series too.
     - `moving_mean`: whether its mean may drift.
     - `pool`: whether its forecast is a weighted mean of several forecasters'.
-    - `predictors`: the monthly series that its regressions may use; by default all.
+    - `predictors`: the series that its regressions may use; by default all.
     - `exclude`: months that nothing is learnt from, such as `["2020-03/2020-12"]`.
     - `totals`: targets' parts, such as `{"gdp": {"add": ["c", "i", "x"], "subtract": ["m"]}}`.
       An index takes `{"weights": {"core": 0.8, "food": 0.2}}`, or names of columns of `levels`.

@@ -165,8 +165,11 @@ def _check_options(model: "DFM") -> None:
     if model.predictors and not (model.target_equation or model.pool):
         raise ValueError("predictors are for the target equation. Set target_equation too.")
     for series in model.predictors:
-        if (kind := model.aggregation.get(series, MONTHLY)) != MONTHLY:
-            raise ValueError(f'predictors: "{series}" is {kind}. Only monthly series can be.')
+        if (kind := model.aggregation.get(series, MONTHLY)) != MONTHLY and not model.pool:
+            raise ValueError(
+                f'predictors: "{series}" is {kind}, and the target equation takes only monthly '
+                "series. Set pool, or leave it out."
+            )
     for name in ("noise_tail_dof", "shock_tail_dof"):
         if getattr(model, name) != 0:
             _set(model, name, check.number_above, 2)

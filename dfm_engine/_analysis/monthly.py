@@ -21,8 +21,11 @@ def monthly_signal(pool: Pool, row: int, months: int) -> Array:
     common: Array = factors @ completion.loadings[row]
     if not (target := pool.targets.get(row)):
         return common
-    on_factors = target.calm_weights @ [member.on_factors for member in target.members]
-    slopes = np.tensordot(target.calm_weights, [member.slopes for member in target.members], 1)
+    # A member without slopes, such as the level, says nothing of the months.
+    weights = target.calm_weights * [bool(m.on_factors or m.slopes.any()) for m in target.members]
+    weights /= max(weights.sum(), 1e-300)
+    on_factors = weights @ [member.on_factors for member in target.members]
+    slopes = np.tensordot(weights, [member.slopes for member in target.members], 1)
     if slopes.any() and pool.solution.data.raw is None:
         raise ValueError(
             "A restored fit does not hold its data, which the monthly signal of the target "

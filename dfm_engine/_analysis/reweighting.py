@@ -2,7 +2,8 @@
 
 The news holds all weights at the new fit's. In a crash that misleads: with the weights of May, the
 data of April would have given a collapse already. So the old data is weighed again on its own
-merits, under the same parameters. The gap between the two forecasts is the new data's doing.
+merits, under the same parameters, and the members are trained again at its own ragged edge. The gap
+between the two forecasts is the new data's doing.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from dfm_engine._factor.solution import Solution
 from dfm_engine._fitting.settling import settle
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.lesson import Learner, Lesson
+from dfm_engine._forecasters.member import ByPeriod
 from dfm_engine._forecasters.members import MEMBERS
 from dfm_engine._forecasters.parts.training import sum_member
 from dfm_engine._forecasters.pool import Pool
@@ -32,26 +34,31 @@ class OnItsOwn:
     def __init__(self, pool: Pool, old: Cells, months: int) -> None:
         self._pool, self._solution = pool, _settled(pool.solution, old)
         self._completion = own_completion(Future(self._solution, months, pool.seed))
-        self._before_release: dict[int, Pool] = {}
+        self._retrained: dict[int, Pool] = {}
 
     def forecast(self, row: int, month: int) -> float:
-        return self._forecast(self._pool, row, month)
+        """With the members of the old edge, unless those are for `forecast_before_release`."""
+        was_released = self._solution.last[row] < self._pool.solution.last[row]
+        return self._forecast(self._pool if was_released else self._old_pool(row), row, month)
 
     def forecast_before_release(self, row: int, month: int) -> float:
-        """With the members that the old data gives, if the target has had a release since.
+        """With the members that the old data gives. One published crash can double their slopes."""
+        return self._forecast(self._old_pool(row), row, month)
 
-        One published crash can double their slopes.
-        """
+    def _old_pool(self, row: int) -> Pool:
         pool, solution = self._pool, self._solution
-        if row not in self._before_release:
+        if row not in self._retrained:
             target = None
-            if solution.last[row] < pool.solution.last[row]:
+            moved = solution.last != pool.solution.last
+            # The members of a fit from an older release do not depend on the edge.
+            by_edge = any(isinstance(one, ByPeriod) for one in pool.targets[row].members)
+            if moved[row] or (by_edge and moved.any()):
                 learnt_from = own_completion(Future(solution.without_excluded(), 0, pool.seed))
                 target = train(pool.spec, learnt_from, row, None, _with_same_sum(pool, row))
-            self._before_release[row] = (
+            self._retrained[row] = (
                 Pool(solution, pool.spec, pool.seed, {row: target}, {}) if target else pool
             )
-        return self._forecast(self._before_release[row], row, month)
+        return self._retrained[row]
 
     def _forecast(self, pool: Pool, row: int, month: int) -> float:
         return self._completion.forecast(pool.readout(self._completion, row, month))

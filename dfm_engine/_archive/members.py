@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfm_engine._archive.totals import read_sum, write_sum
-from dfm_engine._forecasters.member import Lag, Linear, Member, StandIn
+from dfm_engine._forecasters.member import ByPeriod, Lag, Linear, Member, StandIn
 from dfm_engine._forecasters.members.rates import OnRates
 from dfm_engine._forecasters.parts.summed import Sum
 from dfm_engine._numerics.arrays import Array
@@ -21,6 +21,15 @@ def write_member(member: Member) -> tuple[dict[str, Any], dict[str, Array]]:
     if isinstance(member, OnRates):
         plain = {"name": name, "intercept_of_rates": member.intercept}
         return plain, {"on_rates": member.on_rates, "sums_of_rates": member.sums}
+    if isinstance(member, ByPeriod):
+        written = [write_member(one) for one in member.members]
+        arrays = {
+            f"{key}_{at}": array
+            for at, one in enumerate(member.members)
+            for key, array in (written[at][1] | {f"slopes_in_{name}": one.slopes}).items()
+        }
+        by_period = [plain for plain, _ in written]
+        return {"name": name, "months": member.months, "by_period": by_period}, arrays
     assert isinstance(member, Linear)
     arrays, stand_in = {}, member.stand_in
     if member.by_month is not None:
@@ -52,6 +61,23 @@ def read_member(
         return OnRates(
             stored["name"], target["row"], stored["intercept_of_rates"], slopes, on_rates, sums
         )
+    if "by_period" in stored:
+
+        def of_period(at: int) -> Linear:
+            def own(key: str) -> Array:
+                return array(f"{key}_{at}")
+
+            slopes = own(f"slopes_in_{stored['name']}")
+            return _read_linear(stored["by_period"][at], target, slopes, own)
+
+        months = tuple(stored["months"])
+        return ByPeriod(months, tuple(map(of_period, range(len(months)))))
+    return _read_linear(stored, target, slopes, array)
+
+
+def _read_linear(
+    stored: dict[str, Any], target: dict[str, Any], slopes: Array, array: Callable[[str], Array]
+) -> Linear:
     # Format 2 kept the lag's centre and limit with the target.
     name, with_lag, stand_in = stored["name"], target | stored, None
     if stored["stand_in"] is not None:

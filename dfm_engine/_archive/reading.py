@@ -25,7 +25,7 @@ from dfm_engine._forecasters.gauge import Gauge, Meter
 from dfm_engine._forecasters.member import Linear
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.spec import TargetSpec
-from dfm_engine._forecasters.target import Error, Target
+from dfm_engine._forecasters.target import Error, Later, Target
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Calendar, Data, Provisional, Screen
 from dfm_engine._panel.exclusion import excluded_cells
@@ -197,11 +197,17 @@ class Archive:
                 crash=gauge["crash"],
                 ordinary=gauge["ordinary"],
                 shock_sd=gauge["shock_sd"],
+                most_shock=gauge.get("most_shock", np.inf),
+                move_sd=gauge.get("move_sd", 0.0),
                 fading=gauge["fading"],
                 last_alarm=gauge["last_alarm"],
             )
         weights = np.array(stored["calm_weights"])
-        return Target(stored["row"], stored["last"], members, weights, error, gauge)
+        later = tuple(
+            Later(after, np.array(calm_weights), scale)
+            for after, calm_weights, scale in stored.get("later", ())
+        )
+        return Target(stored["row"], stored["last"], members, weights, error, gauge, later)
 
     def _format_1_target(self, row: int) -> Target:
         """It kept one intercept for the factor model and the equation together. Each gets that."""

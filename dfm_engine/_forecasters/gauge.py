@@ -51,7 +51,7 @@ class Gauge:
 
     last_alarm: that of the last published period.
     crash_weights: (members,), which take over in a straight line from the alarm `calm` to `crash`.
-    shock_sd: the error's extra sd for each unit of alarm, as a multiple of its calm one.
+    shock_sd, most_shock, move_sd: see `shock_variance`.
     """
 
     of_periods: Meter
@@ -63,6 +63,23 @@ class Gauge:
     calm: float
     crash: float
     shock_sd: float
+    most_shock: float
+    move_sd: float
+
+    def taken_over(self, alarm: float) -> float:
+        """From 0 to 1: how far the weights have moved to those of a crash."""
+        return float(np.interp(alarm, [self.calm, self.crash], [0, 1]))
+
+    def shock_variance(self, alarm: float, calm_variance: float, moves: Array) -> float:
+        """What a crash adds to an error's variance. No member has seen enough of them to know it.
+
+        An alarm first says that something is happening, but not what: each unit of it, up to
+        `most_shock`, adds `shock_sd` calm sds. Beyond that the error is the share `move_sd` of the
+        target's `moves`, so that the interval of a deep fall is wide and yet below zero.
+        """
+        of_alarm = calm_variance * (self.shock_sd * min(alarm, self.most_shock)) ** 2
+        of_moves = (self.move_sd * self.taken_over(alarm)) ** 2 * (moves @ moves)
+        return float(of_alarm + of_moves)
 
     def alarm(self, completion: Completion, group: Group, months: Array) -> float:
         """Of the last of the unpublished periods that end in these months."""

@@ -19,9 +19,11 @@ FEWEST_PERIODS = 8
 class Fitted:
     """errors: (periods,), the member's in each one when it is left out, in the target's spreads.
 
+    They are those of whole periods, and (edges, periods) if the member differs from edge to edge.
     leverage: (periods,), the share of their variance that a forecast's interval accounts for apart.
     calm_share: the weight that it takes from the members before it. With none, its errors decide.
     crash_share: the weight that it takes from the members before it in a crash.
+    is_fallback: whether it also takes over as far as it has lately beaten the whole pool.
     """
 
     member: Member
@@ -29,6 +31,7 @@ class Fitted:
     leverage: Array | float = 0.0
     calm_share: float | None = None
     crash_share: float = 0.0
+    is_fallback: bool = False
 
 
 @dataclass(frozen=True)

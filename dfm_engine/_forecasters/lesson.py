@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
+from dfm_engine._forecasters.edge import Edge
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.parts.accounts import Accounts
 from dfm_engine._forecasters.sample import Sample
@@ -22,6 +23,7 @@ class Total:
 class Lesson:
     """Arrays are (periods,), for those of the sample.
 
+    edges: those of the open periods, the earliest first.
     counts: how much each period counts, by its age and by how many predictors it has.
     calmness: 1 for an ordinary period, and next to 0 for a crash.
     pool_errors: those of the members so far, together.
@@ -29,6 +31,7 @@ class Lesson:
 
     spec: TargetSpec
     sample: Sample
+    edges: tuple[Edge, ...]
     counts: Array
     calmness: Array
     pool_errors: Array

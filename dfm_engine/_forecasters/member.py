@@ -1,7 +1,8 @@
 """One forecaster of a target, as a linear function of the completed panel."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -129,3 +130,31 @@ class Linear:
         coefficients[row, month] += self.on_factors
         noise_means[row, month] = self.noise_mean
         return Readout(coefficients, constant - on_lag * lag.centre, noise_means)
+
+
+@dataclass(frozen=True)
+class ByPeriod:
+    """One member for each of the periods that end in `months`. The last does later ones too."""
+
+    months: tuple[int, ...]
+    members: tuple[Linear, ...]
+    on_factors: ClassVar[float] = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.members[0].name
+
+    @property
+    def slopes(self) -> Array:
+        """Its forecasts rest on single months, so it has none to speak of."""
+        return np.zeros_like(self.members[0].slopes)
+
+    @property
+    def reach(self) -> int:
+        return max(member.reach for member in self.members)
+
+    def error_left(self, completion: Completion, month: int) -> float:
+        return 1.0
+
+    def readout(self, completion: Completion, month: int) -> Readout:
+        return self.members[bisect_left(self.months[:-1], month)].readout(completion, month)

@@ -14,24 +14,45 @@ from dfm_engine._numerics.regression import TAIL_DOF
 _FULL_RECORD = 40
 # Weights go by inverse mse. A higher power mostly chases luck, since the members err alike.
 _SHARPNESS = 1.0
+# But a member drops out once n ln(its mse over the best) is well past this, which luck cannot do.
+_BEYOND_LUCK = 25.0
 _ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 
 
 def pool_weights(errors: Array, counts: Array) -> Array:
-    """(members,), from their errors (members, periods): in proportion to mse^-_SHARPNESS."""
-    mse = np.maximum(errors**2 @ counts, 1e-300)
+    """(members,), from their errors (members, periods).
+
+    With r a member's mse over the best one's, and n the sum of the counts, they are in proportion
+    to exp(-(n ln r / _BEYOND_LUCK)^2) / r.
+    """
+    weights = _by_inverse_mse(errors, counts)
+    weights *= np.exp(-((counts.sum() * np.log(weights / weights.max()) / _BEYOND_LUCK) ** 2))
+    return np.asarray(weights / weights.sum())
+
+
+def _by_inverse_mse(errors: Array, counts: Array) -> Array:
+    mse = np.maximum(errors**2 @ counts, 1e-150)
     weights = (mse / mse.min()) ** -_SHARPNESS
     return np.asarray(weights / weights.sum())
 
 
 def challenger_weight(errors: Array, challenger_errors: Array, counts: Array) -> float:
-    """As `pool_weights`, but no more than the share that would have given the smallest errors.
+    """By inverse mse, but no more than the share that would have given the smallest errors.
 
     Inverse mse alone would let a challenger that only adds noise cost up to 6% of the RMSE.
     """
     gap = errors - challenger_errors
     best = max(counts * errors @ gap, 0.0) / max(counts @ gap**2, 1e-300)
-    return float(min(pool_weights(np.array([errors, challenger_errors]), counts)[1], best))
+    return float(min(_by_inverse_mse(np.array([errors, challenger_errors]), counts)[1], best))
+
+
+def proven_share(errors: Array, fallback_errors: Array, counts: Array) -> float:
+    """The fallback's share that would have given the smallest errors, less its standard error."""
+    gap = errors - fallback_errors
+    spread = max(counts @ gap**2, 1e-300)
+    best = counts * errors @ gap / spread
+    standard_error = np.linalg.norm(counts * gap * (errors - best * gap)) / spread
+    return float(np.clip(best - standard_error, 0, 1))
 
 
 def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:
@@ -42,7 +63,7 @@ def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> 
     gap, share = factor_errors - equation_errors, 0.5
     for _ in range(5):
         squares = (factor_errors - share * gap) ** 2
-        tails = (TAIL_DOF + 1) / (TAIL_DOF + squares / _student_scale(squares, recency))
+        tails = (TAIL_DOF + 1) / (TAIL_DOF + squares / student_scale(squares, recency))
         calm = recency * np.minimum(tails, 1)
         share = float(np.clip(calm * factor_errors @ gap / max(calm @ gap**2, 1e-300), 0, 1))
     return share * min(len(gap) / _FULL_RECORD, 1.0)
@@ -55,11 +76,11 @@ def error_distribution(squares: Array, recency: Array) -> tuple[float, float]:
         constant = lgamma((dof + 1) / 2) - lgamma(dof / 2) - np.log(dof * scale) / 2
         return float(recency @ (constant - (dof + 1) / 2 * np.log1p(squares / dof / scale)))
 
-    fitted = [(dof, _student_scale(squares, recency, dof)) for dof in _ERROR_DOFS]
+    fitted = [(dof, student_scale(squares, recency, dof)) for dof in _ERROR_DOFS]
     return max(fitted, key=lambda pair: likelihood(*pair))
 
 
-def _student_scale(squares: Array, recency: Array, dof: float = TAIL_DOF) -> float:
+def student_scale(squares: Array, recency: Array, dof: float = TAIL_DOF) -> float:
     """The fixed point of s = mean(e^2 (dof + 1) / (dof + e^2 / s))."""
     scale = float(np.median(squares)) + 1e-12
     for _ in range(20):

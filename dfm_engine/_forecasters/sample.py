@@ -33,6 +33,7 @@ class Sample:
     blind: the panel, completed without the target, which would else be explained by its own echo.
     regressors: (periods, 2, series), from that. columns: (k,), each one's flat place in a period's.
     x: (periods, k), the regressors less `centres`, over `scales`. seen: where they were observed.
+    slower: the rows of the predictors that are slower than monthly, and so are no columns.
     y, lag: (periods,), the target and its limited last value, less its centre and over its spread.
     """
 
@@ -46,6 +47,7 @@ class Sample:
     scales: Array
     x: Array
     seen: Array
+    slower: Array
     y: Array
     lag: Array
 
@@ -101,11 +103,18 @@ def find_sample(spec: TargetSpec, history: History) -> Sample | None:
         name in chosen and (spec.pool or is_plain_monthly(solution, i))
         for i, name in enumerate(data.names)
     ]
+    # A total's parts have a member of their own.
+    parts = total.parts if (total := spec.totals.get(data.names[row])) else ()
+    slower = (layout.steps > 1) & allowed & [name not in parts for name in data.names]
+    slower[row] = False
+    slower &= data.mask[:, history.months[0] : history.months[-1] + 1].sum(axis=1) >= FEWEST_PERIODS
     coverage = _coverage(history, indicators & allowed)
+    if not coverage.any():
+        coverage = _coverage(history, slower)
     periods = np.flatnonzero(coverage)
     months = history.months[periods]
     usable = indicators & allowed & (data.mask[:, months].sum(axis=1) >= FEWEST_PERIODS)
-    if not usable.any():
+    if not (usable.any() or (slower.any() and len(periods) >= FEWEST_PERIODS)):
         return None
     without_target = solution.given(data.only(data.mask & indicators[:, None]))
     blind = own_completion(Future(without_target, 0, history.completion.future.seed))
@@ -129,6 +138,7 @@ def find_sample(spec: TargetSpec, history: History) -> Sample | None:
         scales=scales,
         x=(x - centres) / scales,
         seen=seen,
+        slower=np.flatnonzero(slower),
         y=(history.values[periods] - history.centre) / history.spread,
         lag=lag.clip(-LAG_LIMIT, LAG_LIMIT) * published,
     )

@@ -3,6 +3,7 @@
 Every member is linear in the completed panel, so their weighted mean is one readout of it.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +39,20 @@ def error_level(noise_level: Array, volatile_share: float) -> Array:
 
 
 @dataclass(frozen=True)
+class Later:
+    """The calm weights and the error's scale for the periods that end after the month `after`."""
+
+    after: int
+    calm_weights: Array
+    error_scale: float
+
+
+@dataclass(frozen=True)
 class Target:
-    """calm_weights: (members,). Without a gauge they always hold.
+    """calm_weights: (members,), for the first open period. Without a gauge they always hold.
 
     last: the month of the last period that it has learnt from.
+    later: for the periods after the first, of which less is out.
     """
 
     row: int
@@ -50,6 +61,13 @@ class Target:
     calm_weights: Array
     error: Error
     gauge: Gauge | None
+    later: tuple[Later, ...] = ()
+
+    def in_calm_times(self, month: int) -> tuple[Array, float]:
+        """The weights and the error's scale for the period that ends in a month."""
+        if not (at := bisect_left([one.after for one in self.later], month)):
+            return self.calm_weights, self.error.scale
+        return self.later[at - 1].calm_weights, self.later[at - 1].error_scale
 
     @once_per_completion
     def alarm(self, completion: Completion, month: int) -> float:
@@ -61,20 +79,17 @@ class Target:
         return self.gauge.alarm(completion, group, months)
 
     def taken_over(self, completion: Completion, month: int) -> float:
-        """From 0 to 1: how far the weights have moved to those of a crash."""
-        if not (gauge := self.gauge):
-            return 0.0
-        return float(np.interp(self.alarm(completion, month), [gauge.calm, gauge.crash], [0, 1]))
+        return self.gauge.taken_over(self.alarm(completion, month)) if self.gauge else 0.0
 
     def weights(self, completion: Completion, month: int) -> Array:
         """(members,). One whose mse has fallen by a factor d goes from w to w / (w + (1 - w) d)."""
-        weights = self.calm_weights
+        weights = calm_weights = self.in_calm_times(month)[0]
         if self.gauge:
             taken_over = self.taken_over(completion, month)
             weights = (1 - taken_over) * weights + taken_over * self.gauge.crash_weights
         for at, member in enumerate(self.members):
             if (left := member.error_left(completion, month)) < 1:
-                weight = self.calm_weights[at]
+                weight = calm_weights[at]
                 gained = weight * (1 - left) / max(weight + (1 - weight) * left, 1e-300)
                 weights = (1 - gained) * weights + gained * (np.arange(len(weights)) == at)
         return weights

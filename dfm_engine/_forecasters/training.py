@@ -7,15 +7,22 @@ import numpy as np
 
 from dfm_engine._factor.noise import linked
 from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.edge import find_edges
 from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted, History
 from dfm_engine._forecasters.lesson import Learner, Lesson, Total
 from dfm_engine._forecasters.members import MEMBERS
 from dfm_engine._forecasters.members.equation import equation_member
 from dfm_engine._forecasters.members.factor import factor_member
-from dfm_engine._forecasters.record import best_share, error_distribution, pool_weights
+from dfm_engine._forecasters.record import (
+    best_share,
+    error_distribution,
+    pool_weights,
+    proven_share,
+    student_scale,
+)
 from dfm_engine._forecasters.sample import Sample, find_sample
 from dfm_engine._forecasters.spec import TargetSpec
-from dfm_engine._forecasters.target import Error, Target, error_level
+from dfm_engine._forecasters.target import Error, Later, Target, error_level
 from dfm_engine._forecasters.wildness import Wildness
 from dfm_engine._numerics.arrays import Array, previous
 from dfm_engine._prediction.completion import Completion
@@ -70,19 +77,17 @@ def train(
     blend = _factor_model(spec, history, sample)
     if sample is None or not spec.pool:
         return _target(history, blend, _error(history, blend, 1.0))
-    wildness, model, joined = Wildness(sample), blend, []
-    lesson = Lesson(spec, sample, _counts(sample), wildness.calmness, blend.errors, total)
-    for learn in learners:
-        if fitted := learn(replace(lesson, pool_errors=blend.errors)):
-            joined.append(fitted)
-            blend = _pooled(model, joined, lesson.calm_counts)
-    error = _error(history, blend, wildness.calmness)
+    wildness, edges = Wildness(sample), find_edges(sample)
+    lesson = Lesson(spec, sample, edges, _counts(sample), wildness.calmness, blend.errors, total)
+    blends, in_crash = _pools(blend, lesson, learners)
     few_periods = 1 + (_FEW_PERIODS / len(sample.periods)) ** 2
-    in_crash = model.weights
-    for fitted in joined:
-        in_crash = _joined_by(in_crash, fitted.crash_share)
-    calm = _target(history, blend, replace(error, scale=few_periods * error.scale))
-    return replace(calm, gauge=wildness.gauge(in_crash))
+    error = _error(history, blends[0], wildness.calmness)
+    later = tuple(
+        Later(edge.month, one.weights, few_periods * _scale(history, one, wildness.calmness, error))
+        for edge, one in zip(edges, blends[1:], strict=False)
+    )
+    calm = _target(history, blends[0], replace(error, scale=few_periods * error.scale))
+    return replace(calm, gauge=wildness.gauge(in_crash), later=later)
 
 
 def _counts(sample: Sample) -> Array:
@@ -112,16 +117,55 @@ def _factor_model(spec: TargetSpec, history: History, sample: Sample | None) -> 
     )
 
 
-def _pooled(model: _Blend, joined: Sequence[Fitted], counts: Array) -> _Blend:
-    """The factor model and its equation compete with the other members as one."""
-    errors = np.array([model.errors, *(one.errors for one in joined if one.calm_share is None)])
-    weights = pool_weights(errors, counts)
+def _pools(
+    model: _Blend, lesson: Lesson, learners: Sequence[Learner]
+) -> tuple[list[_Blend], Array]:
+    """The pool at each edge, and its weights (members,) in a crash.
+
+    Members compete by their errors at that edge, the factor model and its equation as one.
+    """
+    history, counts, joined = lesson.sample.history, lesson.calm_counts, list[Fitted]()
+    lately = _lately(history, lesson.sample.periods) * lesson.calmness
+    records = [np.tensordot(model.weights, [_edge_errors(one, lesson) for one in model.fitted], 1)]
+
+    def pool_at(edge: int) -> _Blend:
+        errors = np.array(records)[:, edge]
+        weights = pool_weights(errors, counts)
+        for at, fitted in enumerate(joined, 1):
+            if fitted.is_fallback:
+                share = proven_share(weights @ errors, errors[at], lately)
+                weights = (1 - share) * weights + share * (np.arange(len(weights)) == at)
+        return _pooled(model, joined, weights, edge)
+
+    in_crash = model.weights
+    for learn in learners:
+        if fitted := learn(replace(lesson, pool_errors=pool_at(0).errors)):
+            joined.append(fitted)
+            in_crash = _joined_by(in_crash, fitted.crash_share)
+            if fitted.calm_share is None:
+                records.append(_edge_errors(fitted, lesson))
+    return [pool_at(edge) for edge in range(len(lesson.edges))], in_crash
+
+
+def _edge_errors(fitted: Fitted, lesson: Lesson) -> Array:
+    """(edges, periods): a member's errors, had it seen of each period only what is out today."""
+    to_come = np.array([edge.still_to_come(fitted) for edge in lesson.edges])
+    to_come -= np.average(to_come, axis=1, weights=lesson.calm_counts, keepdims=True)
+    return np.asarray(fitted.errors + to_come)
+
+
+def _pooled(model: _Blend, joined: Sequence[Fitted], by_record: Array, edge: int) -> _Blend:
+    """`by_record` are the weights of the model and of the members that do not set their own."""
+    weights = by_record
     for fitted in joined:
         if fitted.calm_share is not None:
             weights = _joined_by(weights, fitted.calm_share)
+    at_edge = [
+        replace(one, errors=one.errors[edge]) if one.errors.ndim > 1 else one for one in joined
+    ]
     return replace(
         model,
-        fitted=(*model.fitted, *joined),
+        fitted=(*model.fitted, *at_edge),
         weights=np.append(weights[0] * model.weights, weights[1:]),
         variances=weights[0] ** 2 * model.variances,
     )
@@ -132,19 +176,32 @@ def _joined_by(weights: Array, share: float) -> Array:
 
 
 def _error(history: History, blend: _Blend, calmness: Array | float) -> Error:
-    """From the pooled errors, less the parts that a forecast's interval accounts for apart."""
-    apart = sum(
-        weight**2 * one.leverage for weight, one in zip(blend.weights, blend.fitted, strict=True)
-    )
-    squares = blend.errors**2 * history.precisions[blend.periods] * (1 - apart)
-    step = history.solution.layout.group_of(history.row).months
-    recency = history.recency(max(_ERROR_HALF_LIFE, _SHORTEST_HALF_LIFE * step))[blend.periods]
-    dof, scale = error_distribution(squares, recency * calmness)
+    dof, scale = error_distribution(*_error_record(history, blend, calmness))
     slopes = blend.weights @ [one.member.slopes.sum(axis=0) for one in blend.fitted]
     dependence = _dependence(history.completion, slopes)
     return Error(
         blend.variances, blend.centres, dof, history.spread**2 * scale, _VOLATILE_SHARE, dependence
     )
+
+
+def _scale(history: History, blend: _Blend, calmness: Array, like: Error) -> float:
+    """The squared scale of a blend's error, with the tails of another's."""
+    return history.spread**2 * student_scale(*_error_record(history, blend, calmness), like.dof)
+
+
+def _error_record(history: History, blend: _Blend, calmness: Array | float) -> tuple[Array, Array]:
+    """The squared errors, less what an interval accounts for apart, and how much each counts."""
+    apart = sum(
+        weight**2 * one.leverage for weight, one in zip(blend.weights, blend.fitted, strict=True)
+    )
+    squares = blend.errors**2 * history.precisions[blend.periods] * (1 - apart)
+    return squares, _lately(history, blend.periods) * calmness
+
+
+def _lately(history: History, periods: Array) -> Array:
+    """(periods,): how much each counts in the recent record."""
+    step = history.solution.layout.group_of(history.row).months
+    return np.asarray(history.recency(max(_ERROR_HALF_LIFE, _SHORTEST_HALF_LIFE * step))[periods])
 
 
 def _target(history: History, blend: _Blend, error: Error) -> Target:

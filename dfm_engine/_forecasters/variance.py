@@ -211,10 +211,10 @@ def _target_variance(
     """(draws,): from the equation's coefficients at the predictors x, and the Student-t error.
 
     A pool adds the members' disagreement, the doubt about values that are half believed, and the
-    shock: no member has seen enough wild periods to be trusted in one.
+    shock of a crash.
     """
-    error = target.error
-    of_error = error.scale * error_level(noise_level, error.volatile_share)
+    error, scale = target.error, target.in_calm_times(month)[1]
+    of_error = scale * error_level(noise_level, error.volatile_share)
     variance = (x - error.centres) ** 2 @ error.coefficient_variances
     if target.gauge:
         weights, forecasts = target.weights(completion, month), target.forecasts(completion, month)
@@ -224,7 +224,10 @@ def _target_variance(
         believed = solution.believed_share(completion.future.months)
         effects = completion.split(of)[1] * completion.noise
         variance += np.sum(effects**2 * (1 - believed) / believed, where=believed > 0)
-        of_error += error.scale * (target.gauge.shock_sd * target.alarm(completion, month)) ** 2
+        # From the target's mean. A rebound is as uncertain as the fall before it was deep.
+        before = completion.completed[target.row, month - completion.layout.steps[target.row]]
+        moves = np.array([weights @ forecasts, before])
+        of_error += target.gauge.shock_variance(target.alarm(completion, month), scale, moves)
     return np.asarray(variance + of_error * mixing)
 
 

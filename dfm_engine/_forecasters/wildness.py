@@ -28,8 +28,9 @@ _FADING = 0.5
 # them, and a lockdown is far beyond the second.
 _CALM = 1.5
 _CRASH = 4.5
-# Set so that the 90% interval held four in five outcomes of a pandemic.
-_SHOCK_SD = 4.0
+# Set together, so that the 90% interval held four in five outcomes of a pandemic.
+_SHOCK_SD = 6.0
+_MOVE_SD = 0.2
 
 
 class Wildness:
@@ -61,6 +62,8 @@ class Wildness:
             calm=_CALM,
             crash=_CRASH,
             shock_sd=_SHOCK_SD,
+            most_shock=_CALM,
+            move_sd=_MOVE_SD,
         )
 
     def _measure(self, relevance: Array) -> None:

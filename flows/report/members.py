@@ -10,6 +10,8 @@ _MEANINGS = {
     "equation": "A regression on the monthly indicators, as the factor model completes them",
     "ridge": "A ridge regression on all indicators at once, and on the target's last value",
     "bridges": "One small regression for each indicator, averaged by how well each did",
+    "edge": "A regression on just what is out today, learnt from past periods cut in the same way",
+    "level": "The target's own recent mean",
     "parts": "The sum of the parts, each forecast from its own indicators",
     "crash": "Learns from crashes, which the others discount; it has no weight in calm times",
 }

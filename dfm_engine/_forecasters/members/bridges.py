@@ -12,13 +12,15 @@ _PRIOR = np.diag([1e-6, 2.0, 2.0, 2.0])
 _SHARPNESS = 4.0
 
 
-def bridges_member(lesson: Lesson) -> Fitted:
+def bridges_member(lesson: Lesson) -> Fitted | None:
     """A bridge learns only from the periods in which its series was seen.
 
     In the others, it is judged by the errors of the target's mean, so that a short series does not
     win by missing hard years.
     """
     sample, counts = lesson.sample, lesson.calm_counts
+    if not sample.x.size:
+        return None
     _, first, bridge = np.unique(sample.rows, return_index=True, return_inverse=True)
     place, y = np.where(sample.columns == sample.rows, 1, 2), sample.y
     design = np.zeros((len(first), len(y), len(_PRIOR)))

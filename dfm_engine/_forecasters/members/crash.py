@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.25
 _LOUDEST = 20.0
 
 
-def crash_member(lesson: Lesson) -> Fitted:
+def crash_member(lesson: Lesson) -> Fitted | None:
     """Its index sums the predictors by their covariances with the target, over their variances.
 
     Regressing the target on it gives a slope that the index's noise has shrunk by R^2. In a crash
@@ -28,6 +28,8 @@ def crash_member(lesson: Lesson) -> Fitted:
     overshoot as far as the other members fall short, so it takes only the share R^2 from them.
     """
     sample, shares = lesson.sample, lesson.counts / lesson.counts.sum()
+    if not sample.x.size:
+        return None
     x_mean, y_mean = shares @ sample.x, shares @ sample.y
     x, y = sample.x - x_mean, sample.y - y_mean
     covariances = (shares * y) @ x

@@ -16,9 +16,8 @@ _LEAST_NOISE_SHARE = 0.05
 def equation_member(sample: Sample, moving_mean: bool) -> tuple[Fitted, Array] | None:
     """The member, and its slopes' variances (series,). None if no predictor is plainly monthly."""
     history, layout = sample.history, sample.blind.layout
-    used = (sample.columns == sample.rows) & [
-        is_plain_monthly(history.solution, row) for row in sample.rows
-    ]
+    is_plain = np.array([is_plain_monthly(history.solution, row) for row in sample.rows], bool)
+    used = (sample.columns == sample.rows) & is_plain
     if not used.any():
         return None
     months, k = history.months[sample.periods], int(used.sum())

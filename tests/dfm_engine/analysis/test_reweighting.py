@@ -60,9 +60,17 @@ def test_correcting_a_typo_is_a_small_revision_and_no_huge_one_that_reestimation
     assert news["impact"].abs().max() < 1
 
 
-def test_in_calm_times_and_without_a_pool_the_weights_hardly_matter():
+def test_what_members_learn_at_a_new_edge_is_the_releases_doing_and_no_reestimation():
     new = economy()[0]
-    news = PRESET.fit(new).news(new.iloc[:-1], horizon=0)
+    news = explained(new.iloc[:-1], new)[0]
+    assert news.query("component == 'release'")["reweighting"].all()
+
+
+def test_in_calm_times_at_the_same_edge_and_without_a_pool_the_weights_hardly_matter():
+    new = economy()[0]
+    old = new.copy()
+    old.iloc[-1] -= 0.5
+    news = PRESET.fit(new).news(old, horizon=0)
     assert news["reweighting"].abs().sum() < 0.1 * news["impact"].abs().sum()
     plain = DFM.recommended(aggregation=QUARTERLY, pool=False).fit(new).news(new.iloc[:-1])
     assert not plain["reweighting"].any()

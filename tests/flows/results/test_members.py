@@ -13,7 +13,7 @@ from tests.flows.results.news_by_hand import transformed
 from tests.projects import DATES, HEAD, Folder, vintage
 
 MODELS = '[models.best]\npreset = "recommended"\n[models.paper]\n'
-POOL = {"factor", "equation", "ridge", "bridges", "crash"}
+POOL = {"factor", "equation", "ridge", "bridges", "edge", "level", "crash"}
 POOLED = """
 SELECT sum(weight) AS weights, sum(weight * m.forecast) AS pooled, max(f.forecast) AS published
 FROM (SELECT *, series AS target FROM forecasts WHERE series IN ('gdp', 'jobs')) AS f

@@ -1,0 +1,89 @@
+"""The ragged edge of an open period, and how the past periods would have looked at that edge."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dfm_engine._forecasters.history import Fitted
+from dfm_engine._forecasters.sample import Sample
+from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._prediction.completion import Completion, Readout, own_completion
+from dfm_engine._prediction.future import Future
+
+# A backcast, a nowcast and a forecast. Later periods are treated like the last of those.
+_MOST_EDGES = 3
+# In months before the first open period's own. Older values hardly move a forecast.
+_MEMORY = 12
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The period that ends in `month`, as the `completion` has it today.
+
+    A lag counts the months before a period's last. `reach` is how many lags are looked at.
+    past: (series, months), the values, and where those are missing the sample's blind ones.
+    """
+
+    sample: Sample
+    completion: Completion
+    month: int
+    reach: int
+    past: Array
+
+    @cached_property
+    def is_out(self) -> Array:
+        """(series, reach)"""
+        return self.by_lag(self.completion.mask, self.reach)
+
+    def by_lag(self, cells: Array, reach: int) -> Array:
+        """From (series, months) to (series, lags)."""
+        return np.asarray(cells[:, self.month - np.arange(min(reach, self.month + 1))])
+
+    def on_values(self, readout: Readout) -> Array:
+        """(series, months): a forecast's derivative in each value that is out.
+
+        With g and d its coefficients on the path and on the data, that is Q Lambda P^-1 g + d.
+        """
+        completion, solution = self.completion, self.completion.future.solution
+        on_path = completion.future.fold(completion.on_path(readout), len(solution.path.mean))
+        common = solution.layout.common(
+            solution.estimate.loadings.scaled_mean, solution.path.solve(on_path)
+        )
+        through_factors = solution.problem.noise(solution.estimate.errors).times(common)
+        return np.asarray(
+            resized(through_factors, completion.future.months) + completion.split(readout)[1]
+        )
+
+    def still_to_come(self, fitted: Fitted) -> Array:
+        """(periods,): how far a member's forecast moved in each, from this edge until all was out.
+
+        It is in the target's spreads, and up to a constant. Added to the member's error in the
+        whole period, it gives its error at this edge.
+        """
+        member, history = fitted.member, self.sample.history
+        readout = member.readout(self.completion, self.month)
+        slopes = readout.coefficients - self.on_values(readout)
+        slopes = self.by_lag(slopes, self.reach + member.reach)
+        # (periods, lags)
+        lags = np.arange(slopes.shape[1])
+        months = history.months[self.sample.periods, None] - lags
+        moves = ((slopes.T @ self.past)[lags, months.clip(0)] * (months >= 0)).sum(axis=1)
+        # The factor model's forecast is the target's own cell, which in the past holds the outcome.
+        own = slopes[history.row, 0] * fitted.errors if member.on_factors else 0.0
+        return np.asarray(moves / history.spread - own)
+
+
+def find_edges(sample: Sample) -> tuple[Edge, ...]:
+    """Of the target's first open periods, up to the first of which no month has data."""
+    history, solution = sample.history, sample.history.solution
+    group, last = solution.layout.group_of(history.row), int(solution.last[history.row])
+    months = range(last + group.months, solution.data.months + 2 * group.months - 1, group.months)
+    months = months[:_MOST_EDGES]
+    completion = own_completion(Future(solution, months[-1] + 1, history.completion.future.seed))
+    # A value that is missing in the past must not have been filled in from the target.
+    past = np.where(solution.data.mask, history.completion.completed, sample.blind.completed)
+    reach = len(group.month_weights) + _MEMORY - months[0]
+    return tuple(
+        Edge(sample, completion, month, min(reach + month, month + 1), past) for month in months
+    )
