@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dfm_engine._factor.noise import NoisePrecision
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array, resized
@@ -23,6 +24,7 @@ class Edge:
 
     A lag counts the months before a period's last. `reach` is how many lags are looked at.
     past: (series, months), the values, and where those are missing the sample's blind ones.
+    noise: Q, the precision of the noise in today's values.
     """
 
     sample: Sample
@@ -30,6 +32,7 @@ class Edge:
     month: int
     reach: int
     past: Array
+    noise: NoisePrecision
 
     @cached_property
     def is_out(self) -> Array:
@@ -50,10 +53,8 @@ class Edge:
         common = solution.layout.common(
             solution.estimate.loadings.scaled_mean, solution.path.solve(on_path)
         )
-        through_factors = solution.problem.noise(solution.estimate.errors).times(common)
-        return np.asarray(
-            resized(through_factors, completion.future.months) + completion.split(readout)[1]
-        )
+        through_factors = resized(self.noise.times(common), completion.future.months)
+        return np.asarray(through_factors + completion.split(readout)[1])
 
     def still_to_come(self, fitted: Fitted) -> Array:
         """(periods,): how far a member's forecast moved in each, from this edge until all was out.
@@ -83,7 +84,9 @@ def find_edges(sample: Sample) -> tuple[Edge, ...]:
     completion = own_completion(Future(solution, months[-1] + 1, history.completion.future.seed))
     # A value that is missing in the past must not have been filled in from the target.
     past = np.where(solution.data.mask, history.completion.completed, sample.blind.completed)
+    noise = solution.problem.noise(solution.estimate.errors)
     reach = len(group.month_weights) + _MEMORY - months[0]
     return tuple(
-        Edge(sample, completion, month, min(reach + month, month + 1), past) for month in months
+        Edge(sample, completion, month, min(reach + month, month + 1), past, noise)
+        for month in months
     )

@@ -30,15 +30,20 @@ def ridge(x: Array, y: Array, counts: Array) -> tuple[float, Array, Array]:
     """
     total, root = counts.sum(), np.sqrt(counts)
     x_mean, y_mean = counts @ x / total, counts @ y / total
-    u, d, v_transposed = np.linalg.svd((x - x_mean) * root[:, None], full_matrices=False)
-    # (penalties, directions)
-    coefficients = d / (d**2 + x.shape[1] * _PENALTIES[:, None]) * (u.T @ (root * (y - y_mean)))
-    kept = d**2 / (d**2 + x.shape[1] * _PENALTIES[:, None])
-    # (penalties, periods)
-    residuals = y - y_mean - coefficients @ (v_transposed @ (x - x_mean).T)
-    errors = residuals / (1 - kept @ (u**2).T - counts / total)
+    x, y, penalties = x - x_mean, y - y_mean, x.shape[1] * _PENALTIES[:, None]
+    # U D and the squares of D, from the smaller of X'X and X X'.
+    weighted = x * root[:, None]
+    is_wide = x.shape[1] > len(x)
+    squares, vectors = np.linalg.eigh(weighted @ weighted.T if is_wide else weighted.T @ weighted)
+    squares = np.maximum(squares, 0.0)
+    ud = vectors * np.sqrt(squares) if is_wide else weighted @ vectors
+    # (penalties, periods) and (penalties, k). By the normal equations, b = X'(y - X b) / p.
+    fitted = (ud.T @ (root * y) / (squares + penalties)) @ ud.T
+    coefficients = (root * y - fitted) @ weighted / penalties
+    leverage = 1 / (squares + penalties) @ (ud**2).T + counts / total
+    errors = (y - coefficients @ x.T) / (1 - leverage)
     mse = np.maximum(errors**2 @ counts, 1e-300)
     shares = (mse / mse.min()) ** (-total / 4)
     shares /= shares.sum()
-    slopes = shares @ coefficients @ v_transposed
+    slopes = shares @ coefficients
     return float(y_mean - x_mean @ slopes), slopes, shares @ errors
