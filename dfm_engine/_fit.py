@@ -194,7 +194,7 @@ class Fit:
         """`predict_members` at its default horizon.
 
         >>> list(fit.members["member"].unique())
-        ['factor', 'equation', 'ridge', 'bridges', 'crash']
+        ['factor', 'equation', 'ridge', 'bridges', 'edge', 'level', 'crash']
         """
         return self.predict_members()
 

@@ -52,7 +52,7 @@ def proven_share(errors: Array, fallback_errors: Array, counts: Array) -> float:
     spread = max(counts @ gap**2, 1e-300)
     best = counts * errors @ gap / spread
     standard_error = np.linalg.norm(counts * gap * (errors - best * gap)) / spread
-    return float(np.clip(best - standard_error, 0, 1))
+    return float(max(min(best, 1.0) - standard_error, 0.0))
 
 
 def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:

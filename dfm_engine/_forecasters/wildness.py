@@ -29,8 +29,8 @@ _FADING = 0.5
 _CALM = 1.5
 _CRASH = 4.5
 # Set together, so that the 90% interval held four in five outcomes of a pandemic.
-_SHOCK_SD = 6.0
-_MOVE_SD = 0.2
+_SHOCK_SD = 5.0
+_MOVE_SD = 0.25
 
 
 class Wildness:

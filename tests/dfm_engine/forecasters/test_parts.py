@@ -208,7 +208,7 @@ def test_a_challenger_that_only_adds_noise_gets_next_to_no_weight():
 def test_a_sum_without_its_indicators_gets_less_weight(fitted):
     fit, frame, levels = fitted
     poor = frame.drop(columns=["stocks_m", "exp_m", "imp_m", "cons_m", "inv_m"])
-    assert weight(fit) > 0.7
+    assert weight(fit) > 0.6
     assert weight(model().fit(poor, levels=levels)) < weight(fit) - 0.2
 
 

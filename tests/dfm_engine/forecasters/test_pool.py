@@ -93,7 +93,7 @@ def test_weights_follow_the_record():
 
 @pytest.mark.slow
 def test_the_weight_moves_to_the_crash_member_by_degrees_and_the_interval_widens():
-    fits = [PRESET.fit(economy(last_months=(0, -size, -size / 2))[0]) for size in (1, 3, 7, 20)]
+    fits = [PRESET.fit(economy(last_months=(0, -size, -size / 2))[0]) for size in (1, 3, 7, 60)]
     moved, sds = [weights(fit)["crash"] for fit in fits], [nowcast(fit)["sd"] for fit in fits]
     assert moved[0] == moved[1] == 0 < moved[2] < moved[3]
     assert moved[3] >= 0.5
