@@ -35,9 +35,9 @@ SPANS = ("calm", "2020-21", "2022 on")
 FORECASTERS = ["forecast", "preset_3873822", "paper", "statsmodels", "ridge", "bridge", "mean"]
 
 
-def load_economy(root: Path, name: str) -> tuple[Recipe, Known]:
+def load_economy(root: Path, name: str, group: str = "world") -> tuple[Recipe, Known]:
     """A project without models has the preset."""
-    data = real_data(f"world/{name}").resolve().as_posix()
+    data = real_data(f"{group}/{name}").resolve().as_posix()
     root.mkdir(parents=True, exist_ok=True)
     (root / "nowcast.toml").write_text(
         f'targets = ["{TARGET}"]\nseries = "{data}/series.csv"\n'

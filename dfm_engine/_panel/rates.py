@@ -24,16 +24,19 @@ class Rates:
     in_percent: (series,), true where the rates are in percent, and not in logs.
     residuals: (series, months + YEAR), in the input's units. Any later ones are zero.
     filled: (series, months), true where there is growth but no rate, in a short gap.
+    hindsight: (series, months), as in `Unwound`. A restored fit has none.
     """
 
     steps: Array
     in_percent: Array
     residuals: Array
     filled: Array
+    hindsight: Array | None = None
 
     def of(self, rows: Array, months: int) -> "Rates":
         residuals, filled = self.residuals[rows, : months + YEAR], self.filled[rows, :months]
-        return Rates(self.steps[rows], self.in_percent[rows], residuals, filled)
+        hindsight = None if self.hindsight is None else self.hindsight[rows, :months]
+        return Rates(self.steps[rows], self.in_percent[rows], residuals, filled, hindsight)
 
     def year_to(self, row: int, month: int) -> Array:
         """The months whose growth a cell is the sum of, itself first."""
@@ -69,6 +72,7 @@ def no_rates(series: int, months: int) -> Rates:
 def unwound(raw: Array, steps: Array, in_percent: Array) -> tuple[Array, Rates]:
     """The panel (series, months) with growth in place of the rates, and NaN where missing."""
     growth, residuals = raw.copy(), np.zeros((len(raw), raw.shape[1] + YEAR))
+    hindsight = np.zeros(raw.shape)
     for row in np.flatnonzero(steps * np.isfinite(raw).any(axis=1)).tolist():
         step, seen = steps[row], np.flatnonzero(np.isfinite(raw[row]))
         months, year = np.arange(seen[0], seen[-1] + 1, step), np.ones(YEAR // step)
@@ -78,12 +82,15 @@ def unwound(raw: Array, steps: Array, in_percent: Array) -> tuple[Array, Rates]:
         next_rate = np.cumsum(has_rate) - has_rate
         kept = has_rate | (np.bincount(next_rate)[next_rate] <= _LONGEST_FILLED + 1)
         growth[row, months] = np.where(kept, found.growth, np.nan)
+        hindsight[row, months] = found.hindsight
         # Where no rate is published, or not yet, the likeliest growth so far stands in for it.
         sums = np.convolve(found.likeliest, year)[len(year) - 1 :]
         sums[: len(rates)][has_rate] = rates[has_rate]
         reached = seen[0] + step * np.arange(len(sums))
         residuals[row, reached] = sums - np.convolve(found.growth * kept, year)
-    return growth, Rates(steps, in_percent, residuals, np.isfinite(growth) & np.isnan(raw))
+    return growth, Rates(
+        steps, in_percent, residuals, np.isfinite(growth) & np.isnan(raw), hindsight
+    )
 
 
 def _logs(percent: Array) -> Array:

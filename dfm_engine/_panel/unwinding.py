@@ -34,10 +34,13 @@ class Unwound:
     """growth: (periods,), each period's, under the seasonal that the other years show.
 
     likeliest: (k - 1 + periods,), E[g | y], from the first period that the first rate spans.
+    hindsight: (periods,), how much more growth the earlier years alone would have shown. It is zero
+    in the first two years, which have too few before them, and across a gap.
     """
 
     growth: Array
     likeliest: Array
+    hindsight: Array
 
 
 def unwind(rates: Array, per_year: int) -> Unwound:
@@ -51,20 +54,25 @@ def unwind(rates: Array, per_year: int) -> Unwound:
     mean, steps = np.median(rates[seen]) / per_year, np.diff(rates[seen])
     likeliest = np.full(per_year - 1 + len(rates), mean)
     if not steps.any():
-        return Unwound(likeliest[per_year - 1 :], likeliest)
+        return Unwound(likeliest[per_year - 1 :], likeliest, np.zeros(len(rates)))
     # A step is the difference of two growths. Rounded rates may mostly stand still.
     sd = np.sqrt(max((np.median(np.abs(steps)) / _NORMAL_MEDIAN) ** 2, np.mean(steps**2) / 50) / 2)
-    deviations, shares = _smoothed(np.where(seen, rates - per_year * mean, 0) / sd, seen, per_year)
+    y = np.where(seen, rates - per_year * mean, 0) / sd
+    deviations, shares, innovations = _smoothed(y, seen, per_year)
     next_rate = np.append(np.zeros(per_year - 1, dtype=np.int64), np.cumsum(seen) - seen)
-    shares = np.minimum(np.bincount(next_rate, shares), 1)[next_rate]
-    return Unwound((mean + sd * deviations / shares)[per_year - 1 :], mean + sd * deviations)
+    left_out = (deviations / np.minimum(np.bincount(next_rate, shares), 1)[next_rate])[
+        per_year - 1 :
+    ]
+    is_judged = seen & np.roll(seen, 1) & (np.arange(len(y)) >= 2 * per_year)
+    hindsight = sd * (innovations - left_out) * is_judged
+    return Unwound(mean + sd * left_out, mean + sd * deviations, hindsight)
 
 
-def _smoothed(y: Array, seen: Array, k: int) -> tuple[Array, Array]:
-    """E[g | y] and gamma, each (k - 1 + periods,), for rates with a mean of zero.
+def _smoothed(y: Array, seen: Array, k: int) -> tuple[Array, Array, Array]:
+    """E[g | y] and gamma, each (k - 1 + periods,), and each rate's surprise given those before.
 
-    A variance v with the usual value s moves to (dof s + estimate^2) / (dof + gamma), which is
-    MacKay's update. s moves likewise.
+    The rates have a mean of zero. A variance v with the usual value s moves to
+    (dof s + estimate^2) / (dof + gamma), which is MacKay's update. s moves likewise.
     """
     spanned = np.arange(len(y))[:, None] + np.arange(k)  # (periods, k): the g in each rate
     seen_later = np.append(seen, np.zeros(k, dtype=bool))
@@ -78,7 +86,8 @@ def _smoothed(y: Array, seen: Array, k: int) -> tuple[Array, Array]:
         upper = np.cumsum(of_g[spanned[:, ::-1]], axis=1)[:, ::-1] * both_seen
         upper[:, 0] += of_w
         root = banded.cholesky(np.pad(upper, ((0, 0), (k - 1, 0))))
-        u = banded.solve_upper(root, banded.solve_lower(root, y))
+        whitened = banded.solve_lower(root, y)
+        u = banded.solve_upper(root, whitened)
         inverse = banded.covariance_band(root)[:, k - 1 :] * both_seen
         # Rate t adds its row of C^-1 to a' C^-1 a, as far as the later rates hold that growth too.
         rows = 2 * np.cumsum(inverse, axis=1) - inverse[:, :1]
@@ -91,4 +100,4 @@ def _smoothed(y: Array, seen: Array, k: int) -> tuple[Array, Array]:
         usual_w = (usual_w * np.sum(w**2 / of_w) + _USUAL_RATIO * usual_g) / (share_w.sum() + 1)
         of_g = (_TAIL_DOF * usual_g + g**2) / (_TAIL_DOF + share_g)
         of_w = np.where(may_be_break, (_TAIL_DOF * usual_w + w**2) / (_TAIL_DOF + share_w), usual_w)
-    return g, share_g
+    return g, share_g, whitened * root[:, 0]

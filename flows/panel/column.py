@@ -1,7 +1,7 @@
 """One series, from its observations to the values that the model sees."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 
 from flows.errors import InputError
 from flows.panel import seasonal
+from flows.panel.gaps import across_gaps
 from flows.panel.known import Observed
 from flows.panel.misfits import find_misfits
 from flows.panel.monthly import to_monthly
@@ -43,6 +44,7 @@ class Column:
     `season` is what our adjustment took out, and will take out of the periods to come.
     `running` is the estimate of a daily or weekly series' unfinished month, transformed. No other
     field knows of that month.
+    `filled` has the values that the model sees across short gaps, by month. They are not published.
 
     After a change of units, `levels` and `adjusted` begin with the new unit, so that any two of
     them compare. `earlier` is then the series as it was up to the change.
@@ -60,6 +62,7 @@ class Column:
     season: seasonal.Season | None = None
     earlier: "Column | None" = None
     running: RunningMonth | None = None
+    filled: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def step(self) -> int:
@@ -68,6 +71,15 @@ class Column:
     @property
     def periods(self) -> Array:
         return first_day(self.months)
+
+    @property
+    def last_month(self) -> int:
+        """The first month of the last whole period that the model sees, filled or not."""
+        return max([int(self.months[-1]), *self.filled])
+
+    def is_filled(self, last_months: Array) -> Array:
+        """For periods as the engine knows them, by their last months."""
+        return np.isin(last_months + 1 - self.step, [*self.filled])
 
     @property
     def level_months(self) -> Array:
@@ -118,6 +130,7 @@ def build_column(
         published=np.append(old.published, new.published),
         broken_months=np.append(old.broken_months, new.broken_months),
         earlier=old,
+        filled={**old.filled, **new.filled},
     )
 
 
@@ -134,7 +147,7 @@ def _in_one_unit(
         return Column(unit, none, empty, empty, empty, first_day(none), item.seasonal, none)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
-    # Every period gets a place, so that no difference is taken across a gap.
+    # Every period gets a place, so that no published difference is taken across a gap.
     levels = np.full(len(months), np.nan)
     levels[(stamped - stamped[0]) // step] = observed.values
     in_sample = months + step > (month_number(start) if start else months[0])
@@ -157,6 +170,8 @@ def _in_one_unit(
         _refuse_total_falls(unit, months[in_sample & (values <= -100)])
         values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
+    filled = across_gaps(transform, adjusted, np.where(kept, values, np.nan), unit.per_year)
+    is_filled = np.isfinite(filled)
     return Column(
         unit,
         months[kept],
@@ -168,6 +183,7 @@ def _in_one_unit(
         none,
         reason,
         season,
+        filled=dict(zip(months[is_filled].tolist(), filled[is_filled].tolist(), strict=True)),
     )
 
 

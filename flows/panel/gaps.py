@@ -19,8 +19,7 @@ def across_gaps(transform: Transform, levels: Array, values: Array, per_year: in
     """
     if transform.of_year_to_date:
         # Without the year's first total, the second period's rate is that of the two together.
-        is_first = np.arange(len(levels)) % per_year == year_start(levels, per_year)
-        found = np.where(is_first & (per_year > 1), np.append(values[1:], np.nan), np.nan)
+        found = np.where(_begins_a_year(levels, per_year), np.append(values[1:], np.nan), np.nan)
     elif transform.differences and not (transform.over_a_year and per_year > 1):
         with np.errstate(all="ignore"):
             found = transform.apply(_evenly(levels, transform.is_growth), per_year)
@@ -29,6 +28,13 @@ def across_gaps(transform: Transform, levels: Array, values: Array, per_year: in
     # A series that has no two periods in a row is of a lower frequency, and has no gaps.
     lately = np.convolve(np.isfinite(values), np.ones(per_year + _LONGEST_GAP + 1))[: len(values)]
     return np.where(np.isfinite(found) & ~np.isfinite(values) & (lately > 0), found, np.nan)
+
+
+def _begins_a_year(totals: Array, per_year: int) -> Array:
+    """A first period that is never published makes the year seem to start in the second."""
+    places = (np.arange(len(totals)) - year_start(totals, per_year)) % per_year
+    first = 0 if np.isfinite(totals[places == per_year - 1]).any() else per_year - 1
+    return np.asarray((places == first) & (per_year > 1))
 
 
 def _evenly(levels: Array, in_logs: bool) -> Array:

@@ -33,16 +33,19 @@ class Panel:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """Months by series, with each value in its period's last month, running ones included."""
+        """Months by series, with each value in its period's last month, running and filled too."""
         stamped = [column.months + column.step - 1 for column in self.columns.values()]
         # A constant series is left out of the fit, so it must not lengthen the sample either.
         varies = [column.varies for column in self.columns.values()]
         first = min(months[0] for months, counts in zip(stamped, varies, strict=True) if counts)
-        ends = [months[-1] for months in stamped if len(months)]
+        ends = [one.last_month + one.step - 1 for one in self.columns.values() if len(one.months)]
         last = max(ends + [running.month for running in self.running.values()])
         cells = np.full((last + 1 - first, len(stamped)), np.nan)
         for at, (months, column) in enumerate(zip(stamped, self.columns.values(), strict=True)):
             cells[months[months >= first] - first, at] = column.values[months >= first]
+            for month, value in column.filled.items():
+                if month + column.step > first:
+                    cells[month + column.step - 1 - first, at] = value
             if column.running:
                 cells[column.running.month - first, at] = column.running.value
         index = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq="M")
@@ -124,6 +127,17 @@ def _check_targets(recipe: Recipe, known: Known, columns: Mapping[str, Column]) 
             )
 
 
+def _recent_gap(column: Column) -> str | None:
+    """The last period of the past year that is filled, unless it is skipped every year."""
+    skipped = set(column.level_months[np.isnan(column.levels)].tolist())
+    recent = [
+        month
+        for month in skipped.intersection(column.filled)
+        if month > column.last_month - 12 and month - 12 not in skipped
+    ]
+    return period_label(first_day(max(recent)), column.unit.frequency) if recent else None
+
+
 def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
     item, frequency = column.unit.series, column.unit.frequency
     if len(broken := column.broken_months):
@@ -138,6 +152,12 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
     if is_overdue(item, frequency, column.published, as_of):
         last = period_label(column.published[-1], frequency)
         yield "stale", f"is stale: its last value is for {last}. Check its source."
+    if period := _recent_gap(column):
+        yield (
+            "filled",
+            f"has no value for {period}. Its change across the gap is spread evenly, so a fall "
+            "that was made good within the gap is not seen.",
+        )
     if column.seasonal_method in _FALLBACKS:
         how = f"{_FALLBACKS[column.seasonal_method]} {column.seasonal_reason}"
         yield "seasonal_fallback", f"was seasonally adjusted {how.strip()}"

@@ -17,7 +17,7 @@ from flows.settings import reject_unknown
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.
-_DERIVED = ("series_blocks", "targets", "totals")
+_DERIVED = ("series_blocks", "targets", "totals", "percent_rates")
 BLOCKS_UNUSED = (
     "The series table has blocks, which the preset does not use. To use them, add a table "
     '[models.NAME] with preset = "recommended" and blocks = true. With blocks = false, '
@@ -94,7 +94,12 @@ class Recipe:
 
     def model_for(self, aggregation: Mapping[str, str]) -> DFM:
         """The model with the aggregation that the panel found, unless the user chose another."""
-        return replace(self.model, aggregation={**aggregation, **self.model.aggregation})
+        rates = [item.series for item in self.series if item.measure == "yoy"]
+        return replace(
+            self.model,
+            aggregation={**aggregation, **self.model.aggregation},
+            percent_rates=[name for name in rates if name in aggregation],
+        )
 
 
 def parse_recipe(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dfm_engine import Fit
 from flows.panel.column import Column, choose_frequency
+from flows.panel.gaps import across_gaps
 from flows.panel.known import Known
 from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
@@ -41,10 +42,10 @@ class _Release:
     @property
     def skips(self) -> bool:
         """Whether a period without a value lies between the model's last value and this one."""
-        return bool(self.month != self.column.months[-1] + self.column.step)
+        return bool(self.month != self.column.last_month + self.column.step)
 
     def will_count(self) -> bool:
-        """A level gives the model no value if its transform needs another that is missing."""
+        """A level gives the model no value if its transform needs another that is long missing."""
         column, year = self.column, self.column.unit.per_year
         transform = TRANSFORMS[column.unit.series.transform]
         # Totals join a missing January to February, which no stand-in for the level would show.
@@ -54,7 +55,10 @@ class _Release:
         recent = column.adjusted[-year - 2 :]
         levels = np.concatenate([recent, np.full(skipped, np.nan), recent[-1:]])
         with np.errstate(all="ignore"):
-            return bool(np.isfinite(transform.apply(levels, year)[-1]))
+            values = transform.apply(levels, year)
+        return bool(
+            np.isfinite([values[-1], across_gaps(transform, levels, values, year)[-1]]).any()
+        )
 
 
 def calendar_table(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dfm_engine import Fit
 from flows.errors import InputError
 from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels
-from flows.periods import Array
+from flows.periods import Array, month_number
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
 from storage.rows import Columns, RunPart
@@ -71,13 +72,37 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
         # So that the weight multiplies the surprise in the series' published unit.
         with np.errstate(all="ignore"):
             weight[at] /= unit.secant(before, after)
-    return news | {
+    parts = news | {
         "target_period": period_starts(news["target"], news["target_period"], new),
         "period": period_starts(news["series"], news["period"], new),
         "expected": expected,
         "actual": actual,
         "weight": weight,
     }
+    return _without_filled_values(parts, new)
+
+
+def _without_filled_values(news: dict[str, Array], panel: Panel) -> dict[str, Array]:
+    """What the values in a gap bring is the doing of the release that ends the gap."""
+    releases = np.flatnonzero(news["component"] == "release")
+    news = {name: np.array(column) for name, column in news.items()}
+    keys = zip(
+        *(news[name][releases] for name in ("series", "target", "target_period")), strict=True
+    )
+    kept = np.ones(len(news["series"]), dtype=bool)
+    for (series, *_), places in rows_by(keys).items():
+        if not (column := panel.columns[series]).filled:
+            continue
+        rows = releases[places][np.argsort(news["period"][releases[places]])]
+        for at, later in zip_longest(rows, rows[1:]):
+            if int(month_number(news["period"][at])) not in column.filled:
+                continue
+            news["expected"][at] = news["actual"][at] = news["weight"][at] = np.nan
+            if later is not None and news["period"][at] not in column.published:
+                kept[at] = False
+                for name in ("impact", "reweighting"):
+                    news[name][later] += news[name][at]
+    return {name: column[kept] for name, column in news.items()}
 
 
 def _reach(panel: Panel, name: str) -> float:
@@ -85,4 +110,4 @@ def _reach(panel: Panel, name: str) -> float:
     column = panel.columns[name]
     if column.running:
         return column.running.month + column.running.share
-    return float(column.months.max(initial=-1) + column.step)
+    return float(column.last_month + column.step if len(column.months) else 0)

@@ -27,7 +27,7 @@ _COMPARED = {
 
 def outlook_end(column: Column, as_of_month: int, horizon: int) -> int:
     """The last month: of the horizon or the year, whichever is later, and of a period to come."""
-    last, step = int(column.months[-1]), column.step
+    last, step = column.last_month, column.step
     end = max(as_of_month + horizon, as_of_month // 12 * 12 + 11, last + step)
     return min(end // step * step, last + _MOST_PERIODS * step) + step - 1
 

@@ -50,6 +50,9 @@ def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
         weights = fit.weights
         for name, running in panel.running.items():
             weights.loc[pd.Period(ordinal=running.month, freq="M"), name] = np.nan
+        for name, column in panel.columns.items():
+            if column.filled:
+                weights.loc[column.is_filled(weights.index.asi8), name] = np.nan
         months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
         series = weights.columns[columns]
         periods = period_starts(series, weights.index[months], panel)

@@ -161,7 +161,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "converged": fit.converged,
         "n_series": int(mask.any(axis=0).sum()),
         "n_periods": len(mask),
-        "n_observations": int(mask.sum()),
+        "n_observations": _published_count(fit, panel),
     }
     result.findings = [
         *panel.findings(),
@@ -170,6 +170,17 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         *of_totals,
     ]
     result.tables = parts_to_arrow(tables)
+
+
+def _published_count(fit: Fit, panel: Panel) -> int:
+    """Of the values that entered the fit, less those filled in across gaps."""
+    mask = fit.mask
+    filled = sum(
+        int(mask[name].to_numpy() @ column.is_filled(mask.index.asi8).astype(int))
+        for name, column in panel.columns.items()
+        if column.filled
+    )
+    return int(mask.to_numpy().sum()) - filled
 
 
 @cache

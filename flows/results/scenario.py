@@ -38,7 +38,9 @@ def scenario_table(
     except ValueError as error:
         raise InputError(str(error)) from None
     for name, values in assumed.items():
-        centre, scale = fit.scaling.loc[name]
+        # An unwound rate is the sum of a year's growth, and that is what was scaled.
+        is_unwound = fit.model.unwind and units[name].transform.over_a_year
+        centre, scale = fit.scaling.loc[name] * (units[name].per_year if is_unwound else 1)
         if (sds := max(abs(value - centre) for value in values.values()) / scale) > _FAR_FETCHED:
             log.warning(
                 'Warning: a value for "%s" is %.0f sd from its mean. Its unit is: %s.',

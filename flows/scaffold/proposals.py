@@ -10,7 +10,14 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.panel.known import Observed
-from flows.periods import HIGHEST_FIRST, period_start, to_date
+from flows.periods import (
+    FREQUENCY_WORDS,
+    HIGHEST_FIRST,
+    MONTHS_IN,
+    month_number,
+    period_start,
+    to_date,
+)
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS
 from flows.scaffold.lags import Arrivals, Lag, default_lag, release_lags
@@ -20,6 +27,7 @@ from flows.sources.batch import Batch, Description
 
 _TOLD = ("name", "group", "blocks", "release_lag_days", "seasonal", "aggregate")
 _READING = ("transform", "measure", "annualize")
+_STEPS_TO_TELL = 6
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,23 @@ def propose(batches: Sequence[Batch], given: Sequence[Series], today: date) -> l
             _from_values(name, observed[name].frequency, levels[name], nature, told.get(name, {}))
             for name, nature in zip(levels, natures(list(levels.values())), strict=True)
         ]
+    proposals = [one.doubting(_spacing_doubt(observed.get(one.series.series))) for one in proposals]
     lags = release_lags(arrivals, today)
     return [_with_lag(item, lags.get(item.series.series)) for item in proposals]
+
+
+def _spacing_doubt(observed: Observed | None) -> str:
+    """Values that skip periods evenly are of a frequency that we lack, such as half years."""
+    if not observed or observed.frequency not in MONTHS_IN:
+        return ""
+    steps = np.diff(month_number(observed.periods[-_STEPS_TO_TELL - 1 :]))
+    if len(steps) < 2 or np.ptp(steps) or steps[0] == MONTHS_IN[observed.frequency]:
+        return ""
+    every = "is half-yearly" if steps[0] == 6 else f"has a value every {steps[0]} months"
+    return (
+        f"It {every}, and is read as {FREQUENCY_WORDS[observed.frequency]} with gaps, so it has no "
+        "change on the period before. Give it as annual values, or use yoy."
+    )
 
 
 def _described(batches: Sequence[Batch]) -> dict[str, Description]:

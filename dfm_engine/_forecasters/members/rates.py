@@ -17,8 +17,11 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.rates import YEAR
 from dfm_engine._prediction.completion import Completion, Readout
 
-# The last rate's column is scaled by this, so that it is hardly shrunk.
-_LAG_SCALE = 6.0
+# The last rate's column is scaled by this, so that it is not lost among many predictors.
+_LAG_SCALE = 2.0
+# In sds of growth. A fall that is too large for one month to be believed is still a plausible rate,
+# but a slipped digit must not count in full.
+_MOST_DOUBTED = 20.0
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,7 @@ class OnRates:
         coefficients[:, month - np.arange(reach)] = by_month[:, :reach]
         coefficients *= counted
         constant = np.vdot(self.on_rates, known[:, month - np.arange(self.on_rates.shape[1])])
-        # The target's base effect is certain, however little its past values are believed.
-        doubted = (completion.values - completion.completed)[row] * completion.mask[row]
-        constant += self.intercept + coefficients[row] @ doubted
+        constant += self.intercept + np.vdot(coefficients, _doubted(completion, row))
         return Readout(coefficients, float(constant), np.zeros(known.shape))
 
 
@@ -77,7 +78,7 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     spans = np.where(data.rates.steps > 0, data.rates.steps, np.where(is_persistent, YEAR, 1))
     sums = (np.arange(YEAR) % spans[:, None] == 0).astype(float)
     counted, known = (part[:, : data.months] for part in _terms(history.completion, sums))
-    cells = sample.blind.completed[:, : data.months].copy()
+    cells = (sample.blind.completed + _doubted(sample.blind, row))[:, : data.months]
     cells[row] = data.values[row]
     rates = _summed(cells * counted, sums) + known
     # (series, periods, months of the period and the one before)
@@ -95,9 +96,20 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     slopes[0] = on_rates[:, :step].sum(axis=1)
     on_rates[row, [0, step]] = -1.0, on_last * found[-1]
     errors = np.where(usable, errors / history.spread, lesson.pool_errors)
-    share = challenger_weight(lesson.pool_errors, errors, lesson.calm_counts)
+    # The others were judged on growth whose seasonal is known from later years too.
+    hindsight = 0.0 if data.rates.hindsight is None else data.rates.hindsight[row, months]
+    pool_errors = lesson.pool_errors + hindsight / data.scale[row] / history.spread
+    share = challenger_weight(pool_errors, errors, lesson.calm_counts)
     member = OnRates("rates", row, intercept, slopes, on_rates, sums)
     return Fitted(member, errors, calm_share=share, crash_share=share)
+
+
+def _doubted(completion: Completion, target: int) -> Array:
+    """(series, months): what the screen took from each value. A target's base effect is certain."""
+    doubted = (completion.values - completion.completed) * completion.mask
+    limited: Array = doubted.clip(-_MOST_DOUBTED, _MOST_DOUBTED)
+    limited[target] = doubted[target]
+    return limited
 
 
 def _terms(completion: Completion, sums: Array) -> tuple[Array, Array]:

@@ -100,6 +100,7 @@ def test_a_restored_fit_gives_the_same():
         lambda one: one.predict_members(until=END),
         lambda one: one.scenario(assumed, until=END),
         lambda one: one.news(frame.iloc[:-1], frame, until=END),
+        lambda one: one.news(known("2019-11"), frame, until=END),
         lambda one: one.mask,
     ):
         pd.testing.assert_frame_equal(ask(restored), ask(fit), rtol=1e-6)

@@ -143,8 +143,8 @@ def test_stopped_series_skipped_months_and_releases_past_the_horizon(tmp_path):
         "mood": "2020-02",
         "output": "2020-01",
     }
-    # February's jobs have no January to be differenced with.
-    assert rows.loc["jobs", "impact_per_sd"] == 0 != rows.loc["mood", "impact_per_sd"]
+    # February's jobs have no January to be differenced with, but show the change since December.
+    assert rows.loc["jobs", "impact_per_sd"] > 0 < rows.loc["mood", "impact_per_sd"]
 
 
 def test_the_command_lists_the_newest_runs_releases_in_order(project):

@@ -58,13 +58,15 @@ def in_one_unit(outlook, seam, step, own):
     ],
 )
 def test_the_outlook_is_that_without_the_change_less_what_would_cross_it(
-    frequency, transform, since
+    frequency, transform, since, monkeypatch
 ):
     values, step = {"Q": GDP[:"2020-01"], "M": OUTPUT[:"2020-03"]}[frequency], STEPS[frequency]
     seam, gap = values.index[-since], 12 // step if transform == "yoy" else 1
     settings = {"frequency": frequency, "transform": transform, "horizon": 19}
-    plain = run(changed(values, seam, 1.0, gap), **settings)
     tables = run(changed(values, seam, 1000.0, gap), seams=(seam.date(),), **settings)
+    # In one unit, the change across the gap would be used.
+    monkeypatch.setattr("flows.panel.gaps._LONGEST_GAP", 0)
+    plain = run(changed(values, seam, 1.0, gap), **settings)
 
     own = "yoy" if transform == "yoy" else "growth"
     found, expected = tables["outlook"].copy(), in_one_unit(plain["outlook"], seam, step, own)

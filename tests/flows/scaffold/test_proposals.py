@@ -143,3 +143,10 @@ def test_a_rate_in_a_specification_sheet_is_not_taken_for_a_level(tmp_path):
     assert "looks like a growth rate" not in project.run().out
     project.edit("nowcast.toml", '"series.csv"', '"../spec.csv"')
     assert 'The target "gdp" looks like a growth rate' in project.run().out
+
+
+def test_a_half_yearly_series_is_proposed_with_a_doubt():
+    level = (100 + np.arange(len(MONTHS)) + cycle(0, 0.5))[::3]
+    found = proposed(batch({"half": level[::2], "gap": level.drop(level.index[-3])}, "Q"))
+    assert any("half-yearly" in doubt for doubt in found["half"].doubts)
+    assert not any("gaps" in doubt for doubt in found["gap"].doubts)
