@@ -8,7 +8,7 @@ from uuid import UUID
 from prefect import runtime
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Crashed
+from prefect.states import Crashed, State
 
 from flows.project.project import Project
 from flows.stored.turns import Turns
@@ -36,5 +36,5 @@ def report_lost(client: SyncPrefectClient, flow_run_id: UUID) -> None:
         run = client.read_flow_run(flow_run_id)
         if not (run.state and run.state.is_final()):
             log.warning('Warning: the run "%s" was lost: its process ended without it.', run.name)
-            lost = Crashed(message="Its process ended without it, as in a power cut.")
+            lost: State[None] = Crashed(message="Its process ended without it, as in a power cut.")
             client.set_flow_run_state(flow_run_id, lost, force=True)

@@ -19,10 +19,11 @@ import httpx
 from filelock import FileLock, Timeout
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
-from prefect.states import Cancelled, Scheduled
+from prefect.states import Cancelled, Scheduled, State
 from prefect.types.entrypoint import EntrypointType
 
 from flows.daily import daily
@@ -91,7 +92,7 @@ def _clear_up(client: SyncPrefectClient, root: str) -> None:
             "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING", "CANCELLING"]}},
         }
     )
-    runs = []
+    runs: list[FlowRun] = []
     while page := client.read_flow_runs(flow_run_filter=unfinished, offset=len(runs)):
         runs += page
     # Projects whose folders have the same name share a deployment.
@@ -100,7 +101,7 @@ def _clear_up(client: SyncPrefectClient, root: str) -> None:
             report_lost(client, run.id)
         elif run.auto_scheduled or _SLOT_TAG in run.tags:
             if run.expected_start_time and run.expected_start_time < datetime.now(UTC):
-                missed = Cancelled(message="Missed while `nowcast serve` was down.")
+                missed: State[None] = Cancelled(message="Missed while `nowcast serve` was down.")
                 client.set_flow_run_state(run.id, missed, force=True)
             else:
                 client.delete_flow_run(run.id)
