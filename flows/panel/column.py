@@ -14,7 +14,7 @@ from flows.panel.gaps import across_gaps
 from flows.panel.known import Observed
 from flows.panel.misfits import find_misfits
 from flows.panel.monthly import to_monthly
-from flows.panel.running import RunningMonth, adjusted_as_a_year_before, running_month
+from flows.panel.running import RunningMonth, running_month
 from flows.panel.transforms import Unit
 from flows.periods import (
     FREQUENCY_WORDS,
@@ -203,12 +203,12 @@ def _of_days_or_weeks(
 def _transformed(level: RunningMonth, column: Column) -> RunningMonth | None:
     """None if the transform needs a month that is missing. The whole months stay as they are."""
     unit, skipped = column.unit, np.full(level.month - column.level_months[-1] - 1, np.nan)
-    levels, adjusted = (np.append(part, skipped) for part in (column.levels, column.adjusted))
+    adjusted, transform = np.append(column.adjusted, skipped), TRANSFORMS[unit.series.transform]
     pair = np.array([level.value, level.value + level.sd])
+    if column.season:
+        shift, at_one = column.season.put_back(np.arange(2), np.array(level.month))
+        pair = (pair - shift) / (at_one - shift)
     with np.errstate(all="ignore"):
-        if unit.series.seasonal == "adjust" and column.seasonal_method != "unadjusted":
-            pair = adjusted_as_a_year_before(pair, levels, adjusted)
-        transform = TRANSFORMS[unit.series.transform]
         pair = np.array([transform.apply(np.append(adjusted, one), 12)[-1] for one in pair])
         value, higher = unit.unpublish(pair) if unit.series.measure == "annualized" else pair
     sd = max(abs(higher - value), _LEAST_SD * column.values.std())

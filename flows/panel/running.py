@@ -51,15 +51,6 @@ def running_month(observed: Observed, how: str) -> RunningMonth | None:
     return RunningMonth(month, len(so_far) / dates, value, on_rest * sd)
 
 
-def adjusted_as_a_year_before(coming: Array, levels: Array, adjusted: Array) -> Array:
-    """Levels for the month after the others, whose seasonal moves as it did a year before."""
-    if np.nanmin(levels) > 0:
-        factors = levels / adjusted
-        return np.asarray(coming / (factors[-1] * factors[-12] / factors[-13]))
-    effects = levels - adjusted
-    return np.asarray(coming - (effects[-1] + effects[-12] - effects[-13]))
-
-
 def _on_every_date(observed: Observed) -> tuple[Array, int]:
     """The recent values, with as many in each week, and that number."""
     if observed.frequency == "W":

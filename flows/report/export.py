@@ -114,7 +114,8 @@ _TABLES = (
         "What moved the path. A date's impacts sum to its change, in the target's unit.",
         {**_TARGET_PERIOD, "as_of": "As of", "previous_as_of": "Since", "is_pseudo": "Pseudo"}
         | {"component": "Component", **_SERIES, "series_group": "Group", "period": "Period start"}
-        | {"expected": "Expected", "actual": "Actual", "impact": "Impact", "unit": "Series unit"},
+        | {"expected": "Expected", "actual": "Actual", "impact": "Impact", "unit": "Series unit"}
+        | {"share_in": "Share of month in"},
         _news,
     ),
     _Table(

@@ -123,6 +123,7 @@ def _release_table(news: pd.DataFrame, decimals: int, most: int) -> dict[str, An
     releases = news[news["component"] == "release"].sort_values("impact", key=abs, ascending=False)
     rows = []
     for row in releases.head(most).itertuples():
+        so_far = f", {row.share_in:.0%} in" if pd.notna(row.share_in) else ""
         has_value = pd.notna(row.actual)
         shown = decimals_for(max(abs(row.actual - row.expected), abs(row.expected) / 50))
         shown = max(shown, int(abs(row.actual) < 50))
@@ -130,7 +131,7 @@ def _release_table(news: pd.DataFrame, decimals: int, most: int) -> dict[str, An
             {
                 "name": row.name,
                 "unit": short_unit(row.unit),
-                "period": month_or_label(row.period, row.frequency),
+                "period": month_or_label(row.period, row.frequency) + so_far,
                 "expected": number(row.expected, shown) if has_value else "",
                 "actual": number(row.actual, shown) if has_value else "after a gap",
                 "impact": number(row.impact, decimals, True),

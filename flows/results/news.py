@@ -72,12 +72,15 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
         # So that the weight multiplies the surprise in the series' published unit.
         with np.errstate(all="ignore"):
             weight[at] /= unit.secant(before, after)
+    shares = {(name, running.month): running.share for name, running in new.running.items()}
+    cells = zip(news["series"].tolist(), news["period"].tolist(), strict=True)
     parts = news | {
         "target_period": period_starts(news["target"], news["target_period"], new),
         "period": period_starts(news["series"], news["period"], new),
         "expected": expected,
         "actual": actual,
         "weight": weight,
+        "share_in": np.array([shares.get(cell, np.nan) for cell in cells]),
     }
     return _without_filled_values(parts, new)
 

@@ -68,6 +68,7 @@ def test_new_days_are_releases_that_carry_on_from_each_other(project):
         "AND (period = '2020-05-01' OR period IS NULL) ORDER BY as_of"
     )
     assert news["component"].tolist() == ["release"] * 3
+    assert news["share_in"].fillna(1).tolist() == pytest.approx([9 / 21, 19 / 21, 1])
     assert news["expected"].tolist() == pytest.approx(may(project, "oil")["forecast"])
     assert news["actual"][:2].tolist() == pytest.approx(news["expected"][1:])
 
@@ -86,7 +87,9 @@ def test_no_run_sees_a_later_day(project, tmp_path):
 
 def test_the_briefing_says_how_much_of_the_month_is_in(project, tmp_path):
     project.do("report", "--as-of", DAYS[1], "--output", tmp_path / "page.html")
-    assert "Of May 2020, 43% is in for Oil." in (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text()
+    assert "Of May 2020, 43% is in for Oil." in page
+    assert "Oil<small>May 2020, 43% in" in page
 
 
 def test_the_calendar_awaits_the_rest_of_the_month_and_a_scenario_may_give_it(project):
