@@ -147,7 +147,7 @@ def _from_values(
             coded, doubt = {}, f"The file asks for {told['transform']}, but it is not positive."
     except InputError:
         code = " ".join(map(str, coded.values()))
-        coded, names, doubt = {}, f"{names} {code}", f'The file\'s code "{code}" is not known.'
+        coded, doubt = {}, f'The file\'s code "{code}" is not known.'
     is_coded = "measure" in coded or coded.get("transform", "none") != "none"
     said = None if is_coded else by_words(names, told.get("unit", ""), levels, nature)
     if is_coded or ("transform" in coded and not (said and said.measure != "level")):

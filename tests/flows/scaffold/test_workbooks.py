@@ -51,6 +51,14 @@ def test_a_full_name_tells_a_rate_unless_the_values_belie_it(name, values, trans
     assert transform in (None, item.transform)
 
 
+def test_an_unknown_code_is_doubted_and_not_taken_for_what_the_values_are():
+    described = batch({"jobless": STEADY_RATE})
+    described.described["jobless"] = {"transform": "take the y/y change"}
+    item = proposed(described)["jobless"]
+    assert item.series.measure == "level"
+    assert 'The file\'s code "take the y/y change" is not known.' in item.doubts
+
+
 def test_a_sheet_about_the_series_fills_in_the_table(tmp_path):
     about = [
         ["id", "Description", "Units", "Group", "Lag, days"],
