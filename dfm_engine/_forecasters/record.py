@@ -47,12 +47,12 @@ def challenger_weight(errors: Array, challenger_errors: Array, counts: Array) ->
 
 
 def proven_share(errors: Array, fallback_errors: Array, counts: Array) -> float:
-    """The fallback's share that would have given the smallest errors, less its standard error."""
+    """The fallback's share that would have given the least errors, less two standard errors."""
     gap = errors - fallback_errors
     spread = max(counts @ gap**2, 1e-300)
     best = counts * errors @ gap / spread
     standard_error = np.linalg.norm(counts * gap * (errors - best * gap)) / spread
-    return float(max(min(best, 1.0) - standard_error, 0.0))
+    return float(max(min(best, 1.0) - 2 * standard_error, 0.0))
 
 
 def best_share(factor_errors: Array, equation_errors: Array, recency: Array) -> float:

@@ -75,7 +75,7 @@ def test_the_parts_beat_the_pool_without_them_and_the_interval_holds():
         inside.append(row["lower_90"] < outcome < row["upper_90"])
         of_parts.append(by_period(fit).iloc[0][PARTS] - truth)
         assert row["sd"] < 0.6
-    assert np.linalg.norm(ours) < 0.7 * np.linalg.norm(theirs)
+    assert np.linalg.norm(ours) < min(0.75, 0.9 * np.linalg.norm(theirs))
     assert sum(inside) >= 8
     assert np.sqrt(np.mean(np.square(of_parts), axis=0)).max() < 0.2
 

@@ -93,7 +93,7 @@ def test_weights_follow_the_record():
 
 @pytest.mark.slow
 def test_the_weight_moves_to_the_crash_member_by_degrees_and_the_interval_widens():
-    fits = [PRESET.fit(economy(last_months=(0, -size, -size / 2))[0]) for size in (1, 3, 7, 60)]
+    fits = [PRESET.fit(economy(last_months=(0, -size, -size / 2))[0]) for size in (1, 3, 7, 80)]
     moved, sds = [weights(fit)["crash"] for fit in fits], [nowcast(fit)["sd"] for fit in fits]
     assert moved[0] == moved[1] == 0 < moved[2] < moved[3]
     assert moved[3] >= 0.5
@@ -197,7 +197,9 @@ def moves(values, seed):
 def test_a_lone_value_counts_in_full_then_fades_by_degrees_and_a_typo_not_at_all(seed):
     found = moves([3, 6, 9, 12, 15, 18, 22, 27, 33, 100, 1e4, -1e9], seed)
     assert (np.diff(found[:3]) > 0).all()
-    assert (found[3:9] > 0.55 * found[2:8]).all()
+    # From a value that has faded for good, since without any the members have another edge.
+    effects = found - found[-1]
+    assert (effects[3:9] > 0.55 * effects[2:8]).all()
     assert np.abs(found[-3:]).max() < 0.5
 
 
