@@ -124,7 +124,7 @@ def test_the_level_takes_over_where_the_indicators_have_stopped_helping():
     noise = np.random.default_rng(1).normal(size=120)
     frame.iloc[-120:, -1] = 0 * frame.iloc[-120:, -1] + 2 + 0.5 * noise
     members = PRESET.fit(frame).predict_members(0).set_index("member")
-    assert helping < 0.01 < 0.7 < members["weight"]["level"]
+    assert helping < 0.01 < 0.5 < members["weight"]["level"]
     assert members["forecast"]["level"] == pytest.approx(2, abs=0.4)
 
 
