@@ -10,7 +10,7 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import Row
+from flows.report.wording import Row, run_in_words
 
 
 def sql(
@@ -50,11 +50,11 @@ def scenario(
     if not assumptions and not file:
         raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
     with open_published(Location.of(project).existing_published()) as reader:
-        run = choose_run(reader, as_of, model, current)
+        run = choose_run(reader, as_of, model, current, name_it=False)
         stored = StoredRun.load(reader, run)
     assumptions += assumptions_in(file, stored) if file else []
     table = run_scenario(stored, assumptions)
-    remark("Assuming:")
+    remark(f"{run_in_words(run)}, assuming:")
     remark(*(f"  {describe(item, stored.units[item.series])}" for item in assumptions))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)

@@ -57,6 +57,7 @@ for command in (
     running.serve,
     upkeep.status,
     desk.pin,
+    desk.override,
     desk.forget,
     upkeep.retract,
     upkeep.rename,

@@ -10,14 +10,16 @@ if TYPE_CHECKING:
     from storage.reader import Reader
 
 
-def choose_run(reader: "Reader", as_of: date | None, model: str | None, current: bool) -> Row:
+def choose_run(
+    reader: "Reader", as_of: date | None, model: str | None, current: bool, name_it: bool = True
+) -> Row:
     from flows.report.provenance import provenance
     from flows.stored.runs import find_meant
 
     run = find_meant(reader, as_of, model, current)
-    remark(f"{run_in_words(run)}.", *provenance(reader, run))
+    remark(*[run_in_words(run)] * name_it, *provenance(reader, run))
     if not run["is_current"]:
         remark("The date has been run again since. --current takes that run.")
     if not as_of and (last := reader.value("last_made")) and last < run["as_of"]:
-        remark(f"That is the newest date. For the run that was made last, add --as-of {last}.")
+        remark(f"The newest date is taken. For the run that was made last, add --as-of {last}.")
     return run

@@ -44,3 +44,35 @@ def forget(
     from flows.steps import desk
 
     print(printable(desk.forget(load_project(project), as_of, undo)))
+
+
+def override(
+    value: Annotated[
+        str,
+        typer.Argument(
+            metavar="SERIES@PERIOD=VALUE", help="In the source's units, or =missing for none."
+        ),
+    ],
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="Why. The briefing gives it.", show_default=False)
+    ] = "",
+    since: Annotated[
+        date | None,
+        o.day_option("--from", help="The first as-of date to see it; default: today.", first=True),
+    ] = None,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Take it back: for all dates, or with --from from then.")
+    ] = False,
+    project: o.Folder = o.HERE,
+) -> None:
+    """Let the model see another value than the source's, until that is undone."""
+    from flows.project.project import load_project
+    from flows.steps import overrides
+
+    if not (undo or reason.strip()):
+        raise InputError('Say why, as in --reason "Strike at the ports". The briefing gives it.')
+    if undo and "=" not in value.rpartition("@")[2]:
+        value += "=missing"
+    cell = o.dated_value(value, "override", "PAYEMS@2024-05=158432", may_be_missing=True)
+    step = overrides.undo_override if undo else overrides.override
+    print(printable(str(step(load_project(project), cell, reason.strip(), since))))

@@ -2,14 +2,15 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from flows.panel.lags import release_lag
-from flows.periods import Array, period_end
+from flows.periods import Array, period_end, period_label
 from flows.project.series import Series
 
 
@@ -32,21 +33,56 @@ class Observed:
     def keep(self, chosen: Array) -> "Observed":
         return replace(self, periods=self.periods[chosen], values=self.values[chosen])
 
+    def with_value(self, period: date, value: float | None) -> "Observed":
+        others = self.keep(self.periods != np.datetime64(period))
+        if value is None:
+            return others
+        at = np.searchsorted(others.periods, np.datetime64(period))
+        periods, values = np.insert(others.periods, at, period), np.insert(others.values, at, value)
+        return replace(self, periods=periods, values=values)
+
     def release_dates(self, item: Series) -> Array:
         """In pseudo real time."""
         lag = release_lag(item, self.frequency)
         return np.asarray(period_end(self.periods, self.frequency) + np.timedelta64(lag, "D"))
 
 
+class Cell(NamedTuple):
+    series: str
+    frequency: str
+    period: date
+
+    def __str__(self) -> str:
+        return f'"{self.series}" in {period_label(self.period, self.frequency)}'
+
+
+@dataclass(frozen=True)
+class Override:
+    """The user's `value` for a cell. In each field, None is no value.
+
+    The source had `replaced` on the date `since`, and has `source` on the date of the run.
+    """
+
+    value: float | None
+    reason: str
+    since: date
+    replaced: float | None
+    source: float | None = None
+
+
 @dataclass(frozen=True)
 class Known:
-    """`series[name][frequency]`, as the store had it for `data_date` after ingest `ingest_id`."""
+    """`series[name][frequency]`, as the store had it for `data_date` after ingest `ingest_id`.
+
+    The values of the `overrides` are in `series` already.
+    """
 
     as_of: date
     series: Mapping[str, Mapping[str, Observed]]
     data_date: date
     ingest_id: int
     is_pseudo: bool = False
+    overrides: Mapping[Cell, Override] = field(default_factory=dict)
 
     @cached_property
     def digest(self) -> str:
@@ -55,14 +91,46 @@ class Known:
             for frequency, observed in sorted(frequencies.items()):
                 digest.update(repr((name, frequency, len(observed.values))).encode())
                 digest.update(observed.content)
+        for cell, override in sorted(self.overrides.items()):
+            digest.update(repr((*cell, override.source, override.reason, override.since)).encode())
         return digest.hexdigest()[:32]
+
+    def value(self, cell: Cell) -> float | None:
+        observed = self.series.get(cell.series, {}).get(cell.frequency)
+        found = observed.values[observed.periods == np.datetime64(cell.period)] if observed else []
+        return float(found[0]) if len(found) else None
+
+    def with_values(self, values: Mapping[Cell, float | None]) -> "Known":
+        series = {name: dict(frequencies) for name, frequencies in self.series.items()}
+        for (name, frequency, period), value in values.items():
+            if observed := series.get(name, {}).get(frequency):
+                series[name][frequency] = observed.with_value(period, value)
+        return replace(self, series=series)
+
+    def overridden(self, overrides: Mapping[Cell, Override]) -> "Known":
+        """An override waits until its series has reached the period, or it would look ahead."""
+        reached = {
+            cell: replace(override, source=self.value(cell))
+            for cell, override in overrides.items()
+            if (observed := self.series.get(cell.series, {}).get(cell.frequency))
+            and np.datetime64(cell.period) <= observed.periods[-1]
+        }
+        values = {cell: override.value for cell, override in reached.items()}
+        return replace(self.with_values(values), overrides=reached)
+
+    def as_published(self) -> "Known":
+        values = {cell: override.source for cell, override in self.overrides.items()}
+        return replace(self.with_values(values), overrides={})
 
     def only(self, listed: Sequence[Series]) -> "Known":
         """What a model sees that leaves some of the project's series out."""
         own = {
             item.series: self.series[item.series] for item in listed if item.series in self.series
         }
-        return self if len(own) == len(self.series) else replace(self, series=own)
+        if len(own) == len(self.series):
+            return self
+        overrides = {cell: made for cell, made in self.overrides.items() if cell.series in own}
+        return replace(self, series=own, overrides=overrides)
 
     def cut(self, as_of: date, listed: Sequence[Series]) -> "Known":
         """Pseudo real time: today's values, but only those whose release lag had passed."""

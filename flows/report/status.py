@@ -15,7 +15,7 @@ from flows.project.project import Project
 from flows.project.schedule import MOST_SLOTS
 from flows.project.sources import FileSource
 from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
-from flows.stored.known import load_known
+from flows.stored.known import load_known, to_be_seen
 from flows.stored.turns import Turns
 from storage.reader import Reader, open_published
 
@@ -114,7 +114,7 @@ def _runs(reader: Reader, project: Project) -> Iterator[Entry]:
             yield Entry("run", model, "none", None)
             continue
         state, detail = "ok", None
-        known = load_known(reader, project.series, run["as_of"])
+        [known] = to_be_seen(reader, recipe.series, [run["as_of"]]).values()
         if run["error"]:
             state, detail = "failed", f'Model "{model}" as of {run["as_of"]}: {run["error"]}'
         elif (due := _next_slot(project, run["as_of"])) < project.today():

@@ -13,7 +13,7 @@ from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
-from flows.stored.known import load_arrivals, load_known, load_known_on, seen_by
+from flows.stored.known import load_arrivals, seen_by, to_be_seen
 from storage import writes
 from storage.reader import Reader
 from storage.store import open_store
@@ -25,10 +25,7 @@ def knowledge(
     reader: Reader, project: Project, pseudo: bool, dates: Collection[date]
 ) -> dict[date, Known]:
     """What is known on each date, by today's store."""
-    if not pseudo:
-        return load_known_on(reader, project.series, dates)
-    today = load_known(reader, project.series, project.today())
-    return {day: today.cut(day, project.series) for day in dates}
+    return to_be_seen(reader, project.series, dates, project.today() if pseudo else None)
 
 
 def plan_runs(

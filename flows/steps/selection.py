@@ -153,7 +153,8 @@ def _by_loss(
     def plan(days: Sequence[date]) -> list[Job]:
         knowns = _known(project, days, search.span.pseudo)
         for known in knowns:
-            column = build_panel(alone, known, project.location.seasonal_cache).columns[target]
+            cache = project.location.seasonal_cache
+            column = build_panel(alone, known.as_published(), cache).columns[target]
             outcomes.update(_published(column) | outcomes)
         return [
             Job(*named, known, is_trial=True)

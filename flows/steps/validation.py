@@ -13,7 +13,7 @@ from flows.panel.panel import build_panel
 from flows.project.project import Project
 from flows.steps.ingest import ingest
 from flows.steps.publish import publish
-from flows.stored.known import load_known
+from flows.stored.known import to_be_seen
 from storage import writes
 from storage.store import open_store
 
@@ -25,7 +25,7 @@ _PROGRESS_SECONDS = 3.0
 def run_validation(project: Project, model: str, draws: int) -> Validation:
     ingest(project, carry_on=True)
     with open_store(project.location.store) as store:
-        known = load_known(store, project.series, project.today())
+        [known] = to_be_seen(store, project.series, [project.today()]).values()
     recipe = project.recipes[model]
     panel = build_panel(recipe, known, project.location.seasonal_cache)
     shown = time.monotonic()

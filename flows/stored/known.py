@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 from operator import itemgetter
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from flows.ingest.names import Names
-from flows.panel.known import Known, Observed
+from flows.panel.known import Cell, Known, Observed, Override
 from flows.panel.release_days import Arrivals, ArrivalsOf
 from flows.project.recipe import Recipe
 from flows.project.series import Series
@@ -22,7 +22,7 @@ from storage.reader import Reader
 def load_known(
     reader: Reader, listed: Sequence[Series], as_of: date, ingest_id: int | None = None
 ) -> Known:
-    """With `ingest_id`, as a run saw it before any later correction."""
+    """As the sources had it. With `ingest_id`, as it was before any later correction."""
     return load_known_on(reader, listed, [as_of], ingest_id)[as_of]
 
 
@@ -44,6 +44,58 @@ def load_known_on(
             if len(observed.values):
                 series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
     return {day: Known(day, series, day, ingest_id) for day, series in found.items()}
+
+
+def to_be_seen(
+    reader: Reader, listed: Sequence[Series], days: Collection[date], cut_from: date | None = None
+) -> dict[date, Known]:
+    """What a run as of each date would see now: a pseudo run, if it is `cut_from` a later day."""
+    if cut_from:
+        whole = load_known(reader, listed, cut_from)
+        known_on = {day: whole.cut(day, listed) for day in days}
+    else:
+        known_on = load_known_on(reader, listed, days)
+    overrides = Overrides.load(reader, reader.value("last_ingest"))
+    return {day: overrides.applied_to(known) for day, known in known_on.items()}
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """The user's words on single values, in the order of their giving and under today's names.
+
+    Each counts from its date, and of those that count for a value the last one holds.
+    """
+
+    log: list[tuple[Cell, date, Override | None]]
+    names: Names
+
+    @classmethod
+    def load(cls, reader: Reader, ingest_id: int) -> "Overrides":
+        rows, log = reader.records("overrides", ingest_id=ingest_id), []
+        names = Names.load(reader) if rows else Names()
+        for row in rows:
+            cell = Cell(names.of(row["series"]), row["frequency"], row["period"])
+            made = Override(row["value"], row["reason"], row["since"], row["replaced"])
+            log.append(
+                (cell, row["since"] or date.min, made if row["action"] == "override" else None)
+            )
+        return cls(log, names)
+
+    def on(self, day: date) -> dict[Cell, Override]:
+        last = {cell: override for cell, since, override in self.log if since <= day}
+        return {cell: override for cell, override in last.items() if override}
+
+    def cells_from(self, first: date) -> list[Cell]:
+        """The values that are overridden on some day from `first` on."""
+        days = {max(since, first) for _, since, _ in self.log}
+        return sorted({cell for day in days for cell in self.on(day)})
+
+    def applied_to(self, known: Known) -> Known:
+        standing = {
+            cell._replace(series=self.names.among(cell.series, known.series)): override
+            for cell, override in self.on(known.as_of).items()
+        }
+        return known.overridden(standing) if standing else known
 
 
 def _with_seams(observed: Observed, cuts: Sequence[Mapping[str, Any]], day: date) -> Observed:
@@ -85,7 +137,8 @@ def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) ->
     known = load_known(reader, asked, run["data_date"], run["ingest_id"])
     series = {name: known.series[then[name]] for name in then if then[name] in known.series}
     known = replace(known, series=series)
-    return known.cut(run["as_of"], listed) if run["is_pseudo"] else known
+    known = known.cut(run["as_of"], listed) if run["is_pseudo"] else known
+    return Overrides.load(reader, run["ingest_id"]).applied_to(known)
 
 
 def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Sequence[str]) -> bool:
@@ -98,8 +151,7 @@ def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Seque
     ]
     if not listed:
         return False
-    now = load_known(reader, listed, day)
-    now = now.cut(run["as_of"], listed) if run["is_pseudo"] else now
+    [now] = to_be_seen(reader, listed, [run["as_of"]], day if run["is_pseudo"] else None).values()
     return now.digest != seen_by(reader, run, listed).digest
 
 
@@ -109,7 +161,7 @@ def count_overtaken(reader: Reader) -> Counter[str]:
     suspects = reader.records("runs_before_corrections")
     for settings, group in groupby(suspects, itemgetter("settings")):
         runs, listed = list(group), Recipe.from_settings(settings).series
-        now = load_known_on(reader, listed, {run["as_of"] for run in runs})
+        now = to_be_seen(reader, listed, {run["as_of"] for run in runs})
         counts.update(run["model"] for run in runs if now[run["as_of"]].digest != run["data_hash"])
     return counts
 

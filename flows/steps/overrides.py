@@ -1,0 +1,97 @@
+"""Put a value of the user's in the place of a source's, for the model alone."""
+
+import math
+from datetime import date
+from typing import Any
+
+from flows.errors import InputError, did_you_mean
+from flows.ingest.names import Names
+from flows.panel.column import build_column, choose_frequency
+from flows.panel.dated_value import DatedValue
+from flows.panel.known import Cell, Known
+from flows.panel.overrides import in_words
+from flows.periods import period_label
+from flows.project.project import Project
+from flows.steps.corrections import Corrected, data_day, existing_store
+from flows.steps.publish import publish
+from flows.stored.known import Overrides, is_outdated, load_known
+from storage import corrections
+from storage.store import Store
+
+
+def override(project: Project, given: DatedValue, reason: str, since: date | None) -> Corrected:
+    since = since or project.today()
+    if given.series not in project.listed:
+        hint = did_you_mean(given.series, project.listed)
+        raise InputError(f'"{given.series}" is not in the series table.{hint}')
+    item, value = project.listed[given.series], None if math.isnan(given.value) else given.value
+    with existing_store(project) as store:
+        _refuse_former_name(store, given.series)
+        now, then = (load_known(store, [item], day) for day in (project.today(), since))
+        if not (frequency := choose_frequency(item, now.series.get(item.series, {}))):
+            raise InputError(f'"{item.series}" has no data yet. `nowcast ingest` stores it.')
+        cell = Cell(item.series, frequency, given.period(frequency))
+        _refuse_outside(now, cell, value)
+        # So that a value which its transform cannot take is refused now, and fails no run.
+        changed = now.with_values({cell: value}).series[item.series][frequency]
+        build_column(item, changed, project.start, project.location.seasonal_cache)
+        details = {"value": value, "reason": reason, "replaced": then.value(cell)}
+        corrections.log_override(store, "override", since, cell._asdict() | details)
+        outdated = _outdated(store, project, item.series, since)
+    publish(project)
+    seen, source = in_words(value), in_words(now.value(cell))
+    done = f"From {since} on the model sees {seen} for {cell}. The source has {source}."
+    return Corrected(project.location.root, [done], outdated)
+
+
+def undo_override(
+    project: Project, given: DatedValue, reason: str, since: date | None
+) -> Corrected:
+    """From a date on, or else as if it had never been made."""
+    with existing_store(project) as store:
+        _refuse_former_name(store, given.series)
+        cells = Overrides.load(store, store.value("last_ingest")).cells_from(since or date.min)
+        own = [cell for cell in cells if cell.series == given.series]
+        found = [cell for cell in own if cell.period == given.period(cell.frequency)]
+        if not found:
+            others = f" There are overrides of {', '.join(map(str, cells))}." if cells else ""
+            raise InputError(f'"{given.series}" has no override for that period.{others}')
+        for cell in found:
+            details = cell._asdict() | {"reason": reason or None}
+            corrections.log_override(store, "undo_override", since, details)
+        outdated = _outdated(store, project, given.series, since or date.min)
+    publish(project)
+    when = f"From {since} on" if since else "On every date"
+    done = [f"{when} the model sees the source's value for {found[0]} again."]
+    return Corrected(project.location.root, done, outdated)
+
+
+def _refuse_former_name(store: Store, series: str) -> None:
+    if (name := Names.load(store).of(series)) != series:
+        raise InputError(f'"{series}" has been renamed. Call it "{name}".')
+
+
+def _refuse_outside(known: Known, cell: Cell, value: float | None) -> None:
+    """A value that is still to come may be set aside, as when a strike is known of before it."""
+    periods = known.series[cell.series][cell.frequency].periods
+    first, last = (period_label(period, cell.frequency) for period in periods[[0, -1]])
+    is_coming = cell.period > periods[-1].item()
+    if is_coming and value is not None:
+        raise InputError(
+            f"{cell} is not out yet: the last value is for {last}. "
+            "`nowcast scenario` shows what a value would do, and =missing keeps it out."
+        )
+    if cell.period < periods[0].item():
+        raise InputError(f"{cell} lies before the series' first value, for {first}.")
+    if known.value(cell) is None and not is_coming and (value is None or cell.frequency == "W"):
+        nearest = min(periods.tolist(), key=lambda period: abs(period - cell.period))
+        label = period_label(nearest, cell.frequency)
+        raise InputError(f"The source has no value for {cell}. The nearest is for {label}.")
+
+
+def _outdated(store: Store, project: Project, series: str, since: date) -> list[dict[str, Any]]:
+    return [
+        run
+        for run in store.records("current_runs")
+        if run["as_of"] >= since and is_outdated(store, run, data_day(project, run), [series])
+    ]
