@@ -34,11 +34,12 @@ class Observed:
         return replace(self, periods=self.periods[chosen], values=self.values[chosen])
 
     def with_value(self, period: date, value: float | None) -> "Observed":
-        others = self.keep(self.periods != np.datetime64(period))
+        day: Array = np.array(period, "datetime64[D]")
+        others = self.keep(self.periods != day)
         if value is None:
             return others
-        at = np.searchsorted(others.periods, np.datetime64(period))
-        periods, values = np.insert(others.periods, at, period), np.insert(others.values, at, value)
+        at = np.searchsorted(others.periods, day)
+        periods, values = np.insert(others.periods, at, day), np.insert(others.values, at, value)
         return replace(self, periods=periods, values=values)
 
     def release_dates(self, item: Series) -> Array:

@@ -1,15 +1,16 @@
 """A run's news against the run before it, as rows for the store."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
+import pandas as pd
 
 from dfm_engine import Fit
 from flows.errors import InputError
-from flows.panel.known import Known
+from flows.panel.known import Cell, Known
 from flows.panel.panel import Panel, Panels
 from flows.periods import Array, month_number
 from flows.project.recipe import Recipe
@@ -29,11 +30,12 @@ def news_tables(
     fit: Fit,
     predictions: Mapping[str, Array],
     recipe: Recipe,
-    panel: Panel,
+    known: Known,
     previous: Previous | None,
     panels: Panels,
 ) -> dict[RunPart, Columns]:
-    """`predictions` are the fit's, for the targets."""
+    """`predictions` are the fit's, for the targets, and `known` is what it saw."""
+    panel = panels.of(recipe, known)
     units = [panel.columns[target].unit for target in predictions["series"]]
     pairs = list(zip(units, predictions["forecast"], strict=True))
     levels = {
@@ -52,8 +54,44 @@ def news_tables(
     if previous:
         # If today's settings cannot be applied to the old data, all of the change is re-estimation.
         with suppress(InputError):
-            tables["news"] = _parts(fit, recipe, panels.of(recipe, previous.known), panel)
+            tables["news"] = _news(fit, recipe, previous.known, known, panels)
     return tables
+
+
+def _news(fit: Fit, recipe: Recipe, old: Known, new: Known, panels: Panels) -> Columns:
+    """The source's news comes first, with each newly overridden or freed value as it was before.
+
+    Those values then change one at a time, and what each adds to the whole is its own part. So a
+    mistyped release that is overridden at once never shows as a surprise.
+    """
+    changed = sorted(
+        cell for cell in {*old.overrides, *new.overrides} if old.value(cell) != new.value(cell)
+    )
+    steps = [
+        new.with_values({cell: old.value(cell) for cell in changed[at:]})
+        for at in range(len(changed))
+    ]
+    before = panels.of(recipe, old)
+    news = [_parts(fit, recipe, before, panels.of(recipe, step)) for step in [*steps, new]]
+    if not changed:
+        return news[0]
+    tables = [pd.DataFrame(parts) for parts in news]
+    return pd.concat([tables[0], *_override_parts(changed, tables)], ignore_index=True)
+
+
+def _override_parts(cells: list[Cell], tables: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """`tables` have the news without any of these changes, with the first, the first two, ..."""
+    sums = [
+        table.groupby(["target", "target_period"])[["impact", "reweighting"]].sum()
+        for table in tables
+    ]
+    for cell, (without, with_it) in zip(cells, pairwise(sums), strict=True):
+        labels = {
+            "component": "override",
+            "series": cell.series,
+            "period": pd.Timestamp(cell.period),
+        }
+        yield with_it.sub(without, fill_value=0).reset_index().assign(**labels)
 
 
 def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:

@@ -19,6 +19,7 @@ from flows.errors import InputError
 from flows.findings import Finding
 from flows.forecast_terms import SUMMARY
 from flows.panel.known import Known
+from flows.panel.overrides import override_findings
 from flows.panel.panel import Panel, Panels
 from flows.panel.release_days import ArrivalsOf
 from flows.project.location import PROJECT_FILE
@@ -144,7 +145,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "benchmarks": benchmark_forecasts(of_targets, panel),
         "members": member_table(fit.predict_members(until=until), panel),
         **parameter_tables(fit, panel),
-        **news_tables(fit, of_targets, recipe, panel, job.previous, panels),
+        **news_tables(fit, of_targets, recipe, job.known, job.previous, panels),
     }
     of_totals = []
     if recipe.parts:
@@ -164,6 +165,7 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
         "n_observations": _published_count(fit, panel),
     }
     result.findings = [
+        *override_findings(job.known),
         *panel.findings(),
         *target_doubts(recipe, panel),
         *fit_doubts(fit, job.model, recipe, job.known, panel),

@@ -99,14 +99,15 @@ def explain_run(
 ) -> dict[RunPart, Columns]:
     """A run's tables of news. A fit that was pruned, or never stored, is made from its data."""
     recipe = Recipe.from_settings(run["settings"])
-    panel = panels.of(recipe, seen_by(reader, run, recipe.series))
+    known = seen_by(reader, run, recipe.series)
+    panel = panels.of(recipe, known)
     fits = reader.records("fit", run_id=run["run_id"])
     fit = Fit.from_bytes(fits[0]["fit"]) if fits else fit_panel(recipe, panel)
     predictions = columns_of(fit.predict(until=last_month(panel, recipe.horizon)))
     previous = None
     if before:
         previous = Previous(seen_by(reader, before, recipe.series), before["data_hash"])
-    return news_tables(fit, of_series(predictions, recipe.targets), recipe, panel, previous, panels)
+    return news_tables(fit, of_series(predictions, recipe.targets), recipe, known, previous, panels)
 
 
 def unstored_run(reader: Reader, like: Run, day: date) -> Run:
