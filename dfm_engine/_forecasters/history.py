@@ -13,6 +13,10 @@ from dfm_engine._prediction.completion import Completion
 
 # No regression is fitted on fewer periods, and no predictor is used that was seen in fewer.
 FEWEST_PERIODS = 8
+# In months: the half-life of the recent record. The errors' size changes faster than slopes do.
+_LATELY = 18
+# In periods, so that an annual target's errors are not judged from one or two.
+_SHORTEST_HALF_LIFE = 6
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,12 @@ class History:
         """The robust sd of the values, which is never zero."""
         least = 1e-6 * np.abs(self.values).max() + 1e-300
         return float(max(winsorised(self.values[None]).std(), least))
+
+    @cached_property
+    def lately(self) -> Array:
+        """(periods,): how much each counts in the recent record."""
+        step = self.solution.layout.group_of(self.row).months
+        return self.recency(max(_LATELY, _SHORTEST_HALF_LIFE * step))
 
     def recency(self, half_life: float) -> Array:
         """(periods,): 1 for the last, and a half for every `half_life` months before it."""

@@ -9,7 +9,7 @@ from dfm_engine._forecasters.members.rates import rates_member
 from dfm_engine._forecasters.members.ridge import ridge_member
 from dfm_engine._forecasters.parts.training import sum_member
 
-# They join the factor model in this order. Those that set their own calm weight come last.
+# They join the factor model in this order.
 MEMBERS: tuple[Learner, ...] = (
     ridge_member,
     bridges_member,
