@@ -32,7 +32,7 @@ def public() -> dict[str, object]:
     flows = {
         f"{flow.fn.__module__}.{flow.fn.__name__}": flow.fn for flow in (daily, backfill, select)
     }
-    result = {"Nowcast": Nowcast, "Nowcast.report": Nowcast.report}
+    result = {"Nowcast": Nowcast, "Nowcast.news": Nowcast.news, "Nowcast.report": Nowcast.report}
     return {"flows.nowcast": nowcast} | result | found | flows | {"flows.load_fit": load_fit}
 
 

@@ -20,14 +20,23 @@ from flows.project.totals import parse_totals
 from flows.report.report import write_report
 from flows.report.saving import save_whole
 from flows.report.summary import summarise
+from flows.results.news import Previous
 from flows.results.run import Job, compute
 from flows.scaffold.scaffold import scaffold
 from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.publish import publishing
 from flows.steps.runs import plan_runs, store_runs
+from flows.stored.change import (
+    NEWS_COLUMNS,
+    as_frame,
+    explain_fit,
+    forecasts_of_both,
+    summing_to_change,
+)
 from flows.stored.known import load_known
 from flows.stored.runs import find_run, stored_fit
+from storage.rows import Columns, RunPart
 from storage.store import open_store
 
 Data: TypeAlias = pd.DataFrame | str | Path
@@ -52,6 +61,29 @@ class Nowcast:
     _job: Job = field(kw_only=True)
     _summary: str = field(kw_only=True)
     _page: bytes = field(kw_only=True)
+
+    def news(self, earlier: "Nowcast") -> pd.DataFrame:
+        """What moved each target's forecasts since an earlier result, as in the view `news`.
+
+        >>> july.news(june).groupby("component")["impact"].sum()  # doctest: +SKIP
+        """
+        now, before = self._job.known, earlier._job.known
+        explained = self._explain(Previous(before, before.digest))
+        levels = (as_frame(tables["news_levels"]) for tables in (explained, earlier._explain(None)))
+        both = forecasts_of_both(*levels)
+        parts = as_frame(explained["news"]) if "news" in explained else both[:0]
+        runs = {
+            "model": self._job.model,
+            "as_of": pd.Timestamp(now.as_of),
+            "previous_as_of": pd.Timestamp(before.as_of),
+            "is_pseudo": now.is_pseudo,
+            "is_headline": True,
+        }
+        news = summing_to_change(parts, both)
+        return news.assign(run_id=None, previous_run_id=None, **runs)[NEWS_COLUMNS]
+
+    def _explain(self, previous: Previous | None) -> dict[RunPart, Columns]:
+        return explain_fit(self.fit, self._job.recipe, self._job.known, previous, Panels(None))
 
     def report(self, path: str | Path) -> Path:
         """Write the briefing, as one HTML file.

@@ -170,7 +170,7 @@ def _by_loss(
             elif own is not None:
                 table = result.tables["forecasts"].to_pandas()
                 own.append(table.loc[(table["series"] == target) & (table["horizon"] <= 0)])
-    scored = [_with_outcomes(own, outcomes) if own else [] for own in forecasts.values()]
+    scored: list[Any] = [_with_outcomes(own, outcomes) if own else [] for own in forecasts.values()]
     if not (count := max(map(len, scored))) and any(forecasts.values()):
         raise InputError(
             f'No forecast of "{target}" in that span has an outcome by its end. Widen it.'

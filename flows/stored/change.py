@@ -15,6 +15,7 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.errors import InputError
 from flows.ingest.names import Names
+from flows.panel.known import Known
 from flows.panel.panel import Panels
 from flows.periods import period_label
 from flows.project.recipe import Recipe
@@ -63,17 +64,12 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
         if run["run_id"]:
             return _renamed(reader.frame("news_levels", run_id=run["run_id"]), names)
         tables = explained if run is later else explain_run(reader, run, None, panels)
-        return _renamed(_frame(tables["news_levels"]), names)
+        return _renamed(as_frame(tables["news_levels"]), names)
 
-    both = levels(later).merge(levels(earlier), on=[*_FORECAST, "unit"], suffixes=("", "_before"))
-    if both.empty:
-        raise InputError(
-            f"The runs as of {earlier['as_of']} and {later['as_of']} forecast no period in common, "
-            "or not in the same unit. Give a later --since."
-        )
-    parts = _renamed(_frame(explained["news"]), names) if "news" in explained else both[:0]
+    both = forecasts_of_both(levels(later), levels(earlier))
+    parts = _renamed(as_frame(explained["news"]), names) if "news" in explained else both[:0]
     listed = {row["series"]: row for row in reader.records("listed_series")}
-    news = _summing_to_change(parts, both)
+    news = summing_to_change(parts, both)
     news = news.assign(
         **{key: later[key] for key in ("run_id", "model", "is_headline")},
         as_of=pd.Timestamp(later["as_of"]),
@@ -94,6 +90,17 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
     return Change(earlier, later, forecasts, news)
 
 
+def forecasts_of_both(later: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+    """Two runs' `news_levels` side by side, with `_before` after the earlier one's columns."""
+    both = later.merge(earlier, on=[*_FORECAST, "unit"], suffixes=("", "_before"))
+    if both.empty:
+        raise InputError(
+            "The two runs forecast no period in common, or not in the same unit. "
+            "Compare with a later date."
+        )
+    return both
+
+
 def explain_run(
     reader: Reader, run: Mapping[str, Any], before: Mapping[str, Any] | None, panels: Panels
 ) -> dict[RunPart, Columns]:
@@ -103,10 +110,18 @@ def explain_run(
     panel = panels.of(recipe, known)
     fits = reader.records("fit", run_id=run["run_id"])
     fit = Fit.from_bytes(fits[0]["fit"]) if fits else fit_panel(recipe, panel)
-    predictions = columns_of(fit.predict(until=last_month(panel, recipe.horizon)))
     previous = None
     if before:
         previous = Previous(seen_by(reader, before, recipe.series), before["data_hash"])
+    return explain_fit(fit, recipe, known, previous, panels)
+
+
+def explain_fit(
+    fit: Fit, recipe: Recipe, known: Known, previous: Previous | None, panels: Panels
+) -> dict[RunPart, Columns]:
+    predictions = columns_of(
+        fit.predict(until=last_month(panels.of(recipe, known), recipe.horizon))
+    )
     return news_tables(fit, of_series(predictions, recipe.targets), recipe, known, previous, panels)
 
 
@@ -162,7 +177,7 @@ def _last_pinned_date(reader: Reader, later: Run) -> date:
     return day
 
 
-def _summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
+def summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
     """As in the view `news`: one ratio maps the parts to the published unit, and the rest of the
     change is re-estimation."""
     change, step = (both[key] - both[f"{key}_before"] for key in ("forecast", "level"))
@@ -183,8 +198,9 @@ def _summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
     return news.iloc[order].reset_index(drop=True)
 
 
-def _frame(table: Columns) -> pd.DataFrame:
-    return to_arrow(table).to_pandas(date_as_object=False)
+def as_frame(table: Columns) -> pd.DataFrame:
+    frame = to_arrow(table).to_pandas(date_as_object=False)
+    return frame.astype({"target_period": "datetime64[ms]"})
 
 
 def _renamed(table: pd.DataFrame, names: Names) -> pd.DataFrame:

@@ -44,6 +44,13 @@ def test_it_gives_what_a_project_gives(result, project):
         pd.testing.assert_frame_equal(figures(own, keys), figures(stored, keys))
 
 
+def test_its_news_is_the_projects(result, project):
+    stored, own = project.query("FROM news"), result.news(run(vintage(EARLIER), EARLIER))
+    assert list(own) == list(stored)
+    keys = ("target_period", "component", "series", "period")
+    pd.testing.assert_frame_equal(figures(own, keys), figures(stored, keys), atol=1e-9)
+
+
 @pytest.mark.parametrize("spelling", ["month ends", "long", "its own table"])
 def test_another_spelling_gives_the_same(result, spelling):
     wide = vintage(DAY)
