@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfm_engine._analysis.news import Cells
+from dfm_engine._analysis.rate_news import Modelled
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.solution import Solution
 from dfm_engine._fitting.settling import settle
@@ -31,7 +31,7 @@ from dfm_engine._prediction.future import Future
 class OnItsOwn:
     """The old data set under the new parameters, but with its own weights."""
 
-    def __init__(self, pool: Pool, old: Cells, months: int) -> None:
+    def __init__(self, pool: Pool, old: Modelled, months: int) -> None:
         self._pool, self._solution = pool, _settled(pool.solution, old)
         self._completion = own_completion(Future(self._solution, months, pool.seed))
         self._retrained: dict[int, Pool] = {}
@@ -77,11 +77,16 @@ def _with_same_sum(pool: Pool, row: int) -> Sequence[Learner]:
     return [same_sum if learn is sum_member else learn for learn in MEMBERS]
 
 
-def _settled(solution: Solution, cells: Cells) -> Solution:
-    months = int(last_observed(cells[1]).max()) + 1
-    values, mask = (resized(part, months) for part in cells)
+def _settled(solution: Solution, old: Modelled) -> Solution:
+    months = int(last_observed(old.mask).max()) + 1
+    values, mask = (resized(part, months) for part in old.cells)
     excluded = resized(solution.data.excluded, months)
     data = replace(
-        solution.data, values=np.ascontiguousarray(values), mask=mask, excluded=excluded, raw=None
+        solution.data,
+        values=np.ascontiguousarray(values),
+        mask=mask,
+        excluded=excluded,
+        rates=old.rates,
+        raw=None,
     )
     return settle(solution, screened(solution.spec, solution.layout, data))

@@ -1,7 +1,7 @@
 """The news between two data sets, in the input's units."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -48,9 +48,7 @@ def news_table(
     estimated = np.array([name in provisional for name in data.names])
     comparison = Comparison(future, old.cells, new.cells, estimated)
     is_reweighed = pool.spec.pool and comparison.differs
-    on_its_own = (
-        OnItsOwn(_with_rates(pool, old), old.cells, future.months) if is_reweighed else None
-    )
+    on_its_own = OnItsOwn(pool, old, future.months) if is_reweighed else None
     update, parts = _Update(pool, old, new, comparison, on_its_own), [_part(0, 0, "", np.zeros(0))]
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
         changes, start = update.explain(row, month)
@@ -64,12 +62,6 @@ def news_table(
         ratio = data.secant(row, np.array(start), start + changes["impact"].sum())
         parts.append(changes | {name: ratio * changes[name] for name in _OF_THE_TARGET})
     return _labelled(data, _joined(parts))
-
-
-def _with_rates(pool: Pool, old: Modelled) -> Pool:
-    """So that members learn from the old rates, of which a restored fit has only the last."""
-    solution = replace(pool.solution, data=replace(pool.solution.data, rates=old.rates))
-    return Pool(solution, pool.spec, pool.seed, pool.targets, pool.accounts)
 
 
 @dataclass(frozen=True)
