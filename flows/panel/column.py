@@ -12,7 +12,7 @@ from flows.errors import InputError
 from flows.panel import seasonal
 from flows.panel.gaps import across_gaps
 from flows.panel.known import Observed
-from flows.panel.misfits import find_misfits
+from flows.panel.misfits import feast_left_in, find_misfits
 from flows.panel.monthly import to_monthly
 from flows.panel.running import RunningMonth, running_month
 from flows.panel.transforms import Unit
@@ -25,6 +25,7 @@ from flows.periods import (
     month_number,
     period_label,
 )
+from flows.project.feasts import feasts_in
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS
 
@@ -94,7 +95,10 @@ class Column:
 
     @cached_property
     def misfits(self) -> list[tuple[str, str]]:
-        return list(find_misfits(self.unit, self.levels, self.values))
+        return [
+            *find_misfits(self.unit, self.levels, self.values),
+            *feast_left_in(self.unit, self.adjusted, self.level_months),
+        ]
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:
@@ -156,7 +160,8 @@ def _in_one_unit(
         first = int(months[0] + 1970 * 12) // step
         # No transform looks further back than a year.
         needed = int((~in_sample).sum()) - unit.per_year
-        adjustment = seasonal.adjust(levels, first, unit.per_year, cache, needed)
+        feasts = feasts_in(item.holidays)
+        adjustment = seasonal.adjust(levels, first, unit.per_year, cache, needed, feasts)
     adjusted, method, reason, season = adjustment
     transform = TRANSFORMS[item.transform]
     with np.errstate(all="ignore"):
