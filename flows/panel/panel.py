@@ -1,7 +1,7 @@
 """The monthly panel as of a date."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -28,8 +28,11 @@ _FALLBACKS = {
 
 @dataclass(frozen=True)
 class Panel:
+    """`weights` are the series that hold the weights of a total's parts. They are not modelled."""
+
     as_of: date
     columns: Mapping[str, Column]
+    weights: Mapping[str, Column] = field(default_factory=dict)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -56,8 +59,14 @@ class Panel:
         return {name: column.running for name, column in self.columns.items() if column.running}
 
     def levels(self, names: Iterable[str]) -> pd.DataFrame:
-        """As `frame`, for some series before their transforms, and since any change of units."""
-        found = {}
+        """As `frame`, for some series before their transforms, and since any change of units.
+
+        All `weights` come too, each in the month from which it holds.
+        """
+        found = {
+            name: pd.Series(own.levels, pd.PeriodIndex.from_ordinals(own.level_months, freq="M"))
+            for name, own in self.weights.items()
+        }
         for name in names:
             column = self.columns[name]
             months = column.level_months + column.step - 1
@@ -95,8 +104,9 @@ class Panels:
                 item.series: self._column(item, known.series.get(item.series, {}), recipe.start)
                 for item in recipe.series
             }
+            weights = {name: columns.pop(name) for name in recipe.weight_series}
             _check_targets(recipe, known, columns)
-            self._built[key] = Panel(known.as_of, columns)
+            self._built[key] = Panel(known.as_of, columns, weights)
         return self._built[key]
 
     def _column(

@@ -12,6 +12,7 @@ from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
 from flows.project.method import METHOD_REVISION
 from flows.project.series import Series
+from flows.project.totals import weight_series
 from flows.project.without import kept_series, needed_series
 from flows.settings import reject_unknown
 
@@ -49,9 +50,13 @@ class Recipe:
     def parts(self) -> dict[str, list[str]]:
         """Of each total."""
         return {
-            name: [*total["add"], *total["changes"], *total["subtract"]]
+            name: [*total["add"], *total["changes"], *total["subtract"], *total.get("weights", ())]
             for name, total in self.model.totals.items()
         }
+
+    @property
+    def weight_series(self) -> list[str]:
+        return weight_series(self.model.totals)
 
     @cached_property
     def settings(self) -> str:
@@ -63,7 +68,7 @@ class Recipe:
             "horizon": self.horizon,
             "series": [
                 item.model_dump(
-                    exclude={"name", "group", "measure_in_doubt"}, exclude_defaults=True
+                    exclude={"name", "group", "headline", "measure_in_doubt"}, exclude_defaults=True
                 )
                 for item in self.series
             ],
@@ -126,7 +131,8 @@ def parse_recipe(
     preset = arguments.pop("preset", "paper")
     if preset not in ("paper", "recommended"):
         raise InputError(f'{place}: preset "{preset}" is unknown. Choose "recommended" or "paper".')
-    arguments |= _blocks(arguments.pop("blocks", False), series, place)
+    modelled = [item for item in series if item.series not in weight_series(totals)]
+    arguments |= _blocks(arguments.pop("blocks", False), modelled, place)
     try:
         model = (DFM if preset == "paper" else DFM.recommended)(
             **arguments, targets=targets, totals=totals

@@ -6,10 +6,12 @@ from typing import Any
 from dfm_engine import DFM
 from flows.errors import InputError, did_you_mean
 from flows.project.series import Series
+from flows.project.totals import weight_series
 
 
 def needed_series(targets: Sequence[str], totals: Mapping[str, Any]) -> set[str]:
-    return set(map(str, DFM(targets=targets, totals=totals).named_series()))
+    named = DFM(targets=targets, totals=totals).named_series()
+    return {*map(str, named), *weight_series(totals)}
 
 
 def kept_series(
