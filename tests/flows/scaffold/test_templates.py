@@ -80,6 +80,8 @@ def test_us_inflation_goes_from_init_to_its_briefing(tmp_path, offices):
     assert "Warning" not in said and "Error" not in said, said
     assert project.value("SELECT n_series FROM runs") == 8
     assert said.count("percent change on a year before") == 4
+    parts = set(project.query("SELECT part FROM contributions")["part"])
+    assert parts == {"CPILFESL", "CPIUFDSL", "CUSR0000SETB01", "residual"}
     page = briefing(tmp_path)
     assert "% change on a year before" in page and "is in for Brent oil" in page
     assert not re.search("GDP|recession", page + said.replace(str(tmp_path), ""))
