@@ -49,8 +49,16 @@ class _Outlook:
 
     @cached_property
     def periods(self) -> Array:
-        """The places in `months` of those that get rows: a published year's, and all later ones."""
-        return np.flatnonzero(self.months > min(self.column.months[-1], self.as_of_month) - 12)
+        """The places in `months` of a published year's periods and all later ones.
+
+        One more comes first and gets no row. It tells whether the next one's fall is the second.
+        """
+        return np.flatnonzero(self.months >= self.first_shown - self.column.step)
+
+    @cached_property
+    def first_shown(self) -> int:
+        after = min(self.column.months[-1], self.as_of_month) - 12
+        return int(self.months[self.months > after][0])
 
     @cached_property
     def years(self) -> Array:
@@ -150,13 +158,16 @@ def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -
     """A figure that the data does not settle has no row."""
     column, as_of_month = panel.columns[name], int(month_number(panel.as_of))
     outlook = _Outlook(column, levels, as_of_month, end)
+    measures, months = outlook.keys
+    pairs = {at + 1: at for at in np.flatnonzero(measures == "growth")[:-1].tolist()}
+    until = pd.Period(ordinal=end, freq="M")
     with np.errstate(all="ignore"):
-        figures = fit.predict_derived(name, outlook.figures, until=pd.Period(ordinal=end, freq="M"))
+        figures = fit.predict_derived(name, outlook.figures, until=until, pairs=pairs)
+    two_falls = figures.pop("prob_both_below_zero")
     carry_over = outlook.carry_over()
     certain = np.tile(carry_over[:, None], len(SUMMARY))
     certain[:, SUMMARY.index("sd")], certain[:, -1] = 0.0, carry_over < 0
     summary = np.concatenate([figures.to_numpy(), certain])
-    measures, months = outlook.keys
     measures = np.array([*measures, *["carry_over"] * len(carry_over)])
     months = np.concatenate([months, outlook.years])
     is_year = np.isin(measures, ("annual", "carry_over"))
@@ -171,8 +182,9 @@ def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -
         "is_published": (summary[:, SUMMARY.index("sd")] == 0) & (measures != "carry_over"),
         "unit": np.array([labels[measure] for measure in measures.tolist()], dtype=object),
     }
-    kept = np.isfinite(summary).all(axis=1)
+    kept = np.isfinite(summary).all(axis=1) & (is_year | (months >= outlook.first_shown))
     if levels.seasonal:
         kept &= ~np.isin(measures, ("growth", "carry_over"))
     table |= dict(zip(SUMMARY, summary.T, strict=True))
+    table["prob_two_falls"] = np.concatenate([two_falls, np.full(len(carry_over), np.nan)])
     return {key: values[kept] for key, values in table.items()}

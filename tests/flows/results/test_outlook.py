@@ -304,3 +304,18 @@ def test_disaggregation_is_the_smoothest_fit_to_the_means():
     assert disaggregate(steady.reshape(-1, 3).mean(axis=1), guide / 10, 1, True) == pytest.approx(
         steady, rel=1e-3
     )
+
+
+@pytest.mark.parametrize("last_growth", [-1, 1])
+def test_a_published_fall_counts_towards_two_falls_in_a_row(last_growth):
+    levels = GDP[:"2020-01"].copy()
+    levels["2019-01":"2019-04"] = levels["2018-10-01"] - np.array([5, 6])
+    levels["2020-01-01"] = levels["2019-10-01"] * (1 + last_growth / 100)
+    outlook = run(levels, horizon=6, transform="log_diff")["outlook"]
+    assert outlook.query("measure != 'growth'")["prob_two_falls"].isna().all()
+    growth = outlook.query("measure == 'growth'").set_index("period")
+    two, one = growth["prob_two_falls"], growth["prob_below_zero"]
+    assert list(two["2019-04":"2020-01"]) == [1, 0, 0, 0]
+    assert one["2020-04-01"] > 0
+    assert two["2020-04-01"] == (one["2020-04-01"] if last_growth < 0 else 0)
+    assert 0 < two["2020-07-01"] < one["2020-04":"2020-07"].min()
