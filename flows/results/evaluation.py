@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from flows.forecast_terms import AUTOREGRESSION, BENCHMARKS, LEVELS
-from flows.periods import Array, to_date
 from flows.results.significance import of_bias, of_equal_loss
 from flows.results.verdicts import on_accuracy, on_bias
 
@@ -281,20 +278,3 @@ def _verdicts(models: Mapping[str, pd.DataFrame], lead: pd.DataFrame | None) -> 
     if (simple := models.get(AUTOREGRESSION.name)) is not None:
         yield on_accuracy(f'"{_name(subject)}"', "an AR(1)", _paired(subject, simple))
     yield on_bias(f'"{_name(subject)}"', subject)
-
-
-def forecast_losses(
-    forecasts: pd.DataFrame, outcomes: Mapping[date, float], criterion: str
-) -> Array:
-    """Of the forecasts that have an outcome: squared errors for "rmse", or else the normal CRPS."""
-    actual = np.array([outcomes.get(to_date(period), np.nan) for period in forecasts["period"]])
-    error, sd = actual - forecasts["forecast"].to_numpy(), forecasts["sd"].to_numpy()
-    losses = error**2 if criterion == "rmse" else _normal_crps(error, sd)
-    return np.extract(~np.isnan(actual), losses)
-
-
-def _normal_crps(error: Array, sd: Array) -> Array:
-    """sd * (z (2 cdf(z) - 1) + 2 pdf(z) - 1 / sqrt(pi)), with z = error / sd."""
-    z = error / sd
-    twice_pdf = np.exp(-(z**2) / 2) * np.sqrt(2 / np.pi)
-    return np.asarray(sd * (z * (2 * ndtr(z) - 1) + twice_pdf - np.pi**-0.5))
