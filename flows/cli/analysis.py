@@ -68,6 +68,7 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="Default: report.html in the project.")
     ] = None,
     current: o.Current = False,
+    since: o.Since = None,
 ) -> None:
     """Write the HTML report, from the published database alone."""
     from flows.report.page import unpacked
@@ -80,10 +81,10 @@ def report(
     location = Location.of(project)
     with open_published(location.existing_published()) as reader:
         run = choose_run(reader, as_of, model, current)
-        if _is_kept(run, None):
+        if _is_kept(run, since):
             page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
         else:
-            page = report_of(location, as_of, model, reader)
+            page = report_of(location, as_of, model, reader, o.date_or_pin(since))
     print(save_whole(output or location.report, page.encode()))
 
 

@@ -47,9 +47,11 @@ def news(
     if style != "table":
         print_frame(by_group(change.news) if by == "group" else change.news[NEWS_COLUMNS], style)
         return
-    for at, target in enumerate(change.forecasts["target"].unique()):
+    units = dict(zip(change.forecasts["target"], change.forecasts["unit"], strict=True))
+    for at, (target, unit) in enumerate(units.items()):
+        print("\n" * bool(at) + printable(f"{target}, {unit}:"))
         for kind in [by] if by else ["release", "group"]:
-            print("\n" * bool(at or kind != (by or "release")), end="")
+            print()
             _print_side_by_side(change, target, kind)
 
 
@@ -81,7 +83,7 @@ def _print_side_by_side(change: "Change", target: str, kind: str) -> None:
         ("Total change", *(forecasts["after"] - forecasts["before"])),
         (f"Forecast as of {change.later['as_of']}", *forecasts["after"]),
     ]
-    print_table([printable(f"{target}, by {kind}"), *forecasts["label"]], rows, "table", digits=4)
+    print_table([f"By {kind}", *forecasts["label"]], rows, "table", digits=4)
 
 
 def _releases(news: "pd.DataFrame") -> "pd.Series":
@@ -95,6 +97,8 @@ def _releases(news: "pd.DataFrame") -> "pd.Series":
         cell = f"{row['series']} {month_or_label(row['period'], row['frequency'])}"
         if row["component"] == "override":
             return f"{cell}, override"
+        if not math.isnan(row["share_in"]):
+            cell += f", {row['share_in']:.0%} in"
         if math.isnan(row["actual"]):
             return f"{cell}, after a gap"
         return f"{cell}: {row['actual']:z,.2f}, expected {row['expected']:z,.2f}"

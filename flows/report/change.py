@@ -38,10 +38,12 @@ def notes_on(reader: Reader, change: Change) -> Iterator[str]:
         yield f"The settings or the method have changed since {day}. That is in re-estimation."
     if "pinned_at" in earlier:
         yield f"The change is from the run that was pinned as of {day}."
+        explained = set(zip(change.forecasts["target"], change.forecasts["label"], strict=True))
         for row in reader.records("pinned_figures", run_id=earlier["run_id"]):
-            yield (
-                f"The desk then published {row['figure']:.10g} for {row['name']} in "
-                f"{row['period_label']}. The news starts from the model's {point(row, row)}."
-            )
+            if (row["series"], row["period_label"]) in explained:
+                yield (
+                    f"The desk then published {row['figure']:.10g} for {row['name']} in "
+                    f"{row['period_label']}. The news starts from the model's {point(row, row)}."
+                )
     elif reader.records("first_run_id", run_id=earlier["run_id"]):
         yield f"The run as of {day} was made again, and may differ from what was said on the day."

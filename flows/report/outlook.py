@@ -1,5 +1,6 @@
 """A target's next figure, its fan chart, and the table of what follows from its forecasts."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from flows.report.wording import (
 from flows.results.levels import levels_of
 
 _HISTORY_SHOWN = {"M": 30, "Q": 12, "A": 10}
-_BANDS = {90: 0.12, 75: 0.16, 50: 0.24}
+_BANDS = {90: 0.14, 68: 0.26}  # The levels that the text gives, with their opacities.
 _TABLE_PERIODS = 4
 _MONTHS_SHOWN = 36
+# Only the wording rests on this guess: two falls of another series are no recession.
+_OUTPUT = re.compile(r"gdp|gross domestic|(?<![a-z])(gva|bip|pib|bnp|pil|bbp|b1gq)(?![a-z])", re.I)
 
 
 def lead(target: Target) -> dict[str, Any]:
@@ -45,6 +48,7 @@ def lead(target: Target) -> dict[str, Any]:
         "interval": interval(first, first),
         "likely": None if first["lower_68"] is None else interval(first, first, 68),
         "fall": _chance_of_a_fall(target, rates.first),
+        "recession": _recession(target),
         "beside": [(name, point(row, first) + percent_sign(row)) for name, row in beside if row],
         "rates": rates,
     }
@@ -65,8 +69,9 @@ def fan_chart(target: Target) -> dict[str, Any]:
         line(x, joined("forecast"), "Forecast", charts.BLUE, "lines+markers", dash="dot"),
     ]
     bands = [
-        band(x, joined(f"lower_{level}"), joined(f"upper_{level}"), f"{level}%", opacity)
+        band(x, joined(f"lower_{level}"), joined(f"upper_{level}"), f"{level}% interval", opacity)
         for level, opacity in _BANDS.items()
+        if ahead[0][f"lower_{level}"] is not None
     ]
     limits = calm_range(values, [*joined("lower_90")[1:], *joined("upper_90")[1:]])
     drawn = figure([*bands, *traces], "", "", 215, xaxis=PERIOD_AXIS, yaxis={"range": limits})
@@ -98,6 +103,7 @@ def outlook_table(target: Target) -> dict[str, Any]:
         "interval": "",
         "second": point(second[last], first) if last in second else "",
         "fall": "",
+        "two_falls": "",
     }
     periods = [
         {
@@ -107,6 +113,7 @@ def outlook_table(target: Target) -> dict[str, Any]:
             "interval": interval(shown, first) if shown else "",
             "second": point(second[row["period"]], first) if row["period"] in second else "",
             "fall": _chance_of_a_fall(target, row),
+            "two_falls": _chance_of_two_falls(target, row),
         }
         for row in target.ahead[:_TABLE_PERIODS]
     ]
@@ -123,7 +130,7 @@ def outlook_table(target: Target) -> dict[str, Any]:
         for day, row in rates.rows("annual").items()
         if _is_open(target, row)
     ]
-    columns = {name: any(row[name] for row in periods) for name in ("second", "fall")}
+    columns = {name: any(row[name] for row in periods) for name in ("second", "fall", "two_falls")}
     columns["in_percent"] = any(map(percent_sign, second.values()))
     return {"periods": [published, *periods], "years": years[:2], **columns}
 
@@ -155,3 +162,17 @@ def _chance_of_a_fall(target: Target, row: Row) -> str:
     if is_change(target.unit):
         growth = row
     return chance(growth["prob_below_zero"]) if growth and target.rates.tells_of_falls else ""
+
+
+def _chance_of_two_falls(target: Target, row: Row) -> str:
+    """For quarters alone, as a fall over two months says little."""
+    growth = target.rates.rows("growth").get(row["period"], {})
+    is_told = row["frequency"] == "Q" and not target.rates.of_prices
+    return chance(growth.get("prob_two_falls")) if is_told else ""
+
+
+def _recession(target: Target) -> dict[str, Any] | None:
+    chances = [(row["period_label"], _chance_of_two_falls(target, row)) for row in target.current]
+    chances = [(label, words) for label, words in chances if words]
+    is_output = bool(_OUTPUT.search(f"{target.series} {target.name}"))
+    return {"is_of_output": is_output, "chances": chances} if chances else None

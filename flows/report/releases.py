@@ -14,25 +14,26 @@ from flows.report.wording import (
     number,
     short_unit,
 )
+from flows.results.timing import in_time
 
 _IN_BRIEFING = 5
 
 
-def expected_on(target: Target) -> str | None:
+def expected_on(target: Target) -> dict[str, Any] | None:
     """The day of the target's next figure."""
-    day = _due(target).get(target.ahead[0]["period"])
-    return long_date(day) if day else None
+    for row in target.calendar:
+        if (row["series"], row["period"]) == (target.series, target.ahead[0]["period"]):
+            return {"day": long_date(row["expected_on"]), "is_guess": _is_guess(row)}
+    return None
 
 
 def coming_releases(target: Target) -> dict[str, Any] | None:
     """Each series' next release, in order of date: all of them, and those that matter most."""
-    periods, due = [row["period"] for row in target.current], _due(target)
+    periods = [row["period"] for row in target.current]
     releases: dict[str, Row] = {}
     impacts: dict[str, dict[date, float]] = defaultdict(dict)
-    for row in target.calendar:
-        period = row["target_period"]
-        # Once a figure is out, nothing moves its forecast.
-        if period in periods and row["expected_on"] <= due.get(period, date.max):
+    for row in in_time(target.calendar):
+        if (period := row["target_period"]) in periods:
             releases[row["series"]] = row
             impacts[row["series"]][period] = row["impact_per_sd"]
     if not releases:
@@ -51,15 +52,16 @@ def coming_releases(target: Target) -> dict[str, Any] | None:
     }
 
 
-def _due(target: Target) -> dict[date, date]:
-    own = (row for row in target.calendar if row["series"] == target.series)
-    return {row["period"]: row["expected_on"] for row in own}
+def _is_guess(row: Row) -> bool:
+    """A day that rests on a lag, and on no release that was seen, or one that has been missed."""
+    return bool(row["dated_by"] == "lag" or row["is_late"])
 
 
 def _in_words(row: Row) -> Row:
     shown, day = decimals_for(row["sd"]), row["expected_on"]
     return {
         "day": f"{day.day} {day:%b}",
+        "is_guess": _is_guess(row),
         "is_late": row["is_late"],
         "name": row["name"],
         "unit": short_unit(row["unit"]),

@@ -35,6 +35,7 @@ NEWS_COLUMNS = [
     *("target", "target_period", "component", "series", "period", "expected", "actual"),
     *("weight", "impact", "reweighting", "share_in"),
 ]
+_OF_A_PART = NEWS_COLUMNS[NEWS_COLUMNS.index("target") :]
 _FORECAST = ["target", "target_period"]
 
 
@@ -42,8 +43,9 @@ _FORECAST = ["target", "target_period"]
 class Change:
     """A run that is not stored has no `run_id`.
 
-    forecasts: a row for each `target` and `target_period` of both runs, with `label`, `before` and
-    `after`. news: the `NEWS_COLUMNS`, and each series' name, series_group, frequency and unit.
+    forecasts: a row for each `target` and `target_period` of both runs, with `label`, `unit`,
+    `before` and `after`.
+    news: the `NEWS_COLUMNS`, and each series' name, series_group, frequency and unit.
     """
 
     earlier: Run
@@ -84,6 +86,7 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
     cells = zip(both["target"], both["target_period"], strict=True)
     forecasts = both[_FORECAST].assign(
         label=[period_label(period, units[target].frequency) for target, period in cells],
+        unit=[units[target].label for target in both["target"]],
         before=both["forecast_before"],
         after=both["forecast"],
     )
@@ -184,7 +187,7 @@ def summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
     has_moved = step.abs() > 1e-7 * (1 + both["level"].abs())
     totals = both[_FORECAST].assign(ratio=(change / step).where(has_moved, both["slope"]))
     scaled = ["weight", "impact", "reweighting"]
-    parts = totals.merge(parts.reindex(columns=NEWS_COLUMNS[7:]), on=_FORECAST)
+    parts = totals.merge(parts.reindex(columns=_OF_A_PART), on=_FORECAST)
     parts[scaled] = parts[scaled].astype(float).mul(parts.pop("ratio"), axis=0)
     explained = both[_FORECAST].join(parts.groupby(_FORECAST)["impact"].sum(), on=_FORECAST)
     rest = explained.assign(
@@ -192,6 +195,7 @@ def summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
     )
     news = pd.DataFrame(parts.to_dict("records") + rest.to_dict("records"), columns=parts.columns)
     news["period"] = pd.to_datetime(news["period"])
+    news["share_in"] = news["share_in"].astype(float)
     order = np.lexsort(
         [-news["impact"].abs(), news["target_period"], news["target"].factorize()[0]]
     )

@@ -37,7 +37,7 @@ async function save(figure, format) {
   const slide = {
     ...layout,
     font: {...layout.font, size: 15},
-    margin: {l: 30, r: 30, t: top, b: 30},
+    margin: {l: 80, r: 30, t: top, b: 30},
     showlegend: keys.length > 0,
     legend: {orientation: "h", traceorder: "normal", yref: "container", y: 0.01, yanchor: "bottom"},
     annotations: [

@@ -1,10 +1,14 @@
 """What the briefing says is what the views hold."""
 
 import re
+import struct
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from flows.report.wording import chance
 from tests.flows.report.pages import cells, opened, traces, unfold
 from tests.projects import DATES, HEAD, Folder, economy, vintage
 
@@ -54,7 +58,10 @@ def test_it_leads_with_the_next_figure_to_be_published(running, page):
     lead = " ".join(page.locator(".lead").text_content().split())
     assert f"backcast of Real GDP for 2019Q4 is {row.forecast:.1f}" in lead
     assert f"68% interval is {row.lower_68:.1f} to {row.upper_68:.1f}" in lead
-    assert f"expected on {due.day} {due:%B %Y}" in lead
+    assert f"expected around {due.day} {due:%B %Y}, a guess" in lead
+    assert "chance of a technical recession" in lead
+    bands = [name for name in traces(page, "History, and the forecast") if "%" in name]
+    assert bands == ["90% interval", "68% interval"]
 
 
 def test_the_outlook_is_the_views_in_the_report_and_the_terminal(running, page):
@@ -68,7 +75,9 @@ def test_the_outlook_is_the_views_in_the_report_and_the_terminal(running, page):
         yoy = f"{outlook['forecast']['yoy', label]:z.1f}" if "Q" in label else ""
         value, bounds = f"{row.forecast:z.1f}", f"{row.lower_90:z.1f} to {row.upper_90:z.1f}"
         fall = f"{row.prob_below_zero:.0%}" if row.prob_below_zero >= 0.01 else "<1%"
-        assert table[label] == [value, bounds, yoy, fall]
+        assert table[label][:4] == [value, bounds, yoy, fall]
+        two = outlook["prob_two_falls"]["growth", label] if "Q" in label else None
+        assert table[label][4] == chance(two)
         assert re.search(rf"{label} [^:]+: +{value} +{bounds} +{fall}\n", running.said)
     assert "2019Q4 backcast:" in running.said
     assert "2020Q3" not in running.said
@@ -99,10 +108,52 @@ def test_the_coming_releases_move_only_what_is_not_out_by_then(running, page):
         own = stored.loc[name.splitlines()[0]]
         days.append(due := own["expected_on"].iloc[0])
         assert day.splitlines()[0] == f"{due.day} {due:%b}"
+        assert ("a guess" in day) == (own["dated_by"].iloc[0] == "lag")
         assert float(nowcast) == round(own["impact_per_sd"]["2020Q1"], 2)
         assert bool(backcast) == (due <= stored["expected_on"]["Real GDP", "2019Q4"])
     assert days == sorted(days)
     assert {bool(row[3]) for row in rows} == {True, False}
+
+
+def test_the_command_and_the_workbook_give_no_impact_on_what_is_out_by_then(running, tmp_path):
+    stored = running.query(f"FROM calendar WHERE {OF_TODAY} AND target_period_label = '2019Q4'")
+    due = stored.set_index("series")["expected_on"]
+    in_time = set(due.index[due <= due["gdp"]])
+    assert in_time < set(due.index)
+    listed = running.do("calendar", "--as-of", TODAY, "--format", "csv").table()
+    assert set(listed.query("target_period_label == '2019Q4'")["series"]) == in_time
+    assert set(listed["series"]) == set(due.index)
+    running.do("export", "--as-of", TODAY, "--output", tmp_path / "out.xlsx")
+    sheet = pd.read_excel(tmp_path / "out.xlsx", "Calendar", engine="openpyxl")
+    assert set(sheet[sheet["Target period"] == "2019Q4"]["Series"]) == in_time
+
+
+def test_each_dates_bars_sum_to_the_step_of_the_path_above_them(page):
+    drawn = traces(page, "The forecast on each as-of date")
+    path = drawn.pop("Real time")
+    bars = pd.DataFrame({name: pd.Series(bar["y"], bar["x"]) for name, bar in drawn.items()})
+    assert {"Labour", "Surveys", "Re-estimation"} < set(bars)
+    assert list(bars.index) == path["x"][1:]
+    assert list(bars.sum(axis=1)) == pytest.approx(np.diff(path["y"]), abs=1e-6)
+
+
+def test_every_chart_is_saved_with_its_title_legend_and_date(browser, running, tmp_path):
+    running.do("report", "--as-of", TODAY, "--output", tmp_path / "report.html")
+    page = unfold(opened(browser, tmp_path / "report.html"))
+
+    def saved(figure, kind):
+        with page.expect_download() as download:
+            figure.get_by_role("button", name=kind).click()
+        assert download.value.suggested_filename.endswith(f"-20-january-2020.{kind.lower()}")
+        return download.value.path().read_bytes()
+
+    for figure in page.locator("figure").all():
+        text = " ".join(ElementTree.fromstring(saved(figure, "SVG")).itertext())
+        keys = figure.locator(".legendtext").all_inner_texts()
+        for words in (figure.get_attribute("data-title"), "As of 20 January 2020", *keys):
+            assert words in text
+    picture = saved(page.locator("figure").first, "PNG")
+    assert (picture[1:4], struct.unpack(">II", picture[16:24])) == (b"PNG", (1920, 1080))
 
 
 def test_the_heat_map_has_each_months_value_and_turns_a_contrary_series_round(page):

@@ -53,7 +53,7 @@ def test_a_pools_members_are_shown_for_the_nowcast_and_the_backcast(browser, tmp
     assert page.locator(".members th").all_inner_texts()[1::2] == ["2019Q4", "2020Q1"]
     stored = project.query("FROM members WHERE is_headline").set_index(["member", "period_label"])
     rows = page.locator(".members tbody tr").all()
-    assert len(rows) == 5
+    assert len(rows) == len(set(stored.index.get_level_values("member"))) >= 5
     for row in rows:
         first, *cells = row.locator("td").all_inner_texts()
         name, meaning = first.splitlines()

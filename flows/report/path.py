@@ -1,0 +1,101 @@
+"""The path of a forecast from date to date, over bars of the news that moved it."""
+
+from datetime import date
+
+import pandas as pd
+
+from flows.report import charts
+from flows.report.change import OVERRIDES, REESTIMATION, groups_of
+from flows.report.charts import Figure, figure, line, listed, plain
+
+_OTHER_GROUPS = "Other groups"
+# The shares of the height. The bars have a scale of their own: beside a forecast of 7 they would
+# flatten the path, as its interval would.
+_LINE, _BARS = (0.45, 1.0), (0.0, 0.38)
+_MOST_MARKERS = 40
+# So that the two scales are not read as one.
+_BEHIND_BARS = {
+    **{"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "yref": "paper", "y0": 0, "y1": _BARS[1]},
+    **{"fillcolor": "#f3f5f7", "line": {"width": 0}, "layer": "below"},
+}
+
+
+def path_figure(
+    real: pd.DataFrame, pseudo: pd.DataFrame, news: pd.DataFrame, decimals: int, since: date | None
+) -> Figure | None:
+    """`real` and `pseudo` are forecasts by date, and `since` is a date to mark."""
+    days = pd.concat([real["as_of"], pseudo["as_of"]]).drop_duplicates().sort_values()
+    if len(days) < 2:
+        return None
+    news, usual = news[news["as_of"] >= days.min()], days.diff().median()
+    traces = [
+        *_lines(pseudo, "Pseudo real time", charts.SLATE, "dash", decimals),
+        *_lines(real, "Real time", charts.INK, "solid", decimals),
+        *_bars(news, days),
+    ]
+    margin = max((days.max() - days.min()) / 25, usual / 2)
+    dates = {"type": "date", "range": listed([days.min() - margin, days.max() + margin])}
+    dates |= {"tickformat": "%e %b<br>%Y", "hoverformat": "%e %b %Y", "showgrid": False}
+    dates |= {"tickvals": listed(days)} if len(days) <= 3 else {"nticks": 6}
+    numbers = {"hoverformat": f",.{decimals}f", "nticks": 5, "ticklabelstandoff": 4}
+    drawn = figure(traces, "", "Forecast", 270, xaxis=dates, yaxis=numbers | {"zeroline": False})
+    layout = drawn["layout"] | {"shapes": []}
+    if len(news):
+        title = layout["yaxis"]["title"] | {"text": "News"}
+        layout["yaxis2"] = layout["yaxis"] | {"domain": _BARS, "title": title, "zeroline": True}
+        layout["yaxis"]["domain"], layout["xaxis"]["anchor"] = _LINE, "y2"
+        layout |= {"barmode": "relative", "hoversubplots": "axis"}
+        layout["shapes"].append(_BEHIND_BARS)
+    if since:
+        ends = {"x0": str(since), "x1": str(since), "y0": 0, "y1": 1, "yref": "paper"}
+        dotted = {"color": charts.GREY, "width": 1.5, "dash": "dot"}
+        layout["shapes"].append(ends | {"type": "line", "line": dotted})
+    return drawn | {"layout": layout}
+
+
+def _lines(own: pd.DataFrame, name: str, colour: str, dash: str, decimals: int) -> list[Figure]:
+    """The interval is in the label that a point shows under the pointer."""
+    if own.empty:
+        return []
+    mode = "lines+markers" if len(own) <= _MOST_MARKERS else "lines"
+    drawn = line(own["as_of"], own["forecast"], name, colour, mode, dash=dash)
+    y, lower, upper = (
+        f"%{{{key}:,.{decimals}f}}" for key in ("y", "customdata[0]", "customdata[1]")
+    )
+    drawn["customdata"] = list(zip(listed(own["lower_90"]), listed(own["upper_90"]), strict=True))
+    drawn["hovertemplate"] = f"{y} (90%: {lower} to {upper})"
+    again = own[own["is_made_again"] & ~own["is_pseudo"]]
+    rings = line(again["as_of"], again["forecast"], "Made again", charts.RED, "markers")
+    rings |= {"marker": {"symbol": "diamond", "size": 8, "color": charts.RED}, "hoverinfo": "skip"}
+    return [drawn, rings] if len(again) else [drawn]
+
+
+def _bars(news: pd.DataFrame, days: pd.Series) -> list[Figure]:
+    """Groups beyond the colours that can be told apart are drawn as one."""
+    if news.empty:
+        return []
+    groups, apart = groups_of(news), {OVERRIDES: charts.INK, REESTIMATION: charts.SILVER}
+    sizes = news["impact"].abs().groupby(groups).sum().drop(list(apart), errors="ignore")
+    named = sorted(sizes.nlargest(len(charts.PALETTE)).index)
+    colours = dict(zip(named, charts.PALETTE, strict=False)) | {_OTHER_GROUPS: charts.SLATE} | apart
+    groups = groups.where(groups.isin(colours), _OTHER_GROUPS)
+    sums = news["impact"].groupby([groups, news["as_of"]]).sum()
+    days = pd.concat([days, news["as_of"]]).drop_duplicates().sort_values()
+    gaps = days.diff().set_axis(days)
+    # No bar reaches its neighbours, nor fills a chart of few dates.
+    widest = min(gaps.median(), (days.max() - days.min()) / 6)
+    room = pd.concat([gaps, gaps.shift(-1)], axis=1).min(axis=1).clip(upper=widest)
+    milliseconds = 650 * room.dt.total_seconds()
+    return [
+        {
+            "type": "bar",
+            "x": listed(sums[group].index),
+            "y": listed(sums[group]),
+            "yaxis": "y2",
+            "name": plain(group, 40),
+            "marker": {"color": colour},
+            "width": listed(milliseconds[sums[group].index]),
+        }
+        for group, colour in colours.items()
+        if group in sums
+    ]
