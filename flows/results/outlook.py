@@ -13,6 +13,7 @@ from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
 from flows.periods import Array, first_day, month_number
 from flows.results.levels import Levels
+from flows.results.season_error import season_variances, widened
 
 # The cost grows with the cube of the periods. Only a target that stopped years ago has more.
 _MOST_PERIODS = 64
@@ -91,6 +92,18 @@ class _Outlook:
             measures[own] = self._per_period.publish(values[:, at])
         return np.concatenate(list(measures.values()), axis=1)
 
+    def with_error_of_season(self, summary: Array) -> Array:
+        """(keys, SUMMARY): the summary of `figures`, wider where the season was put back."""
+        if self.levels.season is None:
+            return summary
+        variances = season_variances(
+            self.levels,
+            self.months,
+            lambda levels: np.hstack(list(self._measures(self.levels, levels).values())),
+        )
+        has_season = [not self._is_as_modelled(measure) for measure in self.keys[0]]
+        return widened(summary, variances * has_season)
+
     def carry_over(self) -> Array:
         """(years,): NaN for one that is published in full."""
         months = np.arange(self.months[0], self.years[-1] + 12, self.column.step)
@@ -164,10 +177,11 @@ def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -
     with np.errstate(all="ignore"):
         figures = fit.predict_derived(name, outlook.figures, until=until, pairs=pairs)
     two_falls = figures.pop("prob_both_below_zero")
+    derived = outlook.with_error_of_season(figures.to_numpy())
     carry_over = outlook.carry_over()
     certain = np.tile(carry_over[:, None], len(SUMMARY))
     certain[:, SUMMARY.index("sd")], certain[:, -1] = 0.0, carry_over < 0
-    summary = np.concatenate([figures.to_numpy(), certain])
+    summary = np.concatenate([derived, certain])
     measures = np.array([*measures, *["carry_over"] * len(carry_over)])
     months = np.concatenate([months, outlook.years])
     is_year = np.isin(measures, ("annual", "carry_over"))

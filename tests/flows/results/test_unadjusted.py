@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from flows.results import season_error
 from tests.flows.results.test_outlook import GDP, points, run
 
 RAW = GDP * np.tile([0.97, 1.0, 1.0, 1.03], 12)
@@ -51,3 +52,24 @@ def test_rates_in_an_earlier_unit_are_unadjusted_too():
     assert list(points(tables, "yoy")[:"2019"]) == pytest.approx(
         list(100 * RAW.pct_change(4)["2019-01":"2019-10"])
     )
+
+
+def test_the_error_of_the_factors_widens_only_the_figures_that_have_the_season(monkeypatch):
+    def outlook():
+        tables = run(RAW, transform="log_diff", seasonal="adjust")
+        return tables["outlook"].set_index(["measure", "period"])
+
+    wide = outlook()
+    monkeypatch.setattr(season_error, "_LACKING", 0)
+    narrow = outlook()
+    added = ((wide["upper_68"] - wide["lower_68"]) / 2) ** 2
+    added -= ((narrow["upper_68"] - narrow["lower_68"]) / 2) ** 2
+    assert not added[["level", "growth", "carry_over"]].any()
+    assert not added[wide["is_published"]].any()
+    assert list(wide["forecast"]) == list(narrow["forecast"])
+    # The errors do not pile up: a rate has those of two factors, however far ahead.
+    variance = 0.64 * np.var(100 * np.diff(np.log(GDP["2015":"2020-01"])))
+    for measure in ("yoy", "unadjusted_growth"):
+        assert list(added[measure]["2020-04":]) == pytest.approx([variance] * 3, rel=0.25)
+    row = ("yoy", "2020-04-01")
+    assert abs(wide["prob_below_zero"][row] - 0.5) < abs(narrow["prob_below_zero"][row] - 0.5)
