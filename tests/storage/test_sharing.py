@@ -12,6 +12,7 @@ from flows.errors import InputError
 from storage import writes
 from storage.parts import SHARED_PARTS
 from tests.projects import DATES, Folder, nowcast
+from tests.released.test_stores import RELEASES, Frozen
 
 MODELS = '[models.best]\npreset = "recommended"\n'
 # The first three have the same data, and the third is in another month.
@@ -102,6 +103,20 @@ def test_prune_gives_the_space_back_and_news_is_still_worked_out_anew(stored, tm
         each.run(DATES[1])
     assert_same(stored.views(), {"news": whole.views()["news"]})
     assert "No run before 2019-01-01" in stored.do("prune", "--before", "2019").out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_released_store_can_be_pinned_and_pruned(release, tmp_path):
+    frozen = Frozen(release, tmp_path)
+    frozen.do("pin")
+    before = Folder.views(frozen)
+    [run_id] = set(before["pinned"]["run_id"])
+    frozen.do("prune", "--before", "2100")
+    of_pin = {name: before[name].query(f"run_id == {run_id}") for name in PARAMETERS}
+    kept = {name: rows.reset_index(drop=True) for name, rows in of_pin.items()}
+    assert len(kept["loadings"])
+    assert_same(Folder.views(frozen), before | kept)
 
 
 def test_prune_makes_no_store(project):
