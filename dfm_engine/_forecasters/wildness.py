@@ -20,6 +20,9 @@ _FEWEST_TO_TRIM = 3
 # Chance alone hardly reaches the second, which sets off the alarm.
 _DISCOUNTED = 1.5
 _ORDINARY = 2.0
+# The same for a monthly target. Single months jump in ordinary years too, as fuel prices make them,
+# and those are the months that show the slopes.
+_DISCOUNTED_MONTH = 3.0
 # A target this many robust sds from its median has a wildness of 1.
 _TARGET_SDS = 2.0
 # A crash is followed by a rebound of up to its size, and then by ever smaller swings.
@@ -49,7 +52,8 @@ class Wildness:
     @property
     def calmness(self) -> Array:
         """(periods,): 1 for an ordinary one. A wild one's leverage falls with its size squared."""
-        return np.asarray((_DISCOUNTED / np.maximum(self.past, _DISCOUNTED)) ** 4)
+        limit = _DISCOUNTED_MONTH if self._sample.months.shape[1] == 1 else _DISCOUNTED
+        return np.asarray((limit / np.maximum(self.past, limit)) ** 4)
 
     def gauge(self, crash_weights: Array) -> Gauge:
         return Gauge(

@@ -25,6 +25,9 @@ _OWN_LEVEL = 4.0
 # In months: the span of a series' recent mean, and that of a persistent one's change.
 _RECENT = 6
 _CHANGE = 3
+# In years, about that of X-11's seasonal filter. A value counts in a season as at most so many sds.
+_SEASON_HALF_LIFE = 2
+_LARGEST_IN_SEASON = 2.5
 
 
 def edge_member(lesson: Lesson) -> Fitted:
@@ -74,10 +77,10 @@ def _regression(lesson: Lesson, edge: Edge) -> tuple[float, Array, Array]:
     x = (np.vstack([x, today]) - centres) / scales
     limits = np.where(rows == history.row, LAG_LIMIT / np.maximum(np.abs(x), LAG_LIMIT), 1.0)
     levels = recent_levels(lesson, edge)
-    x = np.column_stack([x * limits * prominence, _OWN_LEVEL * levels])
+    x = np.column_stack([x * limits * prominence, _OWN_LEVEL * levels, *_seasons(edge)])
     intercept, slopes, errors = ridge(x[:-1], sample.y - levels[:-1], lesson.calm_counts)
     by_month = np.zeros(edge.is_out.shape)
-    on_columns = history.spread * slopes[:-1] * limits[-1] * prominence / scales
+    on_columns = history.spread * slopes[: len(rows)] * limits[-1] * prominence / scales
     np.add.at(by_month, rows, on_columns[:, None] * by_lag)
     forecast = history.centre + history.spread * (levels[-1] + intercept + x[-1] @ slopes)
     return float(forecast), by_month, errors
@@ -107,6 +110,23 @@ def _columns(edge: Edge) -> Iterator[tuple[int, Array, float]]:
             yield row, period * is_out, 1.0
             yield row, before * is_out, _EARLIER * prominence
             yield row, 1.0 * (lags < delay + _RECENT) * is_out, _EARLIER * prominence
+
+
+def _seasons(edge: Edge) -> Array:
+    """(series, periods + 1): the seasonal of each series that is out for a monthly target's month.
+
+    Seasonal adjustment takes from the target a part of whatever moved it in the same month of
+    nearby years, such as an unadjusted fuel price. Today's month has not been through it yet.
+    """
+    sample, data = edge.sample, edge.sample.history.solution.data
+    rows = [row for row in np.unique(sample.rows) if edge.is_out[row, 0]]
+    months = np.append(sample.history.months[sample.periods], edge.month)
+    if sample.months.shape[1] > 1:
+        return np.zeros((0, len(months)))
+    apart = months[:, None] - months[:-1]
+    weights = (apart % 12 == 0) * 0.5 ** (np.abs(apart) / 12 / _SEASON_HALF_LIFE)
+    values = data.values[rows][:, months[:-1]].clip(-_LARGEST_IN_SEASON, _LARGEST_IN_SEASON)
+    return np.asarray(values @ weights.T / np.maximum(weights.sum(axis=1), 1e-9))
 
 
 def _in_the_past(edge: Edge, rows: Array, by_lag: Array) -> tuple[Array, Array]:

@@ -140,3 +140,32 @@ def test_the_interval_of_a_deep_crash_is_wide_and_below_zero():
     frame, truth = economy(last_months=(-10, -60, -20))
     found = nowcast(PRESET.fit(frame))
     assert found["lower_90"] < 1.25 * truth < 0.75 * truth < found["upper_90"] < 0
+
+
+def least_squares(frame):
+    return np.polyval(np.polyfit(frame["oil"][:-1], frame["total"][:-1], 1), frame["oil"].iloc[-1])
+
+
+def edge_forecast(frame):
+    members = PRICES.fit(frame).predict_members(0).set_index("member")
+    return members.loc["edge", "forecast"]
+
+
+def test_what_adjustment_took_from_the_target_is_taken_from_an_unadjusted_predictor():
+    random = np.random.default_rng(0)
+    season, oil = np.tile([0.0] * 11 + [2.0], 20), random.normal(size=240)
+    frame = pd.DataFrame(
+        {"total": oil + random.normal(0, 0.1, 240), "oil": oil + season}, months(240)
+    )
+    frame.iloc[-1, 0] = np.nan
+    assert abs(edge_forecast(frame) - oil[-1]) < 0.5 * abs(least_squares(frame) - oil[-1])
+
+
+def test_a_monthly_target_learns_from_its_large_moves():
+    random = np.random.default_rng(0)
+    jumps = np.where(np.arange(240) % 11 == 1, random.choice([-2.5, 2.5], 240), 0.0)
+    # The small moves are mere noise in the predictor.
+    noise = random.uniform(-1, 1, size=(2, 240))
+    frame = pd.DataFrame({"total": jumps + noise[0], "oil": jumps + noise[1]}, months(240))
+    frame.iloc[-1] = np.nan, 2.5
+    assert edge_forecast(frame) > 0.6 * least_squares(frame)
