@@ -10,7 +10,7 @@ FROM input_log GROUP BY series;
 -- name: inputs
 SELECT origin, vintage FROM input_log WHERE NOT is_gone;
 
--- name: released_listing
+-- name: formerly_listed
 FROM released_listing ORDER BY series;
 
 -- name: stored_series

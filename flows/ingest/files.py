@@ -188,7 +188,7 @@ class Files:
     def _released(self, origin: str, before: Input) -> Iterator[str]:
         """A store without `settings` has one digest of the settings, the table and the content."""
         for settings in () if before.settings else (*self._sources[origin], "{}"):
-            yield self._hash(origin, f"({settings}, {list(self._memory.released_listing)!r})")
+            yield self._hash(origin, f"({settings}, {list(self._memory.formerly_listed)!r})")
 
     def _digest_settings(self, origin: str, series: frozenset[str]) -> str:
         key = tuple(self._sources[origin]), series

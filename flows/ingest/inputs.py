@@ -46,13 +46,13 @@ class Input:
 class Memory:
     """What the store knows before an ingest. `newest` is the vintage of each series' last change.
 
-    released_listing: the frequencies that went into the digests of a store without `settings`.
+    formerly_listed: the frequencies that went into the digests of a store without `settings`.
     """
 
     inputs: Mapping[str, Input] = field(default_factory=dict)
     frequencies: Mapping[str, str] = field(default_factory=dict)
     newest: Mapping[str, date] = field(default_factory=dict)
-    released_listing: Sequence[tuple[str, str]] = ()
+    formerly_listed: Sequence[tuple[str, str]] = ()
 
 
 def recall(reader: Reader) -> Memory:
@@ -66,7 +66,7 @@ def recall(reader: Reader) -> Memory:
     frequencies, newest = (
         {row["series"]: row[k] for row in stored} for k in ("frequency", "vintage")
     )
-    listing = [(row["series"], row["frequency"]) for row in reader.records("released_listing")]
+    listing = [(row["series"], row["frequency"]) for row in reader.records("formerly_listed")]
     names = Names.load(reader)  # The sources may still use former ones.
     return Memory(inputs, names.with_former(frequencies), names.with_former(newest), listing)
 

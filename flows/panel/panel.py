@@ -94,11 +94,11 @@ class Panels:
 
     def __init__(self, seasonal_cache: Path | None) -> None:
         self._seasonal_cache = seasonal_cache
-        self._built: dict[tuple[date, str], Panel] = {}
+        self._built: dict[tuple[date, str, tuple[str, ...]], Panel] = {}
         self._columns: dict[tuple[object, ...], Column] = {}
 
     def of(self, recipe: Recipe, known: Known) -> Panel:
-        key = known.as_of, known.digest
+        key = known.as_of, known.digest, tuple(item.series for item in recipe.series)
         if key not in self._built:
             columns = {
                 item.series: self._column(item, known.series.get(item.series, {}), recipe.start)
