@@ -172,7 +172,8 @@ def _chance_of_two_falls(target: Target, row: Row) -> str:
 
 
 def _recession(target: Target) -> dict[str, Any] | None:
-    chances = [(row["period_label"], _chance_of_two_falls(target, row)) for row in target.current]
+    """Of two quarters, since after a published rise the next one cannot be a second fall."""
+    chances = [(row["period_label"], _chance_of_two_falls(target, row)) for row in target.ahead[:2]]
     chances = [(label, words) for label, words in chances if words]
     is_output = bool(_OUTPUT.search(f"{target.series} {target.name}"))
     return {"is_of_output": is_output, "chances": chances} if chances else None

@@ -2,11 +2,13 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from flows.report import charts
 from flows.report.change import OVERRIDES, REESTIMATION, groups_of
 from flows.report.charts import Figure, figure, line, listed, plain
+from flows.report.wording import decimals_for
 
 _OTHER_GROUPS = "Other groups"
 # The shares of the height. The bars have a scale of their own: beside a forecast of 7 they would
@@ -28,12 +30,13 @@ def path_figure(
     if len(days) < 2:
         return None
     news, usual = news[news["as_of"] >= days.min()], days.diff().median()
+    span = days.max() - days.min()
     traces = [
         *_lines(pseudo, "Pseudo real time", charts.SLATE, "dash", decimals),
         *_lines(real, "Real time", charts.INK, "solid", decimals),
-        *_bars(news, days),
+        *_bars(news, span),
     ]
-    margin = max((days.max() - days.min()) / 25, usual / 2)
+    margin = max(span / 25, min(usual / 2, span / 16))
     dates = {"type": "date", "range": listed([days.min() - margin, days.max() + margin])}
     dates |= {"tickformat": "%e %b<br>%Y", "hoverformat": "%e %b %Y", "showgrid": False}
     dates |= {"tickvals": listed(days)} if len(days) <= 3 else {"nticks": 6}
@@ -46,6 +49,9 @@ def path_figure(
         layout["yaxis"]["domain"], layout["xaxis"]["anchor"] = _LINE, "y2"
         layout |= {"barmode": "relative", "hoversubplots": "axis"}
         layout["shapes"].append(_BEHIND_BARS)
+    if spread := np.ptp(pd.concat([real["forecast"], pseudo["forecast"]]).to_numpy(float)):
+        # So that 2.0 stands between 1.8 and 2.2, where Plotly would write 2.
+        layout["yaxis"]["tickformat"] = f",.{min(decimals_for(spread), decimals + 1)}f"
     if since:
         ends = {"x0": str(since), "x1": str(since), "y0": 0, "y1": 1, "yref": "paper"}
         dotted = {"color": charts.GREY, "width": 1.5, "dash": "dot"}
@@ -70,7 +76,7 @@ def _lines(own: pd.DataFrame, name: str, colour: str, dash: str, decimals: int) 
     return [drawn, rings] if len(again) else [drawn]
 
 
-def _bars(news: pd.DataFrame, days: pd.Series) -> list[Figure]:
+def _bars(news: pd.DataFrame, span: pd.Timedelta) -> list[Figure]:
     """Groups beyond the colours that can be told apart are drawn as one."""
     if news.empty:
         return []
@@ -80,10 +86,10 @@ def _bars(news: pd.DataFrame, days: pd.Series) -> list[Figure]:
     colours = dict(zip(named, charts.PALETTE, strict=False)) | {_OTHER_GROUPS: charts.SLATE} | apart
     groups = groups.where(groups.isin(colours), _OTHER_GROUPS)
     sums = news["impact"].groupby([groups, news["as_of"]]).sum()
-    days = pd.concat([days, news["as_of"]]).drop_duplicates().sort_values()
+    days = pd.concat([news["previous_as_of"], news["as_of"]]).drop_duplicates().sort_values()
     gaps = days.diff().set_axis(days)
     # No bar reaches its neighbours, nor fills a chart of few dates.
-    widest = min(gaps.median(), (days.max() - days.min()) / 6)
+    widest = min(gaps.median(), span / 8)
     room = pd.concat([gaps, gaps.shift(-1)], axis=1).min(axis=1).clip(upper=widest)
     milliseconds = 650 * room.dt.total_seconds()
     return [
