@@ -1,5 +1,6 @@
 """The options beyond the paper. Each only changes the errors' precisions, and adds to the ELBO."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log
@@ -7,10 +8,16 @@ from math import lgamma, log
 import numpy as np
 
 from dfm_engine._factor.layout import Layout
-from dfm_engine._factor.noise import NoisePrecision, Persistence, linked, noise_precision
+from dfm_engine._factor.noise import (
+    NoisePrecision,
+    Persistence,
+    linked,
+    noise_precision,
+    update_persistence,
+)
 from dfm_engine._factor.spec import ErrorSpec
 from dfm_engine._factor.volatility import Volatility
-from dfm_engine._numerics.arrays import Array, previous, resized
+from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Screen
 
 # These bring the coordinates to the size of the loadings, beside which they are extrapolated.
@@ -32,18 +39,30 @@ class Tails:
     present: Array
     precision: Array
 
+    @cached_property
+    def log_precision(self) -> Array:
+        return np.asarray(np.log(self.precision))
+
     @property
     def bound(self) -> float:
         """size / 2 * E[ln w] - KL(q || prior)."""
         before, after = self.dof / 2, (self.dof + self.size) / 2
         constant = lgamma(after) - lgamma(before) + before * log(before) - after * log(after)
-        precision = self.precision[self.present]
-        return float(np.sum(constant + after * (1 + np.log(precision)) - before * precision))
+        # Where no error is present, ln E[w] and E[w] - 1 are zero.
+        excess = self.precision.sum() - self.precision.size
+        varying = after * self.log_precision.sum() - before * excess
+        return float(np.count_nonzero(self.present) * (constant + after - before) + varying)
 
     def updated(self, squares: Array) -> "Tails":
         """E[w] = (dof + size) / (dof + the expected sum of its errors' squares)."""
         precision = np.where(self.present, (self.dof + self.size) / (self.dof + squares), 1.0)
-        return replace(self, precision=precision)
+        return Tails(self.dof, self.size, self.present, precision)
+
+    def at(self, log_precision: Array) -> "Tails":
+        log_precision = log_precision * self.present
+        moved = Tails(self.dof, self.size, self.present, np.exp(log_precision))
+        vars(moved)["log_precision"] = log_precision  # Logarithms are a good part of a sweep.
+        return moved
 
 
 @dataclass(frozen=True)
@@ -81,40 +100,39 @@ class ErrorModel:
 
     def cell_precisions(self, mask: Array) -> Array:
         """(series, months): in place of the paper's a_it. A month after the fit's gets 1."""
-        precisions = mask.astype(float)
-        if self.screen is not None:
-            precisions *= resized(self.screen, mask.shape[1], 1.0)
-        if self.noise_tails:
-            precisions *= resized(self.noise_tails.precision, mask.shape[1], 1.0)
-        if self.noise_volatility:
-            precisions *= resized(self.noise_volatility.precision, mask.shape[1], 1.0)
-        return precisions
+        factors = [part.precision for part in (self.noise_tails, self.noise_volatility) if part]
+        return _times_each(mask.astype(float), [self.screen, *factors])
 
     def noise(self, values: Array, mask: Array) -> NoisePrecision:
         return noise_precision(values, mask, self.cell_precisions(mask), self.persistence)
 
     def shock_precisions(self, months: int) -> Array:
         """(months,): the expected precision of the factors' shocks."""
-        precisions = np.ones(months)
-        if self.shock_tails:
-            precisions *= resized(self.shock_tails.precision, months, 1.0)
-        if self.shock_volatility:
-            precisions *= resized(self.shock_volatility.precision, months, 1.0)
-        return precisions
+        parts = self.shock_tails, self.shock_volatility
+        return _times_each(np.ones(months), [part.precision for part in parts if part])
 
     @cached_property
     def _extrapolated(self) -> dict[str, Persistence | Tails]:
         """Volatility is too costly to smooth a second time in a sweep."""
         return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}
 
+    def afresh(self, is_rough: bool) -> "ErrorModel":
+        """With exact volatilities, as a stored fit has them. `is_rough` is for their updates."""
+        noise, shock = self.noise_volatility, self.shock_volatility
+        if not (noise and shock):
+            return self
+        return replace(
+            self, noise_volatility=noise.afresh(is_rough), shock_volatility=shock.afresh(is_rough)
+        )
+
     def coordinates(self) -> list[Array]:
         """Numbers to extrapolate, which give a valid q whatever their values."""
         arrays = []
         for part in self._extrapolated.values():
             if isinstance(part, Persistence):
-                arrays.append(np.stack([part.linear, part.quadratic]) / _AR_COORDINATE_SCALE)
+                arrays.append(np.array([part.linear, part.quadratic]) / _AR_COORDINATE_SCALE)
             else:
-                arrays.append(np.log(part.precision) * _TAIL_COORDINATE_SCALE)
+                arrays.append(part.log_precision * _TAIL_COORDINATE_SCALE)
         return arrays
 
     def at(self, coordinates: list[Array]) -> "ErrorModel":
@@ -124,8 +142,16 @@ class ErrorModel:
                 linear, quadratic = array * _AR_COORDINATE_SCALE
                 moved[name] = replace(part, linear=linear, quadratic=quadratic)
             else:
-                moved[name] = replace(part, precision=np.exp(array / _TAIL_COORDINATE_SCALE))
+                moved[name] = part.at(array / _TAIL_COORDINATE_SCALE)
         return replace(self, **moved) if moved else self  # type: ignore[arg-type]
+
+
+def _times_each(cells: Array, factors: Iterable[Array | None]) -> Array:
+    """In place, over the months that each factor has."""
+    for factor in factors:
+        if factor is not None:
+            cells[..., : factor.shape[-1]] *= factor[..., : cells.shape[-1]]
+    return cells
 
 
 def neutral_errors(
@@ -165,22 +191,16 @@ def update_noise(errors: ErrorModel, mask: Array, squares: Array, products: Arra
     """One ascent step for each option on the noise.
 
     squares, products: (series, months), E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2].
-    q(rho) collects the terms in rho and rho^2 of `innovation_terms`. The tails and the volatility
-    then see E(e_t - rho e_t-1)^2, or E(1 - rho^2) e_t^2 after a gap.
+    With AR(1) noise, the tails and the volatility see the innovations.
     """
     persistence = errors.persistence
     if persistence:
-        cells, continues, before = errors.cell_precisions(mask), linked(mask), previous(squares)
-        persistence = replace(
-            persistence,
-            linear=np.einsum("it,it->i", cells * continues, products),
-            quadratic=np.einsum("it,it->i", cells, np.where(continues, before, -squares)),
-        )
-        mean, square = persistence.mean[:, None], persistence.square[:, None]
-        squares = squares + np.where(
-            continues, square * before - 2 * mean * products, -square * squares
-        )
-    squares = np.maximum(squares, 0.0) * (mask if errors.screen is None else mask * errors.screen)
+        cells = errors.cell_precisions(mask)
+        persistence, squares = update_persistence(persistence, mask, cells, squares, products)
+    squares = np.maximum(squares, 0.0)
+    squares *= mask
+    if errors.screen is not None:
+        squares *= errors.screen
     tails, volatility = _rescale(errors.noise_tails, errors.noise_volatility, squares)
     return replace(errors, persistence=persistence, noise_tails=tails, noise_volatility=volatility)
 
@@ -197,7 +217,7 @@ def _rescale(
     """Each of the two sees the squared errors times the other's expected precision."""
     if volatility:
         scaled = squares * tails.precision if tails else squares
-        volatility = replace(volatility, sum_squares=np.atleast_2d(scaled).sum(axis=0))
+        volatility = volatility.updated(np.atleast_2d(scaled).sum(axis=0))
     if tails:
         tails = tails.updated(squares * volatility.precision if volatility else squares)
     return tails, volatility

@@ -1,11 +1,12 @@
 """The precision of the idiosyncratic noise over time, which generalises the availability mask."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dfm_engine._numerics.arrays import Array, following, previous
+from dfm_engine._numerics.arrays import Array, previous
+from dfm_engine._numerics.runtime import kernel
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,18 @@ class ArGrid:
         log_density = (self.prior_shape - 1) * self.log_stationary
         return np.asarray(log_density - np.log(np.exp(log_density).sum()))
 
+    @cached_property
+    def terms(self) -> Array:
+        """(4, points): what ln q(rho) is linear in."""
+        return np.stack([self.log_prior, self.log_stationary / 2, self.rho, -(self.rho**2) / 2])
+
+
+@lru_cache(maxsize=4)
+def _powers(grid: ArGrid, count: int) -> Array:
+    """(points, count): rho^k. The tiniest are zero, as the processor is slow to multiply them."""
+    table = np.vander(grid.rho, count, increasing=True)
+    return np.where(np.abs(table) < 1e-100, 0.0, table)
+
 
 @dataclass(frozen=True)
 class Persistence:
@@ -48,16 +61,14 @@ class Persistence:
     @cached_property
     def _normalised(self) -> tuple[Array, Array]:
         """The probabilities (series, points), and the log of what they were divided by."""
-        log_density = (
-            self.grid.log_prior
-            + np.outer(self.restarts / 2, self.grid.log_stationary)
-            + np.outer(self.linear, self.grid.rho)
-            - np.outer(self.quadratic / 2, self.grid.rho**2)
-        )
-        peak = log_density.max(axis=1)
-        density = np.exp(np.maximum(log_density - peak[:, None], -100.0))
+        amounts = np.array([np.ones(len(self.linear)), self.restarts, self.linear, self.quadratic])
+        density = amounts.T.dot(self.grid.terms)
+        peak = density.max(axis=1)
+        density -= peak[:, None]
+        np.exp(np.maximum(density, -100.0, out=density), out=density)
         total = density.sum(axis=1)
-        return density / total[:, None], peak + np.log(total)
+        density /= total[:, None]
+        return density, peak + np.log(total)
 
     @cached_property
     def mean(self) -> Array:
@@ -76,7 +87,9 @@ class Persistence:
     def powers(self, highest: int) -> Array:
         """(series, highest + 1): E[rho^k], the share of an error that is left after k months."""
         exponents = np.arange(highest + 1)
-        expected = self._normalised[0] @ np.vander(self.grid.rho, highest + 1, increasing=True)
+        # The table's length is rounded up, so that few are ever made.
+        table = _powers(self.grid, 1 << int(highest).bit_length())
+        expected = self._normalised[0] @ table[:, : highest + 1]
         return np.asarray(np.where(self.active[:, None], expected, exponents == 0))
 
     def quantiles(self, row: int, probabilities: Array) -> Array:
@@ -101,8 +114,7 @@ class NoisePrecision:
         """(series, months): Q_i times each row."""
         product: Array = self.diagonal * cells
         if self.link is not None:
-            product[:, 1:] += self.link[:, 1:] * cells[:, :-1]
-            product[:, :-1] += self.link[:, 1:] * cells[:, 1:]
+            _add_neighbours(self.link, np.ascontiguousarray(cells, dtype=float), product)
         return product
 
     @cached_property
@@ -114,6 +126,15 @@ class NoisePrecision:
     def sum_squares(self) -> Array:
         """(series,): y' Q y."""
         return np.asarray(np.vecdot(self.times_values, self.values))
+
+
+@kernel
+def _add_neighbours(link: Array, cells: Array, product: Array) -> None:
+    for i in range(len(link)):
+        for t in range(link.shape[1] - 1):
+            product[i, t] += link[i, t + 1] * cells[i, t + 1]
+        for t in range(link.shape[1] - 1):
+            product[i, t + 1] += link[i, t + 1] * cells[i, t]
 
 
 def linked(mask: Array) -> Array:
@@ -142,5 +163,65 @@ def noise_precision(
     """`precisions` is each cell's expected precision, and zero where it is missing."""
     if persistence is None:
         return NoisePrecision(precisions, None, values)
-    now, link, before = innovation_terms(mask, precisions, persistence)
-    return NoisePrecision(now + following(before), link, values)
+    diagonal, link = np.empty(mask.shape), np.empty(mask.shape)
+    _sum_innovations(mask, precisions, persistence.mean, persistence.square, diagonal, link)
+    return NoisePrecision(diagonal, link, values)
+
+
+@kernel
+def _sum_innovations(
+    mask: Array, precisions: Array, mean: Array, square: Array, diagonal: Array, link: Array
+) -> None:
+    """`innovation_terms` in one pass: the diagonal is `now` plus the next month's `before`."""
+    for i in range(len(mask)):
+        rho, rho2 = mean[i], square[i]
+        diagonal[i, 0], link[i, 0] = (1 - rho2) * precisions[i, 0], 0.0
+        for t in range(mask.shape[1] - 1):
+            continuing = precisions[i, t + 1] * mask[i, t]
+            diagonal[i, t + 1] = precisions[i, t + 1] - rho2 * (precisions[i, t + 1] - continuing)
+            link[i, t + 1] = -rho * continuing
+        for t in range(mask.shape[1] - 1):
+            diagonal[i, t] += rho2 * precisions[i, t + 1] * mask[i, t]
+
+
+def update_persistence(
+    persistence: Persistence, mask: Array, precisions: Array, squares: Array, products: Array
+) -> tuple[Persistence, Array]:
+    """The best q(rho), and under it each cell's expected squared innovation.
+
+    squares, products: (series, months), E[e_t^2 / sigma2] and E[e_t e_t-1 / sigma2].
+    q(rho) collects the terms in rho and rho^2 of `innovation_terms`. An innovation's square is
+    (e_t - rho e_t-1)^2, or (1 - rho^2) e_t^2 after a gap.
+    """
+    linear, quadratic = np.empty((2, len(mask)))
+    _collect_rho(mask, precisions, squares, products, linear, quadratic)
+    best, innovations = replace(persistence, linear=linear, quadratic=quadratic), squares.copy()
+    _innovate(mask, best.mean, best.square, squares, products, innovations)
+    return best, innovations
+
+
+@kernel
+def _collect_rho(
+    mask: Array, precisions: Array, squares: Array, products: Array, linear: Array, quadratic: Array
+) -> None:
+    for i in range(len(mask)):
+        first, second = 0.0, -precisions[i, 0] * squares[i, 0]
+        for t in range(mask.shape[1] - 1):
+            continuing = precisions[i, t + 1] * mask[i, t]
+            first += continuing * products[i, t + 1]
+            second += continuing * squares[i, t]
+            second -= (precisions[i, t + 1] - continuing) * squares[i, t + 1]
+        linear[i], quadratic[i] = first, second
+
+
+@kernel
+def _innovate(
+    mask: Array, mean: Array, square: Array, squares: Array, products: Array, out: Array
+) -> None:
+    for i in range(len(mask)):
+        rho, rho2 = mean[i], square[i]
+        out[i, 0] -= rho2 * squares[i, 0]
+        for t in range(mask.shape[1] - 1):
+            continued = rho2 * squares[i, t] - 2 * rho * products[i, t + 1]
+            restarted = -rho2 * squares[i, t + 1]
+            out[i, t + 1] += continued if mask[i, t] else restarted

@@ -12,7 +12,7 @@ from dfm_engine._factor.noise import NoisePrecision
 from dfm_engine._factor.parameters import Loadings, Regressions, Transition
 from dfm_engine._factor.prior import Prior
 from dfm_engine._numerics import banded
-from dfm_engine._numerics.arrays import Array, previous, transposed
+from dfm_engine._numerics.arrays import Array, transposed
 from dfm_engine._numerics.runtime import kernel
 
 
@@ -159,17 +159,31 @@ def error_moments(
     With e_t = y_t - lambda' z_t and c_t = E[lambda / sigma2]' E[z_t],
     E[e_s e_t / sigma2] = y_s y_t / scale - y_s c_t - y_t c_s + tr(information E[z_s z_t']).
     """
-    squares, products = np.empty_like(values), np.zeros_like(values)
+    squares, products = np.empty(values.shape), np.zeros(values.shape)
     for group, part in zip(layout.groups, moments.groups, strict=True):
         rows = group.rows
-        y, information = values[rows], loadings.information[rows]
-        scaled_common = loadings.scaled_mean[rows] @ part.mean.T
-        error = y / loadings.scale[rows, None] - scaled_common
-        squares[rows] = y * (error - scaled_common) + information @ part.square.T
+        information = loadings.information[rows]
+        information.dot(part.square.T, squares[rows])
         if part.product is not None:
-            products[rows] = previous(y) * error - y * previous(scaled_common)
-            products[rows] += information @ part.product.T
+            information.dot(part.product.T, products[rows])
+        scaled_common = loadings.scaled_mean[rows].dot(part.mean.T)
+        y, scale, lagged = values[rows], loadings.scale[rows], part.product is not None
+        _add_errors(y, scale, scaled_common, lagged, squares[rows], products[rows])
     return squares, products
+
+
+@kernel
+def _add_errors(
+    y: Array, scale: Array, c: Array, lagged: bool, squares: Array, products: Array
+) -> None:
+    """The terms of `error_moments` that have a y."""
+    for i in range(len(y)):
+        precision = 1 / scale[i]
+        for t in range(y.shape[1]):
+            squares[i, t] += y[i, t] * (y[i, t] * precision - 2 * c[i, t])
+        for t in range(y.shape[1] - 1 if lagged else 0):
+            error = y[i, t + 1] * precision - c[i, t + 1]
+            products[i, t + 1] += y[i, t] * error - y[i, t + 1] * c[i, t]
 
 
 def _band_corner(band: Array, size: int) -> Array:

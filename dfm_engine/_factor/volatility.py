@@ -8,6 +8,7 @@ would creep along that ridge, and forecasts would revert to a level that the sam
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from dfm_engine._numerics.runtime import kernel
 
 _LEAST_LOG = -200.0
 _MOST_STEPS = 60
+# How near to zero the mean log variance is brought in the end. During the ascent it may miss by a
+# share of how far the errors have just moved, which costs the ELBO that share squared of its gain.
+_EXACT = 1e-11
+_SLACK_SHARE, _MOST_SLACK = 3e-3, 1e-4
 
 
 @dataclass(frozen=True)
@@ -57,63 +62,101 @@ class Chain:
     def stationary(self) -> Array:
         return np.asarray(np.linalg.matrix_power(self.transition, 4096)[0].copy())
 
+    @cached_property
+    def _arrivals(self) -> Array:
+        return self.transition.T.copy()
 
-def _forward_backward(likelihood: Array, transition: Array, start: Array) -> tuple[Array, float]:
-    """A hidden Markov chain's marginals (months, levels), and the log of its evidence."""
-    belief, totals = np.empty(likelihood.shape), np.empty(len(likelihood))
-    _forward(likelihood, transition.T.copy(), start.copy(), belief, totals)
-    _backward(likelihood, transition, totals, belief, np.ones(len(start)), np.empty(len(start)))
-    return belief, float(np.log(totals).sum())
+    def likelihoods(self, count: Array, sum_squares: Array) -> tuple[Array, float]:
+        """(months, levels), scaled so that each month's highest is 1; and the log of the scale."""
+        logs = np.empty((len(count), self.levels))
+        offset = _log_likelihoods(count, sum_squares, self.log_variance, self.precision, logs)
+        return np.exp(logs, out=logs), offset
+
+    def marginals(self, likelihood: Array, tilt: Array) -> tuple[Array, float]:
+        """(months, levels) given the likelihoods times `tilt`, (levels,); and the log evidence."""
+        belief, backward = np.empty((2, *likelihood.shape))
+        totals, carried = np.empty(len(likelihood)), np.ones((2, self.levels))
+        _filter(likelihood[::-1].copy(), tilt, self.transition, carried, totals, backward)
+        carried[0] = self.stationary
+        _filter(likelihood, tilt, self._arrivals, carried, totals, belief)
+        _combine(likelihood, tilt, backward, belief)
+        return belief, float(np.log(totals).sum())
 
 
 @kernel
-def _forward(
-    likelihood: Array, arrivals: Array, prior: Array, belief: Array, totals: Array
+def _filter(
+    likelihood: Array, tilt: Array, matrix: Array, carried: Array, totals: Array, out: Array
 ) -> None:
-    """Each month's belief given the months up to it, and its evidence given those before."""
+    """Carry a message along the months: weigh it, scale it to a sum of 1, and apply the matrix.
+
+    A month's weights are `likelihood[t] * tilt`. `out[t]` gets the message that reaches month t,
+    and `totals[t]` its weighed sum. carried: (2, levels), the first message and work space.
+    """
     months, levels = likelihood.shape
     for t in range(months):
         total = 0.0
         for j in range(levels):
-            total += prior[j] * likelihood[t, j]
-        totals[t] = total
-        for j in range(levels):
-            belief[t, j] = prior[j] * likelihood[t, j] / total
-        for j in range(levels):
-            total = 0.0
+            out[t, j] = carried[0, j]
+            carried[1, j] = carried[0, j] * likelihood[t, j] * tilt[j]
+            total += carried[1, j]
+        totals[t], share = total, 1 / total
+        # Four rows at a time take half as long as one. The last is repeated to make up four.
+        for j in range(0, levels, 4):
+            a, b = np.uint64(j), np.uint64(min(j + 1, levels - 1))
+            c, d = np.uint64(min(j + 2, levels - 1)), np.uint64(min(j + 3, levels - 1))
+            of_a = of_b = of_c = of_d = 0.0
             for i in range(levels):
-                total += arrivals[j, i] * belief[t, i]
-            prior[j] = total
+                of_a += matrix[a, i] * carried[1, i]
+                of_b += matrix[b, i] * carried[1, i]
+                of_c += matrix[c, i] * carried[1, i]
+                of_d += matrix[d, i] * carried[1, i]
+            carried[0, a], carried[0, b] = of_a * share, of_b * share
+            carried[0, c], carried[0, d] = of_c * share, of_d * share
 
 
 @kernel
-def _backward(
-    likelihood: Array, transition: Array, totals: Array, belief: Array, future: Array, work: Array
-) -> None:
-    """Multiply each belief by the likelihood of the later months, `future`, which starts at 1."""
+def _combine(likelihood: Array, tilt: Array, backward: Array, forward: Array) -> None:
+    """Turn the forward messages into the marginals. The backward ones begin with the last month."""
     months, levels = likelihood.shape
-    for t in range(months - 1, 0, -1):
+    for t in range(months):
+        total, back = 0.0, np.uint64(months - 1 - t)
         for j in range(levels):
-            work[j] = future[j] * likelihood[t, j] / totals[t]
-        for i in range(levels):
-            total = 0.0
-            for j in range(levels):
-                total += transition[i, j] * work[j]
-            future[i] = total
-            belief[t - 1, i] *= total
+            forward[t, j] *= likelihood[t, j] * tilt[j] * backward[back, j]
+            total += forward[t, j]
+        share = 1 / total
+        for j in range(levels):
+            forward[t, j] *= share
 
 
-@dataclass(frozen=True)
-class _Smoothed:
+@kernel
+def _log_likelihoods(
+    count: Array, sum_squares: Array, log_variance: Array, precision: Array, out: Array
+) -> float:
+    """Fill `out`, (months, levels), less each month's highest. Returns the sum of those."""
+    peaks = 0.0
+    for t in range(len(count)):
+        peak = -np.inf
+        for j in range(len(precision)):
+            out[t, j] = -0.5 * (count[t] * log_variance[j] + sum_squares[t] * precision[j])
+            peak = max(peak, out[t, j])
+        for j in range(len(precision)):
+            out[t, j] = max(out[t, j] - peak, _LEAST_LOG)
+        peaks += peak
+    return peaks
+
+
+class _Smoothed(NamedTuple):
     """belief: (months, levels), the marginals of q. level: its mean log variance.
 
     multiplier: the Lagrange multiplier on that mean. It acts as extra zero errors in each month.
+    slope: about how the level changes with the multiplier.
     """
 
     belief: Array
     log_evidence: float
     multiplier: float
     level: float
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -121,45 +164,61 @@ class Volatility:
     """q(variance path), if month t has `count[t]` errors whose squares sum to `sum_squares[t]`.
 
     ln q(v) = ln prior(v) - sum_t ((count_t + multiplier) ln v_t + sum_squares_t / v_t) / 2
+
+    near: the q of the sweep before, from whose multiplier the search starts.
+    is_rough: whether updates may leave the mean log variance a little off zero, by their `slack`.
+    Without those, q depends only on what a stored fit keeps.
     """
 
     chain: Chain
     count: Array
     sum_squares: Array
+    near: _Smoothed | None = None
+    is_rough: bool = False
+    slack: float = _EXACT
+
+    def updated(self, sum_squares: Array) -> "Volatility":
+        moved = np.abs(sum_squares - self.sum_squares).dot(self.precision) / self.count.sum()
+        slack = max(min(_SLACK_SHARE * moved, _MOST_SLACK) * self.is_rough, _EXACT)
+        return Volatility(self.chain, self.count, sum_squares, self._smoothed, self.is_rough, slack)
+
+    def afresh(self, is_rough: bool) -> "Volatility":
+        return Volatility(self.chain, self.count, self.sum_squares, None, is_rough)
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
         """The level falls as the multiplier grows, so a bracketed secant search finds zero."""
         chain = self.chain
-        log_likelihood = -0.5 * (
-            np.outer(self.count, chain.log_variance) + np.outer(self.sum_squares, chain.precision)
-        )
-        peak = log_likelihood.max(axis=1, keepdims=True)
-        likelihood = np.exp(np.maximum(log_likelihood - peak, _LEAST_LOG))
+        untilted = chain.likelihoods(self.count, self.sum_squares)
 
-        def smooth(multiplier: float) -> _Smoothed:
-            if abs(multiplier) < 10:
-                shifted, offset = likelihood * np.exp(-0.5 * multiplier * chain.log_variance), peak
-            else:
-                logs = log_likelihood - 0.5 * multiplier * chain.log_variance
-                offset = logs.max(axis=1, keepdims=True)
-                shifted = np.exp(np.maximum(logs - offset, _LEAST_LOG))
-            belief, log_evidence = _forward_backward(shifted, chain.transition, chain.stationary)
+        def smooth(multiplier: float, slope: float) -> _Smoothed:
+            # A small multiplier only tilts the likelihoods. A large one would make them underflow.
+            (likelihood, offset), tilt = untilted, multiplier
+            if not abs(multiplier) < 10:
+                likelihood, offset = chain.likelihoods(self.count + multiplier, self.sum_squares)
+                tilt = 0.0
+            belief, evidence = chain.marginals(likelihood, np.exp(-0.5 * tilt * chain.log_variance))
             level = float(belief.dot(chain.log_variance).sum()) / len(belief)
-            return _Smoothed(belief, log_evidence + offset.sum(), multiplier, level)
+            return _Smoothed(belief, evidence + offset, multiplier, level, slope)
 
         usual_count = float(self.count.mean())
-        now, low, high, slope = smooth(0.0), -np.inf, np.inf, -1 / usual_count
+        if near := self.near:
+            step = min(max(-near.level / near.slope, -1.0), 1.0)
+            now = smooth(near.multiplier + step, near.slope)
+        else:
+            now = smooth(0.0, -1 / usual_count)
+        low, high = -np.inf, np.inf
         for _ in range(_MOST_STEPS):
-            if not abs(level := now.level) > 1e-11:
+            if not abs(level := now.level) > self.slack:
                 break
             low, high = (now.multiplier, high) if level > 0 else (low, now.multiplier)
             reach = usual_count + abs(now.multiplier)
-            multiplier = now.multiplier + min(max(-level / slope, -reach), reach)
+            multiplier = now.multiplier + min(max(-level / now.slope, -reach), reach)
             if multiplier == now.multiplier:
                 break
-            before, now = now, smooth(multiplier if low < multiplier < high else (low + high) / 2)
-            slope = min((now.level - level) / (now.multiplier - before.multiplier), -1e-12)
+            tried = smooth(multiplier if low < multiplier < high else (low + high) / 2, now.slope)
+            slope = (tried.level - level) / (tried.multiplier - now.multiplier)
+            now = tried._replace(slope=min(slope, -1e-12))
         return now
 
     @cached_property
@@ -170,10 +229,12 @@ class Volatility:
 
     @property
     def bound(self) -> float:
-        """-count / 2 * E[ln variance] - KL(q || prior)."""
-        smoothed = self._smoothed
-        centring = smoothed.multiplier * smoothed.level * len(self.count)
-        return float(smoothed.log_evidence + 0.5 * (self.sum_squares @ self.precision + centring))
+        """-count / 2 * E[ln variance] - KL(q || prior).
+
+        The multiplier's term is left in. It is zero at a level of zero, and near there it makes the
+        ELBO's error go with the level's square.
+        """
+        return float(self._smoothed.log_evidence + 0.5 * self.sum_squares @ self.precision)
 
     def simulate(self, uniforms: Array) -> Array:
         """Variances from the last month on, for uniforms of shape (1 + months ahead, draws)."""

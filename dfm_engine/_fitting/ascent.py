@@ -1,7 +1,7 @@
 """The paper's Algorithm 1, with two shortcuts that are taken only if the ELBO does not fall."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: 
     """Climb until a shortcut and then a plain step both change the ELBO by under `tolerance`."""
     # A shortcut may overshoot into overflow or NaN, and is then refused like any that loses.
     with np.errstate(all="ignore"):
-        state = _checked(problem.evaluate(start))
+        state = _checked(problem.evaluate(_afresh(start, is_rough=True)))
         trace = [state.elbo]
         anderson = Anderson()
         settled = converged = False
@@ -49,7 +49,15 @@ def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: 
             converged = settled and change < max(_STALLED * before, _NEGLIGIBLE * tolerance)
             settled = not settled and change < tolerance
             trace.append(state.elbo)
+        if start.errors.noise_volatility:
+            state = _checked(problem.evaluate(_afresh(state.estimate, is_rough=False)))
+            trace[-1] = state.elbo
     return Ascent(state, np.array(trace), converged)
+
+
+def _afresh(estimate: Estimate, is_rough: bool) -> Estimate:
+    errors = estimate.errors.afresh(is_rough)
+    return estimate if errors is estimate.errors else replace(estimate, errors=errors)
 
 
 def _shortcut(

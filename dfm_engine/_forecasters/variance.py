@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target, error_level
@@ -21,7 +20,7 @@ from dfm_engine._numerics.arrays import Array, symmetric_root, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
-from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
+from dfm_engine._prediction.future import DRAWS, Future
 from dfm_engine._prediction.provisional import sensitivity
 from dfm_engine._prediction.simulation import Simulation
 from dfm_engine._prediction.wide import cell_cumulants
@@ -91,7 +90,9 @@ def mixtures(
     plain = np.flatnonzero(~combined)
     added = (sensitivity(future).errors_of_cells(rows[plain], months[plain]) ** 2).sum(axis=1)
     for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
-        yield plain[cells], replace(mixture, variances=mixture.variances + added[cells, None])
+        if added[cells].any():
+            mixture = replace(mixture, variances=mixture.variances + added[cells, None])
+        yield plain[cells], mixture
     if combined.any():
         completion = own_completion(future)
         for cell in np.flatnonzero(combined):
@@ -122,7 +123,7 @@ def joint(
             level = np.mean(
                 [future.noise_level(month - back) for back in range(group.months)], axis=0
             )
-            mixing = inverse_gamma(target.error.dof, ndtri(future.uniforms("equation")))
+            mixing = future.mixing(target.error.dof, "equation")
             pooled[at] = _target_variance(target, as_if, month, x, level, mixing)
             on_noise[at][target.row, month] = 0.0  # The pool's own error stands in for it.
             dependence[at] = target.error.dependence
@@ -219,9 +220,9 @@ def _target_variance(
     if target.gauge:
         weights, forecasts = target.weights(completion, month), target.forecasts(completion, month)
         variance += weights @ (forecasts - weights @ forecasts) ** 2
-        solution, of = completion.future.solution, target.readout(completion, month, weights)
+        of = target.readout(completion, month, weights)
         # A value of which the share b is believed is right with the probability b.
-        believed = solution.believed_share(completion.future.months)
+        believed = completion.future.believed_share
         effects = completion.split(of)[1] * completion.noise
         variance += np.sum(effects**2 * (1 - believed) / believed, where=believed > 0)
         # From the target's mean. A rebound is as uncertain as the fall before it was deep.

@@ -123,21 +123,26 @@ def _summarise(
     """After the sd in `row`, put the quantiles of merged components, and their mass below a limit.
 
     Quantiles and the limit count from the mean.
-    Newton's method starts from the normal quantiles `scores`, inside a shrinking bracket.
+    Halley's method starts from the normal quantiles `scores`, inside a shrinking bracket.
     """
     sd = row[0]
     for k in range(len(probabilities)):
         low, high, x = -7 * sd, 7 * sd, scores[k] * sd  # The bracket is Chebyshev's.
         for _ in range(200):
-            excess, density = -probabilities[k], 1e-300
+            excess, density, bend = -probabilities[k], 1e-300, 0.0
             for j in range(len(merged)):
-                z = (x - merged[j, 1]) / merged[j, 2]
+                steepness = 1 / merged[j, 2]
+                z = (x - merged[j, 1]) * steepness
                 excess += merged[j, 0] * 0.5 * math.erfc(-z / math.sqrt(2))
-                density += merged[j, 0] * math.exp(-z * z / 2) / merged[j, 2]
+                height = merged[j, 0] * math.exp(-z * z / 2) * steepness
+                density, bend = density + height, bend - height * z * steepness
             low, high = (low, x) if excess > 0 else (x, high)
-            newton = x - excess / density * math.sqrt(2 * math.pi)
-            x = newton if low <= newton <= high else (low + high) / 2
-            if abs(excess) < 1e-6:
+            newton = excess / density * math.sqrt(2 * math.pi)
+            halley = x - newton / max(1 - newton * bend / density / 2, 0.5)
+            is_inside = low <= halley <= high
+            x = halley if is_inside else (low + high) / 2
+            # What is left after the step is about the cube of this.
+            if abs(excess) < (3e-5 if is_inside else 1e-6):
                 break
         row[1 + k] = x
     below = 0.0

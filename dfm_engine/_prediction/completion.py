@@ -64,7 +64,7 @@ class Completion:
         """The share of the last seen noise that each cell has: E[rho^age], if that is believed."""
         ages = np.arange(self.mask.size).reshape(self.mask.shape) - self.last_seen
         shares = np.take_along_axis(self.future.ar_powers, ages, axis=1)
-        believed = self.future.solution.believed_share(self.future.months)
+        believed = self.future.believed_share
         return np.asarray(shares * (believed * self.mask).take(self.last_seen))
 
     @cached_property

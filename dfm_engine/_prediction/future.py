@@ -5,7 +5,7 @@ Only those are drawn, by stratified sampling. Each quantity and month has its ow
 so that a forecast depends neither on the horizon nor on which other series are asked for.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
@@ -18,7 +18,8 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.drawn import for_each_draw, product, transpose
 
 DRAWS = sobol.POINTS
-_STRATA = (np.arange(DRAWS) + 0.5) / DRAWS
+STRATA = (np.arange(DRAWS) + 0.5) / DRAWS
+_SCORES = ndtri(STRATA)
 _NODES = np.linspace(-3.6, 3.6, 49)
 _MONTHLY_STREAMS = ("noise_volatility", "shock_volatility", "noise_tails", "shock_tails")
 _STREAMS = ("transition", "loadings", "noise", "persistence", "equation", *_MONTHLY_STREAMS)
@@ -26,11 +27,14 @@ _STREAMS = ("transition", "loadings", "noise", "persistence", "equation", *_MONT
 _SOBOL_MONTHS = sobol.DIMENSIONS // len(_MONTHLY_STREAMS)
 
 
-def inverse_gamma(dof: float, scores: Array) -> Array:
-    """Quantiles of dof / chi2(dof) at standard normal scores."""
-    # The exact inverse is slow, and its logarithm is almost a straight line in the score.
+@lru_cache(maxsize=256)
+def inverse_gamma(dof: float) -> Array:
+    """(draws,): the quantiles of dof / chi2(dof) at the `STRATA`. Shared, and so read-only."""
+    # The exact inverse is slow, and its logarithm is almost a straight line in the normal score.
     exact = np.log(dof / 2 / gammaincinv(dof / 2, ndtr(-_NODES)))
-    return np.asarray(np.exp(np.interp(scores, _NODES, exact)))
+    quantiles = np.asarray(np.exp(np.interp(_SCORES, _NODES, exact)))
+    quantiles.flags.writeable = False
+    return quantiles
 
 
 class Future:
@@ -50,18 +54,25 @@ class Future:
         self._responses = [for_each_draw(np.eye(r * lags), DRAWS)]
         self._mean_responses: list[Array] = []
 
-    def uniforms(self, stream: str, month: int = 0) -> Array:
-        """(draws,): one in each of as many equal strata. Months count from the sample's end."""
+    def strata(self, stream: str, month: int = 0) -> Array:
+        """(draws,): which of as many strata each lies in. Months count from the sample's end."""
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
             dimension = month * len(_MONTHLY_STREAMS) + _MONTHLY_STREAMS.index(stream)
-            return np.asarray(_STRATA[sobol.sobol_strata(self.seed)[dimension]])
+            return np.asarray(sobol.sobol_strata(self.seed)[dimension])
         key = [self.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
-        return np.random.default_rng(key).permutation(_STRATA)
+        return np.random.default_rng(key).permutation(DRAWS)
+
+    def uniforms(self, stream: str, month: int = 0) -> Array:
+        return np.asarray(STRATA[self.strata(stream, month)])
+
+    def mixing(self, dof: float, stream: str, month: int = 0) -> Array:
+        """(draws,): of dof / chi2(dof), by which a normal's variance becomes a Student t's."""
+        return np.asarray(inverse_gamma(dof)[self.strata(stream, month)])
 
     def normals(self, stream: str, size: int) -> Array:
         """(draws, size), in pairs of opposite sign."""
         random = np.random.default_rng([self.seed, _STREAMS.index(stream)])
-        half = random.permuted(np.tile(ndtri(_STRATA[DRAWS // 2 :]), (size, 1)), axis=1).T
+        half = random.permuted(np.tile(_SCORES[DRAWS // 2 :], (size, 1)), axis=1).T
         half *= random.choice([-1.0, 1.0], size=half.shape)
         return np.concatenate([half, -half])
 
@@ -81,6 +92,11 @@ class Future:
             mixing = self._tails(tails, "noise_tails", month - self.sample)
             self._noise_variances[month] = self.noise_level(month) * mixing
         return self._noise_variances[month]
+
+    @cached_property
+    def believed_share(self) -> Array:
+        """(series, months): as the solution's."""
+        return self.solution.believed_share(self.months)
 
     @cached_property
     def ar_powers(self) -> Array:
@@ -201,4 +217,4 @@ class Future:
         return volatility.simulate(uniforms)[1:]
 
     def _tails(self, tails: Tails | None, stream: str, month: int) -> Array | float:
-        return inverse_gamma(tails.dof, ndtri(self.uniforms(stream, month))) if tails else 1.0
+        return self.mixing(tails.dof, stream, month) if tails else 1.0
