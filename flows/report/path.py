@@ -37,7 +37,7 @@ def path_figure(
         *_bars(news, span),
     ]
     margin = max(span / 25, min(usual / 2, span / 16))
-    dates = {"type": "date", "range": listed([days.min() - margin, days.max() + margin])}
+    dates: Figure = {"type": "date", "range": listed([days.min() - margin, days.max() + margin])}
     dates |= {"tickformat": "%e %b<br>%Y", "hoverformat": "%e %b %Y", "showgrid": False}
     dates |= {"tickvals": listed(days)} if len(days) <= 3 else {"nticks": 6}
     numbers = {"hoverformat": f",.{decimals}f", "nticks": 5, "ticklabelstandoff": 4}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from flows.forecast_terms import AUTOREGRESSION, BENCHMARKS, LEVELS
 from flows.results.significance import of_bias, of_equal_loss
-from flows.results.verdicts import on_accuracy, on_bias
+from flows.results.verdicts import Split, on_accuracy, on_bias
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
 _COVERAGES = [f"coverage_{level}" for level in LEVELS]
@@ -72,13 +72,18 @@ def evaluate(
     `desk` has the published figures, with the error of their own run's forecast as `error_other`.
     `headline` has the scores of the headline model, against which each other model is tested.
     """
+
+    def split(forecasts: pd.DataFrame) -> Windows:
+        found = _windows(forecasts, days)
+        return _on_same_periods(found) if same_periods else found
+
     rows, notes, verdicts = [], [], []
     leading = {} if headline is None else _own_by_series(headline)
     for series, of_series in _with_outcomes(scores).groupby("series", sort=False):
         models = dict(list(of_series.groupby("model")))
         benchmarks = {name: models[name] for name in BENCHMARKS if name in models}
         of_rivals, lead = [], leading.get(series)
-        verdicts += [f"{series}: {line}" for line in _verdicts(models, lead)]
+        verdicts += [f"{series}: {line}" for line in _verdicts(models, lead, split)]
         for model in sorted(models, key=lambda name: name in BENCHMARKS):
             found = _windows(models[model], days)
             windows = _on_same_periods(found) if same_periods else found
@@ -266,15 +271,17 @@ def _name(own: pd.DataFrame) -> str:
     return str(own["model"].iloc[0])
 
 
-def _verdicts(models: Mapping[str, pd.DataFrame], lead: pd.DataFrame | None) -> Iterator[str]:
+def _verdicts(
+    models: Mapping[str, pd.DataFrame], lead: pd.DataFrame | None, split: Split
+) -> Iterator[str]:
     """On the headline model, or else the first: against the others and the AR(1), and its bias."""
     own = {name: scores for name, scores in models.items() if name not in BENCHMARKS}
     lead = next(iter(own.values())) if lead is None else lead
     ours = f'"{_name(lead)}"'
     for name in (name for name in own if name != _name(lead)):
-        yield on_accuracy(ours, f'"{name}"', _paired(lead, own[name]))
+        yield on_accuracy(ours, f'"{name}"', _paired(lead, own[name]), split)
     # With one other model asked for, the table has no row of the headline's to speak of.
     subject = own.get(_name(lead), next(iter(own.values())))
     if (simple := models.get(AUTOREGRESSION.name)) is not None:
-        yield on_accuracy(f'"{_name(subject)}"', "an AR(1)", _paired(subject, simple))
-    yield on_bias(f'"{_name(subject)}"', subject)
+        yield on_accuracy(f'"{_name(subject)}"', "an AR(1)", _paired(subject, simple), split)
+    yield on_bias(f'"{_name(subject)}"', subject, split)

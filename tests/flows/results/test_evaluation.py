@@ -205,3 +205,13 @@ def test_monthly_runs_give_every_horizon_every_quarter(lag, day):
     for days in (0, 30, 60, 90, 120):
         standing = scores[scores["error"] >= days].groupby("period")["error"].min()
         assert tuple(table.loc[str(days), ["n", "bias"]]) == (16, pytest.approx(standing.mean()))
+
+
+def test_a_difference_near_the_release_is_not_drowned_by_the_far_forecasts():
+    scores = pd.DataFrame(made_up_scores()).query("benchmark.isna()").copy()
+    scores.loc[scores["days_to_release"] == 200, "error"] *= 20
+    scores.loc[(scores["model"] == "a") & (scores["days_to_release"] < 30), "error"] *= 0.2
+    found = evaluate(scores, [0, 30], headline=scores.query("model == 'a'"))
+    p = found.table.query("model == 'b'").set_index("days_before")["dm_p_headline"]
+    assert p["all"] > 0.05 > 0.01 > p["0"]
+    assert '"a" is more accurate than "b" at 0 days before release' in found.verdicts[0]
