@@ -27,6 +27,13 @@ def run(program, command, *arguments):
     return printed
 
 
+def edit(header, old, new):
+    file = Path(header.removeprefix("--- "))
+    text = file.read_text(encoding="utf-8")
+    assert old[1:] in text
+    file.write_text(text.replace(old[1:], new[1:]), encoding="utf-8")
+
+
 def is_among(shown, printed):
     """The last digit, or the fourth decimal on, may differ between the versions of a library."""
 
@@ -53,6 +60,8 @@ def test_examples_run(page, demo_project, tmp_path, monkeypatch, offline):
         elif language == "output":
             for line in code.splitlines():
                 assert line.strip() == "..." or is_among(line, printed), f"{line}\n{printed}"
+        elif language == "diff":
+            edit(*code.splitlines())
         elif language == "sql":
             table = nowcast("sql", code, "--project", "demo", "--format", "csv").table()
             assert len(table) or page.parent.name == "deployments"
