@@ -1,6 +1,6 @@
 """The names that series had before `nowcast rename`, which their sources may still use."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, TypeVar
@@ -53,10 +53,11 @@ class Names:
     def of(self, name: str) -> str:
         return self.current.get(name, name)
 
-    def among(self, name: str, others: Iterable[str]) -> str:
+    def among(self, name: str, others: Collection[str]) -> str:
         """The name that a series has among others, which may be from before or after a renaming."""
-        matches = [other for other in others if self.of(other) == self.of(name)]
-        return matches[0] if matches and name not in matches else name
+        if name in others:
+            return name
+        return next((other for other in others if self.of(other) == self.of(name)), name)
 
     def with_former(self, by_name: Mapping[str, T]) -> dict[str, T]:
         former = {old: by_name[new] for old, new in self.current.items() if new in by_name}

@@ -17,10 +17,11 @@ def across_gaps(transform: Transform, levels: Array, values: Array, per_year: in
 
     levels, values: before and after the transform, each with a place for every period.
     """
+    has_gaps = not np.isfinite(levels).all()
     if transform.of_year_to_date:
         # Without the year's first total, the second period's rate is that of the two together.
         found = np.where(_begins_a_year(levels, per_year), np.append(values[1:], np.nan), np.nan)
-    elif transform.differences and not (transform.over_a_year and per_year > 1):
+    elif has_gaps and transform.differences and not (transform.over_a_year and per_year > 1):
         with np.errstate(all="ignore"):
             found = transform.apply(_evenly(levels, transform.is_growth), per_year)
     else:

@@ -95,6 +95,7 @@ class Panels:
     def __init__(self, seasonal_cache: Path | None) -> None:
         self._seasonal_cache = seasonal_cache
         self._built: dict[tuple[date, str, tuple[str, ...]], Panel] = {}
+        self._of_runs: dict[tuple[str, date, str], Panel] = {}
         self._columns: dict[tuple[object, ...], Column] = {}
 
     def of(self, recipe: Recipe, known: Known) -> Panel:
@@ -107,7 +108,12 @@ class Panels:
             weights = {name: columns.pop(name) for name in recipe.weight_series}
             _check_targets(recipe, known, columns)
             self._built[key] = Panel(known.as_of, columns, weights)
+        self._of_runs[recipe.digest, known.as_of, known.digest] = self._built[key]
         return self._built[key]
+
+    def of_run(self, recipe_hash: str, as_of: date, data_hash: str) -> Panel | None:
+        """The panel of a stored run, if it has been built here."""
+        return self._of_runs.get((recipe_hash, as_of, data_hash))
 
     def _column(
         self, item: Series, available: Mapping[str, Observed], start: date | None

@@ -19,13 +19,21 @@ def rank_correlation(first: Array, second: Array) -> float:
     both = np.isfinite(first) & np.isfinite(second)
     if both.sum() < _FEWEST - 2:
         return 0.0
-    a, b = centred_ranks(first[both]), centred_ranks(second[both])
+    return _correlation(centred_ranks(first[both]), centred_ranks(second[both]))
+
+
+def _correlation(a: Array, b: Array) -> float:
+    """Of values with a mean of zero."""
     return float(a @ b / max(np.sqrt((a @ a) * (b @ b)), 1e-9))
 
 
 def centred_ranks(values: Array) -> Array:
-    _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((np.cumsum(ties) - (ties + len(values)) / 2)[position])
+    """Equal values share the mean of their ranks."""
+    order, ranks = values.argsort(), np.empty(len(values))
+    rising = values[order]
+    below, up_to = rising.searchsorted(rising), rising.searchsorted(rising, "right")
+    ranks[order] = (below + up_to - len(values)) / 2
+    return ranks
 
 
 def persistence(values: Array, lag: int = 1) -> float:
@@ -33,7 +41,11 @@ def persistence(values: Array, lag: int = 1) -> float:
 
 
 def trend(values: Array) -> float:
-    return rank_correlation(values, np.arange(len(values)))
+    """The rank correlation with time."""
+    seen = values[np.isfinite(values)]
+    if len(seen) < _FEWEST - 2:
+        return 0.0
+    return _correlation(centred_ranks(seen), np.arange(len(seen)) - (len(seen) - 1) / 2)
 
 
 def plainly_trends(values: Array, per_year: int) -> bool:

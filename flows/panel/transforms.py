@@ -74,7 +74,7 @@ class Unit:
         return item.transform, item.annualize
 
     @property
-    def _map(self) -> tuple[str, int]:
+    def mapping(self) -> tuple[str, int]:
         """The kind of map to the published unit, and how many periods it compounds."""
         name, annualised = self.scale
         transform, times = TRANSFORMS[name], self.per_year if annualised else 1
@@ -83,7 +83,7 @@ class Unit:
         return "compound" if times > 1 else "same", times
 
     def publish(self, modelled: Array) -> Array:
-        kind, times = self._map
+        kind, times = self.mapping
         if kind == "log_level":
             return np.asarray(np.exp(np.minimum(modelled, _LARGEST_LOG)))
         if kind == "log_growth":
@@ -94,7 +94,7 @@ class Unit:
 
     def slope(self, modelled: Array) -> Array:
         """The derivative of `publish`."""
-        kind, times = self._map
+        kind, times = self.mapping
         if kind == "log_level":
             return self.publish(modelled)
         if kind == "log_growth":
@@ -111,7 +111,7 @@ class Unit:
 
     def unpublish(self, published: Array) -> Array:
         """The inverse of `publish`: not finite for a figure that the unit cannot have."""
-        kind, times = self._map
+        kind, times = self.mapping
         with np.errstate(all="ignore"):
             if kind == "log_level":
                 return np.asarray(np.log(published))

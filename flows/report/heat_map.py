@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flows.panel.column import Column
-from flows.periods import first_day, month_number, period_label, to_date
+from flows.periods import first_day, month_number, period_label
 from flows.report.results import Results
 from flows.report.wording import Row, decimals_for, number, short_unit
 
@@ -16,6 +16,7 @@ _PAGE_LINES = 30  # for indicators, their groups' headings and the other targets
 _FEWEST_LINES = 12
 _USUAL_MONTHS = 120
 _SHADE_EDGES = (0.5, 1.25, 2.5)  # in standard deviations
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 _SD_PER_QUARTILE_RANGE = 1 / 1.349
 _FEWEST_PAIRS = 8
 
@@ -63,15 +64,19 @@ def _row(entry: Row, column: Column, months: Any, target: Column | None) -> Row:
     last = "none"
     if len(column.values):
         ends, values = column.months + column.step - 1, column.unit.publish(column.values)
-        low, usual, high = np.quantile(values[ends > ends[-1] - _USUAL_MONTHS], [0.25, 0.5, 0.75])
+        lately = np.sort(values[ends > ends[-1] - _USUAL_MONTHS])
+        # As `np.quantile`, which takes ten times as long.
+        low, usual, high = np.interp(_QUARTILES * (len(lately) - 1), np.arange(len(lately)), lately)
         # Quartiles, so that one crash does not turn every other month pale.
         spread = (high - low) * _SD_PER_QUARTILE_RANGE or values.std() or 1.0
-        surprise = (values - usual) / spread * (-1 if correlation < 0 else 1)
+        shown = slice(*ends.searchsorted([months[0], months[-1] + 1]))
+        surprise = (values[shown] - usual) / spread * (-1 if correlation < 0 else 1)
         shades = np.sign(surprise) * np.searchsorted(_SHADE_EDGES, np.abs(surprise))
         decimals = max(decimals_for(8 * spread), int(spread < 20))
-        for at in np.flatnonzero((ends >= months[0]) & (ends <= months[-1])):
-            cells[ends[at] - months[0]] = (_short(values[at], decimals), int(shades[at]))
-        last = period_label(to_date(column.periods[-1]), column.unit.frequency)
+        places = (ends[shown] - months[0]).tolist()
+        for at, value, shade in zip(places, values[shown].tolist(), shades.tolist(), strict=True):
+            cells[at] = (_short(value, decimals), int(shade))
+        last = period_label(first_day(column.months[-1]), column.unit.frequency)
     return {
         "name": entry["name"],
         "group": entry["series_group"],
@@ -91,18 +96,29 @@ def _rank_correlation(column: Column, target: Column) -> float:
 
     It is moved towards zero by its standard error, so that a short series wins nothing by chance.
     """
-    step = max(column.step, target.step)
-    means = []
-    for own in (column, target):
-        periods, at = np.unique(own.months // step, return_inverse=True)
-        means.append((periods, np.bincount(at, own.values) / np.bincount(at)))
-    _, *shared = np.intersect1d(means[0][0], means[1][0], return_indices=True)
-    pairs = [values[at] for (_, values), at in zip(means, shared, strict=True)]
-    if len(pairs[0]) < _FEWEST_PAIRS or min(map(np.ptp, pairs)) == 0:
+    if not (len(column.months) and len(target.months)):
         return 0.0
-    ranks = [np.searchsorted(np.sort(values), values) for values in pairs]
-    found = np.corrcoef(np.array(ranks, dtype=float))[0, 1]
-    return float(np.sign(found) * max(abs(found) - len(ranks[0]) ** -0.5, 0))
+    step = max(column.step, target.step)
+    first = min(column.months[0], target.months[0]) // step
+    periods = max(column.months[-1], target.months[-1]) // step + 1 - first
+    # (2, periods) each
+    sums, counts = np.empty((2, 2, periods))
+    for at, own in enumerate((column, target)):
+        places = own.months // step - first
+        sums[at], counts[at] = (
+            np.bincount(places, own.values, periods),
+            np.bincount(places, None, periods),
+        )
+    shared = counts.all(axis=0)
+    pairs, count = sums[:, shared] / counts[:, shared], int(shared.sum())
+    if count < _FEWEST_PAIRS:
+        return 0.0
+    a, b = (np.sort(values).searchsorted(values) for values in pairs)
+    if not (a.any() and b.any()):
+        return 0.0
+    a, b = a - a.mean(), b - b.mean()
+    found = a @ b / np.sqrt((a @ a) * (b @ b))
+    return float(np.sign(found) * max(abs(found) - count**-0.5, 0))
 
 
 def _short(value: float, decimals: int) -> str:

@@ -4,6 +4,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from flows.panel.panel import Panels
 from flows.project.location import Location
 from flows.report import news, outlook
 from flows.report.alerts import alerts, standing_findings
@@ -30,8 +31,10 @@ def write_report(
     model: str | None = None,
     path: Path | None = None,
     reader: Reader | None = None,
+    panels: Panels | None = None,
 ) -> Path:
-    return save_whole(path or location.report, report_of(location, as_of, model, reader).encode())
+    report = report_of(location, as_of, model, reader, panels=panels)
+    return save_whole(path or location.report, report.encode())
 
 
 def report_of(
@@ -40,8 +43,9 @@ def report_of(
     model: str | None,
     reader: Reader | None,
     since: Since | None = None,
+    panels: Panels | None = None,
 ) -> str:
-    with open_results(location, as_of, model, reader, since) as results:
+    with open_results(location, as_of, model, reader, since, panels) as results:
         reader, run, run_id = results.reader, results.run, results.run["run_id"]
         issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
         content = {

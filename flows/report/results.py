@@ -11,7 +11,7 @@ import pandas as pd
 
 from flows.ingest.names import Names
 from flows.panel.column import Column
-from flows.panel.panel import build_panel
+from flows.panel.panel import Panels, build_panel
 from flows.project.location import Location
 from flows.project.recipe import Recipe
 from flows.report.rates import Rates, rates_of
@@ -119,17 +119,22 @@ def open_results(
     model: str | None,
     source: Reader | None = None,
     since: Since | None = None,
+    panels: Panels | None = None,
 ) -> Iterator[Results]:
-    """From the published database, unless there is another `source`."""
+    """From the published database, unless there is another `source`.
+
+    `panels` only saves time: a run that was just made has its panel there.
+    """
     with nullcontext(source) if source else open_published(location.existing_published()) as reader:
         run, names = find_run(reader, as_of, model), Names.load(reader)
         recipe = Recipe.from_settings(run["settings"])
-        panel = build_panel(recipe, seen_by(reader, run, recipe.series), location.seasonal_cache)
+        panel = panels and panels.of_run(run["recipe_hash"], run["as_of"], run["data_hash"])
+        panel = panel or build_panel(
+            recipe, seen_by(reader, run, recipe.series), location.seasonal_cache
+        )
         availability = reader.records("availability", run_id=run["run_id"])
-        stored = [row["series"] for row in availability]
-        labels = {
-            name: names.among(name, stored) if names.current else name for name in panel.columns
-        }
+        stored = dict.fromkeys(row["series"] for row in availability)
+        labels = {name: names.among(name, stored) for name in panel.columns}
         change = change_since(reader, run, since, location.seasonal_cache) if since else None
         targets = [
             Target(reader, run, panel.columns[name], forecasts, change)

@@ -51,10 +51,14 @@ def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str
     Every map keeps the sign, except that a level from its log is never below zero.
     """
     values = np.column_stack([predictions[name] for name in SUMMARY])
-    for series, at in rows_by(predictions["series"]).items():
-        sd = values[at, 1] * units[series].slope(values[at, 0])
-        values[at, :-1] = units[series].publish(values[at, :-1])
-        values[at, -1] *= not units[series].transform.is_log_level
+    names = list(predictions["series"])
+    # Many series have the same map, and are mapped together.
+    maps = {name: (units[name].mapping, units[name].transform.is_log_level) for name in set(names)}
+    for at in rows_by(maps[name] for name in names).values():
+        unit = units[names[at[0]]]
+        sd = values[at, 1] * unit.slope(values[at, 0])
+        values[at, :-1] = unit.publish(values[at, :-1])
+        values[at, -1] *= not unit.transform.is_log_level
         values[at, 1] = sd
     return dict(zip(SUMMARY, values.T, strict=True))
 
@@ -63,12 +67,13 @@ def published(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
     names, units = predictions["series"], {k: c.unit for k, c in panel.columns.items()}
     periods = period_starts(names, predictions["period"], panel)
     steps = np.array([panel.columns[name].step for name in names], dtype=np.int64)
+    labels = {name: unit.label for name, unit in units.items()}
     keys = {
         "series": names,
         "frequency": [units[name].frequency for name in names],
         "period": periods,
         "horizon": month_number(periods) // steps - month_number(panel.as_of) // steps,
-        "unit": [units[name].label for name in names],
+        "unit": [labels[name] for name in names],
     }
     return keys | publish_summary(predictions, units)
 

@@ -22,11 +22,12 @@ from storage.reader import Reader
 log = logging.getLogger(__name__)
 
 
-def _write_reports(summary: Summary, reader: Reader) -> None:
+def _write_reports(summary: Summary, panels: Panels, reader: Reader) -> None:
     """report.html stays the newest date's, whose path and news an earlier run may change."""
-    write_report(summary.location, reader=reader)
+    write = partial(write_report, summary.location, reader=reader, panels=panels)
+    write()
     if summary.earlier_date:
-        write_report(summary.location, summary.earlier_date, path=summary.report, reader=reader)
+        write(summary.earlier_date, path=summary.report)
 
 
 def run_daily(
@@ -59,7 +60,7 @@ def run_daily(
         with publishing(project) as reader:
             summary = summarise(reader, project.location, as_of, ingested.findings, ingested.failed)
             show(summary)
-            step("report", partial(_write_reports, summary, reader))
+            step("report", partial(_write_reports, summary, panels, reader))
         return summary
 
     return step("publish", publish_and_tell)

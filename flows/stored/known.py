@@ -132,7 +132,8 @@ def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) ->
     own = [names.of(item.series) for item in listed]  # As a run that is not stored has them.
     if names.current and run["run_id"]:
         own = reader.value("run_series", run_id=run["run_id"])
-    then = {item.series: names.among(item.series, own) for item in listed}
+    had = dict.fromkeys(own)
+    then = {item.series: names.among(item.series, had) for item in listed}
     asked = [Series(series=name) for name in then.values()]
     known = load_known(reader, asked, run["data_date"], run["ingest_id"])
     series = {name: known.series[then[name]] for name in then if then[name] in known.series}
