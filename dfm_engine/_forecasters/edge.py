@@ -69,7 +69,7 @@ class Edge:
         # (periods, lags)
         lags = np.arange(slopes.shape[1])
         months = history.months[self.sample.periods, None] - lags
-        moves = ((slopes.T @ self.past)[lags, months.clip(0)] * (months >= 0)).sum(axis=1)
+        moves = ((slopes.T @ self.past)[lags, np.maximum(months, 0)] * (months >= 0)).sum(axis=1)
         # The factor model's forecast is the target's own cell, which in the past holds the outcome.
         own = slopes[history.row, 0] * fitted.errors if member.on_factors else 0.0
         return np.asarray(moves / history.spread - own)

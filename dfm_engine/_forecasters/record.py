@@ -83,7 +83,7 @@ def error_distribution(squares: Array, recency: Array) -> tuple[float, float]:
 def student_scale(squares: Array, recency: Array, dof: float = TAIL_DOF) -> float:
     """The fixed point of s = mean(e^2 (dof + 1) / (dof + e^2 / s))."""
     scale = float(np.median(squares)) + 1e-12
+    weighed = recency * squares * ((dof + 1) / recency.sum())
     for _ in range(20):
-        scale = recency @ (squares * (dof + 1) / (dof + squares / scale)) / recency.sum()
-        scale += 1e-12
+        scale = float(weighed.dot(scale / (dof * scale + squares))) + 1e-12
     return scale

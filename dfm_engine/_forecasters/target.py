@@ -11,6 +11,7 @@ import numpy as np
 from dfm_engine._forecasters.gauge import Gauge
 from dfm_engine._forecasters.member import Member
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.dense import add_times
 from dfm_engine._prediction.completion import Completion, Readout, once_per_completion
 
 
@@ -100,9 +101,12 @@ class Target:
         return np.array([completion.forecast(m.readout(completion, month)) for m in self.members])
 
     def readout(self, completion: Completion, month: int, weights: Array) -> Readout:
-        nothing = np.zeros(completion.mask.shape)
-        readout = Readout(nothing, 0.0, nothing)
+        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
+        constant = 0.0
         for member, weight in zip(self.members, weights.tolist(), strict=True):
             if weight:
-                readout = readout.plus(member.readout(completion, month), weight)
-        return readout
+                own = member.readout(completion, month)
+                add_times(coefficients, own.coefficients, weight)
+                add_times(noise_means, own.noise_means, weight)
+                constant += weight * own.constant
+        return Readout(coefficients, constant, noise_means)

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
@@ -83,6 +83,20 @@ def _solve_ridge(
                 for b in range(j + 1):
                     cov[i, a, b] += root[i, a, j] * root[i, b, j]
     return log_det
+
+
+def add_times(total: Array, other: Array, times: float) -> None:
+    """`total += times * other` without a copy, for a contiguous total of floats."""
+    blas.daxpy(other.ravel(), total.reshape(-1), a=times)
+
+
+def inverse_root(matrix: Array) -> Array:
+    """L^-1, for a positive definite matrix L L'."""
+    root, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    inverse: Array = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+    return inverse
 
 
 def times_each_lag(rows: Array, matrix: Array) -> Array:

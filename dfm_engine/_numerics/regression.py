@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.dense import inverse_root
 
 TAIL_DOF = 4.0
 _STEPS = 40
@@ -89,9 +90,16 @@ def _posterior(x: Array, y: Array, prior: Array, weights: Array) -> tuple[Array,
     With W = diag(weights): cov = (X'WX + diag(1 / prior))^-1, mean = cov X'W y, and
     leverage_t = w_t x_t' cov x_t. With more columns than rows, Woodbury's identity gives the same.
     """
-    if x.shape[1] <= len(y):
-        cov = np.linalg.inv(x.T @ (x * weights[:, None]) + np.diag(1 / prior))
-        return cov @ (x.T @ (weights * y)), cov.diagonal(), ((x @ cov) * x).sum(axis=1) * weights
-    inverse = np.linalg.inv((x * prior) @ x.T + np.diag(1 / weights))
-    variances = prior - prior**2 * ((inverse @ x) * x).sum(axis=0)
-    return prior * (x.T @ (inverse @ y)), variances, 1 - inverse.diagonal() / weights
+    (periods, k), root_weights = x.shape, np.sqrt(weights)
+    # With Z = W^1/2 X diag(prior)^1/2, the system is I + Z'Z or I + Z Z', and has the root L.
+    sds = np.sqrt(prior)
+    z, y = x * sds * root_weights[:, None], y * root_weights
+    system = z.T.dot(z) if k <= periods else z.dot(z.T)
+    system.ravel()[:: len(system) + 1] += 1
+    inverse = inverse_root(system)
+    own = np.einsum("ij,ij->j", inverse, inverse)
+    through = inverse.dot(z.T if k <= periods else z)
+    other = np.einsum("ij,ij->j", through, through)
+    if k <= periods:
+        return sds * through.dot(y).dot(inverse), prior * own, other
+    return sds * inverse.dot(y).dot(through), prior * (1 - other), 1 - own

@@ -65,7 +65,6 @@ def robust_scaling(raw: Array) -> tuple[Array, Array]:
 
 def _at(ordered: Array, places: Array) -> Array:
     """(series, 1): each row at a place between its items. `np.nanquantile` is many times slower."""
-    below, above = (
-        np.take_along_axis(ordered, f(places).astype(int), 1) for f in (np.floor, np.ceil)
-    )
+    rows = np.arange(len(ordered))[:, None]
+    below, above = (ordered[rows, f(places).astype(int)] for f in (np.floor, np.ceil))
     return np.asarray(below + (above - below) * (places % 1))

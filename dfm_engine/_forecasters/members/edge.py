@@ -136,12 +136,14 @@ def _in_the_past(edge: Edge, rows: Array, by_lag: Array) -> tuple[Array, Array]:
     """
     history, solution = edge.sample.history, edge.sample.history.solution
     data, months = solution.data, history.months[edge.sample.periods]
-    x, seen = np.zeros((len(months), len(rows))), np.zeros((len(months), len(rows)), dtype=bool)
-    for lag in reversed(range(edge.reach)):
-        used = np.flatnonzero(by_lag[:, lag])
-        at = months[:, None] - lag
-        at = at - (data.calendar.first + at + 1) % solution.layout.steps[rows[used]]
-        cells = rows[used], at.clip(0)
-        x[:, used] += by_lag[used, lag] * edge.past[cells] * (at >= 0)
-        seen[:, used] = data.mask[cells] & (at >= 0)
-    return x, seen
+    x, seen = np.zeros((len(rows), len(months))), np.zeros((len(rows), len(months)), dtype=bool)
+    steps = solution.layout.steps[rows]
+    for step in np.unique(steps).tolist():
+        weights = by_lag * (steps == step)[:, None]
+        for lag in np.flatnonzero(weights.any(axis=0))[::-1].tolist():
+            used, at = np.flatnonzero(weights[:, lag]), months - lag
+            at = at - (data.calendar.first + at + 1) % step
+            cells = rows[used, None] * data.months + np.maximum(at, 0)
+            x[used] += weights[used, lag, None] * (at >= 0) * edge.past.take(cells)
+            seen[used] = data.mask.take(cells) & (at >= 0)
+    return x.T, seen.T
