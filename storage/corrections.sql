@@ -45,7 +45,7 @@ DELETE FROM outcome_progress WHERE series IN (SELECT unnest([old, new]) FROM inc
 SELECT run_id FROM (
     SELECT run_id, series FROM _run_availability
     UNION SELECT run_id, target FROM run_news_levels
-    UNION SELECT run_id, series FROM run_news
+    UNION SELECT run_id, unnest([series, target]) FROM run_news
 )
 WHERE series = $old AND run_id NOT IN (
     SELECT run_id FROM _run_availability WHERE series IN ($old, $new) GROUP BY ALL HAVING count(*) = 2

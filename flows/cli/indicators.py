@@ -44,7 +44,7 @@ def indicators(
     print_frame(found.table(choice), style, digits=4)
     remark(
         f'moves: how far a surprise of one sd in the next release moves "{loaded.targets[0]}", as '
-        f"of {found.known.as_of}. A row without a series is its whole group."
+        f"of {found.as_of}. A row without a series is its whole group."
     )
     if choice is None:
         remark("--score shows what leaving each out does to the errors.")

@@ -77,7 +77,10 @@ def evaluate(
     backfill = "`nowcast backfill --pseudo --from DATE`" if is_pseudo else "`nowcast backfill`"
     for name, count, reason in outdated:
         if model in (None, name):
-            remark(f'Warning: {count} run(s) of "{name}" {reason}. {backfill} makes them anew.')
+            remark(
+                f'Warning: {count} run(s) of "{name}" {reason}. {backfill} makes them anew, '
+                "with --dates for days that it would not take."
+            )
     headline = scores[scores["is_headline"]]
     if model is not None:
         if model not in (models := set(scores["model"])):

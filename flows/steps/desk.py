@@ -1,5 +1,6 @@
 """Pin a run as the published one, or take a date's runs out of use."""
 
+import logging
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -11,13 +12,15 @@ from flows.report.export import workbook_of
 from flows.report.page import packed
 from flows.report.provenance import provenance
 from flows.report.report import report_of, write_report
-from flows.report.wording import run_in_words
+from flows.report.wording import Row, point, run_in_words
 from flows.shell import command_line
 from flows.steps.corrections import existing_store
 from flows.steps.publish import publishing, update_derived
 from flows.stored.runs import find_pinned, find_run
 from storage import desk
 from storage.reader import Reader
+
+log = logging.getLogger(__name__)
 
 
 def pin(
@@ -62,10 +65,25 @@ def _figures(reader: Reader, run_id: int, given: Sequence[DatedValue]) -> list[d
             raise InputError(f'--figure: that run forecasts "{figure.series}" only for {labels}.')
         if new.setdefault((figure.series, period), figure.value) != figure.value:
             raise InputError(f'--figure: "{figure.series}" has two for one period. Keep one.')
+        _doubt_unit(figure.value, next(row for row in own if row["period"] == period))
     earlier = reader.records("pinned_figures", run_id=run_id)
     values = {(row["series"], row["period"]): row["figure"] for row in earlier} | new
     cells = [(row["series"], row["period"]) for row in forecasts]
     return [{"series": cell[0], "period": cell[1], "figure": values.get(cell)} for cell in cells]
+
+
+def _doubt_unit(figure: float, forecast: Row) -> None:
+    """A briefing may lead with another rate than the one that is forecast and scored."""
+    if not forecast["lower_95"] <= figure <= forecast["upper_95"]:
+        log.warning(
+            "Warning: --figure %.10g for %s in %s is far from the model's %s. It is scored as %s. "
+            "If you meant another rate, pin again with this one.",
+            figure,
+            forecast["name"],
+            forecast["period_label"],
+            point(forecast, forecast),
+            forecast["unit"],
+        )
 
 
 def unpin(project: Project, as_of: date | None) -> str:

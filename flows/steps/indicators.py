@@ -22,7 +22,7 @@ from flows.results.choosing import Choice, Without, choose
 from flows.results.run import Job, Result, compute
 from flows.steps.dates import warn_of_default_lags
 from flows.steps.runners import Runner
-from flows.stored.known import load_known
+from flows.stored.known import Overrides, load_known
 from storage.store import open_store
 
 # Shows the progress through so many chunks of runs, under a label.
@@ -36,21 +36,28 @@ _TRAINING_PERIODS = 20
 
 @dataclass(frozen=True)
 class Indicators:
+    """`known` is as the sources have it today."""
+
     project: Project
     model: str
     known: Known
+    overrides: Overrides
 
     @classmethod
     def load(cls, project: Project, model: str) -> "Indicators":
-        """As of the newest data, which may be long before today."""
         with open_store(project.location.store) as store:
             known = load_known(store, project.recipes[model].series, project.today())
-        last_releases = [
-            observed.release_dates(project.listed[name])[-1].item()
-            for name, frequencies in known.series.items()
+            return cls(project, model, known, Overrides.load(store, known.ingest_id))
+
+    @property
+    def as_of(self) -> date:
+        """That of the newest data, which may be long before today."""
+        last_releases: list[date] = [
+            observed.release_dates(self.project.listed[name])[-1].item()
+            for name, frequencies in self.known.series.items()
             for observed in frequencies.values()
         ]
-        return cls(project, model, replace(known, as_of=min(known.as_of, max(last_releases))))
+        return min(self.known.as_of, max(last_releases, default=date.max))
 
     @property
     def _recipe(self) -> Recipe:
@@ -98,8 +105,8 @@ class Indicators:
         def trial(candidates: Sequence[Without], dates: Sequence[date]) -> Array:
             recipes = [self.project.trial_recipe(self._table(one), "--score") for one in candidates]
             chunks = (
-                [Job(self.model, r, self.known.cut(day, r.series), is_trial=True) for r in recipes]
-                for day in dates
+                [Job(self.model, r, seen.only(r.series), is_trial=True) for r in recipes]
+                for seen in map(self._seen_on, dates)
             )
             label = f"{len(recipes)} model(s) on {len(dates)} dates"
             results = track(runner.map(chunks), len(dates), label)
@@ -111,6 +118,9 @@ class Indicators:
     def toml(self, without: Without) -> str:
         lines = (f"{key} = {toml_value(value)}" for key, value in self._table(without).items())
         return "\n".join(["[models.chosen]", *lines])
+
+    def _seen_on(self, day: date) -> Known:
+        return self.overrides.applied_to(self.known.cut(day, self._recipe.series))
 
     def _table(self, without: Without) -> dict[str, Any]:
         table = self.project.model_tables[self.model]
@@ -135,7 +145,8 @@ class Indicators:
 
     def _moves(self) -> dict[str, float]:
         """How far a surprise of one sd in its next release moves the period that it moves most."""
-        result = compute(Job(self.model, self._recipe, self.known), self._panels())
+        seen = replace(self.overrides.applied_to(self.known), as_of=self.as_of)
+        result = compute(Job(self.model, self._recipe, seen), self._panels())
         if result.failure:
             raise (InputError if result.bad_input else PipelineError)(result.failure)
         rows = result.tables["calendar"].to_pandas()

@@ -198,3 +198,21 @@ def test_a_run_names_its_own_report_and_a_mistaken_one_can_be_taken_back(project
     assert status.loc["run", "updated"] == DAY
     project.do("forget", "--as-of", DAY)
     assert not (project.root / "report.html").exists()
+
+
+def test_news_that_is_worked_out_anew_follows_a_renamed_target(desk):
+    news = "SELECT as_of, target_period, component, series, period, impact FROM news ORDER BY ALL"
+    before = desk.query(news)
+    assert "gdp" not in set(desk.query(f"FROM news WHERE as_of = '{DAY}'")["series"])
+    desk.do("rename", "gdp", "GDP")
+    desk.do("forget", "--as-of", DATES[0])
+    desk.do("forget", "--as-of", DATES[1])
+    desk.do("forget", "--as-of", DATES[1], "--undo")
+    desk.do("forget", "--as-of", DATES[0], "--undo")
+    pd.testing.assert_frame_equal(desk.query(news), before.replace("gdp", "GDP"))
+
+
+def test_a_figure_that_may_be_in_another_unit_gets_a_warning(desk):
+    assert "Warning" not in desk.do("pin", "--figure", "gdp@2019Q4=5").err
+    said = desk.do("pin", "--figure", "gdp@2019Q4=1.3").err
+    assert "far from the model's 5.4. It is scored as percent growth at an annual rate." in said

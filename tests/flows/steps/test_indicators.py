@@ -65,3 +65,16 @@ def test_scoring_finds_the_group_that_misleads_and_its_model_can_be_pasted(misle
     assert "smaller. " in said
     misled.edit("nowcast.toml", "[models.small]\n", model)
     assert "model chosen" in misled.do("run", "--as-of", "2022-03-01").out
+
+
+def test_it_sees_overrides_as_a_run_does(tmp_path):
+    mistyped, mended = (Folder(tmp_path / name, dates=[]) for name in "ab")
+    frame = economy("2019-09")
+    mended.add(DATES[0], frame)
+    right = frame.loc["2015-05", "mood"]
+    frame.loc["2015-05", "mood"] += 15
+    mistyped.add(DATES[0], frame)
+    mistyped.do("ingest")
+    mistyped.do("override", f"mood@2015-05={right}", "--reason", "Typing error")
+    tables = (project.do("indicators", "--format", "csv").table() for project in (mistyped, mended))
+    pd.testing.assert_frame_equal(*tables)
