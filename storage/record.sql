@@ -30,7 +30,7 @@ SELECT offer_log.* EXCLUDE (is_replaced)
 FROM offer_log JOIN (SELECT unnest($series) AS series, unnest($since) AS since) USING (series)
 WHERE vintage >= since AND NOT is_replaced;
 
--- name: offer_rows
+-- name: offered_cells
 -- Every row from the first of those offers on, after the tape before it as if that were offer 0.
 WITH firsts AS (
     SELECT series, min(offer_id) FILTER (vintage >= since AND NOT is_replaced) AS first

@@ -25,7 +25,7 @@ def load_offers(reader: Reader, since: Mapping[str, date]) -> tuple[list[Offer],
     entries: dict[Key, dict[int, dict[str, Any]]] = defaultdict(dict)
     for entry in reader.records("offers", **asked):
         entries[entry["series"], entry["frequency"]][entry["offer_id"]] = entry
-    stored = dict(group_changes(reader.frame("offer_rows", **asked), by="offer_id"))
+    stored = dict(group_changes(reader.frame("offered_cells", **asked), by="offer_id"))
     offers, tapes = [], {}
     for key in sorted({*entries, *stored}):
         tape, rows = NO_CELLS, stored.get(key, {})
