@@ -1,7 +1,7 @@
 """The pipeline. Public are the `nowcast` command, the flows' entry points and these functions."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,7 +38,10 @@ def nowcast(
     """
     from flows.notebook import run_once
 
-    return run_once(data, [target] if isinstance(target, str) else target, series, as_of, model)
+    # A frame's columns may be numbers, and a series' name is always text.
+    is_list = isinstance(target, Iterable) and not isinstance(target, str)
+    targets = [str(name) for name in (target if is_list else [target])]
+    return run_once(data, targets, series, as_of, model)
 
 
 def load_fit(

@@ -1,6 +1,6 @@
 """The monthly panel as of a date."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,10 +12,10 @@ import pandas as pd
 from flows.errors import InputError
 from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
-from flows.panel.known import Known, Observed
+from flows.panel.known import Cell, Known, Observed
 from flows.panel.overdue import is_overdue
 from flows.panel.running import RunningMonth
-from flows.periods import first_day, period_label
+from flows.periods import Array, first_day, period_label
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 
@@ -33,6 +33,7 @@ class Panel:
     as_of: date
     columns: Mapping[str, Column]
     weights: Mapping[str, Column] = field(default_factory=dict)
+    overridden: Collection[Cell] = ()
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -78,9 +79,15 @@ class Panel:
         kinds = {name: column.unit.aggregation for name, column in self.columns.items()}
         return {name: kind for name, kind in kinds.items() if kind != "monthly"}
 
+    def released(self, name: str) -> Array:
+        """A series' periods that are out, with any whose value the user has set aside."""
+        column = self.columns[name]
+        own = [cell.period for cell in self.overridden if cell[:2] == (name, column.unit.frequency)]
+        return np.union1d(column.published, np.array(own, column.published.dtype))
+
     def findings(self) -> Iterator[Finding]:
         for name, column in self.columns.items():
-            for kind, text in _remarks(column, self.as_of):
+            for kind, text in _remarks(column, self.released(name), self.as_of):
                 yield Finding(name, self.as_of, "warning", kind, f'"{name}" {text}')
 
 
@@ -107,7 +114,7 @@ class Panels:
             }
             weights = {name: columns.pop(name) for name in recipe.weight_series}
             _check_targets(recipe, known, columns)
-            self._built[key] = Panel(known.as_of, columns, weights)
+            self._built[key] = Panel(known.as_of, columns, weights, known.overrides)
         self._of_runs[recipe.digest, known.as_of, known.digest] = self._built[key]
         return self._built[key]
 
@@ -154,7 +161,7 @@ def _recent_gap(column: Column) -> str | None:
     return period_label(first_day(max(recent)), column.unit.frequency) if recent else None
 
 
-def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
+def _remarks(column: Column, released: Array, as_of: date) -> Iterator[tuple[str, str]]:
     item, frequency = column.unit.series, column.unit.frequency
     if len(broken := column.broken_months):
         latest = period_label(first_day(broken[-1]), "M")
@@ -165,8 +172,8 @@ def _remarks(column: Column, as_of: date) -> Iterator[tuple[str, str]]:
         )
     if not len(column.months):
         return
-    if is_overdue(item, frequency, column.published, as_of):
-        last = period_label(column.published[-1], frequency)
+    if is_overdue(item, frequency, released, as_of):
+        last = period_label(released[-1], frequency)
         yield "stale", f"is stale: its last value is for {last}. Check its source."
     if period := _recent_gap(column):
         yield (

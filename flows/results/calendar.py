@@ -10,7 +10,7 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.panel.column import Column, choose_frequency
 from flows.panel.gaps import across_gaps
-from flows.panel.known import Cell, Known
+from flows.panel.known import Known
 from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
 from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
@@ -94,14 +94,11 @@ def calendar_table(
 
 def _releases(fit: Fit, panel: Panel, known: Known, arrivals: ArrivalsOf) -> Iterator[_Release]:
     for name in fit.scaling.index.tolist():
-        column = panel.columns[name]
+        column, released = panel.columns[name], panel.released(name)
         item, frequency = column.unit.series, column.unit.frequency
-        stopped = is_overdue(item, frequency, column.published, panel.as_of)
+        stopped = is_overdue(item, frequency, released, panel.as_of)
         if not stopped and has_its_own_periods(fit, panel, name):
-            month = awaited_month(month_number(column.published), column.step)
-            # A value that the user has set aside is out already.
-            while Cell(name, frequency, first_day(month).item()) in known.overrides:
-                month += column.step
+            month = awaited_month(month_number(released), column.step)
             source = choose_frequency(item, known.series[name]) or frequency
             day = release_day(item, source, month, arrivals.get((name, source)), panel.as_of)
             yield _Release(column, month, day)

@@ -99,3 +99,10 @@ def test_a_mistake_is_named_in_the_terms_of_the_call():
         flows.nowcast(vintage(DAY), "GDP")
     with pytest.raises(InputError, match="as_of is 'soon'"):
         run(vintage(DAY), "soon")
+
+
+def test_columns_may_be_numbers(result):
+    numbered = vintage(DAY).set_axis(range(5), axis=1)
+    found = flows.nowcast(numbered, 0, series=TABLE.assign(series=range(5)), as_of=DAY, model=DFM())
+    own, named = found.forecasts.query("series == '0'"), result.forecasts.query("series == 'gdp'")
+    pd.testing.assert_frame_equal(figures(own), figures(named), atol=1e-4)

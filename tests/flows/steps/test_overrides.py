@@ -173,3 +173,11 @@ def test_bad_overrides_are_refused_and_log_nothing(desk):
     assert "Say why" in desk.do("override", "mood@2019-10=50", expect=2).err
     desk.do("ingest")
     assert desk.query("FROM corrections").empty
+
+
+def test_a_series_whose_newest_values_are_set_aside_is_not_stale(desk):
+    for month in ("2019-11", "2019-12"):
+        override(desk, f"mood@{month}=missing")
+    assert "stale" not in desk.run(DATES[3]).out
+    coming = desk.query(f"FROM calendar WHERE series = 'mood' AND as_of = '{DATES[3]}'")
+    assert set(coming["period"]) == {pd.Timestamp("2020-01-01")}
