@@ -51,6 +51,7 @@ def stored_fit(reader: Reader, run: Mapping[str, Any]) -> Fit:
     raise InputError(
         f"The fit of the run as of {run['as_of']} has been pruned. "
         f"`nowcast {command} {run['as_of']} --force` makes the run again."
+        + (" As this one is pinned, then take the new one with --current." * ("pinned_at" in run))
     )
 
 

@@ -216,3 +216,13 @@ def test_a_figure_that_may_be_in_another_unit_gets_a_warning(desk):
     assert "Warning" not in desk.do("pin", "--figure", "gdp@2019Q4=5").err
     said = desk.do("pin", "--figure", "gdp@2019Q4=1.3").err
     assert "far from the model's 5.4. It is scored as percent growth at an annual rate." in said
+
+
+def test_the_advice_for_a_run_that_was_pruned_and_then_pinned_works(desk):
+    desk.do("prune", "--before", "2021")
+    desk.do("pin")
+    scenario = ("scenario", "--as-of", DAY, "--assume", "jobs@2019-12=0")
+    said = desk.do(*scenario, expect=2).err
+    assert "--force" in said and "--current" in said
+    desk.run(DAY, "--force")
+    desk.do(*scenario, "--current")
