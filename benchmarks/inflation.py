@@ -4,7 +4,7 @@ The cases are those of each rivals.csv. The model is the preset, with no predict
 """
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +74,10 @@ def us_prices(folder: Path, origins: Sequence[str]) -> None:
     show("US CPI", scores(cases, US_RIVALS, "origin"))
     crash = cases[cases["period"].between("2020-03", "2020-06")]
     show("March to June 2020", scores(crash, US_RIVALS, "origin"))
-    show("The Cleveland Fed's", scores(cases.dropna(subset="cleveland"), ["cleveland"], "origin"))
+    show(
+        "Where the Cleveland Fed has a figure",
+        scores(cases.dropna(subset="cleveland"), ["cleveland"], "origin"),
+    )
 
 
 def european_prices(folder: Path, origins: Sequence[str]) -> None:
@@ -102,51 +105,54 @@ def date_by_lags(root: Path, folder: str, dates: Sequence[str]) -> None:
     settings.write_text(settings.read_text().replace(source.as_posix(), "dated.csv"))
 
 
-def gdp_cases(country: str) -> pd.DataFrame:
+def gdp_cases(country: str, mid_quarter: bool) -> pd.DataFrame:
     """The Fridays of the crash, and the 22nd of each month in years other than 2020 and 2021."""
     cases = pd.read_csv(real_data(f"activity/{country}/rivals.csv"))
-    is_wild = (cases["cases"] == "day22") & cases["quarter"].str[:4].isin(["2020", "2021"])
-    return cases[~is_wild].rename(columns={"quarter": "period"}).assign(country=country)
+    is_wanted = ~cases["quarter"].str[:4].isin(["2020", "2021"])
+    if mid_quarter:
+        is_wanted &= pd.to_datetime(cases["as_of"]).dt.month % 3 == 2
+    return cases[is_wanted | (cases["cases"] != "day22")].rename(columns={"quarter": "period"})
 
 
-def us_gdp(root: Path, extra: Sequence[str]) -> pd.DataFrame:
-    cases = gdp_cases("us")
+def us_gdp(cases: pd.DataFrame, root: Path, extra: Sequence[str]) -> pd.DataFrame:
     write_project(root, "GDPC1", ["us_weekly", *extra], 'start = "1985-02"\n')
     for folder in extra:
         date_by_lags(root, folder, cases["as_of"].tolist())
     return with_forecasts(cases, root, "forecasts WHERE series = 'GDPC1'", is_pseudo=False)
 
 
-def german_gdp(root: Path, extra: Sequence[str]) -> pd.DataFrame:
+def german_gdp(cases: pd.DataFrame, root: Path, extra: Sequence[str]) -> pd.DataFrame:
     write_project(root, "GDP", ["world/germany", *extra])
     rows = "forecasts WHERE series = 'GDP'"
-    return in_logs(with_forecasts(gdp_cases("germany"), root, rows, is_pseudo=True))
+    return in_logs(with_forecasts(cases, root, rows, is_pseudo=True))
 
 
-def gdp(folder: Path, _: Sequence[str]) -> None:
+def gdp(folder: Path, mid_quarter: bool) -> None:
     for country, forecast in (("us", us_gdp), ("germany", german_gdp)):
-        without = forecast(folder / f"{country}-monthly", [])["forecast"]
-        cases = forecast(folder / f"{country}-activity", [f"activity/{country}"])
+        cases = gdp_cases(country, mid_quarter)
+        without = forecast(cases, folder / f"{country}-monthly", [])["forecast"]
+        cases = forecast(cases, folder / f"{country}-activity", [f"activity/{country}"])
         rivals = ["without", "preset_whole_months", "preset_monthly"]
         table = scores(cases.assign(without=without), rivals, "cases")
         show(f"GDP, {country}", table.assign(over_without=table["preset"] / table["without"]))
 
 
-PARTS: dict[str, Callable[[Path, Sequence[str]], None]] = {
-    "us": us_prices,
-    "europe": european_prices,
-    "gdp": gdp,
-}
-
-
 def main() -> None:
+    parts = ["us", "europe", "gdp"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.inflation", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--origins", nargs="+", choices=ORIGINS, default=ORIGINS)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--origins", nargs="+", choices=ORIGINS, default=ORIGINS, help="for prices")
+    parser.add_argument(
+        "--mid-quarter", action="store_true", help="for GDP, one calm date of three"
+    )
     arguments = parser.parse_args()
     with workspace() as folder:
-        for part in arguments.parts:
-            PARTS[part](folder, arguments.origins)
+        if "us" in arguments.parts:
+            us_prices(folder, arguments.origins)
+        if "europe" in arguments.parts:
+            european_prices(folder, arguments.origins)
+        if "gdp" in arguments.parts:
+            gdp(folder, arguments.mid_quarter)
 
 
 if __name__ == "__main__":
