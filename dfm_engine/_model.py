@@ -13,6 +13,7 @@ from dfm_engine import _fit
 from dfm_engine._display.summary import settings_html
 from dfm_engine._factor.problem import screened
 from dfm_engine._factor.spec import TUNING
+from dfm_engine._fitting.ascent import Stop
 from dfm_engine._fitting.start import estimate
 from dfm_engine._forecasters.parts.accounts import measure_accounts
 from dfm_engine._forecasters.pool import Pool, train_targets
@@ -35,6 +36,7 @@ _RECOMMENDED: dict[str, Any] = {
     "moving_mean": True,
     "pool": True,
     "unwind": True,
+    "forecast_tolerance": 0.003,
 }
 _SETTINGS_WITH_SERIES = (
     "aggregation",
@@ -46,6 +48,13 @@ _SETTINGS_WITH_SERIES = (
     "predictors",
     "percent_rates",
 )
+
+
+class _Default(float):
+    """A default that can be told from the same number, given on purpose."""
+
+
+_TOLERANCE = _Default(1e-7)
 
 
 class ConvergenceWarning(UserWarning):
@@ -96,6 +105,8 @@ class DFM:
     - `unwind`: whether a rate on a year before is modelled by the growth that it is the sum of.
       Forecasts, news and scenarios are of the rate all the same.
     - `percent_rates`: which of those rates are in percent. The others are changes in logs.
+    - `forecast_tolerance`: a fit also stops once two steps in a row move the last three months'
+      common components by less, in the series' sds. It does not if `fit` is given a `tolerance`.
     """
 
     factors: int = 1
@@ -134,6 +145,7 @@ class DFM:
     totals: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
     unwind: bool = field(default=False, kw_only=True)
     percent_rates: Sequence[Hashable] = field(default=(), kw_only=True)
+    forecast_tolerance: float = field(default=0.0, kw_only=True)
 
     @classmethod
     def recommended(cls, **settings: Any) -> "DFM":
@@ -185,7 +197,7 @@ class DFM:
     def fit(
         self,
         frame: pd.DataFrame,
-        tolerance: float = 1e-7,
+        tolerance: float = _TOLERANCE,
         standardize: bool = True,
         max_iterations: int = 1000,
         *,
@@ -196,7 +208,8 @@ class DFM:
 
         - `frame`: a row for each month and a column for each series, with NaN in the gaps. The
           series must be stationary, and a quarter's value stands in its third month.
-        - `tolerance`: the relative change in the ELBO at which the fit stops.
+        - `tolerance`: the relative change in the ELBO at which the fit stops. If you give one, the
+          model's `forecast_tolerance` does not stop it sooner.
         - `standardize`: false if the series have mean 0 and sd 1 already.
         - `max_iterations`: after so many it stops, with a `ConvergenceWarning`.
         - `levels`: with `totals`, a like frame of each total's and part's level, in one currency.
@@ -219,7 +232,9 @@ class DFM:
         summed = [name for total, of in aims.totals.items() for name in (total, *of.parts)]
         summed += [name for of in aims.totals.values() for name in of.weight_series]
         by_name = levels_on_grid(levels, summed, data)
-        solution, ascent = estimate(spec, data, self.restarts, self.seed, tolerance, max_iterations)
+        early = self.forecast_tolerance if tolerance is _TOLERANCE else 0.0
+        stop = Stop(tolerance, max_iterations, early)
+        solution, ascent = estimate(spec, data, self.restarts, self.seed, stop)
         if not ascent.converged:
             warnings.warn(
                 f"The fit did not converge in {max_iterations} iterations. "
@@ -251,7 +266,7 @@ class DFM:
         for values in itertools.product(*(check.names(*item) for item in grid.items())):
             chosen = dict(zip(grid, values, strict=True))
             model = DFM(**base | chosen)
-            elbo = replace(model, totals={}).fit(frame).unscaled_elbo
+            elbo = replace(model, totals={}, forecast_tolerance=0.0).fit(frame).unscaled_elbo
             rows.append(chosen | {"elbo": elbo, "model": model})
         return pd.DataFrame(rows).sort_values("elbo", ascending=False, ignore_index=True)
 

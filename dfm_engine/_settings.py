@@ -162,6 +162,7 @@ def _check_options(model: "DFM") -> None:
         _set(model, name, check.flag)
     for name in ("targets", "predictors", "percent_rates"):
         _set(model, name, check.names)
+    _set(model, "forecast_tolerance", check.number_above, 0, True)
     if model.predictors and not (model.target_equation or model.pool):
         raise ValueError("predictors are for the target equation. Set target_equation too.")
     for series in model.predictors:

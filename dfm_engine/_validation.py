@@ -71,7 +71,7 @@ def validate(
     without = tuple(
         name for name, neutral in _BEYOND_THE_PAPER.items() if getattr(model, name) != neutral
     )
-    model = replace(model, **_BEYOND_THE_PAPER)
+    model = replace(model, forecast_tolerance=0.0, **_BEYOND_THE_PAPER)
     if len(model.identify) < model.factors:
         # With restrictions that the user did not choose, the first start is more often local.
         free = fit(model)

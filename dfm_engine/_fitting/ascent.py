@@ -16,6 +16,17 @@ from dfm_engine._numerics.arrays import Array
 # this share of that, or of the tolerance a negligible one. Otherwise the shortcut had stalled.
 _STALLED = 0.25
 _NEGLIGIBLE = 0.1
+# The months of the ragged edge, on whose common components the forecasts build.
+_EDGE_MONTHS = 3
+
+
+@dataclass(frozen=True)
+class Stop:
+    """When to stop climbing. `DFM` and its `fit` explain each."""
+
+    tolerance: float
+    max_iterations: int
+    forecast_tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -25,8 +36,12 @@ class Ascent:
     converged: bool
 
 
-def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: int) -> Ascent:
-    """Climb until a shortcut and then a plain step both change the ELBO by under `tolerance`."""
+def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
+    """Climb until a shortcut and then a plain step both change the ELBO by under the tolerance.
+
+    Or until two steps in a row hardly move what the model makes of the last months.
+    """
+    tolerance, still_steps = stop.tolerance, 0
     # A shortcut may overshoot into overflow or NaN, and is then refused like any that loses.
     with np.errstate(all="ignore"):
         state = _checked(problem.evaluate(_afresh(start, is_rough=True)))
@@ -34,13 +49,13 @@ def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: 
         anderson = Anderson()
         settled = converged = False
         change = np.inf
-        while len(trace) < max_iterations and not converged:
+        while len(trace) < stop.max_iterations and not converged:
             moments = problem.moments(state.path.mean, banded.covariance_band(state.path.root))
             errors = problem.update_errors(moments, state.estimate)
             statistics = problem.statistics(moments, errors)
             plain = problem.regress_on(statistics, errors)
             shortcut = None if settled else _shortcut(problem, state, statistics, plain, anderson)
-            state = shortcut or _checked(problem.evaluate(plain))
+            last, state = state, shortcut or _checked(problem.evaluate(plain))
             # The paper's criterion (32).
             before, change = (
                 change,
@@ -49,10 +64,24 @@ def ascend(problem: Problem, start: Estimate, tolerance: float, max_iterations: 
             converged = settled and change < max(_STALLED * before, _NEGLIGIBLE * tolerance)
             settled = not settled and change < tolerance
             trace.append(state.elbo)
+            if stop.forecast_tolerance:
+                is_still = _edge_move(problem, last, state) < stop.forecast_tolerance
+                still_steps = (still_steps + 1) * is_still
+                converged = converged or still_steps == 2
         if start.errors.noise_volatility:
             state = _checked(problem.evaluate(_afresh(state.estimate, is_rough=False)))
             trace[-1] = state.elbo
     return Ascent(state, np.array(trace), converged)
+
+
+def _edge_move(problem: Problem, before: State, after: State) -> float:
+    """In the series' sds: the root mean square change in their last common components."""
+    layout, size = problem.layout, problem.layout.path_size(_EDGE_MONTHS)
+    old, new = (
+        layout.common(state.estimate.loadings.mean, state.path.mean[-size:])
+        for state in (before, after)
+    )
+    return math.sqrt(np.vdot(new - old, new - old) / new.size)
 
 
 def _afresh(estimate: Estimate, is_rough: bool) -> Estimate:

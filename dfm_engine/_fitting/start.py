@@ -9,7 +9,7 @@ from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.problem import Estimate, Problem, pose, screened
 from dfm_engine._factor.solution import Solution
 from dfm_engine._factor.spec import Spec
-from dfm_engine._fitting.ascent import Ascent, ascend
+from dfm_engine._fitting.ascent import Ascent, Stop, ascend
 from dfm_engine._fitting.expansion import expand
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import eigenpairs, orthonormal
@@ -22,7 +22,7 @@ _SUBSPACE_STEPS = 3
 
 
 def estimate(
-    spec: Spec, data: Data, restarts: int, seed: int, tolerance: float, max_iterations: int
+    spec: Spec, data: Data, restarts: int, seed: int, stop: Stop
 ) -> tuple[Solution, Ascent]:
     """The best q for the values that are not excluded."""
     if data.excluded.any():
@@ -30,18 +30,12 @@ def estimate(
     problem = pose(spec, data)
     data = screened(spec, problem.layout, data)
     errors = neutral_errors(spec.errors, problem.layout, data.mask, data.screen)
-    ascent = _search(spec, problem, errors, restarts, seed, tolerance, max_iterations)
+    ascent = _search(spec, problem, errors, restarts, seed, stop)
     return Solution(spec, data, problem, ascent.state.estimate, ascent.state.path), ascent
 
 
 def _search(
-    spec: Spec,
-    problem: Problem,
-    errors: ErrorModel,
-    restarts: int,
-    seed: int,
-    tolerance: float,
-    max_iterations: int,
+    spec: Spec, problem: Problem, errors: ErrorModel, restarts: int, seed: int, stop: Stop
 ) -> Ascent:
     """Fit from principal components, then from each restart.
 
@@ -54,13 +48,11 @@ def _search(
     values = problem.values if errors.screen is None else problem.values * errors.screen
 
     def climb(scores: Array) -> Ascent:
-        ascent = ascend(
-            problem, _from_scores(spec, problem, errors, scores), tolerance, max_iterations
-        )
+        ascent = ascend(problem, _from_scores(spec, problem, errors, scores), stop)
         signs = _identifying_signs(layout, ascent.state.estimate.loadings.mean)
         if min(signs) < 0:
             start = _from_scores(spec, problem, errors, _scores_of(ascent, layout) * signs)
-            ascent = ascend(problem, start, tolerance, max_iterations)
+            ascent = ascend(problem, start, stop)
         return ascent
 
     best = climb(_principal_components(spec, problem, values, random))

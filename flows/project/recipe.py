@@ -128,6 +128,8 @@ def parse_recipe(
             raise InputError(
                 f"{place}: {key} is {value!r}. Give a value like {_FIT_DEFAULTS[key]}."
             )
+    if "tolerance" in table:
+        arguments["forecast_tolerance"] = 0.0  # As when the engine's `fit` is given one.
     preset = arguments.pop("preset", "paper")
     if preset not in ("paper", "recommended"):
         raise InputError(f'{place}: preset "{preset}" is unknown. Choose "recommended" or "paper".')

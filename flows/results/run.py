@@ -72,6 +72,8 @@ def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
         "levels": panel.levels(summed) if summed else None,
         "provisional": {name: running.sd for name, running in panel.running.items()},
     }
+    if recipe.model.forecast_tolerance:
+        del options["tolerance"]  # It is the default, and to give it would turn that off.
     with warnings.catch_warnings():
         # Both are reported as findings and in `runs` instead.
         warnings.simplefilter("ignore", DataWarning)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from dfm_engine import DFM
 from dfm_engine._factor.errors import neutral_errors
-from dfm_engine._fitting.ascent import ascend
+from dfm_engine._fitting.ascent import Stop, ascend
 from dfm_engine._fitting.start import _from_scores
 from tests.dfm_engine.dense import Dense
 from tests.dfm_engine.panels import EVERY_OPTION, simulate
@@ -175,7 +175,9 @@ def test_the_elbo_never_falls_whatever_the_shape_mask_and_start(
     spec = fit._solution.spec
     errors = neutral_errors(spec.errors, problem.layout, problem.mask, None)
     scores = spread * np.random.default_rng(seed).normal(size=(problem.months, factors))
-    assert_never_falls(ascend(problem, _from_scores(spec, problem, errors, scores), 1e-9, 40).trace)
+    assert_never_falls(
+        ascend(problem, _from_scores(spec, problem, errors, scores), Stop(1e-9, 40)).trace
+    )
 
 
 @pytest.mark.parametrize("chosen", list(itertools.product([False, True], repeat=4)))

@@ -1,0 +1,106 @@
+"""The preset beside that of release c2fdfae, in turns and by CPU time.
+
+python -m benchmarks.preset [world] [wide]
+"""
+
+import pickle
+import shutil
+import sys
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.data import real_data, simulated
+from benchmarks.measure import (
+    CHECKOUT,
+    compile_bytecode,
+    measure,
+    nowcast,
+    unpack_release,
+    workspace,
+)
+from benchmarks.world import load_economy, panel_as_of
+
+RELEASE = "c2fdfae"
+ROUNDS = 2
+CASES_EACH = 4
+SERIES, MONTHS = 2500, 300
+# Prints the mean seconds of a fit and its forecasts. The first one only loads the kernels.
+_PROGRAM = """
+import pickle, sys, time
+from dfm_engine import DFM
+
+times, cases = [], pickle.loads(open(sys.argv[1], "rb").read())
+for frame, aggregation, month in cases[:1] + cases:
+    started = time.process_time()
+    DFM.recommended(aggregation=aggregation, targets=["GDP"]).fit(frame).predict(until=month)
+    times.append(time.process_time() - started)
+print(sum(times[1:]) / len(cases))
+"""
+
+Programs = list[dict[str, str]]
+
+
+def world(folder: Path, programs: Programs) -> list[list[float]]:
+    """A fit and the forecasts of all series, on some dates of each economy, evenly spread."""
+    cases, path = [], folder / "cases"
+    for name, own in pd.read_csv(real_data("world/rivals.csv")).groupby("panel"):
+        recipe, known = load_economy(folder / name, name)
+        for at in (np.arange(CASES_EACH) + 0.5) * len(own) / CASES_EACH:
+            case = own.iloc[int(at)]
+            panel = panel_as_of(recipe, known, date.fromisoformat(case["as_of"]))
+            cases.append((panel.frame, panel.aggregation, pd.Period(case["quarter"]).asfreq("M")))
+    path.write_bytes(pickle.dumps(cases))
+    command = sys.executable, "-c", _PROGRAM, path
+    return [
+        [float(measure(*command, cwd=folder, **program).output) for program in programs]
+        for _ in range(ROUNDS)
+    ]
+
+
+def write_wide(root: Path) -> None:
+    growth = simulated(SERIES, MONTHS, 3)
+    levels = 100 * np.exp(growth.cumsum() / 100)
+    output = 100 * np.exp(growth.iloc[:, :20].mean(axis=1).cumsum() / 100)
+    levels["gdp"] = output.rolling(3).mean().where(levels.index.month % 3 == 0).iloc[:-1]
+    (root / "data").mkdir(parents=True)
+    levels.round(3).to_csv(root / "data/2021-07-10.csv")
+    rows = [f"{name},{'Q' if name == 'gdp' else 'M'},log_diff\n" for name in levels]
+    (root / "series.csv").write_text("series,frequency,transform\n" + "".join(rows))
+    (root / "nowcast.toml").write_text(
+        'targets = ["gdp"]\nseries = "series.csv"\n[[sources]]\npath = "data/*"\n'
+    )
+
+
+def wide(folder: Path, programs: Programs) -> list[list[float]]:
+    """A whole `run --direct`, once the data has been ingested."""
+    for at, program in enumerate(programs):
+        write_wide(folder / f"ingested-{at}")
+        nowcast("ingest", cwd=folder / f"ingested-{at}", **program)
+
+    def run(turn: int, at: int) -> float:
+        root = shutil.copytree(folder / f"ingested-{at}", folder / f"run-{turn}-{at}")
+        arguments = "run", "--direct", "--as-of", "2021-07-10"
+        return nowcast(*arguments, cwd=root, **programs[at]).cpu_seconds
+
+    return [[run(turn, at) for at in range(len(programs))] for turn in range(ROUNDS)]
+
+
+def main(folder: Path, chosen: list[str]) -> None:
+    compile_bytecode()
+    sides = {"PYTHONPATH": str(CHECKOUT)}, unpack_release(folder / "release", RELEASE)
+    programs = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
+    for timed in (world, wide):
+        if timed.__name__ in chosen or not chosen:
+            # The least counts, so a first round may compile.
+            rounds = timed(folder, programs)
+            ours, theirs = np.min(rounds, axis=0)
+            print(f"{timed.__name__}: {ours:.3f} s over {theirs:.3f} s is {ours / theirs:.2f}")
+            print("  by round:", *(f"{one / other:.2f}" for one, other in rounds), flush=True)
+
+
+if __name__ == "__main__":
+    with workspace() as folder:
+        main(folder, sys.argv[1:])
