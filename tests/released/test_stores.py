@@ -171,6 +171,8 @@ def test_news_is_worked_out_again_from_the_releases_fit_when_a_date_is_filled_in
     frozen.run(between)
     # Jobs is published on the model's scale, so its parts do not depend on the new run's fit.
     chosen = f"as_of == '{as_of}' and target == 'jobs' and component != 'reestimation'"
+    # Its own release is measured from a pool that is trained anew, so by today's method.
+    chosen += " and not (series == 'jobs' and component == 'release')"
     found, moved = frozen.now("news").query(chosen), ["previous_run_id", "previous_as_of"]
     assert set(found["previous_as_of"]) == {between}
     assert_same(found.drop(columns=moved), real.query(chosen).drop(columns=moved), "news", 1e-7)

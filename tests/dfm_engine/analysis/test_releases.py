@@ -54,11 +54,13 @@ def moves(model, frame, series, periods=None, levels=None):
 @pytest.mark.parametrize("model", [NORMAL, PRESET])
 @pytest.mark.parametrize("series", [0, 2, 4])
 @pytest.mark.slow
-def test_a_release_of_one_sd_moves_the_target_so_far(model, series):
+def test_a_release_of_one_sd_moves_the_target_so_far(model, series, request):
     said, done = moves(model, economy(), series)
-    # The pool learns anew at the edge that the release makes, which matters most a period ahead.
     assert done[0] == pytest.approx(said[0], abs=0.1 * np.abs(said).max())
-    assert done[1] == pytest.approx(said[1], abs=(0.3 if model.pool else 0.1) * np.abs(said).max())
+    if model.pool and series != 2:
+        reason = "The pool learns anew at the edge that the release makes: see docs/outlook.md."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert done[1] == pytest.approx(said[1], abs=0.1 * np.abs(said).max())
 
 
 @pytest.mark.parametrize("series", [0, 4])
