@@ -29,7 +29,8 @@ def nowcast(
 
     - `data`: a frame, wide or long, or the path of any file that a project can read.
     - `target`: the series to nowcast, or a list of them.
-    - `series`: a series table as a frame. Without one, it is proposed as by `nowcast init`.
+    - `series`: a series table as a frame. Without one, it is proposed as by `nowcast init`, and
+      so is a transform that it leaves empty.
     - `as_of`: the run's date; by default today. If data without vintages runs past that date, it
       is cut by its release lags.
     - `model`: a `DFM`; by default `DFM.recommended()`.

@@ -40,6 +40,8 @@ from storage.rows import Columns, RunPart
 from storage.store import open_store
 
 Data: TypeAlias = pd.DataFrame | str | Path
+# The columns that are proposed together, for a row without a transform.
+_READING = ["transform", "measure", "annualize"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +53,8 @@ class Nowcast:
       back as `series` to change how a series is modelled.
     - `findings`: the rows of the view `data_issues`.
     - `fit`: the engine's `Fit`, which is in the transformed units.
+
+    >>> july.forecasts.query("series == 'GDPC1'")  # doctest: +SKIP
     """
 
     forecasts: pd.DataFrame
@@ -63,7 +67,7 @@ class Nowcast:
     _page: bytes = field(kw_only=True)
 
     def news(self, earlier: "Nowcast") -> pd.DataFrame:
-        """What moved each target's forecasts since an earlier result, as in the view `news`.
+        """What moved each target's forecasts since an `earlier` result, as in the view `news`.
 
         >>> july.news(june).groupby("component")["impact"].sum()  # doctest: +SKIP
         """
@@ -86,7 +90,7 @@ class Nowcast:
         return explain_fit(self.fit, self._job.recipe, self._job.known, previous, Panels(None))
 
     def report(self, path: str | Path) -> Path:
-        """Write the briefing, as one HTML file.
+        """Write the briefing to `path`, as one HTML file.
 
         >>> july.report("briefing.html")  # doctest: +SKIP
         """
@@ -129,12 +133,23 @@ def _project(
 ) -> Project:
     files = [Path(data).expanduser() if isinstance(data, str | Path) else _save(data, folder)]
     if series is not None:
-        files.append(folder / "series")
         table = series if "series" in series else series.rename_axis("series").reset_index()
         table = table.drop(columns=["series_group", "is_target"], errors="ignore")
-        table.assign(transform=table.get("transform")).to_csv(files[-1], index=False)
+        table = table.astype(object).replace("", None).astype({"series": str}).set_index("series")
+        is_open = table.reindex(columns=["transform"])["transform"].isna()
+        if is_open.any():
+            scaffold(folder / "proposed", files, targets, ReadOptions())
+            proposed = _series_table(folder / "proposed").set_index("series")[_READING]
+            filled = table.combine_first(proposed.reindex(table.index[is_open]))
+            table = filled.loc[table.index]
+        table.to_csv(folder / "series")
+        files.append(folder / "series")
     scaffold(folder / "Nowcast", files, targets, ReadOptions())
     return load_project(folder / "Nowcast")
+
+
+def _series_table(root: Path) -> pd.DataFrame:
+    return pd.read_csv(root / "series.csv", dtype=str, keep_default_na=False)
 
 
 def _save(data: pd.DataFrame, folder: Path) -> Path:
@@ -181,8 +196,7 @@ def _run(project: Project, as_of: date) -> Nowcast:
         summary = summarise(reader, project.location, as_of, (), (), is_pseudo).results()
         page = write_report(project.location, reader=reader).read_bytes()
         fit = stored_fit(reader, find_run(reader, None, None))
-    table = pd.read_csv(project.location.root / "series.csv", dtype=str, keep_default_na=False)
-    series = series.merge(table.drop(columns="name"), on="series")
+    series = series.merge(_series_table(project.location.root).drop(columns="name"), on="series")
     return Nowcast(
         forecasts, outlook, series, findings, fit, _job=job, _summary=summary, _page=page
     )

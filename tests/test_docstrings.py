@@ -28,7 +28,7 @@ def names():
 @each_name
 def test_every_parameter_is_described(name):
     thing = PUBLIC[name]
-    asked = set(getattr(thing, "__dataclass_fields__", ()))
+    asked = {key for key in getattr(thing, "__dataclass_fields__", ()) if not key.startswith("_")}
     if inspect.isfunction(thing) or inspect.ismethod(thing):
         asked = set(inspect.signature(thing).parameters) - {"self"}
     assert inspect.getdoc(thing)

@@ -62,6 +62,12 @@ def test_another_spelling_gives_the_same(result, spelling):
     pd.testing.assert_frame_equal(figures(again.forecasts), figures(result.forecasts))
 
 
+def test_a_transform_that_the_table_leaves_out_is_proposed():
+    table = pd.DataFrame({"series": ["sales", "gdp", "jobs"], "transform": ["", None, "diff"]})
+    used = run(vintage(DAY), series=table).series.set_index("series")["transform"]
+    assert used.to_dict() == {"sales": "log_diff", "gdp": "log_diff", "jobs": "diff"}
+
+
 def test_data_that_runs_past_the_date_is_cut_by_its_lags():
     cut = run(economy("2021-12"))
     assert cut.forecasts["is_pseudo"].all() and "2019Q4 nowcast" in repr(cut)
