@@ -27,6 +27,8 @@ PATIENCE = 100
 
 @dataclass(frozen=True)
 class Case:
+    """With `is_preset` ours is the preset, and the other fields give the peers' nearest model."""
+
     name: str
     frame: pd.DataFrame
     factors: int = 1
@@ -34,6 +36,7 @@ class Case:
     ar_noise: bool = False
     quarterly: tuple[str, ...] = ()
     members: dict[str, list[str]] = field(default_factory=dict)
+    is_preset: bool = False
 
     @property
     def blocks(self) -> list[str]:
@@ -41,10 +44,14 @@ class Case:
 
 
 def ours(case: Case, iterations: int) -> int:
+    aggregation = dict.fromkeys(case.quarterly, "quarterly_growth")
+    if case.is_preset:
+        preset = DFM.recommended(aggregation=aggregation, targets=["GDPC1"])
+        return preset.fit(case.frame, max_iterations=iterations).iterations
     model = DFM(
         case.factors,
         factor_lags=case.factor_lags,
-        aggregation=dict.fromkeys(case.quarterly, "quarterly_growth"),
+        aggregation=aggregation,
         ar_noise=case.ar_noise,
         blocks=dict.fromkeys(case.blocks, 1),
         series_blocks=case.members,
@@ -95,6 +102,7 @@ def cases() -> list[Case]:
         Case("250 x 258, r=2, 3 factor lags", simulated(250, 258, 2), 2, 3),
         Case("FRED-MD from 1975, r=4", fred_md("2020-01").loc["1975-01":], 4),
         Case("US, 4 blocks, AR(1) noise", us.frame, 1, 1, True, tuple(us.aggregation), members),
+        Case("US, the preset", us.frame, 2, 1, True, tuple(us.aggregation), is_preset=True),
     ]
 
 
