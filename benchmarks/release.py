@@ -1,4 +1,4 @@
-"""The engine beside the first release's: its compilation, and the preset's fit and forecast.
+"""The engine beside that of version 3873822: its compilation, and the preset's fit and forecast.
 
 Each is measured in a process of its own, in turns, by CPU time.
 """

@@ -53,7 +53,7 @@ def test_a_price_that_keeps_moving_is_carried_on():
 
 def test_a_quiet_weekend_is_not_taken_for_the_rest_of_the_month():
     traffic = walk("D")
-    traffic *= np.where(traffic.index.dayofweek > 4, 0.3, 1)
+    traffic *= np.where(traffic.index.day_of_week > 4, 0.3, 1)
     errors, of_holding, _ = errors_and_sds(traffic, "D")
     assert errors.std() < 0.1 * of_holding.std()
 
@@ -115,7 +115,7 @@ def test_two_weeks_lost_to_christmas_are_bridged(how, december):
 
 def test_a_week_from_sunday_to_thursday_ends_its_month_on_a_thursday():
     days = walk("D")[:"2020-07-30"]
-    found = column(days[~days.index.dayofweek.isin([4, 5])])
+    found = column(days[~days.index.day_of_week.isin([4, 5])])
     assert (str(found.published[-1]), found.running) == ("2020-07-01", None)
 
 
