@@ -31,34 +31,45 @@ from dfm_engine._prediction.future import Future
 class OnItsOwn:
     """The old data set under the new parameters, but with its own weights."""
 
-    def __init__(self, pool: Pool, old: Modelled, months: int) -> None:
-        self._pool, self._solution = pool, _settled(pool.solution, old)
+    def __init__(self, pool: Pool, old: Modelled, new: Modelled, months: int) -> None:
+        self._pool, self._old, self._new = pool, old, new
+        self._solution = _settled(pool.solution, old)
         self._completion = own_completion(Future(self._solution, months, pool.seed))
-        self._retrained: dict[int, Pool] = {}
+        self._retrained: dict[tuple[int, bool], Pool] = {}
 
     def forecast(self, row: int, month: int) -> float:
-        """With the members of the old edge, unless those are for `forecast_before_release`."""
+        """With members for the old edge, which have learnt from the target's own release."""
         was_released = self._solution.last[row] < self._pool.solution.last[row]
-        return self._forecast(self._pool if was_released else self._old_pool(row), row, month)
+        return self._forecast(self._old_pool(row, bool(was_released)), row, month)
 
     def forecast_before_release(self, row: int, month: int) -> float:
         """With the members that the old data gives. One published crash can double their slopes."""
-        return self._forecast(self._old_pool(row), row, month)
+        return self._forecast(self._old_pool(row, False), row, month)
 
-    def _old_pool(self, row: int) -> Pool:
-        pool, solution = self._pool, self._solution
-        if row not in self._retrained:
-            target = None
-            moved = solution.last != pool.solution.last
+    def _old_pool(self, row: int, with_release: bool) -> Pool:
+        pool = self._pool
+        if (row, with_release) not in self._retrained:
+            moved = self._solution.last != pool.solution.last
+            moved[row] &= not with_release
             # The members of a fit from an older release do not depend on the edge.
             by_edge = any(isinstance(one, ByPeriod) for one in pool.targets[row].members)
-            if moved[row] or (by_edge and moved.any()):
+            # A rate's release cannot be set into the old data, which is unwound as a whole.
+            is_apart = not (with_release and self._old.rates.steps[row])
+            self._retrained[row, with_release] = pool
+            if moved[row] or (by_edge and is_apart and moved.any()):
+                solution = self._with_release(row) if with_release else self._solution
                 learnt_from = own_completion(Future(solution.without_excluded(), 0, pool.seed))
-                target = train(pool.spec, learnt_from, row, None, _with_same_sum(pool, row))
-            self._retrained[row] = (
-                Pool(solution, pool.spec, pool.seed, {row: target}, {}) if target else pool
-            )
-        return self._retrained[row]
+                if target := train(pool.spec, learnt_from, row, None, _with_same_sum(pool, row)):
+                    alone = Pool(solution, pool.spec, pool.seed, {row: target}, {})
+                    self._retrained[row, with_release] = alone
+        return self._retrained[row, with_release]
+
+    def _with_release(self, row: int) -> Solution:
+        """Of the old data, but with the target as it is now."""
+        months = max(self._old.mask.shape[1], self._new.mask.shape[1])
+        values, mask = (resized(part, months) for part in self._old.cells)
+        values[row], mask[row] = (resized(part[row], months) for part in self._new.cells)
+        return _settled(self._pool.solution, replace(self._old, values=values, mask=mask))
 
     def _forecast(self, pool: Pool, row: int, month: int) -> float:
         return self._completion.forecast(pool.readout(self._completion, row, month))

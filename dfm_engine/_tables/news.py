@@ -48,7 +48,7 @@ def news_table(
     estimated = np.array([name in provisional for name in data.names])
     comparison = Comparison(future, old.cells, new.cells, estimated)
     is_reweighed = pool.spec.pool and comparison.differs
-    on_its_own = OnItsOwn(pool, old, future.months) if is_reweighed else None
+    on_its_own = OnItsOwn(pool, old, new, future.months) if is_reweighed else None
     update, parts = _Update(pool, old, new, comparison, on_its_own), [_part(0, 0, "", np.zeros(0))]
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
         changes, start = update.explain(row, month)

@@ -91,7 +91,9 @@ def test_news_is_the_same_in_whatever_order_the_dates_are_run(tmp_path):
     assert "; all others " in said
     releases = backfilled.query("FROM news WHERE component = 'release'")
     surprise = releases["weight"] * (releases["actual"] - releases["expected"])
-    assert surprise.corr(releases["impact"]) > 0.99
+    assert surprise.corr(releases["impact"] - releases["reweighting"]) > 0.99
+    # What the members learn at a new edge is no doing of a target's release on the same day.
+    assert releases.query("series == target")["reweighting"].abs().max() < 0.2
     row = releases[(releases["series"] == "jobs") & (releases["as_of"] == DATES[1])].iloc[0]
     assert (row["period"], row["actual"]) == (
         pd.Timestamp("2019-10-01"),

@@ -155,12 +155,6 @@ def test_data_that_ended_years_ago_still_runs_and_is_called_stale(project):
             "2011-14,",
             'row 17, column 1: "2011-14" is not a date',
         ),
-        (
-            f"data/{DATES[0]}.csv",
-            "2011-04,,",
-            "2011-04,,-",
-            '"output" is zero or negative, so has no logarithm, in 2011-04',
-        ),
     ],
 )
 @pytest.mark.parametrize("command", ["check", "run"])
@@ -170,6 +164,19 @@ def test_bad_input_gets_one_message_and_stores_nothing(project, command, file, o
     assert message in failed.err
     assert len(failed.err.splitlines()) == 1
     assert not (project.root / "nowcast.duckdb").exists()
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_value_without_a_logarithm_is_refused_until_a_vintage_is_usable(tmp_path, command):
+    project = Folder(tmp_path, dates=DATES[:1])
+    project.edit(f"data/{DATES[0]}.csv", "2011-04,,", "2011-04,,-")
+    [said] = project.do(command, expect=2).err.splitlines()
+    assert '"output" is zero or negative, so has no logarithm, in 2011-04' in said
+    assert not (project.root / "nowcast.duckdb").exists()
+    project.add(DATES[1])
+    project.do("ingest")
+    vintages = "SELECT min(vintage)::VARCHAR FROM observations WHERE series = 'output'"
+    assert project.value(vintages) == DATES[1]
 
 
 @pytest.mark.parametrize(

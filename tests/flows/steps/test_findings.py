@@ -76,10 +76,10 @@ def test_a_settled_error_keeps_its_whole_cause_and_loses_its_remedy(project):
     project.do("ingest")
     held = project.value("SELECT message FROM data_issues WHERE severity = 'error'")
     project.do("ingest", "--accept", "jobs")
-    settled = project.value("SELECT message FROM data_issues WHERE message LIKE 'Since%'")
+    settled = project.value("SELECT message FROM data_issues WHERE kind = 'units'")
     cause = held.rpartition(" Its last good vintage is kept.")[0]
     assert name in cause
-    assert settled == f"Since accepted or corrected: {cause}"
+    assert settled == f"{cause} You accepted it."
 
 
 def test_an_upgrade_gives_findings_to_their_runs_and_loses_none(tmp_path):
