@@ -33,7 +33,7 @@ lowest: $(READY)
 	$(BIN)/uv pip install --quiet --python $(LOWEST_VENV)/bin/python --resolution lowest-direct \
 		--only-binary :all: -e .
 	$(BIN)/uv pip install --quiet --python $(LOWEST_VENV)/bin/python -c requirements.lock \
-		babel hypothesis openpyxl pytest pytest-xdist
+		babel hypothesis openpyxl psutil pytest pytest-xdist
 	.ci/check-same-demo $(BIN) $(LOWEST_VENV)/bin
 	$(LOWEST_VENV)/bin/pytest $(QUICK)
 
