@@ -90,6 +90,11 @@ def to_batch(
     rows = table.rows
     if "vintage" not in rows:
         rows = rows.assign(vintage=np.datetime64(vintage or context.today))
+    elif (rows["stamp"] > rows["vintage"])[rows["value"].notna()].mean() > 0.5:
+        table.notes.append(
+            "Most values are dated after their vintage, so periods and vintages may have changed "
+            "places. In a matrix, put the periods down the side and the vintages along the top."
+        )
     if options.missing is None:
         reject_sentinels(rows, place)
     snapshot = options.mode == "snapshot" or not (table.changes or options.mode == "update")
