@@ -38,3 +38,8 @@ def toml_value(value: Any) -> str:
     if isinstance(value, date):
         return value.isoformat()
     return json.dumps(value, ensure_ascii=False)
+
+
+def toml_table(name: str, table: Mapping[str, Any]) -> str:
+    lines = (f"{key} = {toml_value(value)}" for key, value in table.items())
+    return "\n".join([f"[{name}]", *lines])

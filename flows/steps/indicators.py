@@ -16,7 +16,7 @@ from flows.panel.panel import Panels
 from flows.periods import Array, first_day, period_end
 from flows.project.project import Project
 from flows.project.recipe import Recipe
-from flows.project.toml import toml_value
+from flows.project.toml import toml_table
 from flows.project.without import needed_series
 from flows.results.choosing import Choice, Without, choose
 from flows.results.run import Job, Result, compute
@@ -116,8 +116,7 @@ class Indicators:
         return choose(self._groups(), trial, earlier, later)
 
     def toml(self, without: Without) -> str:
-        lines = (f"{key} = {toml_value(value)}" for key, value in self._table(without).items())
-        return "\n".join(["[models.chosen]", *lines])
+        return toml_table("models.chosen", self._table(without))
 
     def _seen_on(self, day: date) -> Known:
         return self.overrides.applied_to(self.known.cut(day, self._recipe.series))

@@ -20,7 +20,7 @@ from flows.panel.panel import build_panel
 from flows.periods import Array, to_date
 from flows.project.project import Project
 from flows.project.recipe import Recipe
-from flows.project.toml import toml_value
+from flows.project.toml import toml_table
 from flows.results.run import Job, Result
 from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
@@ -48,8 +48,7 @@ class Selection:
     winner: Mapping[str, Any]
 
     def toml(self) -> str:
-        lines = (f"{key} = {toml_value(value)}" for key, value in self.winner.items())
-        return "\n".join(["[models.selected]", *lines])
+        return toml_table("models.selected", self.winner)
 
 
 @dataclass(frozen=True)
