@@ -17,7 +17,7 @@ from flows.panel.panel import Panels
 from flows.periods import period_end, to_date
 from flows.project.project import Project, load_project
 from flows.project.totals import parse_totals
-from flows.report.report import write_report
+from flows.report.report import report_of
 from flows.report.saving import save_whole
 from flows.report.summary import summarise
 from flows.results.news import Previous
@@ -185,7 +185,8 @@ def _run(project: Project, as_of: date) -> Nowcast:
     ingest(project)
     is_pseudo = _date_data(project, as_of)
     [job] = plan_runs(project, [as_of], is_pseudo, force=True)
-    result = compute(job, Panels(project.location.seasonal_cache))
+    panels = Panels(project.location.seasonal_cache)
+    result = compute(job, panels)
     if result.failure:
         raise (InputError if result.bad_input else PipelineError)(result.row["error"])
     store_runs(project, [result], None, force=True)
@@ -194,7 +195,7 @@ def _run(project: Project, as_of: date) -> Nowcast:
             reader.frame(f"all_{view}") for view in ("forecasts", "outlook", "series", "issues")
         )
         summary = summarise(reader, project.location, as_of, (), (), is_pseudo).results()
-        page = write_report(project.location, reader=reader).read_bytes()
+        page = report_of(project.location, None, None, reader, panels=panels).encode()
         fit = stored_fit(reader, find_run(reader, None, None))
     series = series.merge(_series_table(project.location.root).drop(columns="name"), on="series")
     return Nowcast(
