@@ -15,13 +15,13 @@ from benchmarks.data import write_us_weekly
 from benchmarks.measure import workspace
 from flows.panel.panel import Panel, Panels, build_panel
 from flows.panel.release_days import ArrivalsOf, release_day
-from flows.periods import month_number, period_end, to_date
 from flows.project.project import Project, load_project
 from flows.project.recipe import Recipe
 from flows.results.run import Job, compute, fit_panel
 from flows.steps.ingest import ingest
 from flows.steps.runs import plan_runs
 from flows.stored.known import load_arrivals
+from flows.terms.periods import month_number, period_end, to_date
 from storage.store import open_store
 
 TARGET = "GDPC1"

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flows.grid import ReadOptions
 from flows.panel.panel import Panel, build_panel
 from flows.project.project import load_project
 from flows.scaffold.scaffold import scaffold
 from flows.steps.ingest import ingest
 from flows.stored.known import load_known
+from flows.system.grid import ReadOptions
 from storage.store import open_store
 
 

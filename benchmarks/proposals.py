@@ -12,10 +12,10 @@ from datetime import date
 import pandas as pd
 
 from benchmarks.data import real_data
-from flows.grid import ReadOptions
 from flows.scaffold.proposals import propose
 from flows.sources.batch import Batch, Context
 from flows.sources.files.reader import read_file
+from flows.system.grid import ReadOptions
 
 TUNED = ("brazil", "euro_area_2009", "france", "germany", "uk", "us_weekly")
 # These played no part in choosing the rules.

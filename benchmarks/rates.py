@@ -17,9 +17,9 @@ from benchmarks.measure import workspace
 from benchmarks.world import SPANS, TARGET, in_spans, load_economy, panel_as_of
 from flows.panel.known import Known, Observed
 from flows.panel.panel import build_panel
-from flows.periods import Array, first_day
 from flows.project.recipe import Recipe
 from flows.results.run import fit_panel
+from flows.terms.periods import Array, first_day
 
 # These, with China and Russia, informed the design and its constants.
 USED_IN_TUNING = ("brazil", "germany", "spain")

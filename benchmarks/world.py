@@ -15,15 +15,15 @@ from scipy.special import ndtri
 
 from benchmarks.data import real_data
 from benchmarks.measure import workspace
-from flows.forecast_terms import BOUNDS, LEVELS
 from flows.panel.known import Known
 from flows.panel.panel import Panel, build_panel
-from flows.periods import Array
 from flows.project.project import load_project
 from flows.project.recipe import Recipe
 from flows.results.run import fit_panel
 from flows.steps.ingest import ingest
 from flows.stored.known import load_known
+from flows.terms.forecasts import BOUNDS, LEVELS
+from flows.terms.periods import Array
 from storage.store import open_store
 
 TARGET = "GDP"

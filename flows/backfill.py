@@ -4,8 +4,8 @@ from datetime import date
 
 from prefect import flow, runtime
 
-from flows.deployed import in_turn
-from flows.prefect_steps import PrefectOrchestrator, project_label
+from flows.orchestration.deployed import in_turn
+from flows.orchestration.tasks import PrefectOrchestrator, project_label
 from flows.project.project import load_project
 from flows.steps.backfill import Backfilled, run_backfill
 from flows.steps.dates import Every, Span

@@ -5,11 +5,11 @@ from datetime import date
 from prefect import flow, runtime
 from prefect.artifacts import create_markdown_artifact
 
-from flows.deployed import in_turn
-from flows.prefect_steps import PrefectOrchestrator, project_label, tell_listener
+from flows.orchestration.deployed import in_turn
+from flows.orchestration.tasks import PrefectOrchestrator, project_label, tell_listener
 from flows.project.project import load_project
-from flows.report.summary import Summary
 from flows.steps.daily import run_daily
+from flows.summaries.run import Summary
 
 
 def _run_name() -> str:

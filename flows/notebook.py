@@ -12,14 +12,10 @@ import pandas as pd
 
 from dfm_engine import DFM, Fit
 from flows.errors import InputError, PipelineError
-from flows.grid import ReadOptions
 from flows.panel.panel import Panels
-from flows.periods import period_end, to_date
 from flows.project.project import Project, load_project
 from flows.project.totals import parse_totals
 from flows.report.report import report_of
-from flows.report.saving import save_whole
-from flows.report.summary import summarise
 from flows.results.news import Previous
 from flows.results.run import Job, compute
 from flows.scaffold.scaffold import scaffold
@@ -36,6 +32,10 @@ from flows.stored.change import (
 )
 from flows.stored.known import load_known
 from flows.stored.runs import find_run, stored_fit
+from flows.summaries.run import summarise
+from flows.system.grid import ReadOptions
+from flows.system.saving import save_whole
+from flows.terms.periods import period_end, to_date
 from storage.rows import Columns, RunPart
 from storage.store import open_store
 

@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow
 
-from flows.prefect_steps import PrefectOrchestrator
+from flows.orchestration.tasks import PrefectOrchestrator
 from flows.project.project import load_project
 from flows.steps.dates import Every, Span
 from flows.steps.selection import Criterion, Search, Selection, run_selection

@@ -8,7 +8,7 @@ import sys
 
 from flows.cli.app import app
 from flows.errors import InputError, PipelineError
-from flows.report.wording import printable
+from flows.summaries.wording import printable
 from storage.errors import QueryError, StoreError
 
 

@@ -10,7 +10,7 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import Row, run_in_words
+from flows.summaries.wording import Row, run_in_words
 
 
 def sql(
@@ -73,7 +73,7 @@ def report(
     """Write the HTML report, from the published database alone."""
     from flows.report.page import unpacked
     from flows.report.report import report_of
-    from flows.report.saving import save_whole
+    from flows.system.saving import save_whole
     from storage.reader import open_published
 
     if output and output.suffix.lower() not in (".html", ".htm"):
@@ -97,8 +97,8 @@ def export(
     since: o.Since = None,
 ) -> None:
     """Write a run's outlook, path, news, contributions and calendar as a workbook."""
-    from flows.report.export import workbook_of
-    from flows.report.workbook import save_workbook
+    from flows.workbook.sheets import workbook_of
+    from flows.workbook.writing import save_workbook
     from storage.reader import open_published
 
     if output.suffix.lower() != ".xlsx":

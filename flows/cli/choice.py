@@ -4,7 +4,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from flows.cli.output import remark
-from flows.report.wording import Row, run_in_words
+from flows.summaries.wording import Row, run_in_words
 
 if TYPE_CHECKING:
     from storage.reader import Reader
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 def choose_run(
     reader: "Reader", as_of: date | None, model: str | None, current: bool, name_it: bool = True
 ) -> Row:
-    from flows.report.provenance import provenance
     from flows.stored.runs import find_meant
+    from flows.summaries.provenance import provenance
 
     run = find_meant(reader, as_of, model, current)
     remark(*[run_in_words(run)] * name_it, *provenance(reader, run))

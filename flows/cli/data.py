@@ -13,8 +13,8 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError, PipelineError
-from flows.report.wording import printable
 from flows.scaffold.catalogue import find_template, template_names
+from flows.summaries.wording import printable
 
 
 def init(
@@ -130,10 +130,10 @@ def ingest(
 ) -> None:
     """Store new and revised observations."""
     from flows.project.project import load_project
-    from flows.report.alerts import strict_failure
-    from flows.report.summary import alerts_on, describe_findings
     from flows.steps import ingest as step
     from flows.steps.publish import publish
+    from flows.summaries.alerts import strict_failure
+    from flows.summaries.run import alerts_on, describe_findings
 
     accepted = []
     for text in accept or ():

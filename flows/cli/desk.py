@@ -7,7 +7,7 @@ import typer
 
 from flows.cli import options as o
 from flows.errors import InputError
-from flows.report.wording import printable
+from flows.summaries.wording import printable
 
 
 def pin(

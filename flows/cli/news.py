@@ -11,7 +11,7 @@ from flows.cli.choice import choose_run
 from flows.cli.output import print_frame, print_table, remark
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.report.wording import Row, month_or_label, printable
+from flows.summaries.wording import Row, month_or_label, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +35,8 @@ def news(
     style: o.Format = "table",
 ) -> None:
     """Explain the change in the targets' forecasts since a date, or since the previous run."""
-    from flows.report.change import by_group, notes_on
     from flows.stored.change import NEWS_COLUMNS, change_since
+    from flows.summaries.change import by_group, notes_on
     from storage.reader import open_published
 
     location, start = Location.of(project), o.date_or_pin(since)
@@ -69,7 +69,7 @@ def _later_run(reader: "Reader", as_of: date | None, model: str | None, current:
 
 def _print_side_by_side(change: "Change", target: str, kind: str) -> None:
     """A column for each period, from the earlier forecast through the impacts to the later one."""
-    from flows.report.change import groups_of
+    from flows.summaries.change import groups_of
 
     forecasts = change.forecasts[change.forecasts["target"] == target]
     news = change.news[change.news["target"] == target]

@@ -68,7 +68,7 @@ def day_option(*names: str, help: str, first: bool = False) -> Any:
 
 def read_options(settings: list[str] | None) -> Any:
     """The values of a list add up. Any other setting may be repeated only to the same effect."""
-    from flows.grid import ReadOptions
+    from flows.system.grid import ReadOptions
 
     table: dict[str, Any] = {}
     for setting in settings or ():

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from flows.report.wording import printable
-from flows.text import guard_formula
+from flows.summaries.wording import printable
+from flows.system.text import guard_formula
 
 if TYPE_CHECKING:
     import pandas as pd

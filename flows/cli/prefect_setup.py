@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from flows.errors import InputError, PipelineError
 
 if TYPE_CHECKING:
-    from flows.local_server import LocalServer
+    from flows.server.local import LocalServer
 
 _DEFAULTS = {
     # Usage statistics are off already, in `flows`. These are the traces and metrics of a run.
@@ -23,7 +23,7 @@ _QUIET = {
 
 
 def set_environment(quiet: bool) -> None:
-    from flows.proxies import bypass_proxy_locally
+    from flows.system.proxies import bypass_proxy_locally
 
     for name, value in (_DEFAULTS | _QUIET if quiet else _DEFAULTS).items():
         os.environ.setdefault(name, value)
@@ -40,7 +40,7 @@ def prefect_starting(direct: bool) -> Iterator[Callable[[], None]]:
     if direct:
         yield lambda: None
         return
-    from flows.local_server import local_server
+    from flows.server.local import local_server
 
     set_environment(quiet=True)
     with ExitStack() as stack:
@@ -54,9 +54,9 @@ def prefect_starting(direct: bool) -> Iterator[Callable[[], None]]:
 def _connected(own: "LocalServer | None") -> Iterator[None]:
     from prefect.settings import get_current_settings
 
-    from flows.local_server import announced_port, api_url
-    from flows.prefect_steps import reporting_to
+    from flows.orchestration.tasks import reporting_to
     from flows.results.rehearsal import rehearse
+    from flows.server.local import announced_port, api_url
 
     settings = get_current_settings()
     if not own or settings.api.url:

@@ -12,13 +12,13 @@ from flows.cli import options as o
 from flows.cli.output import remark
 from flows.cli.prefect_setup import check_configured_server, prefect_starting, set_environment
 from flows.errors import InputError, PipelineError
-from flows.report.wording import printable
-from flows.shell import command_line
+from flows.summaries.wording import printable
+from flows.system.shell import command_line
 from storage.errors import PublishingBlockedError
 
 if TYPE_CHECKING:
     from flows.project.project import Project
-    from flows.report.summary import Summary
+    from flows.summaries.run import Summary
 
 
 def demo(
@@ -83,7 +83,7 @@ def _run_and_print(project: "Project", day: date, force: bool, direct: bool) -> 
             summary = run_daily(project, day, force, Orchestrator(), show)
         else:
             from flows.daily import daily
-            from flows.prefect_steps import listener
+            from flows.orchestration.tasks import listener
 
             listener.set(show)
             summary = daily(str(project.location.root), day, force)
@@ -110,10 +110,10 @@ def backfill(
     """Ingest, then run past dates, each on what was known then."""
     with _resumable(), prefect_starting(direct) as await_prefect:
         from flows.project.project import load_project
-        from flows.report.summary import alerts_on, describe_findings
         from flows.steps.backfill import run_backfill
         from flows.steps.dates import Span
         from flows.steps.orchestrator import Orchestrator
+        from flows.summaries.run import alerts_on, describe_findings
 
         loaded, days = load_project(project), o.day_list(dates)
         span, location = Span(start, end, every, days, pseudo), loaded.location
@@ -150,6 +150,6 @@ def serve(project: o.Folder = o.HERE) -> None:
         raise InputError('nowcast.toml has no schedule. Add [schedule] with cron = "30 7 * * *".')
     set_environment(quiet=False)
     check_configured_server()
-    from flows import serving
+    from flows.server import serving
 
     serving.serve(loaded)

@@ -10,14 +10,14 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError, did_you_mean
-from flows.forecast_terms import BENCHMARKS
 from flows.project.location import Location
 from flows.project.method import METHOD_REVISION
+from flows.terms.forecasts import BENCHMARKS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from flows.results.evaluation import Rivals
+    from flows.scoring.evaluation import Rivals
     from storage.reader import Reader
 
 
@@ -54,9 +54,9 @@ def evaluate(
     style: o.Format = "table",
 ) -> None:
     """Score stored forecasts against outcomes, beside the historical mean and an AR(1)."""
-    from flows.report.provenance import earlier_made_again
-    from flows.results import evaluation
+    from flows.scoring import evaluation
     from flows.stored.scores import load_scores
+    from flows.summaries.provenance import earlier_made_again
     from storage.reader import open_published
 
     if not all(part.strip().isdecimal() for part in days.split(",")):
@@ -115,7 +115,7 @@ def _rivals(
     path: Path, settings: list[str] | None, scores: "pd.DataFrame", series: str
 ) -> "Rivals":
     """Beside the headline model, or else the first by name."""
-    from flows.results.evaluation import Rivals
+    from flows.scoring.evaluation import Rivals
     from flows.steps.rivals import read_rivals
 
     ours = scores[scores["series"] == series]

@@ -9,13 +9,13 @@ import typer
 from flows.cli import options as o
 from flows.cli.output import print_table, remark
 from flows.errors import PipelineError
-from flows.report.wording import printable
+from flows.summaries.wording import printable
 
 
 def status(project: o.Folder = o.HERE, strict: o.Strict = False, style: o.Format = "table") -> None:
     """Show the age of each source, series and run, and what is held back or overdue."""
     from flows.project.project import load_project
-    from flows.report.status import read_status
+    from flows.summaries.status import read_status
 
     found = read_status(load_project(project))
     columns = ["kind", "name", "state", "updated", "age_days", "last_period", "detail"]
@@ -49,8 +49,8 @@ def retract(
 ) -> None:
     """Take an ingested vintage out of use. Nothing is lost."""
     from flows.project.project import load_project
-    from flows.report.summary import describe_findings
     from flows.steps import corrections
+    from flows.summaries.run import describe_findings
 
     done = corrections.retract(load_project(project), vintage, series or (), undo)
     remark(*describe_findings(done.findings))

@@ -6,10 +6,10 @@ from itertools import groupby
 from operator import attrgetter
 
 from flows.errors import InputError, did_you_mean
-from flows.findings import Finding
 from flows.ingest.inputs import Gathered, Input, Memory
 from flows.ingest.names import Names
 from flows.project.project import Project
+from flows.terms.findings import Finding
 
 
 def require_listed(project: Project, names: Names, memory: Memory, gathered: Gathered) -> None:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flows.periods import MONTHS_IN, Array, month_number, period_label
+from flows.terms.periods import MONTHS_IN, Array, month_number, period_label
 
 _SHIFTS = (1, -1, 2, -2, 3, -3, 4, -4, 12, -12)
 _FEW = 6

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from flows.ingest.checks import Revision, seams
-from flows.periods import MONTHS_IN, Array, first_day, month_number, to_date
+from flows.terms.periods import MONTHS_IN, Array, first_day, month_number, to_date
 
 
 @dataclass(frozen=True)

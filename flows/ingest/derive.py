@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.findings import Finding
 from flows.ingest.fold import fold
 from flows.ingest.names import Names
 from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, group_changes, join
 from flows.ingest.packing import load_offers
 from flows.ingest.rules import Rules, load_decisions
 from flows.project.project import Project
+from flows.terms.findings import Finding
 from storage import record
 from storage.reader import Reader
 from storage.rows import to_arrow

@@ -11,12 +11,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from flows.findings import Finding
 from flows.ingest.cuts import Cut
 from flows.ingest.judge import Judge
 from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, join, same
 from flows.ingest.rules import Decisions, Rules
-from flows.periods import Array
+from flows.terms.findings import Finding
+from flows.terms.periods import Array
 
 
 @dataclass(frozen=True)

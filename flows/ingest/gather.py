@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from datetime import date
 
 from flows.errors import InputError, PipelineError
-from flows.findings import Finding
 from flows.ingest.files import Files
 from flows.ingest.inputs import Gathered, Memory
 from flows.project.project import Project
 from flows.project.sources import FileSource
 from flows.sources.batch import Context, NoSuchSeriesError
 from flows.sources.services import Download, downloads
+from flows.terms.findings import Finding
 
 
 def gather(project: Project, memory: Memory, vintage: date | None = None) -> Gathered:

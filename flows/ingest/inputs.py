@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from flows.errors import InputError, PipelineError
-from flows.findings import Finding
 from flows.ingest.names import Names
 from flows.ingest.offers import Cells, Key, Offer, group_changes
 from flows.sources.batch import Batch
+from flows.terms.findings import Finding
 from storage.reader import Reader
 
 

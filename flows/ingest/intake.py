@@ -8,12 +8,12 @@ from datetime import date
 import numpy as np
 
 from flows.errors import InputError
-from flows.findings import Finding
 from flows.ingest.derive import Derived, Record
 from flows.ingest.inputs import Gathered
 from flows.ingest.offers import Cells, Key, Offer, same
 from flows.ingest.packing import pack
 from flows.project.project import Project
+from flows.terms.findings import Finding
 from storage import record
 from storage.reader import Reader
 from storage.store import Store

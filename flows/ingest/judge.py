@@ -6,13 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from flows.findings import Finding, Severity
 from flows.ingest.checks import Concern, Revision, concerns
 from flows.ingest.cuts import Cut, apply_cuts, cuts_at_seams
 from flows.ingest.offers import Offer, same
 from flows.ingest.rules import Decisions, Rules
-from flows.periods import MONTHS_IN, Array, period_label
-from flows.shell import command_line
+from flows.system.shell import command_line
+from flows.terms.findings import Finding, Severity
+from flows.terms.periods import MONTHS_IN, Array, period_label
 
 _NEVER_RIGHT = ("duplicates", "not_positive")
 

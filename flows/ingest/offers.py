@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from flows.periods import Array
+from flows.terms.periods import Array
 
 Key = tuple[str, str]  # series, frequency
 

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, group_changes, in_order, join
-from flows.periods import Array
+from flows.terms.periods import Array
 from storage.reader import Reader
 
 _ENTRY = ("offer_id", "series", "frequency", "vintage", "turn", "origin", "is_snapshot")

@@ -16,7 +16,10 @@ from flows.panel.misfits import feast_left_in, find_misfits
 from flows.panel.monthly import to_monthly
 from flows.panel.running import RunningMonth, running_month
 from flows.panel.transforms import Unit
-from flows.periods import (
+from flows.project.feasts import feasts_in
+from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
+from flows.terms.periods import (
     FREQUENCY_WORDS,
     HIGHEST_FIRST,
     MONTHS_IN,
@@ -25,9 +28,6 @@ from flows.periods import (
     month_number,
     period_label,
 )
-from flows.project.feasts import feasts_in
-from flows.project.series import Series
-from flows.project.transforms import TRANSFORMS
 
 # Of the whole months' sd. A series that has long stood still may yet move in the days to come.
 _LEAST_SD = 0.01

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from flows.errors import InputError
-from flows.periods import FREQUENCY_WORDS, period_label, period_start, to_date
+from flows.terms.periods import FREQUENCY_WORDS, period_label, period_start, to_date
 
 
 @dataclass(frozen=True)

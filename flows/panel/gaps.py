@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flows.periods import Array
 from flows.project.transforms import Transform
 from flows.project.year_to_date import year_start
+from flows.terms.periods import Array
 
 # In periods. Across a longer gap, a change that is spread evenly would pass for a calm spell.
 _LONGEST_GAP = 2

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from flows.periods import Array, first_day
 from flows.project.feasts import feast_dates
+from flows.terms.periods import Array, first_day
 
 # An effect may run between any two of these days, counted from the feast. Ramadan begins at -30.
 _WINDOWS = np.array(list(combinations((-30, -21, *range(-15, 16), 21), 2)))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.panel.lags import release_lag
-from flows.periods import Array, period_end, period_label
 from flows.project.series import Series
+from flows.terms.periods import Array, period_end, period_label
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.periods import Array
 from flows.project.series import Series
+from flows.terms.periods import Array
 
 
 class Lags(NamedTuple):

@@ -9,8 +9,8 @@ from flows.panel.seasonal import is_plainly_seasonal
 from flows.panel.shape import plainly_trends
 from flows.panel.transforms import Unit
 from flows.panel.year_to_date import is_year_to_date
-from flows.periods import Array
 from flows.project.feasts import feasts_in
+from flows.terms.periods import Array
 
 # A zero is suspect if it is this many large steps from its neighbour. Large is the 95th percentile.
 _FAR_FROM_ZERO = 5

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from flows.panel.known import Observed
-from flows.periods import Array, first_day, month_number
+from flows.terms.periods import Array, first_day, month_number
 
 # In days between two values. Up to this no week is missing, and a daily series had a long weekend.
 _LONGEST_STEP = {"D": 6, "W": 10}

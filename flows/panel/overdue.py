@@ -7,8 +7,8 @@ import numpy as np
 from flows.panel.known import Observed
 from flows.panel.lags import DEFAULT_LAGS
 from flows.panel.monthly import to_monthly
-from flows.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 from flows.project.series import Series
+from flows.terms.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 
 _GRACE = 31
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from flows.findings import Finding, Severity
 from flows.panel.known import Known
+from flows.terms.findings import Finding, Severity
 
 
 def in_words(value: float | None) -> str:

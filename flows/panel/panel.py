@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.findings import Finding
 from flows.panel.column import Column, build_column, choose_frequency
 from flows.panel.known import Cell, Known, Observed
 from flows.panel.overdue import is_overdue
 from flows.panel.running import RunningMonth
-from flows.periods import Array, first_day, period_label
 from flows.project.recipe import Recipe
 from flows.project.series import Series
+from flows.terms.findings import Finding
+from flows.terms.periods import Array, first_day, period_label
 
 _FALLBACKS = {
     "x13_airline": "with X-13's airline model, as its automatic choice failed.",

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from flows.panel.lags import FEWEST_RELEASES, learn_lag, release_lag
-from flows.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 from flows.project.series import Series
+from flows.terms.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
 
 # The share of releases from which a day of the week is the series' own.
 _HABIT = 0.6

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from flows.panel.known import Observed
 from flows.panel.monthly import bridged, broken_months, dates_on, working_week
-from flows.periods import Array, month_number
+from flows.terms.periods import Array, month_number
 
 # In weeks: how far back the regressors look, and the history that they learn from.
 _LOOK_BACK, _FEWEST_WEEKS, _MOST_WEEKS = 4, 26, 520

@@ -12,7 +12,7 @@ from flows.panel import x13
 from flows.panel.holidays import feast_effects
 from flows.panel.shape import centred_ranks
 from flows.panel.x13_program import X13Error
-from flows.periods import Array
+from flows.terms.periods import Array
 
 _ATTEMPTS = (
     ("x13", f"{x13.CALENDAR}\n{x13.AUTOMATIC}"),

@@ -5,7 +5,7 @@ Correlations are of ranks, so that a crisis neither hides a pattern nor fakes on
 
 import numpy as np
 
-from flows.periods import Array
+from flows.terms.periods import Array
 
 _FEWEST = 8
 # Years of data, and the correlation with time from which that long a series plainly trends.

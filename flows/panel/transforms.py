@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flows.periods import FREQUENCY_WORDS, MONTHS_IN, Array
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS, Transform
+from flows.terms.periods import FREQUENCY_WORDS, MONTHS_IN, Array
 
 _MEASURE_UNITS = {
     "growth": "growth rate, as in the source",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flows.panel.x13_program import X13Error, run
-from flows.periods import Array
+from flows.terms.periods import Array
 
 _MISSING = -99999
 # Mixed models, and the search for the differences, can take 10 s where their roots nearly cancel.

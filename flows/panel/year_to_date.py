@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flows.periods import Array
 from flows.project.year_to_date import year_start
+from flows.terms.periods import Array
 
 # The largest share of a year's total that its first quarter is taken to have.
 _FIRST_SHARE = 0.375

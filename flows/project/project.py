@@ -12,7 +12,6 @@ from typing import Any
 from pydantic import Field, StrictInt, field_validator
 
 from flows.errors import InputError, did_you_mean
-from flows.forecast_terms import BENCHMARKS
 from flows.project.location import PROJECT_FILE, Location
 from flows.project.recipe import Recipe, parse_recipe
 from flows.project.schedule import Schedule
@@ -21,7 +20,8 @@ from flows.project.series_table import read_series_table
 from flows.project.sources import Source, parse_source
 from flows.project.toml import read_toml
 from flows.project.totals import parse_totals
-from flows.settings import Names, Settings
+from flows.terms.forecasts import BENCHMARKS
+from flows.terms.settings import Names, Settings
 
 log = logging.getLogger(__name__)
 

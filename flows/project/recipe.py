@@ -14,7 +14,7 @@ from flows.project.method import METHOD_REVISION
 from flows.project.series import Series
 from flows.project.totals import weight_series
 from flows.project.without import kept_series, needed_series
-from flows.settings import reject_unknown
+from flows.terms.settings import reject_unknown
 
 _FIT_DEFAULTS = {"tolerance": 1e-7, "max_iterations": 1000, "standardize": True}
 # The series table and the project supply these.

@@ -9,7 +9,7 @@ from cronsim import CronSim, CronSimError
 from pydantic import field_validator
 
 from flows.errors import did_you_mean
-from flows.settings import Settings
+from flows.terms.settings import Settings
 
 MOST_SLOTS = 1000
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from flows.periods import Frequency, frequency_code
 from flows.project.feasts import feasts_in
 from flows.project.transforms import TRANSFORMS
-from flows.settings import Settings
+from flows.terms.periods import Frequency, frequency_code
+from flows.terms.settings import Settings
 
 if TYPE_CHECKING:
     TransformName = str

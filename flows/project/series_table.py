@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions, cell_text, read_grids
 from flows.project.series import Series
-from flows.text import unguard_formula
+from flows.system.grid import Grid, ReadOptions, cell_text, read_grids
+from flows.system.text import unguard_formula
 
 log = logging.getLogger(__name__)
 

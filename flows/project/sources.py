@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from flows.errors import InputError, did_you_mean
-from flows.grid import ReadOptions
-from flows.settings import Names, Settings
+from flows.system.grid import ReadOptions
+from flows.terms.settings import Names, Settings
 
 SdmxProvider = Literal[
     "abs", "bis", "bundesbank", "ecb", "eurostat", "imf", "insee", "istat", "oecd"

@@ -10,7 +10,7 @@ from typing import Any
 
 from flows.errors import InputError
 from flows.project.location import PROJECT_FILE
-from flows.text import decode
+from flows.system.text import decode
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from flows.errors import InputError, did_you_mean
 from flows.project.location import PROJECT_FILE
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS
-from flows.settings import Names, Settings
+from flows.terms.settings import Names, Settings
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from flows.periods import Array
 from flows.project.year_to_date import growth_on_a_year_before
+from flows.terms.periods import Array
 
 
 @dataclass(frozen=True)

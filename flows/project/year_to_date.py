@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flows.periods import Array
+from flows.terms.periods import Array
 
 
 def own_amounts(totals: Array, per_year: int) -> Array:

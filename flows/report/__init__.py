@@ -1,1 +1,1 @@
-"""The published tables, put for people to read."""
+"""The briefing and the other HTML pages."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.report.wording import decimals_for, number
+from flows.summaries.wording import decimals_for, number
 
 Figure = dict[str, Any]
 

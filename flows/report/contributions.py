@@ -7,7 +7,7 @@ from typing import Any
 from flows.report import charts
 from flows.report.charts import PERIOD_AXIS, figure, line, listed, plain
 from flows.report.results import Target
-from flows.report.wording import Row, forecast_decimals, number
+from flows.summaries.wording import Row, forecast_decimals, number
 
 _RESIDUAL = "residual"
 _PUBLISHED_SHOWN = 6

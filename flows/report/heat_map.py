@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from flows.panel.column import Column
-from flows.periods import first_day, month_number, period_label
 from flows.report.results import Results
-from flows.report.wording import Row, decimals_for, number, short_unit
+from flows.summaries.wording import Row, decimals_for, number, short_unit
+from flows.terms.periods import first_day, month_number, period_label
 
 _MONTHS = 12
 _IN_BRIEFING = 20

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flows.report.wording import forecast_decimals, number
+from flows.summaries.wording import forecast_decimals, number
 
 _MEANINGS = {
     "factor": "The dynamic factor model",

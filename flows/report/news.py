@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.change import groups_of
 from flows.report.path import path_figure
 from flows.report.results import Target
-from flows.report.wording import (
+from flows.summaries.change import groups_of
+from flows.summaries.wording import (
     Row,
     change_in_words,
     decimals_for,

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from flows.periods import Array, period_label, to_date
 from flows.report import charts
 from flows.report.charts import PERIOD_AXIS, Figure, band, calm_range, figure, line, off_scale
 from flows.report.results import Target
-from flows.report.wording import (
+from flows.results.levels import levels_of
+from flows.summaries.wording import (
     Row,
     chance,
     forecast_decimals,
@@ -19,7 +19,7 @@ from flows.report.wording import (
     percent_sign,
     point,
 )
-from flows.results.levels import levels_of
+from flows.terms.periods import Array, period_label, to_date
 
 _HISTORY_SHOWN = {"M": 30, "Q": 12, "A": 10}
 _BANDS = {90: 0.14, 68: 0.26}  # The levels that the text gives, with their opacities.

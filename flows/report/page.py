@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from flows.report.saving import save_whole
+from flows.system.saving import save_whole
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _LIBRARY = "<!-- Plotly -->"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from flows.report import charts
-from flows.report.change import OVERRIDES, REESTIMATION, groups_of
 from flows.report.charts import Figure, figure, line, listed, plain
-from flows.report.wording import decimals_for
+from flows.summaries.change import OVERRIDES, REESTIMATION, groups_of
+from flows.summaries.wording import decimals_for
 
 _OTHER_GROUPS = "Other groups"
 # The shares of the height. The bars have a scale of their own: beside a forecast of 7 they would

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from flows.forecast_terms import BENCHMARKS
 from flows.report import charts
 from flows.report.charts import PERIOD_AXIS, calm_range, figure, line, off_scale
 from flows.report.results import Target
-from flows.report.wording import decimals_for, needs_pseudo, number
-from flows.results.evaluation import accuracy_by_horizon
+from flows.scoring.evaluation import accuracy_by_horizon
+from flows.summaries.wording import decimals_for, needs_pseudo, number
+from flows.terms.forecasts import BENCHMARKS
 
 _DAYS = (0, 30, 60, 90)
 _OLDEST_NOWCAST = 90

@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any
 
 from flows.report.results import Target
-from flows.report.wording import (
+from flows.results.timing import in_time
+from flows.summaries.wording import (
     Row,
     decimals_for,
     forecast_decimals,
@@ -14,7 +15,6 @@ from flows.report.wording import (
     number,
     short_unit,
 )
-from flows.results.timing import in_time
 
 _IN_BRIEFING = 5
 

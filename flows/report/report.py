@@ -7,21 +7,21 @@ from typing import Any
 from flows.panel.panel import Panels
 from flows.project.location import Location
 from flows.report import news, outlook
-from flows.report.alerts import alerts, standing_findings
-from flows.report.change import notes_on
 from flows.report.contributions import contribution_bars
 from flows.report.diagnostics import elbo_figure, factor_sections
 from flows.report.heat_map import heat_map
 from flows.report.members import member_rows
 from flows.report.page import render_page
-from flows.report.provenance import earlier_made_again, provenance
 from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
 from flows.report.results import Target, open_results
 from flows.report.running import months_in
-from flows.report.saving import save_whole
-from flows.report.wording import long_date
 from flows.stored.change import Since
+from flows.summaries.alerts import alerts, standing_findings
+from flows.summaries.change import notes_on
+from flows.summaries.provenance import earlier_made_again, provenance
+from flows.summaries.wording import long_date
+from flows.system.saving import save_whole
 from storage.reader import Reader
 
 

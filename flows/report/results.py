@@ -14,11 +14,11 @@ from flows.panel.column import Column
 from flows.panel.panel import Panels, build_panel
 from flows.project.location import Location
 from flows.project.recipe import Recipe
-from flows.report.rates import Rates, rates_of
-from flows.report.wording import Row, next_to_be_published
 from flows.stored.change import Change, Since, change_since
 from flows.stored.known import seen_by
 from flows.stored.runs import find_run
+from flows.summaries.rates import Rates, rates_of
+from flows.summaries.wording import Row, next_to_be_published
 from storage.reader import Reader, open_published
 
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from flows.panel.overdue import is_overdue
-from flows.periods import first_day, to_date
 from flows.report.results import Results
+from flows.terms.periods import first_day, to_date
 
 _NAMED = 4
 

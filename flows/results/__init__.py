@@ -1,1 +1,1 @@
-"""From a fit to forecasts, news and scores in published units."""
+"""From a fit to forecasts and news in published units."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from flows.forecast_terms import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
 from flows.panel.column import Column
 from flows.panel.panel import Panel
-from flows.periods import Array
 from flows.results.forecasts import published, rows_by
+from flows.terms.forecasts import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
+from flows.terms.periods import Array
 
 _SCORES = ndtri([0.5 + side * level / 200 for level in (*LEVELS, 68) for side in (-1, 1)])
 _FEWEST_PAIRS = 8

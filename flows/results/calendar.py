@@ -14,10 +14,10 @@ from flows.panel.known import Known
 from flows.panel.overdue import awaited_month, is_overdue
 from flows.panel.panel import Panel
 from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
-from flows.periods import Array, first_day, month_number
 from flows.project.transforms import TRANSFORMS
 from flows.results.forecasts import columns_of
 from flows.results.targets import has_its_own_periods
+from flows.terms.periods import Array, first_day, month_number
 from storage.rows import Columns
 
 # A release gets rows for a target's periods up to the next, but for no more than so many.

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from flows.findings import Finding
 from flows.panel.panel import Panel
 from flows.project.recipe import Recipe
 from flows.results.forecasts import period_starts
+from flows.terms.findings import Finding
 
 
 def contribution_table(contributions: pd.DataFrame, panel: Panel) -> pd.DataFrame:

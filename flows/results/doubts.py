@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 from dfm_engine import Fit
-from flows.findings import Finding
 from flows.panel.known import Known
 from flows.panel.panel import Panel
 from flows.panel.shape import rate_measure
 from flows.project.recipe import Recipe
+from flows.terms.findings import Finding
 
 # The share of a target's variance under which the factors say next to nothing of it.
 _LEAST_EXPLAINED = 0.1

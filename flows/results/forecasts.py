@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from flows.forecast_terms import SUMMARY
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
-from flows.periods import Array, first_day, month_number
+from flows.terms.forecasts import SUMMARY
+from flows.terms.periods import Array, first_day, month_number
 from storage.rows import Columns
 
 Key = TypeVar("Key", bound=Hashable)

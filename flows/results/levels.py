@@ -7,8 +7,8 @@ import numpy as np
 from flows.panel.column import Column
 from flows.panel.seasonal import Season, is_plainly_seasonal
 from flows.panel.transforms import Unit
-from flows.periods import Array, first_day, period_label
 from flows.project.year_to_date import own_amounts
+from flows.terms.periods import Array, first_day, period_label
 
 # A rate that has never been this large is a fraction, and not in percent.
 _LARGEST_FRACTION = 0.3

@@ -7,8 +7,8 @@ import pandas as pd
 
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
-from flows.periods import Array
 from flows.results.forecasts import columns_of, period_starts, rows_by
+from flows.terms.periods import Array
 
 # Stands in for a slope of zero, which growth has at its floor of -100%.
 _FLATTEST = 1e-200

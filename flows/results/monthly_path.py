@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 
 from dfm_engine import Fit
 from flows.panel.column import Column
-from flows.periods import Array, first_day, month_number
 from flows.results.levels import Levels
+from flows.terms.periods import Array, first_day, month_number
 
 # Each cuts the miss of a period's mean by about the size of the monthly changes.
 _PASSES = 4

@@ -12,9 +12,9 @@ from dfm_engine import Fit
 from flows.errors import InputError
 from flows.panel.known import Cell, Known
 from flows.panel.panel import Panel, Panels
-from flows.periods import Array, month_number
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
+from flows.terms.periods import Array, month_number
 from storage.rows import Columns, RunPart
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dfm_engine import Fit
-from flows.forecast_terms import SUMMARY
 from flows.panel.column import Column
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
-from flows.periods import Array, first_day, month_number
 from flows.results.levels import Levels
 from flows.results.season_error import season_variances, widened
+from flows.terms.forecasts import SUMMARY
+from flows.terms.periods import Array, first_day, month_number
 
 # The cost grows with the cube of the periods. Only a target that stopped years ago has more.
 _MOST_PERIODS = 64

@@ -5,8 +5,8 @@ import pandas as pd
 
 from dfm_engine import Fit
 from flows.panel.panel import Panel
-from flows.periods import Array, first_day
 from flows.results.forecasts import columns_of, period_starts, rows_by
+from flows.terms.periods import Array, first_day
 from storage.rows import Columns, RunPart
 
 # The weights above this stay in the stored fit alone, as they are many and say little.

@@ -16,8 +16,6 @@ import pyarrow as pa
 
 from dfm_engine import ConvergenceWarning, DataWarning, Fit
 from flows.errors import InputError
-from flows.findings import Finding
-from flows.forecast_terms import SUMMARY
 from flows.panel.known import Known
 from flows.panel.overrides import override_findings
 from flows.panel.panel import Panel, Panels
@@ -34,6 +32,8 @@ from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
 from flows.results.parameters import parameter_tables
 from flows.results.targets import target_tables
+from flows.terms.findings import Finding
+from flows.terms.forecasts import SUMMARY
 from storage.rows import Columns, RunPart, parts_to_arrow
 
 

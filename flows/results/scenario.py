@@ -8,11 +8,11 @@ import pandas as pd
 
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
-from flows.forecast_terms import BOUNDS
 from flows.panel.dated_value import DatedValue
 from flows.panel.transforms import Unit
-from flows.periods import MONTHS_IN, period_label
 from flows.results.forecasts import publish_summary
+from flows.terms.forecasts import BOUNDS
+from flows.terms.periods import MONTHS_IN, period_label
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from flows.forecast_terms import SUMMARY
-from flows.periods import Array
 from flows.results.levels import Levels
+from flows.terms.forecasts import SUMMARY
+from flows.terms.periods import Array
 
 # X-11's usual filter has the weights w = (1, 2, 3, 3, 3, 2, 1) / 15 over years. So of a noise with
 # variance 1, past factors absorb some, and leave 1 - 2 * 0.2 + 0.16 = 0.76 in the adjusted series.

@@ -8,12 +8,12 @@ import numpy as np
 
 from dfm_engine import Fit
 from flows.panel.panel import Panel
-from flows.periods import FREQUENCY_WORDS, month_number
 from flows.project.recipe import Recipe
 from flows.project.transforms import TRANSFORMS
 from flows.results.levels import levels_of
 from flows.results.monthly_path import monthly_path_table
 from flows.results.outlook import outlook_end, outlook_table
+from flows.terms.periods import FREQUENCY_WORDS, month_number
 from storage.rows import RunPart
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.periods import month_number
+from flows.terms.periods import month_number
 
 Row = dict[str, Any]
 _NO_IMPACT = dict.fromkeys(("target_period", "target_period_label", "impact_per_sd"))

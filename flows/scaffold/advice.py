@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from flows.panel.transforms import Unit
-from flows.periods import MONTHS_IN
 from flows.project.series import Series
 from flows.scaffold.proposals import Proposal
+from flows.terms.periods import MONTHS_IN
 
 
 def describe_proposals(proposals: Sequence[Proposal], targets: Sequence[str]) -> Iterator[str]:

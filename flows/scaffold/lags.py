@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.panel.lags import DEFAULT_LAGS, FEWEST_RELEASES, learn_lag
-from flows.periods import MONTHS_IN, period_end, period_label, period_start, to_date
+from flows.terms.periods import MONTHS_IN, period_end, period_label, period_start, to_date
 
 _DAYS_IN = {"D": 1, "W": 7, "M": 30, "Q": 91, "A": 365}
 

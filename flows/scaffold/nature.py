@@ -21,7 +21,7 @@ from flows.panel.shape import (
     trend,
 )
 from flows.panel.year_to_date import is_year_to_date
-from flows.periods import MONTHS_IN, Array, month_number
+from flows.terms.periods import MONTHS_IN, Array, month_number
 
 _FEWEST = 8
 # Rates of interest and unemployment are below this.

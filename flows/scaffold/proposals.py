@@ -10,7 +10,13 @@ import pandas as pd
 
 from flows.errors import InputError
 from flows.panel.known import Observed
-from flows.periods import (
+from flows.project.series import Series
+from flows.project.transforms import TRANSFORMS
+from flows.scaffold.lags import Arrivals, Lag, default_lag, release_lags
+from flows.scaffold.nature import Levels, Nature, as_rate, natures
+from flows.scaffold.words import ADJUSTED, by_words, find_rate, may_be_rate, named_rate
+from flows.sources.batch import Batch, Description
+from flows.terms.periods import (
     FREQUENCY_WORDS,
     HIGHEST_FIRST,
     MONTHS_IN,
@@ -18,12 +24,6 @@ from flows.periods import (
     period_start,
     to_date,
 )
-from flows.project.series import Series
-from flows.project.transforms import TRANSFORMS
-from flows.scaffold.lags import Arrivals, Lag, default_lag, release_lags
-from flows.scaffold.nature import Levels, Nature, as_rate, natures
-from flows.scaffold.words import ADJUSTED, by_words, find_rate, may_be_rate, named_rate
-from flows.sources.batch import Batch, Description
 
 _TOLD = ("name", "group", "blocks", "release_lag_days", "seasonal", "aggregate")
 _READING = ("transform", "measure", "annualize")

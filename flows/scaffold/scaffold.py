@@ -12,7 +12,6 @@ from importlib.resources import files as resources
 from pathlib import Path
 
 from flows.errors import InputError, did_you_mean
-from flows.grid import ReadOptions
 from flows.project.location import PROJECT_FILE
 from flows.project.recipe import BLOCKS_UNUSED
 from flows.project.series import Series, doubted_target
@@ -22,12 +21,13 @@ from flows.scaffold.advice import describe_proposals, how_published, note_on
 from flows.scaffold.catalogue import Template
 from flows.scaffold.proposals import Proposal, propose
 from flows.scaffold.targets import Ask, as_targets, likely_target
-from flows.shell import command_line
 from flows.sources.batch import Batch, Context
 from flows.sources.collisions import Family, describe_collision, find_families, undated
 from flows.sources.files.reader import read_file
 from flows.sources.files.sheets import SeriesTableError
-from flows.text import guard_formula
+from flows.system.grid import ReadOptions
+from flows.system.shell import command_line
+from flows.system.text import guard_formula
 
 _SOURCE = '[[sources]]\nkind = "file"\n'
 

@@ -8,7 +8,7 @@ import httpx
 import truststore
 
 from flows.errors import InputError
-from flows.proxies import bypass_proxy_locally
+from flows.system.proxies import bypass_proxy_locally
 
 
 def connect(timeout: httpx.Timeout) -> httpx.Client:

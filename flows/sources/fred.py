@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from flows.errors import InputError, PipelineError, did_you_mean
-from flows.grid import ReadOptions
 from flows.project.sources import FredSource
 from flows.sources.batch import COLUMNS, Batch, Context, NoSuchSeriesError
 from flows.sources.files.reader import to_batch
@@ -17,6 +16,7 @@ from flows.sources.files.table import Table
 from flows.sources.hosts import Hosts, RateLimit
 from flows.sources.http import Client
 from flows.sources.wholeness import json_flaw
+from flows.system.grid import ReadOptions
 
 _LIMIT = RateLimit(120, 60)
 _ALL_TIME = ("1776-07-04", "9999-12-31")

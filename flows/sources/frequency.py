@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from flows.periods import HIGHEST_FIRST, MONTHS_IN, Array, month_number, period_start
 from flows.sources.batch import COLUMNS
+from flows.terms.periods import HIGHEST_FIRST, MONTHS_IN, Array, month_number, period_start
 
 # A label that names a day or a month may stand for any longer period; these do not.
 OPEN_KINDS = ("day", "month")

@@ -14,13 +14,13 @@ import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from flows.errors import InputError, PipelineError
-from flows.grid import MOST_BYTES
 from flows.project.sources import Service
 from flows.sources.addresses import host_of, mirrored, without_secrets
 from flows.sources.batch import NoSuchSeriesError
 from flows.sources.connection import connect, lasting_fault, proxy_refusal
 from flows.sources.hosts import Hosts, Outage, RateLimit
 from flows.sources.wholeness import CUT_SHORT, is_web_page
+from flows.system.grid import MOST_BYTES
 
 _LONGEST_WAIT = 120.0
 _LONGEST_CONNECT = 20.0

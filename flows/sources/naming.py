@@ -4,11 +4,11 @@ from dataclasses import replace
 from datetime import date
 
 from flows.errors import did_you_mean
-from flows.grid import ReadOptions
 from flows.project.sources import Service
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
 from flows.sources.files.reader import to_batch
 from flows.sources.files.table import Table
+from flows.system.grid import ReadOptions
 
 _MOST_LISTED = 40
 

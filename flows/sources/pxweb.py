@@ -10,7 +10,6 @@ from urllib.parse import quote
 import pandas as pd
 
 from flows.errors import InputError, PipelineError, did_you_mean
-from flows.grid import ReadOptions
 from flows.project.sources import PxWebSource
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
 from flows.sources.files.periods.spelling import is_period
@@ -20,6 +19,7 @@ from flows.sources.hosts import Hosts, RateLimit
 from flows.sources.http import Client
 from flows.sources.naming import named_batch
 from flows.sources.wholeness import json_flaw
+from flows.system.grid import ReadOptions
 
 # For an office that does not tell its own: the software's defaults.
 _LIMIT = RateLimit(30, 10)

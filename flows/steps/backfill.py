@@ -10,7 +10,6 @@ from functools import partial
 from itertools import starmap
 
 from flows.errors import PipelineError
-from flows.findings import Finding
 from flows.project.project import Project
 from flows.report.report import write_report
 from flows.results.run import Result
@@ -20,6 +19,7 @@ from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from flows.terms.findings import Finding
 from storage.errors import PublishingBlockedError
 
 _FAILURES_SHOWN = 10

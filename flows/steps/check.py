@@ -8,14 +8,12 @@ from typing import Literal
 import numpy as np
 
 from flows.errors import InputError, PipelineError, did_you_mean
-from flows.findings import Finding
 from flows.ingest.absences import series_in
 from flows.ingest.gather import gather
 from flows.ingest.inputs import Gathered, Memory, recall
 from flows.ingest.names import Names
 from flows.panel.column import choose_frequency
 from flows.panel.overdue import is_overdue
-from flows.periods import Array, period_label
 from flows.project.project import Project
 from flows.project.series import Series
 from flows.project.sources import FileSource
@@ -23,6 +21,8 @@ from flows.sources.batch import Context
 from flows.sources.services import downloads
 from flows.steps.ingest import examine
 from flows.stored.known import load_known
+from flows.terms.findings import Finding
+from flows.terms.periods import Array, period_label
 from storage.publishing import open_for_checking
 from storage.reader import Reader
 

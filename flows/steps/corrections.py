@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from flows.errors import InputError, did_you_mean
-from flows.findings import Finding
 from flows.ingest.derive import DAWN, fold_again
 from flows.ingest.names import Names
 from flows.ingest.rules import load_decisions
 from flows.project.project import Project
-from flows.report.wording import some_of
-from flows.shell import command_line
 from flows.steps.ingest import describe_project
 from flows.steps.publish import publish
 from flows.stored.known import is_outdated
+from flows.summaries.wording import some_of
+from flows.system.shell import command_line
+from flows.terms.findings import Finding
 from storage import corrections, writes
 from storage.store import Store, open_store
 

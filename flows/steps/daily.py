@@ -10,13 +10,13 @@ from flows.errors import InputError, PipelineError
 from flows.panel.panel import Panels
 from flows.project.project import Project
 from flows.report.report import write_report
-from flows.report.summary import Summary, summarise
 from flows.results.run import compute
 from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from flows.summaries.run import Summary, summarise
 from storage.reader import Reader
 
 log = logging.getLogger(__name__)

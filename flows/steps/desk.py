@@ -8,15 +8,15 @@ from typing import Any
 from flows.errors import InputError, did_you_mean
 from flows.panel.dated_value import DatedValue
 from flows.project.project import Project
-from flows.report.export import workbook_of
 from flows.report.page import packed
-from flows.report.provenance import provenance
 from flows.report.report import report_of, write_report
-from flows.report.wording import Row, point, run_in_words
-from flows.shell import command_line
 from flows.steps.corrections import existing_store
 from flows.steps.publish import publishing, update_derived
 from flows.stored.runs import find_pinned, find_run
+from flows.summaries.provenance import provenance
+from flows.summaries.wording import Row, point, run_in_words
+from flows.system.shell import command_line
+from flows.workbook.sheets import workbook_of
 from storage import desk
 from storage.reader import Reader
 

@@ -13,16 +13,16 @@ from flows.panel.column import choose_frequency
 from flows.panel.known import Known
 from flows.panel.lags import release_lag
 from flows.panel.panel import Panels
-from flows.periods import Array, first_day, period_end
 from flows.project.project import Project
 from flows.project.recipe import Recipe
 from flows.project.toml import toml_table
 from flows.project.without import needed_series
-from flows.results.choosing import Choice, Without, choose
 from flows.results.run import Job, Result, compute
+from flows.scoring.choosing import Choice, Without, choose
 from flows.steps.dates import warn_of_default_lags
 from flows.steps.runners import Runner
 from flows.stored.known import Overrides, load_known
+from flows.terms.periods import Array, first_day, period_end
 from storage.store import open_store
 
 # Shows the progress through so many chunks of runs, under a label.

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 
 from flows.errors import InputError, PipelineError, did_you_mean
-from flows.findings import Finding
 from flows.ingest.absences import require_listed, vanished
 from flows.ingest.derive import Derived, fold_again
 from flows.ingest.files import NoFileError
@@ -18,6 +17,7 @@ from flows.ingest.names import Names
 from flows.panel.lags import release_lag
 from flows.project.project import Project
 from flows.project.recipe import BLOCKS_UNUSED, leaves_blocks_unused
+from flows.terms.findings import Finding
 from storage import corrections, record, writes
 from storage.errors import PublishingBlockedError
 from storage.publishing import publish_copy

@@ -10,11 +10,11 @@ from flows.panel.column import build_column, choose_frequency
 from flows.panel.dated_value import DatedValue
 from flows.panel.known import Cell, Known
 from flows.panel.overrides import in_words
-from flows.periods import period_label
 from flows.project.project import Project
 from flows.steps.corrections import Corrected, data_day, existing_store
 from flows.steps.publish import publish
 from flows.stored.known import Overrides, is_outdated, load_known
+from flows.terms.periods import period_label
 from storage import corrections
 from storage.store import Store
 

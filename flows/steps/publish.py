@@ -13,9 +13,9 @@ from flows.ingest.offers import group_changes
 from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
-from flows.results.outcomes import History, outcomes
-from flows.shell import command_line
+from flows.scoring.outcomes import History, outcomes
 from flows.stored.change import explain_run
+from flows.system.shell import command_line
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
 from storage.publishing import copying, publish_copy

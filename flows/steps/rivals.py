@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import ReadOptions, read_bytes
-from flows.periods import FREQUENCY_WORDS, period_label
 from flows.sources.batch import Context
 from flows.sources.files.reader import name_after_file, read_table, to_batch
+from flows.system.grid import ReadOptions, read_bytes
+from flows.terms.periods import FREQUENCY_WORDS, period_label
 
 _LAYOUT = "Give it the columns series (the forecaster), period, vintage (the day made) and value."
 

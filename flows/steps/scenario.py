@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.grid import ReadOptions
 from flows.panel.dated_value import DatedValue
-from flows.periods import period_end, to_date
 from flows.results.scenario import scenario_table
 from flows.sources.batch import Context
 from flows.sources.files.reader import read_file
 from flows.stored.runs import StoredRun
+from flows.system.grid import ReadOptions
+from flows.terms.periods import period_end, to_date
 
 
 def assumptions_in(path: Path, run: StoredRun) -> list[DatedValue]:

@@ -17,7 +17,6 @@ from flows.errors import InputError, PipelineError
 from flows.panel.column import Column
 from flows.panel.known import Known
 from flows.panel.panel import build_panel
-from flows.periods import Array, to_date
 from flows.project.project import Project
 from flows.project.recipe import Recipe
 from flows.project.toml import toml_table
@@ -28,6 +27,7 @@ from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
 from flows.steps.runners import Runner, in_chunks
 from flows.steps.runs import knowledge
+from flows.terms.periods import Array, to_date
 from storage import writes
 from storage.scoring import mean_crps
 from storage.store import open_store

@@ -17,13 +17,13 @@ from flows.errors import InputError
 from flows.ingest.names import Names
 from flows.panel.known import Known
 from flows.panel.panel import Panels
-from flows.periods import period_label
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, of_series
 from flows.results.news import Previous, news_tables
 from flows.results.run import fit_panel
 from flows.stored.known import seen_by
 from flows.stored.runs import find_pinned
+from flows.terms.periods import period_label
 from storage.reader import Reader
 from storage.rows import Columns, RunPart, to_arrow
 

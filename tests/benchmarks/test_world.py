@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from benchmarks.world import FORECASTERS, crps, in_spans, scores, show
-from flows.forecast_terms import LEVELS
+from flows.terms.forecasts import LEVELS
 
 
 def cases(panel, first, last, error):

@@ -15,7 +15,7 @@ import psutil  # Dask brings it.
 import pytest
 from filelock import FileLock
 
-from flows.local_server import announced_port, api_url
+from flows.server.local import announced_port, api_url
 from flows.stored.turns import Record
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.merged import spread_periods
 from flows.sources.files.numbers import is_number, is_value
@@ -26,6 +24,8 @@ from flows.sources.files.table import (
     unread_dates,
     varying_first,
 )
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.terms.periods import Array
 
 _LABEL_COLUMNS = 10
 

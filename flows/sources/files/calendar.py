@@ -3,7 +3,6 @@
 import numpy as np
 
 from flows.errors import InputError
-from flows.periods import Array
 from flows.sources.files.dimensions import carried
 from flows.sources.files.labels import Header
 from flows.sources.files.periods.columns import parse_stamps
@@ -11,6 +10,7 @@ from flows.sources.files.periods.label import Joined, Label
 from flows.sources.files.periods.spelling import read_label, read_part
 from flows.sources.files.periods.years import as_year, date_parts
 from flows.sources.files.table import Body
+from flows.terms.periods import Array
 
 _FEWEST_PARTS = 3
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from flows.grid import Grid, cell_text
 from flows.project.series_table import FRED_TRANSFORMS
 from flows.sources.batch import Description
 from flows.sources.files.numbers import is_missing, is_value
 from flows.sources.files.periods.spelling import is_period
+from flows.system.grid import Grid, cell_text
 
 # What a line of cells tells, by its heading. The first that fits counts.
 _HEADINGS = {

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from flows.grid import cell_text
-from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.spelling import is_period, read_part
 from flows.sources.files.table import Body
+from flows.system.grid import cell_text
+from flows.terms.periods import Array
 
 
 def find_dimensions(

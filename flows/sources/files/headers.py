@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from flows.grid import cell_text
+from flows.system.grid import cell_text
 
 
 def _words(text: str) -> tuple[str, ...]:

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flows.grid import Grid, cell_text
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.spelling import read_label
 from flows.sources.files.table import Body, header_rows, numbers_columns
-from flows.text import unguard_formula
+from flows.system.grid import Grid, cell_text
+from flows.system.text import unguard_formula
 
 Row = list[str]
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from flows.grid import Grid, cell_text
-from flows.periods import Array
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.label import Joined
+from flows.system.grid import Grid, cell_text
+from flows.terms.periods import Array
 
 _MOST_PLACES = 6
 

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array, frequency_code
 from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.descriptions import describe, field_under
@@ -29,7 +27,9 @@ from flows.sources.files.table import (
     unread_dates,
     varying_first,
 )
-from flows.text import unguard_formula
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.system.text import unguard_formula
+from flows.terms.periods import Array, frequency_code
 
 _SDMX_PREFIX = ("dataflow", "structure", "structure_id", "structure_name", "action", "last_update")
 _DELETIONS = ("d", "delete")

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from flows.grid import Grid
 from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.spelling import is_period
 from flows.sources.files.table import TITLE_ROWS, dated
+from flows.system.grid import Grid
 
 _FEWEST_PERIODS = 3
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.errors import InputError
-from flows.grid import ReadOptions, cell_text
-from flows.periods import Array
+from flows.system.grid import ReadOptions, cell_text
+from flows.terms.periods import Array
 
 _MISSING = re.compile(
     r"|\.+|\u2026|[-\u2013\u2014]+|:\s*[a-z@]{0,3}|/|\[?[xcz]\]?|#?n[/.]?[adv]\.?|#n/a n/a"

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from flows.grid import cell_text
-from flows.periods import Array
 from flows.sources.files.numbers import NotANumberError, odd_cells
 from flows.sources.files.table import Body
+from flows.system.grid import cell_text
+from flows.terms.periods import Array
 
 # A column with more odd cells than this share is of another kind, and not merely flagged.
 _MOST_ODD = 0.2

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array
 from flows.sources.files.labels import numbered
 from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.spelling import is_period
 from flows.sources.files.table import TITLE_ROWS, Body, Table
-from flows.text import unguard_formula
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.system.text import unguard_formula
+from flows.terms.periods import Array
 
 
 def read_pasted(grid: Grid, options: ReadOptions) -> list[Table]:

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import ReadOptions, parse_grids, read_bytes
-from flows.periods import period_label
 from flows.sources.batch import Batch, Context
 from flows.sources.files.dated_names import other_date, split_date
 from flows.sources.files.foreign import refuse_foreign
@@ -20,6 +18,8 @@ from flows.sources.files.replies import read_json
 from flows.sources.files.sheets import read_sheets
 from flows.sources.files.table import Table
 from flows.sources.frequency import ENOUGH_TO_TELL, OPEN_KINDS, with_periods
+from flows.system.grid import ReadOptions, parse_grids, read_bytes
+from flows.terms.periods import period_label
 
 _KEY = ["series", "frequency", "period", "vintage"]
 

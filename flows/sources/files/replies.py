@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions
 from flows.sources.files.long import read_long
 from flows.sources.files.periods.columns import parse_stamps
 from flows.sources.files.periods.spelling import is_period
 from flows.sources.files.table import Table
+from flows.system.grid import Grid, ReadOptions
 
 _FRED_FIELDS = ("date", "realtime_start", "realtime_end", "value")
 

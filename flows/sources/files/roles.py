@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 
-from flows.grid import cell_text
-from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_missing, is_number, is_value
 from flows.sources.files.periods.repeats import (
@@ -16,6 +14,8 @@ from flows.sources.files.periods.repeats import (
 )
 from flows.sources.files.periods.spelling import is_period, read_label
 from flows.sources.files.table import Body, NoTableError, numbers_columns
+from flows.system.grid import cell_text
+from flows.terms.periods import Array
 
 _SAMPLE = 50
 

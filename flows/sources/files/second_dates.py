@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.periods import MONTHS_IN, Array, period_end, period_start
 from flows.sources.files.dimensions import carried
 from flows.sources.files.labels import Header
 from flows.sources.files.numbers import is_number
@@ -16,6 +15,7 @@ from flows.sources.files.periods.columns import parse_stamps, parse_vintages
 from flows.sources.files.periods.spelling import is_period, read_label
 from flows.sources.files.table import Body
 from flows.sources.frequency import spacing
+from flows.terms.periods import MONTHS_IN, Array, period_end, period_start
 
 # A week may be counted to the month that has most of it, or its first or last day.
 _WEEK = np.timedelta64(7, "D")

@@ -7,7 +7,6 @@ from dataclasses import replace
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions, cell_text
 from flows.project.series_table import is_series_table
 from flows.sources.files.descriptions import describe_from_sheet, name_groups
 from flows.sources.files.ledger import leftovers, unread_numbers
@@ -19,6 +18,7 @@ from flows.sources.files.pasted import read_pasted
 from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.table import TITLE_ROWS, NoTableError, Table
 from flows.sources.files.wide import read_wide
+from flows.system.grid import Grid, ReadOptions, cell_text
 
 # A cover may have its edition or its year.
 _MOST_ON_A_COVER = 1

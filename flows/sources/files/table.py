@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError, did_you_mean
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import FREQUENCY_WORDS, Array
 from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number, is_value, parse_numbers
@@ -18,6 +16,8 @@ from flows.sources.files.periods.clocks import from_counts
 from flows.sources.files.periods.columns import parse_stamps, parse_vintages
 from flows.sources.files.periods.spelling import is_period, read_label
 from flows.sources.frequency import OPEN_KINDS
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.terms.periods import FREQUENCY_WORDS, Array
 
 TITLE_ROWS = 100
 # What a formula makes of an empty date: the spreadsheet's day 0, or a few months after it.

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array
 from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.axes import Axis, find_tables
@@ -29,6 +27,8 @@ from flows.sources.files.roles import (
 )
 from flows.sources.files.second_dates import release_days, second_dates
 from flows.sources.files.table import Body, NoTableError, Table, data_rows, dated, named_column
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.terms.periods import Array
 
 _ANY_SHEET = re.compile(r"(?i)data|(sheet|table|tabelle|feuil|hoja|blad|foglio|planilha) ?\d+")
 

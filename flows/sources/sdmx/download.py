@@ -6,7 +6,6 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from flows.grid import ReadOptions
 from flows.project.sources import SdmxSource
 from flows.sources.addresses import host_of
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
@@ -17,6 +16,7 @@ from flows.sources.sdmx.message import read_message
 from flows.sources.sdmx.providers import provider_of
 from flows.sources.sdmx.queue import collect, ticket_in
 from flows.sources.whole_file import fetch_whole
+from flows.system.grid import ReadOptions
 
 # A history that is not in the ECB's cache takes up to three minutes to start.
 _HISTORY_TIMEOUT = 300

@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from flows.errors import InputError, PipelineError
-from flows.grid import Grid, ReadOptions, parse_grids
 from flows.sources.files import headers
 from flows.sources.files.long import read_long
 from flows.sources.files.table import NoTableError, Table
 from flows.sources.wholeness import is_xml
+from flows.system.grid import Grid, ReadOptions, parse_grids
 
 _NO_RESULTS = "100"
 _SERVER_ERRORS = ("500", "503")

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from flows.local_server import _listening_socket, announced, announced_port, local_server
+from flows.server.local import _listening_socket, announced, announced_port, local_server
 from tests.flows.sources.local_services import serving
 from tests.processes import free_port, running, wait_for
 from tests.projects import DATES, nowcast, nowcast_process
@@ -82,7 +82,7 @@ def test_no_other_program_can_take_the_port_while_the_server_loads():
 
 
 def test_a_restart_keeps_the_port_but_leaves_it_to_a_program_that_has_it(monkeypatch):
-    monkeypatch.setattr("flows.local_server._PORT_SECONDS", 1)
+    monkeypatch.setattr("flows.server.local._PORT_SECONDS", 1)
     with _listening_socket(0) as first, socket.create_connection(first.getsockname()):
         port = first.getsockname()[1]
         first.accept()[0].close()  # The side that closes first keeps the connection for a minute.

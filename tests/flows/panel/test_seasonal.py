@@ -10,7 +10,7 @@ from flows.panel import seasonal, x13, x13_program
 from flows.panel.column import build_column
 from flows.panel.known import Observed
 from flows.project.series import Series
-from flows.results.outcomes import History, outcomes
+from flows.scoring.outcomes import History, outcomes
 from tests.projects import DATES, Folder, nowcast, vintage
 
 PATTERN = 0.1 * np.sin(np.arange(12) * np.pi / 6) + 0.1 * (np.arange(12) == 11)

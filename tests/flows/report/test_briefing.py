@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.report.wording import chance
+from flows.summaries.wording import chance
 from tests.flows.report.pages import cells, opened, traces, unfold
 from tests.projects import DATES, HEAD, Folder, economy, vintage
 

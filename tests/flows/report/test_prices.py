@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
-from flows.report.rates import rates_of
+from flows.summaries.rates import rates_of
 from tests.projects import Folder
 
 DAY = "2020-02-20"

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from flows.panel.release_days import Arrivals, ReleaseDay, release_day
-from flows.periods import month_number
 from flows.project.project import load_project
 from flows.project.series import Series
 from flows.steps.runs import plan_runs
+from flows.terms.periods import month_number
 from tests.projects import DATES, Folder, vintage
 
 MONTHS = pd.date_range("2022-01", periods=30, freq="MS")

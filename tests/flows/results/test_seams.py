@@ -13,8 +13,8 @@ from flows.panel.panel import Panels
 from flows.project.project import load_project
 from flows.project.recipe import Recipe
 from flows.project.series import Series
-from flows.results.outcomes import History, outcomes
 from flows.results.run import Job, compute
+from flows.scoring.outcomes import History, outcomes
 from tests.dfm_engine.accounts import PARTS
 from tests.flows.results import test_contributions as totals
 from tests.flows.results.test_outlook import GDP, OUTPUT, STEPS, months_of, points, run

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from flows.proxies import bypass_proxy_locally
+from flows.system.proxies import bypass_proxy_locally
 from tests.flows.sources.local_services import in_turn, with_source
 from tests.processes import free_port
 from tests.projects import DATES, nowcast_process

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import ReadOptions, cell_text
-from flows.periods import Array
+from flows.system.grid import ReadOptions, cell_text
+from flows.terms.periods import Array
 
 SPREADSHEETS = date(1899, 12, 30)
 # Those of R and Python, and of Stata and SAS.

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.grid import ReadOptions, cell_text
-from flows.periods import Array, first_day, month_number, period_end, to_date
 from flows.sources.files.periods.clocks import local_days
 from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import month_numbers
 from flows.sources.files.periods.spelling import full_year, read_label
+from flows.system.grid import ReadOptions, cell_text
+from flows.terms.periods import Array, first_day, month_number, period_end, to_date
 
 # A calendar is absurd if it has under this share of the dates that its usual step would give.
 _LEAST_FILLED = 0.5

@@ -8,8 +8,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from flows.grid import Grid, ReadOptions, cell_text
-from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.label import Joined, Label
@@ -17,6 +15,8 @@ from flows.sources.files.periods.names import unit_named
 from flows.sources.files.periods.repeats import restates
 from flows.sources.files.periods.spelling import read_label, read_part
 from flows.sources.files.periods.years import Labels, as_year, date_parts
+from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.terms.periods import Array
 
 _MOST_LINES = 2000
 _SAMPLE = 200

@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from flows.grid import cell_text
-from flows.periods import Array
 from flows.sources.files import headers
 from flows.sources.files.periods.clocks import SPREADSHEETS
 from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import unit_named
 from flows.sources.files.periods.spelling import read_label, read_part
+from flows.system.grid import cell_text
+from flows.terms.periods import Array
 
 
 def restates(cells: Array, periods: Array) -> bool:

@@ -7,7 +7,6 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
-from flows.grid import cell_text
 from flows.sources.files.periods.label import Joined, Label
 from flows.sources.files.periods.names import (
     is_month,
@@ -16,6 +15,7 @@ from flows.sources.files.periods.names import (
     quarter_named,
     tokens,
 )
+from flows.system.grid import cell_text
 
 _LONGEST = 60
 _YEAR = r"(?:1[6-9]|2[01])\d\d"

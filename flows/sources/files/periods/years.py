@@ -7,11 +7,11 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from flows.errors import InputError
-from flows.grid import ReadOptions
-from flows.periods import to_date
 from flows.sources.files.periods.columns import in_fiscal_year
 from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import month_numbers
+from flows.system.grid import ReadOptions
+from flows.terms.periods import to_date
 
 Labels = Sequence[Label | None]
 

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flows.errors import InputError
-from flows.grid import ReadOptions
 from flows.sources.batch import Context
 from flows.sources.files.reader import read_table, to_batch
+from flows.system.grid import ReadOptions
 from tests.flows.sources.files.sheets import workbook
 
 ROMAN = ["I", "II", "III", "IV"]

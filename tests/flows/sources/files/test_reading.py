@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from flows import grid
+from flows.system import grid
 from tests.flows.sources.files.sheets import workbook
 from tests.projects import nowcast
 

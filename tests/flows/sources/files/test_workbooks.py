@@ -11,9 +11,9 @@ import pytest
 from scipy.io import savemat
 
 from flows.errors import InputError
-from flows.grid import ReadOptions
 from flows.sources.batch import Context
 from flows.sources.files.reader import read_file
+from flows.system.grid import ReadOptions
 from tests.flows.sources.files.sheets import workbook
 from tests.flows.sources.files.test_layouts import batch_of, lines, values_of
 

@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from flows.results.evaluation import Rivals, evaluate
-from flows.results.significance import diebold_mariano
+from flows.scoring.evaluation import Rivals, evaluate
+from flows.scoring.significance import diebold_mariano
 
 LEVELS = (50, 75, 90, 95)
 DAYS_BEFORE = (200, 90, 89, 60, 59, 31, 30, 29, 10, 0)

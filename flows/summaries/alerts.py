@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 
-from flows.findings import Finding
 from flows.project.series import doubted_target
-from flows.report.wording import some_of
+from flows.summaries.wording import some_of
+from flows.terms.findings import Finding
 from storage.reader import Reader
 
 _LARGE_SHARE = 0.25

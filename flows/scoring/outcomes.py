@@ -13,8 +13,8 @@ import numpy as np
 from flows.errors import InputError
 from flows.panel.column import Column, build_column
 from flows.panel.known import Observed
-from flows.periods import Array, period_start
 from flows.project.series import Series
+from flows.terms.periods import Array, period_start
 
 
 @dataclass(frozen=True)

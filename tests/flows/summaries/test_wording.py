@@ -1,6 +1,6 @@
 import pytest
 
-from flows.report.wording import point
+from flows.summaries.wording import point
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,9 @@ import pyarrow as pa
 from pydantic import Field, field_validator
 
 from flows.errors import InputError, did_you_mean
-from flows.periods import Array, Frequency, frequency_code
-from flows.settings import Names, Settings
-from flows.text import decode
+from flows.system.text import decode
+from flows.terms.periods import Array, Frequency, frequency_code
+from flows.terms.settings import Names, Settings
 
 if TYPE_CHECKING:
     import pandas as pd

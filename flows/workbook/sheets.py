@@ -6,17 +6,17 @@ from datetime import date
 
 import pandas as pd
 
-from flows.periods import period_label
 from flows.project.location import Location
-from flows.report.alerts import alerts, standing_findings
-from flows.report.change import by_group, groups_of, notes_on
 from flows.report.contributions import kind_of
-from flows.report.provenance import provenance
 from flows.report.results import Results, Target, open_results
-from flows.report.wording import Row, interval, percent_sign, point
-from flows.report.workbook import Sheet, workbook_bytes
 from flows.results.timing import without_late_impacts
 from flows.stored.change import Since
+from flows.summaries.alerts import alerts, standing_findings
+from flows.summaries.change import by_group, groups_of, notes_on
+from flows.summaries.provenance import provenance
+from flows.summaries.wording import Row, interval, percent_sign, point
+from flows.terms.periods import period_label
+from flows.workbook.writing import Sheet, workbook_bytes
 from storage.reader import Reader
 
 _TARGET = {"target_series": "Target", "target_name": "Target name"}

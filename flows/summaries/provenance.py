@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from flows.report.wording import Row, long_date, point
 from flows.stored.runs import find_pinned
+from flows.summaries.wording import Row, long_date, point
 from storage.reader import Reader
 
 

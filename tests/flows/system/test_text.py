@@ -3,7 +3,7 @@
 import pytest
 
 from flows.errors import InputError
-from flows.text import decode
+from flows.system.text import decode
 
 
 @pytest.mark.parametrize("name", ["東京", "山田", "失業率", "テスト", "輸出"])

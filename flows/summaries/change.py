@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from flows.report.wording import long_date, point
 from flows.stored.change import Change
+from flows.summaries.wording import long_date, point
 from storage.reader import Reader
 
 REESTIMATION, OVERRIDES = "Re-estimation", "Overrides"

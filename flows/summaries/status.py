@@ -7,16 +7,16 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from flows.findings import Finding
 from flows.panel.column import choose_frequency
 from flows.panel.overdue import is_overdue
-from flows.periods import period_label
 from flows.project.project import Project
 from flows.project.schedule import MOST_SLOTS
 from flows.project.sources import FileSource
-from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
 from flows.stored.known import load_known, to_be_seen
 from flows.stored.turns import Turns
+from flows.summaries.alerts import alerts, held_back, standing_findings, strict_failure
+from flows.terms.findings import Finding
+from flows.terms.periods import period_label
 from storage.reader import Reader, open_published
 
 _TIME_TO_START = timedelta(minutes=5)

@@ -12,7 +12,7 @@ from typing import Any
 from xlsxwriter import Workbook
 
 from flows.errors import InputError
-from flows.report.saving import save_whole
+from flows.system.saving import save_whole
 
 _AUTHOR = "dfm-nowcast"
 _WIDEST = 56

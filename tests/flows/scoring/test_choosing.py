@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from flows.results.choosing import choose
+from flows.scoring.choosing import choose
 
 DAYS = [date(2000, 1, 31) + timedelta(91 * at) for at in range(40)]
 EARLIER, LATER = DAYS[:24], DAYS[24:]

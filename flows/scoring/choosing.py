@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from flows.periods import Array
-from flows.results.significance import SIGNIFICANT, diebold_mariano
+from flows.scoring.significance import SIGNIFICANT, diebold_mariano
+from flows.terms.periods import Array
 
 Without = tuple[str, ...]
 # The absolute errors, (models, dates), of the models that leave out each of some lists.

@@ -14,11 +14,11 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-from flows.proxies import bypass_proxy_locally
-from flows.report.summary import Summary
 from flows.results.run import Result, compute_chunk
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.runners import Parcel, Runner, dask_runner, needs_dask
+from flows.summaries.run import Summary
+from flows.system.proxies import bypass_proxy_locally
 
 T = TypeVar("T")
 

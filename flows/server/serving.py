@@ -27,11 +27,11 @@ from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from flows.daily import daily
-from flows.deployed import report_lost
 from flows.errors import PipelineError
-from flows.local_server import announced, api_url, local_server
-from flows.prefect_steps import project_label, reporting_to
+from flows.orchestration.deployed import report_lost
+from flows.orchestration.tasks import project_label, reporting_to
 from flows.project.project import Project
+from flows.server.local import announced, api_url, local_server
 from flows.stored.turns import Turns
 
 log = logging.getLogger(__name__)

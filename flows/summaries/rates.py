@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from flows.report.wording import Row
+from flows.summaries.wording import Row
 
 # Only the wording rests on this guess, and the series table's `headline` overrules its lead.
 _PRICES = re.compile(

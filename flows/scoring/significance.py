@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from flows.periods import Array
+from flows.terms.periods import Array
 
 FEWEST_FOR_A_TEST = 12
 SIGNIFICANT = 0.05

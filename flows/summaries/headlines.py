@@ -7,8 +7,8 @@ from datetime import date
 from itertools import groupby
 from operator import itemgetter
 
-from flows.report.rates import Rates, rates_of
-from flows.report.wording import (
+from flows.summaries.rates import Rates, rates_of
+from flows.summaries.wording import (
     Row,
     chance,
     change_in_words,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from flows import shell
-from flows.shell import command_line, quote, users_shell
+from flows.system import shell
+from flows.system.shell import command_line, quote, users_shell
 from tests.projects import DATES, nowcast
 
 AWKWARD = ["my data", "it's", 'a "b"', "$HOME", "R&D", "%PATH%", "`id`", "*", "~", "a;b", "\\", ""]
@@ -82,6 +82,6 @@ def test_a_command_is_made_of_any_words(monkeypatch):
 
 
 def test_nothing_else_quotes_for_a_shell():
-    root = Path(shell.__file__).parents[1]
+    root = Path(shell.__file__).parents[2]
     sources = [*root.glob("flows/**/*.py"), *root.glob("storage/*.py")]
     assert [path.name for path in sources if "shlex" in path.read_text("utf-8")] == ["shell.py"]

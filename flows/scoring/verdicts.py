@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from flows.results.significance import SIGNIFICANT, MeanTest, of_bias, of_equal_loss
+from flows.scoring.significance import SIGNIFICANT, MeanTest, of_bias, of_equal_loss
 
 # From forecasts to those of each horizon, by its days before release.
 Split = Callable[[pd.DataFrame], Mapping[str, pd.DataFrame]]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.forecast_terms import AUTOREGRESSION, BENCHMARKS, LEVELS
-from flows.results.significance import of_bias, of_equal_loss
-from flows.results.verdicts import Split, on_accuracy, on_bias
+from flows.scoring.significance import of_bias, of_equal_loss
+from flows.scoring.verdicts import Split, on_accuracy, on_bias
+from flows.terms.forecasts import AUTOREGRESSION, BENCHMARKS, LEVELS
 
 DEFAULT_DAYS = (0, 30, 60, 90, 120)
 _COVERAGES = [f"coverage_{level}" for level in LEVELS]

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from flows.findings import Finding
 from flows.project.location import Location
-from flows.report.alerts import alerts, held_back, standing_findings, strict_failure
-from flows.report.headlines import Headline, headlines
-from flows.report.provenance import provenance
-from flows.report.wording import printable
 from flows.stored.runs import find_run
+from flows.summaries.alerts import alerts, held_back, standing_findings, strict_failure
+from flows.summaries.headlines import Headline, headlines
+from flows.summaries.provenance import provenance
+from flows.summaries.wording import printable
+from flows.terms.findings import Finding
 from storage.reader import Reader, open_published
 
 _ISSUES_SHOWN = 8

@@ -1,0 +1,1 @@
+"""The steps under Prefect: as tasks, and as runs of a deployment."""

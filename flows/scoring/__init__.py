@@ -1,0 +1,1 @@
+"""Forecasts against what was published: outcomes, scores and tests of significance."""

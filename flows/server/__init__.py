@@ -1,0 +1,1 @@
+"""The Prefect server that commands start, and the schedule that `serve` keeps with it."""

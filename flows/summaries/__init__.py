@@ -1,0 +1,1 @@
+"""Stored results in words: what a run and `status` print, and what reports quote."""

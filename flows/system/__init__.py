@@ -1,0 +1,1 @@
+"""The user's machine: its files, its shell and its proxy."""

@@ -1,0 +1,1 @@
+"""What every layer speaks of: periods, findings, intervals and tables of settings."""
