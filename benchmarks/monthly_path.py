@@ -17,6 +17,7 @@ from flows.project.recipe import Recipe
 from flows.results.monthly_path import disaggregate
 from flows.results.run import fit_panel
 from flows.results.targets import target_tables
+from flows.terms.periods import first_day
 
 INDEX = "ibc_br"
 
@@ -47,13 +48,15 @@ def main() -> None:
     whole = panel_as_of(recipe, known, known.as_of)
     panel = replace(whole, columns={k: c for k, c in whole.columns.items() if INDEX not in k})
     gdp, index = panel.columns[TARGET], whole.columns[INDEX]
-    months = pd.date_range(gdp.published[0], periods=3 * len(gdp.levels), freq="MS")
+    months = pd.date_range(
+        first_day(gdp.published[0]).item(), periods=3 * len(gdp.levels), freq="MS"
+    )
     paths = {
         "preset": model_path(recipe, panel),
         "paper, two factors": model_path(replace(recipe, model=DFM(2, targets=[TARGET])), panel),
         "no indicator": pd.Series(disaggregate(gdp.levels, np.zeros(len(months)), 1, True), months),
     }
-    measured = pd.Series(index.levels, pd.DatetimeIndex(index.published))
+    measured = pd.Series(index.levels, pd.DatetimeIndex(first_day(index.published)))
     published = paths["preset"].index.intersection(months)
     table = {name: agreement(path[published], measured) for name, path in paths.items()}
     print(pd.DataFrame(table).round(2).to_string())

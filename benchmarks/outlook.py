@@ -18,6 +18,7 @@ from flows.panel.known import Known
 from flows.project.recipe import Recipe
 from flows.results.run import fit_panel
 from flows.results.targets import target_tables
+from flows.terms.periods import first_day
 
 # The months at whose end the year is forecast.
 ORIGINS = (1, 5, 8)
@@ -26,7 +27,7 @@ LEVELS = (68, 90)
 
 def outcomes(column: Column) -> dict[str, pd.Series]:
     """Growth in percent, by the period's first day."""
-    levels = pd.Series(column.levels, pd.DatetimeIndex(column.published))
+    levels = pd.Series(column.levels, pd.DatetimeIndex(first_day(column.published)))
     if column.unit.series.measure == "growth":
         levels = (1 + levels / 100).cumprod()
     years = levels.resample("YS").mean().where(levels.resample("YS").count() == 4)

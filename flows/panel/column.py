@@ -1,6 +1,6 @@
 """One series, from its observations to the values that the model sees."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -39,7 +39,7 @@ class Column:
 
     `levels` is the series before any adjustment, with NaN for a skipped period.
     `adjusted` is the same after ours.
-    `published` are the periods that have a level.
+    `published` are the first months of the periods that have a level.
     `broken_months` are those inside a daily or weekly series that a gap keeps out.
     `seasonal_reason` is why X-13 failed, where `seasonal_method` is a fallback.
     `season` is what our adjustment took out, and will take out of the periods to come.
@@ -65,7 +65,7 @@ class Column:
     running: RunningMonth | None = None
     filled: Mapping[int, float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def step(self) -> int:
         return MONTHS_IN[self.unit.frequency]
 
@@ -85,8 +85,8 @@ class Column:
     @property
     def level_months(self) -> Array:
         """The first month of each period in `levels`."""
-        back = self.step * np.arange(len(self.levels))[::-1]
-        return np.asarray(month_number(self.published[-1:]) - back)
+        last = int(self.published[-1]) if len(self.published) else 0
+        return np.arange(last - self.step * (len(self.levels) - 1), last + 1, self.step)
 
     @cached_property
     def varies(self) -> bool:
@@ -96,9 +96,25 @@ class Column:
     @cached_property
     def misfits(self) -> list[tuple[str, str]]:
         return [
-            *find_misfits(self.unit, self.levels, self.values),
+            *find_misfits(self.unit, self.levels),
             *feast_left_in(self.unit, self.adjusted, self.level_months),
         ]
+
+
+def by_month(columns: Collection[Column], first: int, last: int) -> Array:
+    """(months, columns): their `values` from month `first` to `last`, and NaN where there is none.
+
+    Each value stands in its period's last month.
+    """
+    rows = np.concatenate([column.months + (column.step - 1 - first) for column in columns])
+    places = np.repeat(np.arange(len(columns)), [len(column.months) for column in columns])
+    values = np.concatenate([column.values for column in columns])
+    cells, inside = (
+        np.full((last + 1 - first, len(columns)), np.nan),
+        (rows >= 0) & (rows <= last - first),
+    )
+    cells[rows[inside], places[inside]] = values[inside]
+    return cells
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:
@@ -148,7 +164,7 @@ def _in_one_unit(
     unit = Unit(item, frequency if frequency in MONTHS_IN else "M")
     if observed is None or not len(observed.values):
         empty = np.zeros(0)
-        return Column(unit, none, empty, empty, empty, first_day(none), item.seasonal, none)
+        return Column(unit, none, empty, empty, empty, none, item.seasonal, none)
     step, stamped = MONTHS_IN[unit.frequency], month_number(observed.periods)
     months = np.arange(stamped[0], stamped[-1] + 1, step)
     # Every period gets a place, so that no published difference is taken across a gap.
@@ -176,19 +192,18 @@ def _in_one_unit(
         values = unit.unpublish(values)
     kept = in_sample & np.isfinite(values)
     filled = across_gaps(transform, adjusted, np.where(kept, values, np.nan), unit.per_year)
-    is_filled = np.isfinite(filled)
     return Column(
         unit,
         months[kept],
         values[kept],
         levels,
         adjusted,
-        observed.periods,
+        stamped,
         method,
         none,
         reason,
         season,
-        filled=dict(zip(months[is_filled].tolist(), filled[is_filled].tolist(), strict=True)),
+        filled={int(months[at]): value for at, value in filled.items()},
     )
 
 

@@ -12,8 +12,10 @@ _LONGEST_GAP = 2
 _LARGEST_FACTOR = 5.0
 
 
-def across_gaps(transform: Transform, levels: Array, values: Array, per_year: int) -> Array:
-    """What the levels after a gap say of the values that it cost, and NaN in every other period.
+def across_gaps(
+    transform: Transform, levels: Array, values: Array, per_year: int
+) -> dict[int, float]:
+    """The values that short gaps have cost, by their places, as the levels around them imply.
 
     levels, values: before and after the transform, each with a place for every period.
     """
@@ -25,10 +27,11 @@ def across_gaps(transform: Transform, levels: Array, values: Array, per_year: in
         with np.errstate(all="ignore"):
             found = transform.apply(_evenly(levels, transform.is_growth), per_year)
     else:
-        return np.full(len(values), np.nan)
+        return {}
     # A series that has no two periods in a row is of a lower frequency, and has no gaps.
     lately = np.convolve(np.isfinite(values), np.ones(per_year + _LONGEST_GAP + 1))[: len(values)]
-    return np.where(np.isfinite(found) & ~np.isfinite(values) & (lately > 0), found, np.nan)
+    places = np.flatnonzero(np.isfinite(found) & ~np.isfinite(values) & (lately > 0))
+    return dict(zip(places.tolist(), found[places].tolist(), strict=True))
 
 
 def _begins_a_year(totals: Array, per_year: int) -> Array:

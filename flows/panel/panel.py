@@ -10,20 +10,15 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.panel.column import Column, build_column, choose_frequency
+from flows.panel.column import Column, build_column, by_month, choose_frequency
 from flows.panel.known import Cell, Known, Observed
-from flows.panel.overdue import is_overdue
+from flows.panel.overdue import has_stopped
+from flows.panel.remarks import remarks_on
 from flows.panel.running import RunningMonth
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 from flows.terms.findings import Finding
-from flows.terms.periods import Array, first_day, period_label
-
-_FALLBACKS = {
-    "x13_airline": "with X-13's airline model, as its automatic choice failed.",
-    "stl": "with STL and no calendar effects, as X-13 could not do it.",
-    "unadjusted": "not at all, as it is annual or has under two years of data.",
-}
+from flows.terms.periods import Array, first_day, month_number, period_label
 
 
 @dataclass(frozen=True)
@@ -38,15 +33,13 @@ class Panel:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """Months by series, with each value in its period's last month, running and filled too."""
-        stamped = [column.months + column.step - 1 for column in self.columns.values()]
+        columns = self.columns.values()
         # A constant series is left out of the fit, so it must not lengthen the sample either.
-        varies = [column.varies for column in self.columns.values()]
-        first = min(months[0] for months, counts in zip(stamped, varies, strict=True) if counts)
-        ends = [one.last_month + one.step - 1 for one in self.columns.values() if len(one.months)]
+        first = min(int(column.months[0]) + column.step - 1 for column in columns if column.varies)
+        ends = [column.last_month + column.step - 1 for column in columns if len(column.months)]
         last = max(ends + [running.month for running in self.running.values()])
-        cells = np.full((last + 1 - first, len(stamped)), np.nan)
-        for at, (months, column) in enumerate(zip(stamped, self.columns.values(), strict=True)):
-            cells[months[months >= first] - first, at] = column.values[months >= first]
+        cells = by_month(columns, first, last)
+        for at, column in enumerate(columns):
             for month, value in column.filled.items():
                 if month + column.step > first:
                     cells[month + column.step - 1 - first, at] = value
@@ -80,15 +73,25 @@ class Panel:
         return {name: kind for name, kind in kinds.items() if kind != "monthly"}
 
     def released(self, name: str) -> Array:
-        """A series' periods that are out, with any whose value the user has set aside."""
+        """The first months of a series' periods that are out, even if overridden as missing."""
         column = self.columns[name]
         own = [cell.period for cell in self.overridden if cell[:2] == (name, column.unit.frequency)]
-        return np.union1d(column.published, np.array(own, column.published.dtype))
+        return np.union1d(column.published, month_number(own)) if own else column.published
+
+    def is_stale(self, name: str) -> bool:
+        unit = self.columns[name].unit
+        return has_stopped(unit.series, unit.frequency, self.released(name), self.as_of)
 
     def findings(self) -> Iterator[Finding]:
+        remarks = list(remarks_on(self.columns))
         for name, column in self.columns.items():
-            for kind, text in _remarks(column, self.released(name), self.as_of):
-                yield Finding(name, self.as_of, "warning", kind, f'"{name}" {text}')
+            if len(column.months) and self.is_stale(name):
+                last = period_label(first_day(self.released(name)[-1]), column.unit.frequency)
+                remarks.append(
+                    (name, "stale", f"is stale: its last value is for {last}. Check its source.")
+                )
+        for name, kind, text in remarks:
+            yield Finding(name, self.as_of, "warning", kind, f'"{name}" {text}')
 
 
 def build_panel(recipe: Recipe, known: Known, cache: Path | None = None) -> Panel:
@@ -148,40 +151,3 @@ def _check_targets(recipe: Recipe, known: Known, columns: Mapping[str, Column]) 
             raise InputError(
                 f'The target "{target}" has too little data as of {known.as_of}. {remedy}'
             )
-
-
-def _recent_gap(column: Column) -> str | None:
-    """The last period of the past year that is filled, unless it is skipped every year."""
-    skipped = set(column.level_months[np.isnan(column.levels)].tolist())
-    recent = [
-        month
-        for month in skipped.intersection(column.filled)
-        if month > column.last_month - 12 and month - 12 not in skipped
-    ]
-    return period_label(first_day(max(recent)), column.unit.frequency) if recent else None
-
-
-def _remarks(column: Column, released: Array, as_of: date) -> Iterator[tuple[str, str]]:
-    item, frequency = column.unit.series, column.unit.frequency
-    if len(broken := column.broken_months):
-        latest = period_label(first_day(broken[-1]), "M")
-        yield (
-            "gaps",
-            f"loses {len(broken)} month(s) to gaps in its days or weeks, the latest {latest}. "
-            "Fill the gaps of over three weeks, or give it as a monthly series.",
-        )
-    if not len(column.months):
-        return
-    if is_overdue(item, frequency, released, as_of):
-        last = period_label(released[-1], frequency)
-        yield "stale", f"is stale: its last value is for {last}. Check its source."
-    if period := _recent_gap(column):
-        yield (
-            "filled",
-            f"has no value for {period}. Its change across the gap is spread evenly, so a fall "
-            "that was made good within the gap is not seen.",
-        )
-    if column.seasonal_method in _FALLBACKS:
-        how = f"{_FALLBACKS[column.seasonal_method]} {column.seasonal_reason}"
-        yield "seasonal_fallback", f"was seasonally adjusted {how.strip()}"
-    yield from column.misfits

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
 from flows.panel.lags import FEWEST_RELEASES, learn_lag, release_lag
 from flows.project.series import Series
-from flows.terms.periods import MONTHS_IN, Array, first_day, month_number, period_end, to_date
+from flows.terms.periods import MONTHS_IN, Array, first_day, last_day, month_number, period_end
 
 # The share of releases from which a day of the week is the series' own.
 _HABIT = 0.6
@@ -51,16 +51,17 @@ def release_day(
     is in the habit of coming.
     """
     whole = frequency if frequency in MONTHS_IN else "M"
-    end, tomorrow = period_end(first_day(month), whole), np.datetime64(as_of) + 1
+    end, tomorrow = last_day(month + MONTHS_IN[whole] - 1), as_of + timedelta(1)
     days, lag = _recent(arrivals, whole, month) if arrivals else (np.zeros(0), 0)
     if len(days) < (1 if item.release_lag_days is None else FEWEST_RELEASES):
-        due = end + release_lag(item, frequency)
-        return ReleaseDay(to_date(max(due, tomorrow)), "lag", bool(due < tomorrow))
+        due = end + timedelta(release_lag(item, frequency))
+        return ReleaseDay(max(due, tomorrow), "lag", due < tomorrow)
     weekdays = _usual_weekdays(days)
     # With one day a week, the first from three days early is the nearest. A weekend only delays.
     early = 3 if weekdays.sum() == 1 else 0
-    due, soonest = np.busday_offset([end + lag - early, tomorrow], 0, "forward", weekdays.tolist())
-    return ReleaseDay(to_date(max(due, soonest)), "vintages", bool(due < tomorrow))
+    earliest = [end + timedelta(lag - early), tomorrow]
+    due, soonest = np.busday_offset(earliest, 0, "forward", weekdays.tolist()).tolist()
+    return ReleaseDay(max(due, soonest), "vintages", due < tomorrow)
 
 
 def _recent(arrivals: Arrivals, frequency: str, before: int) -> tuple[Array, int]:

@@ -135,19 +135,25 @@ def _stl(span: x13.Span) -> Season:
 
 
 def is_plainly_seasonal(values: Array, per_year: int) -> bool:
-    """Whether the time of year explains most of the last ten years' changes, beyond doubt."""
-    recent = values[-10 * per_year - 1 :]
-    if per_year == 1 or np.isfinite(recent).sum() < 3 * per_year:
-        return False
-    changes = np.diff(np.log(recent) if np.nanmin(recent) > 0 else recent)
-    seen = np.flatnonzero(np.isfinite(changes))
-    if len(seen) < 3 * per_year - 1 or len(np.unique(changes[seen].round(9))) < per_year:
-        return False
-    # Ranks, so that a crisis neither hides a season nor fakes one.
-    ranks = centred_ranks(changes[seen])
-    counts = np.maximum(np.bincount(seen % per_year), 1)
-    share = min((np.bincount(seen % per_year, ranks) ** 2 / counts).sum() / (ranks @ ranks), 0.999)
-    between, within = per_year - 1, len(seen) - per_year
-    return bool(
-        share > 0.5 and fdtrc(between, within, share / between / (1 - share) * within) < 1e-5
-    )
+    return bool(which_are_seasonal(values, per_year))
+
+
+def which_are_seasonal(values: Array, per_year: int) -> Array:
+    """(series,): whether the time of year plainly explains most of the last ten years' changes.
+
+    values: (series, periods). The F test is on ranks, so a crisis neither hides nor fakes a season.
+    """
+    recent = values[..., -10 * per_year - 1 :].astype(float)
+    is_positive = ~(recent <= 0).any(axis=-1, keepdims=True)
+    changes = np.diff(np.log(recent, out=recent, where=is_positive))
+    seen, ranks = np.isfinite(changes), centred_ranks(changes)
+    count, distinct = seen.sum(axis=-1), 1 + (np.diff(np.sort(changes.round(9))) > 0).sum(axis=-1)
+    # (periods, per_year): 1 at each period's time of year
+    seasons = np.eye(per_year)[np.arange(changes.shape[-1]) % per_year]
+    explained = ((ranks @ seasons) ** 2 / np.maximum(seen @ seasons, 1)).sum(axis=-1)
+    with np.errstate(all="ignore"):
+        share = np.minimum(explained / np.vecdot(ranks, ranks), 0.999)
+        between, within = per_year - 1, count - per_year
+        p_value = fdtrc(between, within, share / between / (1 - share) * within)
+    can_tell = (count >= 3 * per_year - 1) & (distinct >= per_year)
+    return np.asarray(can_tell & (share > 0.5) & (p_value < 1e-5))

@@ -1,6 +1,8 @@
 """A series' unit: from the model's scale to the published figure, and back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +38,7 @@ class Unit:
             return TRANSFORMS["pct_change"]
         return TRANSFORMS["yoy" if measure == "yoy" else self.scale[0]]
 
-    @property
+    @cached_property
     def label(self) -> str:
         label = _MEASURE_UNITS.get(self.series.measure, self.transform.unit)
         if self.series.annualize:
@@ -73,7 +75,7 @@ class Unit:
             return "pct_change", True
         return item.transform, item.annualize
 
-    @property
+    @cached_property
     def mapping(self) -> tuple[str, int]:
         """The kind of map to the published unit, and how many periods it compounds."""
         name, annualised = self.scale
@@ -120,3 +122,11 @@ class Unit:
             if kind == "compound":
                 return np.asarray(100 * ((1 + published / 100) ** (1 / times) - 1))
         return published
+
+
+def by_mapping(units: Iterable[Unit]) -> list[tuple[Unit, list[int]]]:
+    """The places of the units that share a `mapping`, and one of them to map all their values."""
+    groups: dict[tuple[str, int], tuple[Unit, list[int]]] = {}
+    for at, unit in enumerate(units):
+        groups.setdefault(unit.mapping, (unit, []))[1].append(at)
+    return list(groups.values())

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from flows.panel.overdue import is_overdue
+from flows.panel.overdue import has_stopped
 from flows.report.results import Results
 from flows.terms.periods import first_day, to_date
 
@@ -14,7 +14,7 @@ def months_in(results: Results) -> list[str]:
     by_month: dict[int, list[tuple[float, str]]] = defaultdict(list)
     for entry in results.availability:
         column = results.columns[entry["series"]]
-        if column.running and not is_overdue(
+        if column.running and not has_stopped(
             column.unit.series, "M", column.published, results.run["as_of"]
         ):
             by_month[column.running.month].append((column.running.share, entry["name"]))

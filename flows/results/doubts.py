@@ -9,6 +9,7 @@ from flows.panel.panel import Panel
 from flows.panel.shape import rate_measure
 from flows.project.recipe import Recipe
 from flows.terms.findings import Finding
+from flows.terms.periods import first_day
 
 # The share of a target's variance under which the factors say next to nothing of it.
 _LEAST_EXPLAINED = 0.1
@@ -29,7 +30,7 @@ def target_doubts(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
             yield Finding(name, panel.as_of, "warning", "rate_as_level", message)
         if (count := len(column.values)) < _FEWEST_VALUES:
             remedy = "Give it a longer history."
-            if recipe.start and column.published[0].item() < recipe.start:
+            if recipe.start and first_day(column.published[0]) < recipe.start:
                 remedy = f"The project's start, {recipe.start}, cuts off older ones: move it back."
             message = (
                 f'The target "{name}" has only {count} values to learn from, so its forecasts '

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.panel.panel import Panel
-from flows.panel.transforms import Unit
+from flows.panel.transforms import Unit, by_mapping
 from flows.terms.forecasts import SUMMARY
 from flows.terms.periods import Array, first_day, month_number
 from storage.rows import Columns
@@ -51,11 +51,7 @@ def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str
     Every map keeps the sign, except that a level from its log is never below zero.
     """
     values = np.column_stack([predictions[name] for name in SUMMARY])
-    names = list(predictions["series"])
-    # Many series have the same map, and are mapped together.
-    maps = {name: (units[name].mapping, units[name].transform.is_log_level) for name in set(names)}
-    for at in rows_by(maps[name] for name in names).values():
-        unit = units[names[at[0]]]
+    for unit, at in by_mapping(units[name] for name in predictions["series"]):
         sd = values[at, 1] * unit.slope(values[at, 0])
         values[at, :-1] = unit.publish(values[at, :-1])
         values[at, -1] *= not unit.transform.is_log_level
@@ -67,13 +63,12 @@ def published(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
     names, units = predictions["series"], {k: c.unit for k, c in panel.columns.items()}
     periods = period_starts(names, predictions["period"], panel)
     steps = np.array([panel.columns[name].step for name in names], dtype=np.int64)
-    labels = {name: unit.label for name, unit in units.items()}
     keys = {
         "series": names,
         "frequency": [units[name].frequency for name in names],
         "period": periods,
         "horizon": month_number(periods) // steps - month_number(panel.as_of) // steps,
-        "unit": [labels[name] for name in names],
+        "unit": [units[name].label for name in names],
     }
     return keys | publish_summary(predictions, units)
 

@@ -12,6 +12,7 @@ from dfm_engine import Fit
 from flows.errors import InputError
 from flows.panel.known import Cell, Known
 from flows.panel.panel import Panel, Panels
+from flows.panel.transforms import by_mapping
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
 from flows.terms.periods import Array, month_number
@@ -104,8 +105,8 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
     until = last_month(new, recipe.horizon)
     news = columns_of(fit.news(old_frame, new.frame, until=until, provisional=extended))
     expected, actual, weight = np.array([news["expected"], news["actual"], news["weight"]])
-    for series, at in rows_by(news["series"]).items():
-        unit, before, after = new.columns[series].unit, expected[at], actual[at]
+    for unit, at in by_mapping(new.columns[series].unit for series in news["series"]):
+        before, after = expected[at], actual[at]
         expected[at], actual[at] = unit.publish(before), unit.publish(after)
         # So that the weight multiplies the surprise in the series' published unit.
         with np.errstate(all="ignore"):
@@ -136,10 +137,10 @@ def _without_filled_values(news: dict[str, Array], panel: Panel) -> dict[str, Ar
             continue
         rows = releases[places][np.argsort(news["period"][releases[places]])]
         for at, later in zip_longest(rows, rows[1:]):
-            if int(month_number(news["period"][at])) not in column.filled:
+            if (month := int(month_number(news["period"][at]))) not in column.filled:
                 continue
             news["expected"][at] = news["actual"][at] = news["weight"][at] = np.nan
-            if later is not None and news["period"][at] not in column.published:
+            if later is not None and month not in column.published:
                 kept[at] = False
                 for name in ("impact", "reweighting"):
                     news[name][later] += news[name][at]

@@ -68,10 +68,8 @@ def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
 
 def _availability(fit: Fit, panel: Panel) -> Columns:
     columns = panel.columns.values()
-    ends = np.full((2, len(columns)), "NaT", dtype="datetime64[D]")
-    for at, column in enumerate(columns):
-        if len(column.months):
-            ends[:, at] = first_day(column.months[[0, -1]])
+    spans = [(c.months[0], c.months[-1]) if len(c.months) else (pd.NaT.value,) * 2 for c in columns]
+    ends = first_day(spans).T
     scaling = fit.scaling
     fitted = dict(zip(scaling.index.tolist(), scaling.to_numpy(), strict=True))
     centre, scale = np.transpose([fitted.get(name, (np.nan, np.nan)) for name in panel.columns])

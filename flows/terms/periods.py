@@ -1,6 +1,6 @@
 """Calendar arithmetic. A period is the date of its first day."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +21,12 @@ def month_number(days: Any) -> Array:
 
 def first_day(months: Any) -> Array:
     return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def last_day(month: int) -> date:
+    """Of one month, by its number."""
+    years, months = divmod(month + 1, 12)
+    return date(1970 + years, months + 1, 1) - timedelta(1)
 
 
 def period_start(days: Array, frequency: str) -> Array:

@@ -10,6 +10,7 @@ from flows.panel.monthly import to_monthly
 from flows.panel.panel import Panel
 from flows.panel.running import running_month
 from flows.project.series import Series
+from flows.terms.periods import first_day
 
 
 def observed(series, frequency="D"):
@@ -116,7 +117,7 @@ def test_two_weeks_lost_to_christmas_are_bridged(how, december):
 def test_a_week_from_sunday_to_thursday_ends_its_month_on_a_thursday():
     days = walk("D")[:"2020-07-30"]
     found = column(days[~days.index.day_of_week.isin([4, 5])])
-    assert (str(found.published[-1]), found.running) == ("2020-07-01", None)
+    assert (str(first_day(found.published[-1])), found.running) == ("2020-07-01", None)
 
 
 @pytest.mark.parametrize(("back_on", "lost"), [("2020-02-10", 0), ("2020-02-24", 2)])
