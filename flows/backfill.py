@@ -45,8 +45,6 @@ def backfill(
 
     >>> print(backfill("demo", every="week"))  # doctest: +SKIP
     """
-    loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
-    runners = orchestrator.runner(workers, scheduler, loaded.location.seasonal_cache)
-    span = Span(start, end, every, dates or (), pseudo)
+    loaded, span = load_project(project), Span(start, end, every, dates or (), pseudo)
     with in_turn(loaded, "backfill"):
-        return run_backfill(loaded, span, force, runners, orchestrator)
+        return run_backfill(loaded, span, force, PrefectOrchestrator(workers, scheduler))

@@ -29,7 +29,7 @@ def daily(project: str, as_of: date | None = None, force: bool = False) -> Summa
     >>> print(daily("demo"))  # doctest: +SKIP
     """
     loaded = load_project(project)
-    # The slot and not the clock, so that a run which starts late is still its own day's.
+    # The date comes from the slot, so that a run which starts late keeps its date.
     as_of = as_of or loaded.local_date(runtime.flow_run.scheduled_start_time)
 
     def show(summary: Summary) -> None:
@@ -37,4 +37,4 @@ def daily(project: str, as_of: date | None = None, force: bool = False) -> Summa
         create_markdown_artifact(summary.markdown(), key="nowcast", description=f"As of {as_of}")
 
     with in_turn(loaded, "daily"):
-        return run_daily(loaded, as_of, force, PrefectOrchestrator.of_this_run(), show)
+        return run_daily(loaded, as_of, force, PrefectOrchestrator(), show)

@@ -11,18 +11,19 @@ from typing import TypeAlias
 import pandas as pd
 
 from dfm_engine import DFM, Fit
-from flows.errors import InputError, PipelineError
+from flows.errors import InputError
 from flows.panel.panel import Panels
 from flows.project.project import Project, load_project
 from flows.project.totals import parse_totals
 from flows.report.report import report_of
+from flows.report.results import Results
 from flows.results.news import Previous
 from flows.results.run import Job, compute
 from flows.scaffold.scaffold import scaffold
 from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.publish import publishing
-from flows.steps.runs import plan_runs, store_runs
+from flows.steps.runs import plan_runs, raise_failures, store_runs
 from flows.stored.change import (
     NEWS_COLUMNS,
     as_frame,
@@ -41,7 +42,7 @@ from storage.store import open_store
 
 Data: TypeAlias = pd.DataFrame | str | Path
 # The columns that are proposed together, for a row without a transform.
-_READING = ["transform", "measure", "annualize"]
+_PROPOSED = ["transform", "measure", "annualize"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,7 +140,7 @@ def _project(
         is_open = table.reindex(columns=["transform"])["transform"].isna()
         if is_open.any():
             scaffold(folder / "proposed", files, targets, ReadOptions())
-            proposed = _series_table(folder / "proposed").set_index("series")[_READING]
+            proposed = _series_table(folder / "proposed").set_index("series")[_PROPOSED]
             filled = table.combine_first(proposed.reindex(table.index[is_open]))
             table = filled.loc[table.index]
         table.to_csv(folder / "series")
@@ -153,7 +154,7 @@ def _series_table(root: Path) -> pd.DataFrame:
 
 
 def _save(data: pd.DataFrame, folder: Path) -> Path:
-    """As a file whose cells keep their types, so that no number or date is read in a wrong way."""
+    """Save it as Parquet, whose cells keep their types, so that no number or date is misread."""
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"data is a {type(data).__name__}. Give a DataFrame, or a file's path.")
     if any(data.index.names) or data.index.dtype.kind not in "iu":
@@ -187,16 +188,16 @@ def _run(project: Project, as_of: date) -> Nowcast:
     [job] = plan_runs(project, [as_of], is_pseudo, force=True)
     panels = Panels(project.location.seasonal_cache)
     result = compute(job, panels)
-    if result.failure:
-        raise (InputError if result.bad_input else PipelineError)(result.row["error"])
+    raise_failures([result])
     store_runs(project, [result], None, force=True)
     with publishing(project) as reader:
         forecasts, outlook, series, findings = (
             reader.frame(f"all_{view}") for view in ("forecasts", "outlook", "series", "issues")
         )
         summary = summarise(reader, project.location, as_of, (), (), is_pseudo).results()
-        page = report_of(project.location, None, None, reader, panels=panels).encode()
-        fit = stored_fit(reader, find_run(reader, None, None))
+        run = find_run(reader, None, None)
+        page = report_of(Results.load(project.location, reader, run, panels=panels)).encode()
+        fit = stored_fit(reader, run)
     series = series.merge(_series_table(project.location.root).drop(columns="name"), on="series")
     return Nowcast(
         forecasts, outlook, series, findings, fit, _job=job, _summary=summary, _page=page

@@ -35,9 +35,6 @@ def select(
 
     >>> print(select("demo", {"factors": [1, 2, 3]}).toml())  # doctest: +SKIP
     """
-    loaded, orchestrator = load_project(project), PrefectOrchestrator.of_this_run()
-    search = Search(
-        loaded.model_name(model), grid or {}, criterion, Span(start, end, every, (), pseudo)
-    )
-    runners = orchestrator.runner(workers, scheduler, loaded.location.seasonal_cache)
-    return run_selection(loaded, search, runners, orchestrator)
+    loaded, span = load_project(project), Span(start, end, every, (), pseudo)
+    search = Search(loaded.model_name(model), grid or {}, criterion, span)
+    return run_selection(loaded, search, PrefectOrchestrator(workers, scheduler))

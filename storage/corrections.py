@@ -1,15 +1,16 @@
 """The writes behind the user's decisions. The caller's transaction makes each whole."""
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
 
 from storage.record import log_ingest
+from storage.rows import utc_now
 from storage.store import Store
 
-# In this order, as each reads what the next ones change.
+# The order matters: a statement reads rows that later ones change.
 _RENAMING = (
     "forget_renaming_findings",
     "rename_findings",
@@ -29,14 +30,14 @@ def log_correction(
     """`subjects` are series, each with a vintage."""
     entry = {
         "correction_id": store.value("next_correction_id"),
-        "made_at": datetime.now(UTC).replace(tzinfo=None),
+        "made_at": utc_now(),
         "action": action,
         "new_name": new_name,
         "last_offer_id": store.value("last_offer_id"),
         **details,
     }
     rows = [entry | {"series": series, "vintage": vintage} for series, vintage in subjects]
-    store.insert("correction_log", pa.Table.from_pylist(rows))
+    store.insert("correction_log", rows)
 
 
 def log_override(store: Store, action: str, since: date | None, details: Mapping[str, Any]) -> None:
@@ -45,10 +46,9 @@ def log_override(store: Store, action: str, since: date | None, details: Mapping
 
 
 def rename_series(store: Store, old: str, new: str, takeover: date | None) -> None:
-    """All that the fold does not derive. Findings from `takeover` on stay with `old`."""
+    """Rename what the fold does not derive. Findings from `takeover` on stay with `old`."""
     for name in _RENAMING:
-        renaming = {"old": [old], "new": [new], "takeover": [takeover or date.max]}
-        store.execute(name, pa.table(renaming))
+        store.execute(name, [{"old": old, "new": new, "takeover": takeover or date.max}])
 
 
 def relabel_runs(store: Store, current: Mapping[str, str]) -> None:

@@ -1,19 +1,16 @@
 """The writes behind `pin` and `forget`. The caller's transaction makes each whole."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 
-import pyarrow as pa
-
+from storage.rows import Rows, utc_now
 from storage.store import Store
-from storage.writes import Rows
 
 
 def pin(store: Store, run_id: int, note: str | None, figures: Rows) -> None:
-    """`figures` has the series, period and figure, perhaps None, of each target's forecasts."""
+    """`figures` has a series, a period and the desk's figure, or None, for each forecast."""
     unpin(store, run_id)
-    now = datetime.now(UTC).replace(tzinfo=None)
-    store.insert("pin_log", pa.table({"run_id": [run_id], "pinned_at": [now], "note": [note]}))
-    store.insert("run_figures", pa.Table.from_pylist([{**f, "run_id": run_id} for f in figures]))
+    store.insert("pin_log", [{"run_id": run_id, "pinned_at": utc_now(), "note": note}])
+    store.insert("run_figures", [{**figure, "run_id": run_id} for figure in figures])
 
 
 def keep_files(store: Store, run_id: int, report: bytes, workbook: bytes) -> None:
@@ -21,7 +18,7 @@ def keep_files(store: Store, run_id: int, report: bytes, workbook: bytes) -> Non
 
 
 def unpin(store: Store, run_id: int) -> None:
-    store.execute("unpin", pa.table({"run_id": [run_id]}))
+    store.execute("unpin", [{"run_id": run_id}])
 
 
 def set_forgotten(store: Store, as_of: date, is_forgotten: bool) -> None:

@@ -1,18 +1,12 @@
 """The parts of a run that it shares with other runs, where they came out the same."""
 
+from typing import Literal, get_args
+
 # The fit and its parameters, which `prune` drops.
-PRUNED_PARTS = (
-    "fits",
-    "factors",
-    "loadings",
-    "transitions",
-    "noise",
-    "outliers",
-    "volatility",
-    "equations",
-)
-# News is not among them, since it is rewritten when the run before changes.
-SHARED_PARTS = (
+PrunedPart = Literal[
+    "fits", "factors", "loadings", "transitions", "noise", "outliers", "volatility", "equations"
+]
+SharedPart = Literal[
     "forecasts",
     "benchmarks",
     "members",
@@ -22,8 +16,9 @@ SHARED_PARTS = (
     "calendar",
     "availability",
     "elbo",
-    *PRUNED_PARTS,
-)
+    PrunedPart,
+]
+PRUNED_PARTS, SHARED_PARTS = get_args(PrunedPart), get_args(SharedPart)
 
 _VIEW = """
 CREATE OR REPLACE VIEW _run_{part} AS

@@ -15,42 +15,30 @@ from storage.files import log_of, remove
 from storage.reader import OFFLINE, Reader, open_published
 from storage.store import Store, connected, locked
 
-Finish = Callable[[Store], None]
-
 
 @contextmanager
-def copying(folder: Path, destination: Path, finish: Finish) -> Iterator[Reader]:
-    """As `publish_copy`, and the block can read the same content meanwhile.
+def copying(
+    folder: Path, destination: Path, finish: Callable[[Store], None] = lambda _: None
+) -> Iterator[Reader]:
+    """Let `finish` write to the store, and then put a read-only copy of it at `destination`.
 
-    That is of use as a large store is slow to copy and the renaming may be refused. An error in
+    The copy is renamed into place, so open readers keep the old one. Meanwhile the block can read
+    the same content: a large store is slow to copy, and the renaming may be refused. An error in
     the block does not stop the copy.
     """
-    with _whole_file(folder, finish) as path:
-        with ThreadPoolExecutor(1) as background:
-            copied = background.submit(_copy_into_place, path, destination)
-            with open_published(path) as reader:
-                yield reader
-        copied.result()
-
-
-def publish_copy(folder: Path, destination: Path, finish: Finish = lambda _: None) -> None:
-    """After `finish`, put a read-only copy in place by renaming. Open readers keep the old one."""
-    with _whole_file(folder, finish) as path:
-        _copy_into_place(path, destination)
-
-
-@contextmanager
-def _whole_file(folder: Path, finish: Finish) -> Iterator[Path]:
-    """The store's file, locked and closed, with nothing left in its log."""
     with locked(folder) as path:
         with connected(path) as connection:
             store = Store(connection)
             finish(store)
             schema.lay_as_of(store._duckdb)
             connection.commit()
-            connection.exec_driver_sql("CHECKPOINT")
+            connection.exec_driver_sql("CHECKPOINT")  # So that the file is whole without its log.
             connection.commit()
-        yield path
+        with ThreadPoolExecutor(1) as background:
+            copied = background.submit(_copy_into_place, path, destination)
+            with open_published(path) as reader:
+                yield reader
+        copied.result()
 
 
 @contextmanager

@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -25,7 +24,7 @@ OFFLINE = {"autoinstall_known_extensions": False}
 
 @cache
 def statement(name: str) -> str:
-    text = "".join(files("storage").joinpath(file).read_text(encoding="utf-8") for file in _FILES)
+    text = "".join(map(schema.read_resource, _FILES))
     parts = re.split(r"^-- name: (\w+)\n", text, flags=re.MULTILINE)
     return dict(zip(parts[1::2], parts[2::2], strict=True))[name]
 
@@ -63,7 +62,7 @@ class Reader:
 
 @contextmanager
 def open_published(path: Path) -> Iterator[Reader]:
-    """What an earlier release published is read through an upgraded copy, and stays as it is."""
+    """A file that an earlier release published is left as it is: an upgraded copy is read."""
     with _attached(path) as connection:
         if not schema.is_earlier(connection):
             yield Reader(connection)

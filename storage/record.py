@@ -1,14 +1,14 @@
 """The writes of the record of vintages. The caller's transaction makes each whole."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
 
-from storage.rows import with_constants
+from storage.rows import Rows, utc_now, with_constants
 from storage.store import Store
-from storage.writes import Rows, save_findings
+from storage.writes import save_findings
 
 
 def save_offers(
@@ -19,21 +19,17 @@ def save_offers(
     moved: Mapping[int, str],
 ) -> None:
     """`replaced` are offers that no longer count, and `moved` has others' new origins."""
-    if replaced:
-        store.execute("replace_offers", pa.table({"offer_id": replaced}))
-    if moved:
-        store.execute("move_offers", pa.table({"offer_id": [*moved], "origin": [*moved.values()]}))
-    if entries.num_rows:
-        store.execute("forget_released_holds", entries)
+    store.execute("replace_offers", [{"offer_id": offer_id} for offer_id in replaced])
+    store.execute("move_offers", pa.table({"offer_id": [*moved], "origin": [*moved.values()]}))
+    store.execute("forget_released_holds", entries)
     store.insert("offer_log", entries)
     store.insert("offer_rows", rows)
 
 
 def log_ingest(store: Store) -> int:
-    """The number of a change in what runs see."""
+    """Take the next ingest number. Every change in the data that runs see gets one."""
     ingest_id: int = store.value("last_ingest") + 1
-    now = datetime.now(UTC).replace(tzinfo=None)
-    store.insert("ingest_log", pa.table({"ingest_id": [ingest_id], "ingested_at": [now]}))
+    store.insert("ingest_log", [{"ingest_id": ingest_id, "ingested_at": utc_now()}])
     return ingest_id
 
 
@@ -41,34 +37,30 @@ def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None
     if not added.num_rows and not replaced.num_rows:
         return
     ingest_id = log_ingest(store)
-    if replaced.num_rows:
-        store.execute("replace_observations", replaced, ingest_id=ingest_id)
+    store.execute("replace_observations", replaced, ingest_id=ingest_id)
     store.insert("observation_log", with_constants(added, added_by=ingest_id))
 
 
 def replace_derived(
     store: Store, folded: Rows, findings: Iterable[Mapping[str, Any]], cuts: Rows, doubts: Rows
 ) -> None:
-    """`folded` has each series, its `rules`, and the vintage `since` which all this is new."""
+    """`folded` has each series, its `rules`, and `since`, the first vintage that is replaced."""
     if folded:
         series = pa.Table.from_pylist(folded)
         store.execute("forget_derived", series)
         store.insert("fold_log", series.drop_columns("since"))
         save_findings(store, [{**finding, "is_derived": True} for finding in findings])
-        store.insert("cut_log", pa.Table.from_pylist(cuts))
-        store.insert("doubt_log", pa.Table.from_pylist(doubts))
+        store.insert("cut_log", cuts)
+        store.insert("doubt_log", doubts)
 
 
 def forget_findings(store: Store, findings: Rows) -> None:
-    if findings:
-        store.execute("forget_findings", pa.Table.from_pylist(findings))
+    store.execute("forget_findings", findings)
 
 
 def save_inputs(store: Store, inputs: Rows) -> None:
-    if inputs:
-        rows = pa.Table.from_pylist(inputs)
-        store.execute("forget_inputs", rows.select(["origin"]))
-        store.insert("input_log", rows)
+    store.execute("forget_inputs", [{"origin": row["origin"]} for row in inputs])
+    store.insert("input_log", inputs)
 
 
 def replace_failures(store: Store, messages: Mapping[str, str], today: date) -> None:
@@ -78,4 +70,4 @@ def replace_failures(store: Store, messages: Mapping[str, str], today: date) -> 
         {"origin": origin, "since": since.get(origin, today), "message": message}
         for origin, message in messages.items()
     ]
-    store.replace("failure_log", pa.Table.from_pylist(rows))
+    store.replace("failure_log", rows)

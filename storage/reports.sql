@@ -10,6 +10,7 @@ WHERE run_id IN (SELECT run_id FROM run_log WHERE as_of = $as_of AND is_pseudo =
 ORDER BY model_rank, target_rank, period;
 
 -- name: all_forecasts
+-- This and the next three are the tables that `flows.nowcast` returns.
 FROM forecasts ORDER BY series, period;
 
 -- name: all_outlook

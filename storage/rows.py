@@ -1,37 +1,19 @@
 """Rows on their way to the store. Nothing here opens a database, so workers may use it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
-# What a run stores beside its entry in the log.
-RunPart = Literal[
-    "forecasts",
-    "benchmarks",
-    "members",
-    "contributions",
-    "outlook",
-    "monthly_paths",
-    "calendar",
-    "fits",
-    "elbo",
-    "availability",
-    "factors",
-    "loadings",
-    "transitions",
-    "noise",
-    "outliers",
-    "volatility",
-    "equations",
-    "news",
-    "news_levels",
-    "news_links",
-]
+from storage.parts import SharedPart
 
-
-# Columns by name. A plain mapping is the cheaper, as a frame takes longer to build than to fill.
+# What a run stores beside its entry in the log. News is never shared between runs, since it is
+# rewritten when the run before changes.
+RunPart = Literal[SharedPart, "news", "news_levels", "news_links"]
+Rows = Sequence[Mapping[str, Any]]
+# Columns by name. A plain mapping is allowed because a small frame is slow to build.
 Columns: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 
@@ -47,3 +29,8 @@ def with_constants(rows: pa.Table, **constants: Any) -> pa.Table:
     for name, value in constants.items():
         rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
     return rows
+
+
+def utc_now() -> datetime:
+    """Without its time zone, as the tables hold times."""
+    return datetime.now(UTC).replace(tzinfo=None)

@@ -23,7 +23,7 @@ COMMENT ON MACRO TABLE observations_as_of IS 'The observations as they were know
 """
 
 
-def _resource(*parts: str) -> str:
+def read_resource(*parts: str) -> str:
     return files("storage").joinpath(*parts).read_text(encoding="utf-8")
 
 
@@ -31,16 +31,16 @@ def _resource(*parts: str) -> str:
 def migrations() -> tuple[str, ...]:
     """Migration k takes a store from version k - 1 to version k. A released one never changes."""
     names = sorted(item.name for item in files("storage").joinpath("migrations").iterdir())
-    return tuple(_resource("migrations", name) for name in names if name.endswith(".sql"))
+    return tuple(read_resource("migrations", name) for name in names if name.endswith(".sql"))
 
 
 def _views() -> str:
-    return part_views() + "".join(map(_resource, ("views.sql", "crps.sql", "scores.sql")))
+    return part_views() + "".join(map(read_resource, ("views.sql", "crps.sql", "scores.sql")))
 
 
 @cache
 def _views_hash() -> str:
-    return hashlib.sha256((_views() + _resource("comments.toml")).encode()).hexdigest()
+    return hashlib.sha256((_views() + read_resource("comments.toml")).encode()).hexdigest()
 
 
 def is_current(connection: duckdb.DuckDBPyConnection, place: str) -> bool:
@@ -104,7 +104,7 @@ def lay_as_of(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
-    comments = tomllib.loads(_resource("comments.toml"))
+    comments = tomllib.loads(read_resource("comments.toml"))
     notes = {}
     for view, text in comments["views"].items():
         notes[f"VIEW {view}"] = text

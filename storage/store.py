@@ -16,9 +16,10 @@ from storage.faults import advice_for
 from storage.files import log_of, remove
 from storage.lock import writer_lock
 from storage.reader import OFFLINE, Reader, statement
+from storage.rows import Rows
 
 _FILE = "working.duckdb"
-# Older clients can then read the published copy.
+# The storage version is set so that older DuckDB clients can read the published copy.
 _CONFIG: dict[str, Any] = {**OFFLINE, "storage_compatibility_version": "v1.0.0"}
 _TABLES_TO_COPY = """
 SELECT table_name FROM duckdb_tables()
@@ -35,17 +36,22 @@ class Store(Reader):
         self._connection = connection
         connection.begin()
 
-    def execute(self, name: str, incoming: pa.Table | None = None, **parameters: Any) -> None:
-        """Run a named statement, to which the Arrow table is known as `incoming`."""
-        self._run(statement(name), incoming, parameters)
+    def execute(
+        self, name: str, incoming: pa.Table | Rows | None = None, **parameters: Any
+    ) -> None:
+        """Run a named statement on the rows `incoming`. If those are empty, it is skipped."""
+        if incoming is None:
+            self._run(statement(name), None, parameters)
+        elif len(incoming):
+            self._run(statement(name), _as_table(incoming), parameters)
 
-    def insert(self, table: str, rows: pa.Table) -> None:
-        if rows.num_rows:
+    def insert(self, table: str, rows: pa.Table | Rows) -> None:
+        if len(rows):
             # A stream can be read only once, but DuckDB takes it in half the time of a table.
-            stream = rows.__arrow_c_stream__()
+            stream = _as_table(rows).__arrow_c_stream__()
             self._run(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", stream, {})
 
-    def replace(self, table: str, rows: pa.Table) -> None:
+    def replace(self, table: str, rows: pa.Table | Rows) -> None:
         self._run(f"DELETE FROM {table}", None, {})
         self.insert(table, rows)
 
@@ -69,6 +75,10 @@ class Store(Reader):
         self._connection.exec_driver_sql(sql, parameters or None)
         if incoming is not None:
             self._duckdb.unregister("incoming")
+
+
+def _as_table(rows: pa.Table | Rows) -> pa.Table:
+    return rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows)
 
 
 @contextmanager
@@ -108,7 +118,7 @@ def connected(path: Path) -> Iterator[sqlalchemy.Connection]:
 
 @lru_cache(maxsize=8)
 def _engine(path: Path) -> sqlalchemy.Engine:
-    """Without a pool, since an idle connection would keep other processes out."""
+    """It has no pool, since an idle connection would keep other processes out."""
     return sqlalchemy.create_engine(
         sqlalchemy.URL.create("duckdb", database=str(path)),
         connect_args={"config": dict(_CONFIG)},

@@ -1,4 +1,4 @@
-"""Every write, so that no caller names a table. The caller's transaction makes each whole."""
+"""The writes of runs and what is derived from them. The caller's transaction makes each whole."""
 
 import hashlib
 from collections import defaultdict
@@ -12,10 +12,8 @@ import pandas as pd
 import pyarrow as pa
 
 from storage.parts import PRUNED_PARTS, SHARED_PARTS
-from storage.rows import Columns, RunPart, parts_to_arrow, to_arrow, with_constants
+from storage.rows import Columns, Rows, RunPart, parts_to_arrow, to_arrow, with_constants
 from storage.store import Store
-
-Rows = Sequence[Mapping[str, Any]]
 
 _FINDINGS = pa.schema(
     [
@@ -47,13 +45,12 @@ class Run:
 
 
 def save_findings(store: Store, findings: Rows) -> None:
-    """Those of a run have its `run_id`. One that is stored already is not stored again."""
-    if findings:
-        store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
+    """A run's findings have its `run_id`. A finding that is stored already is skipped."""
+    store.execute("add_findings", pa.Table.from_pylist(findings, _FINDINGS))
 
 
 def unstored(store: Store, runs: Sequence[Run]) -> list[Run]:
-    """Those that failed, or whose model and date have no current run with their data and recipe."""
+    """Leave out each run that succeeded and equals the current one in data and recipe."""
     key = itemgetter("model", "as_of", "is_pseudo", "data_hash", "recipe_hash")
     current = store.records("current_runs_on", dates=[run.entry["as_of"] for run in runs])
     stored = set(map(key, current))
@@ -61,9 +58,9 @@ def unstored(store: Store, runs: Sequence[Run]) -> list[Run]:
 
 
 def save_runs(store: Store, runs: Sequence[Run]) -> None:
-    """No two may share a model and date. One that succeeded takes over from the current one.
+    """A run that succeeded becomes the current one. No two may have the same model and date.
 
-    Each table gets one statement for them all, since a statement costs more than a run's rows.
+    Each table gets one statement for all the runs, since a statement costs more than a run's rows.
     """
     if not runs:
         return
@@ -107,12 +104,15 @@ def _share_parts(store: Store, runs: Mapping[int, Run]) -> dict[int, dict[RunPar
         if holders.setdefault(digest, run_id) != run_id:
             del own[run_id][part]
         links.append({"run_id": run_id, "part": part, "held_by": holders[digest], "digest": digest})
-    store.insert("part_log", pa.Table.from_pylist(links))
+    store.insert("part_log", links)
     return own
 
 
 def _digest(run: Run, part: RunPart) -> int:
-    """It covers the data and settings too, so a renaming treats alike all runs that share rows."""
+    """Of the part's rows, and of the run's data and settings.
+
+    Runs that share rows thus have the same series, and a renaming applies to all or none of them.
+    """
     rows, content = run.tables[part], pa.BufferOutputStream()
     with pa.ipc.new_stream(content, rows.schema) as stream:
         stream.write_table(rows)
@@ -130,35 +130,35 @@ def prune_runs(store: Store, run_ids: Sequence[int]) -> None:
 
 def replace_news(store: Store, run_id: int, tables: Mapping[RunPart, Columns]) -> None:
     """The run's own forecasts, in `news_levels`, stay as they were first stored."""
-    store.execute("forget_news", pa.table({"run_id": [run_id]}))
+    store.execute("forget_news", [{"run_id": run_id}])
     if store.value("count_news_levels", run_id=run_id):
         tables = {part: rows for part, rows in tables.items() if part != "news_levels"}
     _insert_parts(store, {run_id: parts_to_arrow(tables)})
 
 
-def _insert_parts(store: Store, of_runs: Mapping[int, Mapping[RunPart, pa.Table]]) -> None:
+def _insert_parts(store: Store, parts_by_run: Mapping[int, Mapping[RunPart, pa.Table]]) -> None:
     by_part: dict[RunPart, list[pa.Table]] = defaultdict(list)
-    for run_id, tables in of_runs.items():
+    for run_id, tables in parts_by_run.items():
         for part, rows in tables.items():
             by_part[part].append(with_constants(rows, run_id=run_id))
-    for part, of_part in by_part.items():
+    for part, pieces in by_part.items():
         # A column's type can differ between runs, as where it has only NULLs.
-        for _, alike in groupby(of_part, attrgetter("schema")):
+        for _, alike in groupby(pieces, attrgetter("schema")):
             store.insert(f"run_{part}", pa.concat_tables(alike).combine_chunks())
 
 
 def replace_outcomes(store: Store, due: Rows, outcomes: Rows) -> None:
-    """Of the series in `due`, which are rows of the statement `outcomes_due`."""
+    """Replace the outcomes of the series in `due`, which are rows of `outcomes_due`."""
     progress = pa.Table.from_pylist(due).drop_columns("since")
     store.execute("forget_outcomes", progress)
-    store.insert("outcome_log", pa.Table.from_pylist(outcomes))
+    store.insert("outcome_log", outcomes)
     store.insert("outcome_progress", with_constants(progress, ingest_id=store.value("last_ingest")))
 
 
 def replace_project(store: Store, name: str, series: Rows, models: Sequence[str]) -> None:
     """`models` has the headline model first."""
-    store.replace("project_series", pa.Table.from_pylist(series))
-    store.replace("project_info", pa.table({"name": [name]}))
+    store.replace("project_series", series)
+    store.replace("project_info", [{"name": name}])
     store.replace("project_models", pa.table({"model": models, "model_rank": range(len(models))}))
 
 

@@ -1,14 +1,13 @@
 """The `nowcast` command. Commands import what they need when they run, so that it starts fast."""
 
-import atexit
-import gc
 import logging
 import os
 import sys
 
 from flows.cli.app import app
+from flows.cli.output import remark
 from flows.errors import InputError, PipelineError
-from flows.summaries.wording import printable
+from flows.system.garbage import collect_rarely
 from storage.errors import QueryError, StoreError
 
 
@@ -17,8 +16,7 @@ def main() -> None:
         # A pipe or file gets UTF-8 whatever the locale, so that no name is spoilt on the way.
         encoding = stream.encoding if stream.isatty() else "utf-8"
         stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
-    # Importing makes very many objects and no garbage, so collecting as often as usual is waste.
-    gc.set_threshold(100_000, 50, 100)
+    collect_rarely()
     # The engine keeps to one thread, and idle ones spin for a while after they are started.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()
@@ -33,7 +31,5 @@ def main() -> None:
         if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(0)
-        print(printable(f"Error: {error}"), file=sys.stderr)
+        remark(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError | QueryError) else 1)
-    finally:
-        atexit.register(gc.freeze)  # Nor need the interpreter walk them all again on its way out.

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from flows.cli import options as o
-from flows.cli.choice import choose_run
-from flows.cli.output import print_frame, print_table, remark
+from flows.cli.opening import choose_run, published
+from flows.cli.output import print_frame, print_table, remark, say
 from flows.errors import InputError
 from flows.project.location import Location
 from flows.summaries.wording import Row, run_in_words
@@ -19,9 +19,8 @@ def sql(
     style: o.Format = "table",
 ) -> None:
     """Query the published database."""
-    from storage.reader import open_published
 
-    with open_published(Location.of(project).existing_published()) as reader:
+    with published(project) as reader:
         print_table(*reader.ask(query), style)
 
 
@@ -44,12 +43,11 @@ def scenario(
     from flows.results.scenario import describe
     from flows.steps.scenario import assumptions_in, run_scenario
     from flows.stored.runs import StoredRun
-    from storage.reader import open_published
 
     assumptions = [o.dated_value(text, "--assume", "PAYEMS@2024-05=150.5") for text in assume or ()]
     if not assumptions and not file:
         raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
-    with open_published(Location.of(project).existing_published()) as reader:
+    with published(project) as reader:
         run = choose_run(reader, as_of, model, current, name_it=False)
         stored = StoredRun.load(reader, run)
     assumptions += assumptions_in(file, stored) if file else []
@@ -73,19 +71,19 @@ def report(
     """Write the HTML report, from the published database alone."""
     from flows.report.page import unpacked
     from flows.report.report import report_of
+    from flows.report.results import Results
     from flows.system.saving import save_whole
-    from storage.reader import open_published
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output {output}: give a name that ends in .html.")
     location = Location.of(project)
-    with open_published(location.existing_published()) as reader:
+    with published(project) as reader:
         run = choose_run(reader, as_of, model, current)
-        if _is_kept(run, since):
+        if _takes_pinned_file(run, since):
             page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
         else:
-            page = report_of(location, as_of, model, reader, o.date_or_pin(since))
-    print(save_whole(output or location.report, page.encode()))
+            page = report_of(Results.load(location, reader, run, o.date_or_pin(since)))
+    say(save_whole(output or location.report, page.encode()))
 
 
 def export(
@@ -97,24 +95,24 @@ def export(
     since: o.Since = None,
 ) -> None:
     """Write a run's outlook, path, news, contributions and calendar as a workbook."""
+    from flows.report.results import Results
     from flows.workbook.sheets import workbook_of
     from flows.workbook.writing import save_workbook
-    from storage.reader import open_published
 
     if output.suffix.lower() != ".xlsx":
         raise InputError(f"--output {output}: give a name that ends in .xlsx.")
     location = Location.of(project)
-    with open_published(location.existing_published()) as reader:
+    with published(project) as reader:
         run = choose_run(reader, as_of, model, current)
-        if _is_kept(run, since):
+        if _takes_pinned_file(run, since):
             content = reader.records("pinned_files", run_id=run["run_id"])[0]["workbook"]
         else:
-            content = workbook_of(location, as_of, model, reader, o.date_or_pin(since))
-    print(save_workbook(output, content))
+            content = workbook_of(Results.load(location, reader, run, o.date_or_pin(since)))
+    say(save_workbook(output, content))
 
 
-def _is_kept(run: Row, since: str | None) -> bool:
-    """Whether the files are those that the run's pin keeps. They have the news that they had."""
+def _takes_pinned_file(run: Row, since: str | None) -> bool:
+    """A pinned run gives the file that was kept with it, unless other news is asked for."""
     if since is not None and not run["is_current"]:
         raise InputError(
             f"The pinned run as of {run['as_of']} has been made again, so its briefing cannot take "

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli import options as o
-from flows.cli.choice import choose_run
+from flows.cli.opening import choose_run, published
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError
-from flows.project.location import Location
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,9 +29,8 @@ def calendar(
     import pandas as pd
 
     from flows.results.timing import without_late_impacts
-    from storage.reader import open_published
 
-    with open_published(Location.of(project).existing_published()) as reader:
+    with published(project) as reader:
         run = choose_run(reader, as_of, model, current)
         stored = reader.table("coming_releases", run_id=run["run_id"])
         releases = pd.DataFrame(

@@ -11,10 +11,10 @@ from typing import Annotated
 import typer
 
 from flows.cli import options as o
-from flows.cli.output import print_frame, remark
+from flows.cli.opening import load
+from flows.cli.output import print_frame, remark, say
 from flows.errors import InputError, PipelineError
 from flows.scaffold.catalogue import find_template, template_names
-from flows.summaries.wording import printable
 
 
 def init(
@@ -47,14 +47,13 @@ def init(
                 "--template takes one name, and no files, --target or --set. Put a name with "
                 "spaces in quotes, and edit the project afterwards to add your own."
             )
-        print(from_template(folder, find_template(template), annualize))
+        say(from_template(folder, find_template(template), annualize))
         return
     if more and not files:
         raise InputError(f"Put --from before the files, as in --from {more[0]}.")
     paths = [*(files or ()), *(more or ())]
     ask = _choose if _is_at_a_terminal() else None
-    said = scaffold(folder, paths, target or (), o.read_options(settings), annualize, ask)
-    print(printable(said))
+    say(scaffold(folder, paths, target or (), o.read_options(settings), annualize, ask))
 
 
 def _is_at_a_terminal() -> bool:
@@ -95,10 +94,9 @@ def read(
 
 def check(project: o.Folder = o.HERE) -> None:
     """Validate the project, report series that are missing or have stopped, and write nothing."""
-    from flows.project.project import load_project
     from flows.steps import check as step
 
-    loaded = load_project(project)
+    loaded = load(project)
     found = step.check(loaded)
     remark(*step.describe_gaps(found.gaps))
     remark(*(f"{item.severity.capitalize()}: {item.message}" for item in found.findings))
@@ -108,14 +106,14 @@ def check(project: o.Folder = o.HERE) -> None:
         raise PipelineError("A service did not answer, so the check is not complete.")
     if errors := sum(item.severity == "error" for item in found.findings):
         raise InputError(f"An ingest would hold data back, for the {errors} reason(s) above.")
-    print(
+    say(
         f"{loaded.name} is sound: {len(loaded.series)} series, {len(loaded.recipes)} model(s), "
         f"and {found.changes:,} observations to ingest."
     )
     counts = Counter(gap.state for gap in found.gaps)
     if counts:
         kinds = " and ".join(f"{count} {state}" for state, count in sorted(counts.items()))
-        print(f"But {kinds} series need a look.")
+        say(f"But {kinds} series need a look.")
 
 
 def ingest(
@@ -129,7 +127,6 @@ def ingest(
     strict: o.Strict = False,
 ) -> None:
     """Store new and revised observations."""
-    from flows.project.project import load_project
     from flows.steps import ingest as step
     from flows.steps.publish import publish
     from flows.summaries.alerts import strict_failure
@@ -140,14 +137,14 @@ def ingest(
         found = re.fullmatch(r"(.+)@(\d{4}-\d\d-\d\d)", text)
         series, day = (found[1], o.last_day(found[2])) if found else (text, None)
         accepted.append(step.Acceptance(series, day))
-    loaded = load_project(project)
+    loaded = load(project)
     ingested = step.ingest(loaded, vintage, accepted)
     if not ingested.changes:
         remark("Ingested 0 new or revised observations.")
     publish(loaded)
     alerts, held = alerts_on(loaded.location, loaded.today())
     remark(*alerts, *describe_findings(ingested.findings))
-    print(f"Database: {loaded.location.published}")
+    say(f"Database: {loaded.location.published}")
     if ingested.outages:
         raise PipelineError(ingested.outages[0])
     if strict and (failure := strict_failure(ingested.failed, held)):

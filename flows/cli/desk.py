@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from flows.cli import options as o
+from flows.cli.opening import load
+from flows.cli.output import say
 from flows.errors import InputError
-from flows.summaries.wording import printable
 
 
 def pin(
@@ -24,14 +25,13 @@ def pin(
     project: o.Folder = o.HERE,
 ) -> None:
     """Mark the headline model's run as published, and keep its briefing as it is."""
-    from flows.project.project import load_project
     from flows.steps import desk
 
     if undo and (note or figure):
         raise InputError("--undo removes the whole pin, so it takes no --note or --figure.")
     figures = [o.dated_value(text, "--figure", "GDP@2026Q3=0.4") for text in figure or ()]
-    loaded = load_project(project)
-    print(printable(desk.unpin(loaded, as_of) if undo else desk.pin(loaded, as_of, note, figures)))
+    loaded = load(project)
+    say(desk.unpin(loaded, as_of) if undo else desk.pin(loaded, as_of, note, figures))
 
 
 def forget(
@@ -40,10 +40,9 @@ def forget(
     project: o.Folder = o.HERE,
 ) -> None:
     """Take a date's runs out of use. Nothing is lost."""
-    from flows.project.project import load_project
     from flows.steps import desk
 
-    print(printable(desk.forget(load_project(project), as_of, undo)))
+    say(desk.forget(load(project), as_of, undo))
 
 
 def override(
@@ -66,7 +65,6 @@ def override(
     project: o.Folder = o.HERE,
 ) -> None:
     """Let the model see another value than the source's, until that is undone."""
-    from flows.project.project import load_project
     from flows.steps import overrides
 
     if not (undo or reason.strip()):
@@ -75,4 +73,4 @@ def override(
         value += "=missing"
     cell = o.dated_value(value, "override", "PAYEMS@2024-05=158432", may_be_missing=True)
     step = overrides.undo_override if undo else overrides.override
-    print(printable(str(step(load_project(project), cell, reason.strip(), since))))
+    say(step(load(project), cell, reason.strip(), since))

@@ -7,7 +7,8 @@ from typing import Annotated, TypeVar
 import typer
 
 from flows.cli import options as o
-from flows.cli.output import print_frame, remark
+from flows.cli.opening import load
+from flows.cli.output import print_frame, remark, say_after_table
 from flows.errors import InputError
 
 T = TypeVar("T")
@@ -26,7 +27,6 @@ def indicators(
     style: o.Format = "table",
 ) -> None:
     """Show when each indicator comes out, how much it moves the nowcast, and whether it helps."""
-    from flows.project.project import load_project
     from flows.steps.indicators import Indicators
     from flows.steps.ingest import ingest
     from flows.steps.publish import publish
@@ -34,7 +34,7 @@ def indicators(
 
     if (start or end) and not score:
         raise InputError("--from and --to are the span of --score. Add that, or leave them out.")
-    loaded, choice = load_project(project), None
+    loaded, choice = load(project), None
     if ingest(loaded).changes:
         publish(loaded)
     found = Indicators.load(loaded, loaded.model_name(model))
@@ -50,8 +50,8 @@ def indicators(
         remark("--score shows what leaving each out does to the errors.")
         return
     remark("error_without: the mean absolute error without it, over that with everything.")
-    tell = print if style == "table" else remark
-    tell(f"\n{choice.verdict()}\n\n# For nowcast.toml:\n{found.toml(choice.without)}")
+    toml = found.toml(choice.without)
+    say_after_table(f"\n{choice.verdict()}\n\n# For nowcast.toml:\n{toml}", style)
 
 
 def _with_bar(items: Iterable[T], count: int, label: str) -> Iterator[T]:

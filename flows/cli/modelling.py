@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from flows.cli import options as o
-from flows.cli.output import print_frame, remark
+from flows.cli.opening import load
+from flows.cli.output import print_frame, remark, say_after_table
 from flows.cli.prefect_setup import prefect_starting
 from flows.errors import InputError
 
@@ -35,18 +36,16 @@ def select(
 ) -> None:
     """Rank model settings. With no values to try, it tries one to five factors."""
     with prefect_starting(direct) as await_prefect:
-        from flows.project.project import load_project
         from flows.steps.dates import Span
         from flows.steps.orchestrator import Orchestrator
         from flows.steps.selection import GRID, Search, run_selection
 
         texts = (factors, loading_lags, factor_lags, loading_shrinkage, transition_shrinkage)
         grid = {key: _numbers(key, text) for key, text in zip(GRID, texts, strict=True) if text}
-        loaded = load_project(project)
+        loaded = load(project)
         search = Search(loaded.model_name(model), grid, by, Span(start, end, every, (), pseudo))
         if direct:
-            runners = Orchestrator().runner(workers, scheduler, loaded.location.seasonal_cache)
-            selection = run_selection(loaded, search, runners, Orchestrator())
+            selection = run_selection(loaded, search, Orchestrator(workers, scheduler))
         else:
             await_prefect()
             from flows.selection import select as flow
@@ -54,7 +53,7 @@ def select(
             root = str(loaded.location.root)
             selection = flow(root, grid, by, model, start, end, every, workers, scheduler, pseudo)
     print_frame(selection.table, style, digits=7)
-    (print if style == "table" else remark)(f"\n# The best, for nowcast.toml:\n{selection.toml()}")
+    say_after_table(f"\n# The best, for nowcast.toml:\n{selection.toml()}", style)
 
 
 def _numbers(key: str, text: str) -> list[Any]:
@@ -77,11 +76,10 @@ def validate(
     style: o.Format = "table",
 ) -> None:
     """Fit the newest data, compare with Gibbs sampling, and publish the comparison."""
-    from flows.project.project import load_project
     from flows.report.validation import write_validation
     from flows.steps.validation import run_validation
 
-    loaded = load_project(project)
+    loaded = load(project)
     name = loaded.model_name(model)
     found = run_validation(loaded, name, draws)
     if found.without:

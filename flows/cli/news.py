@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from flows.cli import options as o
-from flows.cli.choice import choose_run
-from flows.cli.output import print_frame, print_table, remark
+from flows.cli.opening import choose_run, published
+from flows.cli.output import print_frame, print_table, remark, say
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.summaries.wording import Row, month_or_label, printable
+from flows.summaries.wording import Row, month_or_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,10 +37,9 @@ def news(
     """Explain the change in the targets' forecasts since a date, or since the previous run."""
     from flows.stored.change import NEWS_COLUMNS, change_since
     from flows.summaries.change import by_group, notes_on
-    from storage.reader import open_published
 
     location, start = Location.of(project), o.date_or_pin(since)
-    with open_published(location.existing_published()) as reader:
+    with published(project) as reader:
         later = _later_run(reader, as_of, model, current)
         change = change_since(reader, later, start, location.seasonal_cache)
         remark(*notes_on(reader, change))
@@ -49,14 +48,14 @@ def news(
         return
     units = dict(zip(change.forecasts["target"], change.forecasts["unit"], strict=True))
     for at, (target, unit) in enumerate(units.items()):
-        print("\n" * bool(at) + printable(f"{target}, {unit}:"))
+        say("\n" * bool(at) + f"{target}, {unit}:")
         for kind in [by] if by else ["release", "group"]:
-            print()
+            say("")
             _print_side_by_side(change, target, kind)
 
 
 def _later_run(reader: "Reader", as_of: date | None, model: str | None, current: bool) -> Row:
-    """A date without a run gets one that is not stored, with the settings of the nearest."""
+    """For a date without a run, make one up with the nearest run's settings. It is not stored."""
     from flows.stored.change import unstored_run
 
     for nearest in reader.records("nearest_run", as_of=as_of, model=model):

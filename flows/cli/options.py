@@ -13,6 +13,7 @@ from flows.errors import InputError
 
 if TYPE_CHECKING:
     from flows.panel.dated_value import DatedValue
+    from flows.system.grid import ReadOptions
 
 HERE = Path()
 
@@ -66,8 +67,8 @@ def day_option(*names: str, help: str, first: bool = False) -> Any:
     return typer.Option(*names, parser=first_day if first else last_day, metavar="DATE", help=help)
 
 
-def read_options(settings: list[str] | None) -> Any:
-    """The values of a list add up. Any other setting may be repeated only to the same effect."""
+def read_options(settings: list[str] | None) -> "ReadOptions":
+    """Repeating a list's key adds to the list. Any other key may only repeat its value."""
     from flows.system.grid import ReadOptions
 
     table: dict[str, Any] = {}

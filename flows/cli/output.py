@@ -1,4 +1,4 @@
-"""Tables on standard output, and remarks on standard error."""
+"""Results on standard output, and remarks on standard error."""
 
 import csv
 import json
@@ -15,9 +15,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def say(*lines: object, flush: bool = False) -> None:
+    for line in lines:
+        print(printable(str(line)), flush=flush)
+
+
 def remark(*lines: str) -> None:
     for line in lines:
         print(printable(line), file=sys.stderr)
+
+
+def say_after_table(text: str, style: str) -> None:
+    """CSV and JSON must have standard output to themselves."""
+    (say if style == "table" else remark)(text)
 
 
 def print_frame(frame: "pd.DataFrame", style: str, digits: int = 4) -> None:

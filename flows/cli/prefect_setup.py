@@ -32,10 +32,10 @@ def set_environment(quiet: bool) -> None:
 
 @contextmanager
 def prefect_starting(direct: bool) -> Iterator[Callable[[], None]]:
-    """Gives the call that waits for a server, after which flows use it until the block ends.
+    """Yield a function that waits for a server. After that call, flows in the block use it.
 
-    That is the configured one, or that of a running `nowcast serve`, or else one of the command's
-    own. The last takes seconds to load, so it starts before it is known to be needed.
+    The server is the configured one, or that of a running `nowcast serve`, or else one of the
+    command's own. That takes seconds to load, so it is started before we know that it is needed.
     """
     if direct:
         yield lambda: None

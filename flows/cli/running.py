@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli import options as o
-from flows.cli.output import remark
+from flows.cli.opening import load
+from flows.cli.output import remark, say
 from flows.cli.prefect_setup import check_configured_server, prefect_starting, set_environment
 from flows.errors import InputError, PipelineError
-from flows.summaries.wording import printable
 from flows.system.shell import command_line
 from storage.errors import PublishingBlockedError
 
@@ -20,26 +20,25 @@ if TYPE_CHECKING:
     from flows.project.project import Project
     from flows.summaries.run import Summary
 
+_DEMO = Path("demo")
+
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(
-        "demo"
-    ),
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = _DEMO,
     direct: o.Direct = False,
 ) -> None:
     """Write the example project and run it on two real US vintages and four pseudo ones."""
     with prefect_starting(direct) as await_prefect:
         from flows.example import DATES, write_example
-        from flows.project.project import load_project
         from flows.steps.demo import store_pseudo_runs
 
         write_example(folder)
-        loaded = load_project(folder)
+        loaded = load(folder)
         store_pseudo_runs(loaded)
         await_prefect()
         for as_of in DATES:
             _run_and_print(loaded, as_of, False, direct)
-            print()
+            say("")
     query = "FROM latest_forecasts LIMIT 5"
     remark(f"Try: {command_line('nowcast', 'sql', '--project', folder, query)}")
 
@@ -53,11 +52,10 @@ def run(
 ) -> None:
     """Ingest, fit, store and publish today's nowcast."""
     with prefect_starting(direct) as await_prefect:
-        from flows.project.project import load_project
         from flows.steps.dates import refuse_future
 
-        loaded = load_project(project)
-        day: date = as_of or loaded.today()
+        loaded = load(project)
+        day = as_of or loaded.today()
         refuse_future(loaded, day)
         await_prefect()
         summary = _run_and_print(loaded, day, force, direct)
@@ -73,10 +71,8 @@ def _run_and_print(project: "Project", day: date, force: bool, direct: bool) -> 
 
     def show(summary: "Summary") -> None:
         shown.append(summary)
-        with suppress(
-            BrokenPipeError
-        ):  # The run goes on, even if a reader such as `head` has left.
-            print(summary.results(), flush=True)
+        with suppress(BrokenPipeError):  # The run goes on if a reader such as `head` has left.
+            say(summary.results(), flush=True)
 
     try:
         if direct:
@@ -89,9 +85,9 @@ def _run_and_print(project: "Project", day: date, force: bool, direct: bool) -> 
             summary = daily(str(project.location.root), day, force)
     except PublishingBlockedError:
         for summary in shown:
-            print(printable(f"Report: {summary.report}"), flush=True)
+            say(f"Report: {summary.report}", flush=True)
         raise
-    print(summary.files(), flush=True)
+    say(summary.files(), flush=True)
     return summary
 
 
@@ -109,17 +105,15 @@ def backfill(
 ) -> None:
     """Ingest, then run past dates, each on what was known then."""
     with _resumable(), prefect_starting(direct) as await_prefect:
-        from flows.project.project import load_project
         from flows.steps.backfill import run_backfill
         from flows.steps.dates import Span
         from flows.steps.orchestrator import Orchestrator
         from flows.summaries.run import alerts_on, describe_findings
 
-        loaded, days = load_project(project), o.day_list(dates)
+        loaded, days = load(project), o.day_list(dates)
         span, location = Span(start, end, every, days, pseudo), loaded.location
         if direct:
-            runners = Orchestrator().runner(workers, scheduler, location.seasonal_cache)
-            done = run_backfill(loaded, span, force, runners, Orchestrator())
+            done = run_backfill(loaded, span, force, Orchestrator(workers, scheduler))
         else:
             await_prefect()
             from flows.backfill import backfill as flow
@@ -129,7 +123,7 @@ def backfill(
             )
     alerts, _ = alerts_on(location, done.dates[-1], pseudo)
     remark(*alerts, *describe_findings(done.findings))
-    print(f"{done}\nDatabase: {location.published}")
+    say(f"{done}\nDatabase: {location.published}")
 
 
 @contextmanager
@@ -143,9 +137,8 @@ def _resumable() -> Iterator[None]:
 
 def serve(project: o.Folder = o.HERE) -> None:
     """Run the project's schedule until stopped."""
-    from flows.project.project import load_project
 
-    loaded = load_project(project)
+    loaded = load(project)
     if not loaded.schedule.cron:
         raise InputError('nowcast.toml has no schedule. Add [schedule] with cron = "30 7 * * *".')
     set_environment(quiet=False)

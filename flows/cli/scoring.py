@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from flows.cli import options as o
+from flows.cli.opening import published
 from flows.cli.output import print_frame, remark
 from flows.errors import InputError, did_you_mean
-from flows.project.location import Location
 from flows.project.method import METHOD_REVISION
 from flows.terms.forecasts import BENCHMARKS
 
@@ -57,13 +57,12 @@ def evaluate(
     from flows.scoring import evaluation
     from flows.stored.scores import load_scores
     from flows.summaries.provenance import earlier_made_again
-    from storage.reader import open_published
 
     if not all(part.strip().isdecimal() for part in days.split(",")):
         raise InputError(f'--days "{days}": give whole numbers with commas between, like 0,30,60.')
     if settings and not rivals:
         raise InputError("--set says how to read the file of --rivals. Give that too.")
-    with open_published(Location.of(project).existing_published()) as reader:
+    with published(project) as reader:
         listed = {row["series"]: row["target_rank"] for row in reader.records("listed_series")}
         for name in set(series or ()) - listed.keys():
             raise InputError(f'--series "{name}" is not modelled.{did_you_mean(name, listed)}')
@@ -114,7 +113,7 @@ def evaluate(
 def _rivals(
     path: Path, settings: list[str] | None, scores: "pd.DataFrame", series: str
 ) -> "Rivals":
-    """Beside the headline model, or else the first by name."""
+    """Rivals are scored beside the headline model, or else beside the first model by name."""
     from flows.scoring.evaluation import Rivals
     from flows.steps.rivals import read_rivals
 

@@ -7,17 +7,16 @@ from typing import Annotated
 import typer
 
 from flows.cli import options as o
-from flows.cli.output import print_table, remark
+from flows.cli.opening import load
+from flows.cli.output import print_table, remark, say
 from flows.errors import PipelineError
-from flows.summaries.wording import printable
 
 
 def status(project: o.Folder = o.HERE, strict: o.Strict = False, style: o.Format = "table") -> None:
     """Show the age of each source, series and run, and what is held back or overdue."""
-    from flows.project.project import load_project
     from flows.summaries.status import read_status
 
-    found = read_status(load_project(project))
+    found = read_status(load(project))
     columns = ["kind", "name", "state", "updated", "age_days", "last_period", "detail"]
     rows = []
     for entry in found.entries:
@@ -26,11 +25,10 @@ def status(project: o.Folder = o.HERE, strict: o.Strict = False, style: o.Format
         rows.append([cells[name] for name in columns])
     alerts = [f"Alert: {line}" for line in found.alerts]
     if style == "table":
-        for line in alerts:
-            print(printable(line))
+        say(*alerts)
         print_table(columns[:-1], [row[:-1] for row in rows], style)
         if details := [entry.detail for entry in found.entries if entry.detail]:
-            print(printable("\n".join(["", *details])))
+            say("", *details)
     else:
         remark(*alerts)
         print_table(columns, rows, style)
@@ -48,13 +46,12 @@ def retract(
     project: o.Folder = o.HERE,
 ) -> None:
     """Take an ingested vintage out of use. Nothing is lost."""
-    from flows.project.project import load_project
     from flows.steps import corrections
     from flows.summaries.run import describe_findings
 
-    done = corrections.retract(load_project(project), vintage, series or (), undo)
+    done = corrections.retract(load(project), vintage, series or (), undo)
     remark(*describe_findings(done.findings))
-    print(printable(str(done)))
+    say(done)
 
 
 def rename(
@@ -63,10 +60,9 @@ def rename(
     project: o.Folder = o.HERE,
 ) -> None:
     """Give a series, with its history and its forecasts, a new name."""
-    from flows.project.project import load_project
     from flows.steps import corrections
 
-    print(printable(str(corrections.rename(load_project(project), old, new))))
+    say(corrections.rename(load(project), old, new))
 
 
 def prune(
@@ -77,7 +73,6 @@ def prune(
     project: o.Folder = o.HERE,
 ) -> None:
     """Drop the fits and parameters of older runs. Their forecasts and news stay."""
-    from flows.project.project import load_project
     from flows.steps import prune as step
 
-    step.prune(load_project(project), before, dry_run, partial(print, flush=True))
+    step.prune(load(project), before, dry_run, partial(say, flush=True))

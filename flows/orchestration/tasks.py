@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,7 +23,7 @@ T = TypeVar("T")
 
 _SENDING_SECONDS = 10
 _server_is_local = ContextVar("server_is_local", default=False)
-# Told of a summary as soon as it is known, since a flow's parameters can only be data.
+# Gets a run's summary as soon as it is known. A flow cannot take a function as a parameter.
 listener: ContextVar[Callable[[Summary], None]] = ContextVar("listener", default=lambda _: None)
 
 # On import, since a Dask worker or a user's script reaches Prefect before any code of ours runs.
@@ -36,11 +35,11 @@ def _fit_chunk(jobs: Parcel, seasonal_cache: None) -> list[Result]:
     return compute_chunk(jobs, seasonal_cache)
 
 
-@dataclass(frozen=True)
 class PrefectOrchestrator(Orchestrator):
-    @classmethod
-    def of_this_run(cls) -> "PrefectOrchestrator":
-        return cls(runtime.flow_run.id)
+    @property
+    def flow_run_id(self) -> str | None:
+        run_id: str | None = runtime.flow_run.id
+        return run_id
 
     def step(self, name: str, work: Callable[[], T]) -> T:
         # A closure, since Prefect would walk through every array in a task's arguments. The run's
@@ -59,7 +58,7 @@ class PrefectOrchestrator(Orchestrator):
     def cluster(self, address: str) -> AbstractContextManager[Runner]:
         with needs_dask():
             from prefect_dask.client import PrefectDaskClient
-        # Workers can reach only a configured server, and would each start their own for a task.
+        # A Prefect task needs a server that the workers can reach, or each would start its own.
         is_reachable = get_current_settings().api.url and not _server_is_local.get()
         return dask_runner(
             address, PrefectDaskClient, _fit_chunk if is_reachable else compute_chunk
@@ -80,7 +79,7 @@ def reporting_to(local_api: str) -> Iterator[None]:
 
 
 def tell_listener(summary: Summary) -> None:
-    """A served flow is pickled with the globals that it names, and a ContextVar cannot be."""
+    """`daily` cannot name `listener`: it is pickled with its globals, and that cannot be."""
     listener.get()(summary)
 
 

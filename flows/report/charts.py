@@ -14,16 +14,8 @@ from flows.summaries.wording import decimals_for, number
 Figure = dict[str, Any]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#F0E442",
-)
-PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW)
+BLUE, ORANGE, RED = "#0072B2", "#E69F00", "#D55E00"
+PALETTE = (BLUE, ORANGE, "#009E73", RED, "#CC79A7", "#56B4E9", "#F0E442")
 INK, SLATE, GREY, SILVER = "#1f2933", "#52606d", "#9aa5b1", "#c0c8d0"
 PERIOD_AXIS = {
     "type": "category",
@@ -36,12 +28,13 @@ _FONTS = '"Segoe UI", "Helvetica Neue", Arial, sans-serif'
 _FAR_OUT = 4.0
 
 
-def plain(text: str, width: int = 32) -> str:
-    """Plotly reads some tags in labels, so a user's text is escaped; and it is shortened."""
+def escaped(text: str, width: int = 32) -> str:
+    """A user's text, shortened and escaped, since Plotly reads some tags in labels."""
     return html.escape(text if len(text) <= width else text[: width - 1] + "\u2026", quote=False)
 
 
-def listed(values: Iterable[Any]) -> list[Any]:
+def to_json(values: Iterable[Any]) -> list[Any]:
+    """Dates as text, and numbers to eight digits, with None for those that are not finite."""
     series = pd.Series(values if hasattr(values, "dtype") else list(values))
     if series.dtype.kind == "M":
         return list(series.to_numpy("datetime64[D]").astype(str).tolist())
@@ -51,15 +44,20 @@ def listed(values: Iterable[Any]) -> list[Any]:
 
 
 def line(x: Any, y: Any, name: str, colour: str, mode: str = "lines", **style: Any) -> Figure:
-    trace = {"x": listed(x), "y": listed(y), "name": plain(name), "mode": mode}
+    trace = {"x": to_json(x), "y": to_json(y), "name": escaped(name), "mode": mode}
     return trace | {"line": {"color": colour, "width": 2, **style}, "marker": {"size": 6}}
+
+
+def bars(x: Any, y: Any, name: str, colour: str) -> Figure:
+    trace = {"type": "bar", "x": to_json(x), "y": to_json(y), "name": escaped(name, 40)}
+    return trace | {"marker": {"color": colour}}
 
 
 def band(
     x: Any, lower: Any, upper: Any, name: str, opacity: float = 0.16, colour: str = BLUE
 ) -> Figure:
     """A shaded range; for a single point, a bar through it."""
-    x, lower, upper = listed(x), listed(lower), listed(upper)
+    x, lower, upper = to_json(x), to_json(lower), to_json(upper)
     colour = f"rgba({','.join(map(str, bytes.fromhex(colour[1:])))},{opacity})"
     return {
         "x": x + x[::-1],
@@ -77,7 +75,7 @@ def figure(
     traces: list[Figure], x_title: str, y_title: str, height: int = 320, **layout: Any
 ) -> Figure:
     def axis(title: str, width: int, extra: Figure) -> Figure:
-        wrapped = "<br>".join(plain(part, width) for part in textwrap.wrap(title, width))
+        wrapped = "<br>".join(escaped(part, width) for part in textwrap.wrap(title, width))
         styled = {"gridcolor": "#e8ebee", "zerolinecolor": GREY, "automargin": True}
         titled = {"title": {"text": wrapped, "standoff": 8}} if title else {}
         return {**titled, "fixedrange": True, **styled, **extra}
@@ -101,7 +99,7 @@ def figure(
 
 
 def _keys(traces: list[Figure]) -> list[dict[str, str]]:
-    """The legend, which the page lays out as text: Plotly's own scrolls when it lacks room."""
+    """The legend's entries. The page lays them out, since Plotly's legend scrolls if it is long."""
     named = [trace for trace in traces if "name" in trace and trace.get("showlegend", True)]
     return [
         {
@@ -121,23 +119,6 @@ def _key_shape(trace: Figure) -> str:
     return "solid" if trace["line"].get("dash", "solid") == "solid" else "dashed"
 
 
-def signed_bars(values: Any) -> Figure:
-    """Level bars from the bottom up, whose axis is `named_rows`."""
-    return {
-        "type": "bar",
-        "orientation": "h",
-        "x": listed(values),
-        "y": list(range(len(values))),
-        "marker": {"color": [BLUE if value > 0 else ORANGE for value in values]},
-        "hovertemplate": "%{x:.3f}<extra></extra>",
-    }
-
-
-def named_rows(names: Any) -> Figure:
-    ticks = {"tickvals": list(range(len(names))), "ticktext": [plain(name, 26) for name in names]}
-    return ticks | {"zeroline": False, "showgrid": False, "ticklabelstandoff": 6}
-
-
 def off_scale(labels: Any, values: Any, limits: tuple[float, float] | None) -> list[str]:
     if not limits:
         return []
@@ -146,8 +127,8 @@ def off_scale(labels: Any, values: Any, limits: tuple[float, float] | None) -> l
     return [f"{at} ({number(y, decimals)})" for at, y in pairs if not limits[0] <= y <= limits[1]]
 
 
-def calm_range(history: Any, kept: Any = ()) -> tuple[float, float] | None:
-    """An axis that leaves out a few extreme values of `history`, or None if it has none."""
+def usual_range(history: Any, kept: Any = ()) -> tuple[float, float] | None:
+    """An axis that shows `kept` and leaves out the extremes of `history`. None if it has none."""
     values = np.asarray(history, dtype=float)
     values = values[np.isfinite(values)]
     if len(values) < 8:

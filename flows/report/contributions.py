@@ -1,11 +1,11 @@
 """Stacked bars of the parts' contributions to a total, as published and as forecast."""
 
-from collections import defaultdict
-from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from flows.report import charts
-from flows.report.charts import PERIOD_AXIS, figure, line, listed, plain
+from flows.report.charts import PERIOD_AXIS, Figure, bars, figure, line
 from flows.report.results import Target
 from flows.summaries.wording import Row, forecast_decimals, number
 
@@ -23,68 +23,52 @@ def kind_of(row: Row, target: Target) -> str:
 
 
 def contribution_bars(target: Target) -> dict[str, Any] | None:
-    rows = target.of_run("contributions")
+    rows = target.query("contributions")
     if not rows:
         return None
     kinds = {row["period"]: kind_of(row, target) for row in rows}
     past = sorted(period for period, kind in kinds.items() if kind != "forecast")
     forecast = sorted(kinds.keys() - past)[:_FORECASTS_SHOWN]
     periods = [*past[-_PUBLISHED_SHOWN:], *forecast]
-    parts: dict[str, dict[date, float]] = defaultdict(dict)
-    for row in (row for row in rows if row["period"] in periods):
-        parts[row["part"]][row["period"]] = row["contribution"]
+    shown = pd.DataFrame([row for row in rows if row["period"] in periods])
+    parts = shown.pivot(index="period", columns="part", values="contribution")
+    parts = parts.loc[periods, shown["part"].unique()]
     names = {row["part"]: row["name"] for row in rows} | {_RESIDUAL: "Residual"}
     labels = {row["period"]: row["period_label"] for row in rows}
-    x = [labels[period] for period in periods]
-    totals = [sum(own.get(period, 0.0) for own in parts.values()) for period in periods]
-    hatching = {
-        "shape": ["/" if kinds[period] == "backcast" else "" for period in periods],
-        "fillmode": "overlay",
-        "fgcolor": "#fff",
-    }
-    bars = [
-        {
-            "type": "bar",
-            "x": x,
-            "y": listed(values.get(period, float("nan")) for period in periods),
-            "name": plain(name, 40),
-            "marker": {"color": colour, "pattern": hatching},
-        }
-        for name, colour, values in _coloured(parts, names)
-    ]
+    x, totals = [labels[period] for period in periods], parts.sum(axis=1)
+    hatched = ["/" if kinds[period] == "backcast" else "" for period in periods]
+    stack = _stack(x, parts, names)
+    for trace in stack:
+        trace["marker"]["pattern"] = {"shape": hatched, "fillmode": "overlay", "fgcolor": "#fff"}
     dots = line(x, totals, "Total", charts.INK, "markers")
     dots["marker"] = {"symbol": "diamond", "size": 9, "color": charts.INK, "line": _RIM}
-    drawn = figure([*bars, dots], "", "", 230, xaxis=PERIOD_AXIS, barmode="relative")
+    drawn = figure([*stack, dots], "", "", 230, xaxis=PERIOD_AXIS, barmode="relative")
     if forecast:
         drawn["layout"] |= _forecast_shade(periods.index(forecast[0]), len(periods))
     decimals = forecast_decimals(target.ahead[0]) + 1
-    table = [
-        (names[part], [number(own[p], decimals) if p in own else "" for p in periods])
-        for part, own in parts.items()
-    ]
+
+    def cells(values: pd.Series) -> list[str]:
+        return [number(value, decimals) if pd.notna(value) else "" for value in values]
+
     return {
         "figure": drawn,
-        "periods": [(label, kinds[period]) for label, period in zip(x, periods, strict=True)],
-        "rows": table,
-        "totals": [number(total, decimals) for total in totals],
+        "periods": [(labels[period], kinds[period]) for period in periods],
+        "rows": [(names[part], cells(values)) for part, values in parts.items()],
+        "totals": cells(totals),
     }
 
 
-def _coloured(
-    parts: dict[str, dict[date, float]], names: dict[str, str]
-) -> list[tuple[str, str, dict[date, float]]]:
-    """Parts beyond the colours that can be told apart are drawn as one. The residual comes last."""
-    own = [part for part in parts if part != _RESIDUAL]
-    largest = sorted(own, key=lambda part: -sum(map(abs, parts[part].values())))
-    apart = [part for part in own if part in largest[: len(charts.PALETTE)]]
-    drawn = [(names[p], colour, parts[p]) for p, colour in zip(apart, charts.PALETTE, strict=False)]
-    rest: dict[date, float] = defaultdict(float)
-    for part in largest[len(apart) :]:
-        for period, value in parts[part].items():
-            rest[period] += value
-    if rest:
-        drawn.append(("Other parts", charts.SLATE, rest))
-    return [*drawn, (names[_RESIDUAL], charts.SILVER, parts.get(_RESIDUAL, {}))]
+def _stack(x: list[str], parts: pd.DataFrame, names: dict[str, str]) -> list[Figure]:
+    """The largest parts get a colour each, and the others share one. The residual comes last."""
+    residual = parts.reindex(columns=[_RESIDUAL])[_RESIDUAL]
+    parts = parts.drop(columns=_RESIDUAL, errors="ignore")
+    is_large = parts.columns.isin(parts.abs().sum().nlargest(len(charts.PALETTE)).index)
+    coloured = zip(parts.columns[is_large], charts.PALETTE, strict=False)
+    stack = [bars(x, parts[part], names[part], colour) for part, colour in coloured]
+    if not is_large.all():
+        others = parts.loc[:, ~is_large].sum(axis=1, min_count=1)
+        stack.append(bars(x, others, "Other parts", charts.SLATE))
+    return [*stack, bars(x, residual, names[_RESIDUAL], charts.SILVER)]
 
 
 def _forecast_shade(first: int, count: int) -> dict[str, Any]:

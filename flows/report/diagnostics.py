@@ -5,16 +5,7 @@ from typing import Any
 import pandas as pd
 
 from flows.report import charts
-from flows.report.charts import (
-    Figure,
-    band,
-    calm_range,
-    figure,
-    line,
-    listed,
-    named_rows,
-    signed_bars,
-)
+from flows.report.charts import Figure, band, escaped, figure, line, to_json, usual_range
 
 _LOADINGS_SHOWN = 12
 
@@ -26,7 +17,7 @@ def factor_sections(factors: pd.DataFrame, loadings: pd.DataFrame) -> list[dict[
             line(own["period"], own["mean"], "Mean", charts.BLUE, width=1.2),
             band(own["period"], own["lower_95"], own["upper_95"], "95% band", 0.3),
         ]
-        limits = calm_range(own["mean"], own["mean"].quantile([0.01, 0.99]))
+        limits = usual_range(own["mean"], own["mean"].quantile([0.01, 0.99]))
         sections.append(
             {
                 "name": name.replace("_", " ").capitalize(),
@@ -42,12 +33,18 @@ def factor_sections(factors: pd.DataFrame, loadings: pd.DataFrame) -> list[dict[
 
 def _largest_loadings(loadings: pd.DataFrame) -> Figure:
     shown = loadings.sort_values("mean", key=abs).tail(_LOADINGS_SHOWN)
-    reach = {
-        "array": listed(shown["upper_95"] - shown["mean"]),
-        "color": charts.INK,
-        "thickness": 1,
+    rows, reach = list(range(len(shown))), to_json(shown["upper_95"] - shown["mean"])
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": to_json(shown["mean"]),
+        "y": rows,
+        "marker": {"color": [charts.BLUE if mean > 0 else charts.ORANGE for mean in shown["mean"]]},
+        "hovertemplate": "%{x:.3f}<extra></extra>",
+        "error_x": {"array": reach, "color": charts.INK, "thickness": 1},
     }
-    bars, names = signed_bars(shown["mean"]) | {"error_x": reach}, named_rows(shown["name"])
+    names: Figure = {"tickvals": rows, "ticktext": [escaped(name, 26) for name in shown["name"]]}
+    names |= {"zeroline": False, "showgrid": False, "ticklabelstandoff": 6}
     title = "Standardised loading"
     return figure([bars], title, "", 70 + 19 * len(shown), yaxis=names, hovermode="closest")
 

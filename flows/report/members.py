@@ -1,8 +1,8 @@
 """The report's table of the forecasters in a target's pool."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flows.report.results import Target
 from flows.summaries.wording import forecast_decimals, number
 
 _MEANINGS = {
@@ -17,27 +17,16 @@ _MEANINGS = {
 }
 
 
-def member_rows(
-    members: Sequence[Mapping[str, Any]], periods: Sequence[Mapping[str, Any]]
-) -> list[dict[str, Any]]:
-    """A forecast and a weight for each of `periods`, which are rows of the view `forecasts`.
-
-    There are no rows unless the run pooled several members.
-    """
-    stored = {row["member"] for row in members}
+def member_rows(target: Target) -> list[dict[str, Any]]:
+    """Each member's forecast and weight for the current periods, if the run pooled several."""
+    members = {(row["member"], row["period"]): row for row in target.query("members")}
+    stored = {name for name, _ in members}
     names = [name for name in _MEANINGS if name in stored] + sorted(stored - set(_MEANINGS))
-    if len(names) < 2:
-        return []
-    indexed, rows = {(row["member"], row["period"]): row for row in members}, []
-    for name in names:
+    decimals, rows = forecast_decimals(target.ahead[0]), []
+    for name in names if len(names) > 1 else ():
         cells: list[str] = []
-        for period in periods:
-            if own := indexed.get((name, period["period"])):
-                cells += (
-                    number(own["forecast"], forecast_decimals(periods[0])),
-                    f"{own['weight']:.0%}",
-                )
-            else:
-                cells += "", ""
+        for row in (members.get((name, period["period"])) for period in target.current):
+            cells.append(number(row["forecast"], decimals) if row else "")
+            cells.append(f"{row['weight']:.0%}" if row else "")
         rows.append({"name": name, "meaning": _MEANINGS.get(name, ""), "cells": cells})
     return rows

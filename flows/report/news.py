@@ -24,7 +24,7 @@ _MOVERS_SHOWN = 4
 
 
 def period_story(target: Target, row: Row) -> dict[str, Any]:
-    """Pseudo runs stand in where there are too few real ones."""
+    """One period's path and news. Pseudo runs stand in where there are too few real ones."""
     period, run = pd.Timestamp(row["period"]), target.run
     paths = target.paths[target.paths["period"] == period]
     news = target.news[target.news["target_period"] == period]
@@ -54,7 +54,7 @@ def period_story(target: Target, row: Row) -> dict[str, Any]:
 
 
 def _latest(news: pd.DataFrame) -> pd.DataFrame:
-    """From the last run that had new data on, so that a quiet day does not blank the movers."""
+    """The news from the last run that had new data, and from any quiet days since."""
     with_data = news.loc[news["component"] != "reestimation", "as_of"]
     return news[news["as_of"] >= (with_data if len(with_data) else news["as_of"]).max()]
 

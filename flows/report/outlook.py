@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flows.report import charts
-from flows.report.charts import PERIOD_AXIS, Figure, band, calm_range, figure, line, off_scale
+from flows.report.charts import PERIOD_AXIS, Figure, band, figure, line, off_scale, usual_range
 from flows.report.results import Target
 from flows.results.levels import levels_of
 from flows.summaries.wording import (
@@ -25,14 +25,14 @@ _HISTORY_SHOWN = {"M": 30, "Q": 12, "A": 10}
 _BANDS = {90: 0.14, 68: 0.26}  # The levels that the text gives, with their opacities.
 _TABLE_PERIODS = 4
 _MONTHS_SHOWN = 36
-# Only the wording rests on this guess: two falls of another series are no recession.
+# A guess at whether a target is output. Only then are two falls called "a recession".
 _OUTPUT = re.compile(r"gdp|gross domestic|(?<![a-z])(gva|bip|pib|bnp|pil|bbp|b1gq)(?![a-z])", re.I)
 
 
 def lead(target: Target) -> dict[str, Any]:
     rates = target.rates
     first, sign = rates.leading(rates.first), percent_sign(rates.leading(rates.first))
-    years = [row for row in rates.rows("annual").values() if _is_open(target, row)]
+    years = [row for row in rates.rows("annual").values() if _is_unfinished(target, row)]
     years = [row for row in years if row["horizon"] == 0] or years[:1]
     second = rates.rows(rates.second).get(first["period"]) if rates.measure else None
     beside = [(f"{first['period_label']} {rates.second_words}", second)]
@@ -73,7 +73,7 @@ def fan_chart(target: Target) -> dict[str, Any]:
         for level, opacity in _BANDS.items()
         if ahead[0][f"lower_{level}"] is not None
     ]
-    limits = calm_range(values, [*joined("lower_90")[1:], *joined("upper_90")[1:]])
+    limits = usual_range(values, [*joined("lower_90")[1:], *joined("upper_90")[1:]])
     drawn = figure([*bands, *traces], "", "", 215, xaxis=PERIOD_AXIS, yaxis={"range": limits})
     known = np.isfinite(values)
     return {"figure": drawn, "off_scale": off_scale(np.array(labels)[known], values[known], limits)}
@@ -124,11 +124,11 @@ def outlook_table(target: Target) -> dict[str, Any]:
             "sign": percent_sign(row),
             "value": point(row, first),
             "interval": interval(row, first),
-            "fall": chance(row["prob_below_zero"]) if rates.tells_of_falls else "",
+            "fall": chance(row["prob_below_zero"]) if rates.shows_falls else "",
             "carry_over": day in carried and point(carried[day], first),
         }
         for day, row in rates.rows("annual").items()
-        if _is_open(target, row)
+        if _is_unfinished(target, row)
     ]
     columns = {name: any(row[name] for row in periods) for name in ("second", "fall", "two_falls")}
     columns["in_percent"] = any(map(percent_sign, second.values()))
@@ -137,7 +137,7 @@ def outlook_table(target: Target) -> dict[str, Any]:
 
 def monthly_figure(target: Target) -> Figure | None:
     """The level month by month, dotted where its period is not published yet."""
-    months, first = target.of_run("monthly_path")[-_MONTHS_SHOWN:], target.forecasts[0]["period"]
+    months, first = target.query("monthly_path")[-_MONTHS_SHOWN:], target.forecasts[0]["period"]
     if not months:
         return None
     split = sum(row["period"] < first for row in months)
@@ -150,29 +150,29 @@ def monthly_figure(target: Target) -> Figure | None:
     return figure(traces, "", "Level", 260, xaxis={"type": "date", "hoverformat": "%b %Y"})
 
 
-def _is_open(target: Target, year: Row) -> bool:
-    """An annual target's own forecasts are its years already."""
+def _is_unfinished(target: Target, year: Row) -> bool:
+    """Whether the year has periods still to come. An annual target needs no rows for years."""
     is_annual = target.history.unit.frequency == "A"
     return not is_annual and year["period"].year >= target.ahead[0]["period"].year
 
 
 def _chance_of_a_fall(target: Target, row: Row) -> str:
-    """Of a level below the period before's, whatever the unit in which the target is published."""
+    """The chance that the level is below that of the period before, whatever the target's unit."""
     growth = target.rates.rows("growth").get(row["period"])
     if is_change(target.unit):
         growth = row
-    return chance(growth["prob_below_zero"]) if growth and target.rates.tells_of_falls else ""
+    return chance(growth["prob_below_zero"]) if growth and target.rates.shows_falls else ""
 
 
 def _chance_of_two_falls(target: Target, row: Row) -> str:
-    """For quarters alone, as a fall over two months says little."""
+    """It is shown only for quarters, since two monthly falls in a row say little."""
     growth = target.rates.rows("growth").get(row["period"], {})
-    is_told = row["frequency"] == "Q" and not target.rates.of_prices
-    return chance(growth.get("prob_two_falls")) if is_told else ""
+    is_shown = row["frequency"] == "Q" and not target.rates.of_prices
+    return chance(growth.get("prob_two_falls")) if is_shown else ""
 
 
 def _recession(target: Target) -> dict[str, Any] | None:
-    """Of two quarters, since after a published rise the next one cannot be a second fall."""
+    """Two quarters are given, since after a published rise the first cannot be a second fall."""
     chances = [(row["period_label"], _chance_of_two_falls(target, row)) for row in target.ahead[:2]]
     chances = [(label, words) for label, words in chances if words]
     is_output = bool(_OUTPUT.search(f"{target.series} {target.name}"))

@@ -8,14 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from flows.system.saving import save_whole
-
 _TEMPLATES = Path(__file__).with_name("templates")
 _LIBRARY = "<!-- Plotly -->"
-
-
-def write_page(template: str, path: Path, **content: Any) -> Path:
-    return save_whole(path, render_page(template, **content).encode())
 
 
 def render_page(template: str, **content: Any) -> str:
@@ -23,7 +17,7 @@ def render_page(template: str, **content: Any) -> str:
 
 
 def packed(page: str) -> bytes:
-    """For keeping. Plotly is left out, as it is nearly all of a page's size."""
+    """The page as a pin stores it: compressed, and without Plotly, which is most of its size."""
     return zlib.compress(page.replace(_plotly(), _LIBRARY).encode())
 
 

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from flows.report import charts
-from flows.report.charts import Figure, figure, line, listed, plain
+from flows.report.charts import Figure, bars, figure, line, to_json
 from flows.summaries.change import OVERRIDES, REESTIMATION, groups_of
 from flows.summaries.wording import decimals_for
 
 _OTHER_GROUPS = "Other groups"
-# The shares of the height. The bars have a scale of their own: beside a forecast of 7 they would
-# flatten the path, as its interval would.
+# The shares of the height. The bars have a scale of their own, since an axis that held both them
+# and a forecast of 7 would flatten the path.
 _LINE, _BARS = (0.45, 1.0), (0.0, 0.38)
 _MOST_MARKERS = 40
-# So that the two scales are not read as one.
+# A shade behind the bars, so that the two scales are not read as one.
 _BEHIND_BARS = {
     **{"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "yref": "paper", "y0": 0, "y1": _BARS[1]},
     **{"fillcolor": "#f3f5f7", "line": {"width": 0}, "layer": "below"},
@@ -34,12 +34,12 @@ def path_figure(
     traces = [
         *_lines(pseudo, "Pseudo real time", charts.SLATE, "dash", decimals),
         *_lines(real, "Real time", charts.INK, "solid", decimals),
-        *_bars(news, span),
+        *_news_bars(news, span),
     ]
     margin = max(span / 25, min(usual / 2, span / 16))
-    dates: Figure = {"type": "date", "range": listed([days.min() - margin, days.max() + margin])}
+    dates: Figure = {"type": "date", "range": to_json([days.min() - margin, days.max() + margin])}
     dates |= {"tickformat": "%e %b<br>%Y", "hoverformat": "%e %b %Y", "showgrid": False}
-    dates |= {"tickvals": listed(days)} if len(days) <= 3 else {"nticks": 6}
+    dates |= {"tickvals": to_json(days)} if len(days) <= 3 else {"nticks": 6}
     numbers = {"hoverformat": f",.{decimals}f", "nticks": 5, "ticklabelstandoff": 4}
     drawn = figure(traces, "", "Forecast", 270, xaxis=dates, yaxis=numbers | {"zeroline": False})
     layout = drawn["layout"] | {"shapes": []}
@@ -59,24 +59,28 @@ def path_figure(
     return drawn | {"layout": layout}
 
 
-def _lines(own: pd.DataFrame, name: str, colour: str, dash: str, decimals: int) -> list[Figure]:
+def _lines(
+    forecasts: pd.DataFrame, name: str, colour: str, dash: str, decimals: int
+) -> list[Figure]:
     """The interval is in the label that a point shows under the pointer."""
-    if own.empty:
+    if forecasts.empty:
         return []
-    mode = "lines+markers" if len(own) <= _MOST_MARKERS else "lines"
-    drawn = line(own["as_of"], own["forecast"], name, colour, mode, dash=dash)
+    mode = "lines+markers" if len(forecasts) <= _MOST_MARKERS else "lines"
+    drawn = line(forecasts["as_of"], forecasts["forecast"], name, colour, mode, dash=dash)
     y, lower, upper = (
         f"%{{{key}:,.{decimals}f}}" for key in ("y", "customdata[0]", "customdata[1]")
     )
-    drawn["customdata"] = list(zip(listed(own["lower_90"]), listed(own["upper_90"]), strict=True))
+    drawn["customdata"] = list(
+        zip(to_json(forecasts["lower_90"]), to_json(forecasts["upper_90"]), strict=True)
+    )
     drawn["hovertemplate"] = f"{y} (90%: {lower} to {upper})"
-    again = own[own["is_made_again"] & ~own["is_pseudo"]]
+    again = forecasts[forecasts["is_made_again"] & ~forecasts["is_pseudo"]]
     rings = line(again["as_of"], again["forecast"], "Made again", charts.RED, "markers")
     rings |= {"marker": {"symbol": "diamond", "size": 8, "color": charts.RED}, "hoverinfo": "skip"}
     return [drawn, rings] if len(again) else [drawn]
 
 
-def _bars(news: pd.DataFrame, span: pd.Timedelta) -> list[Figure]:
+def _news_bars(news: pd.DataFrame, span: pd.Timedelta) -> list[Figure]:
     """Groups beyond the colours that can be told apart are drawn as one."""
     if news.empty:
         return []
@@ -93,15 +97,8 @@ def _bars(news: pd.DataFrame, span: pd.Timedelta) -> list[Figure]:
     room = pd.concat([gaps, gaps.shift(-1)], axis=1).min(axis=1).clip(upper=widest)
     milliseconds = 650 * room.dt.total_seconds()
     return [
-        {
-            "type": "bar",
-            "x": listed(sums[group].index),
-            "y": listed(sums[group]),
-            "yaxis": "y2",
-            "name": plain(group, 40),
-            "marker": {"color": colour},
-            "width": listed(milliseconds[sums[group].index]),
-        }
+        bars(sums[group].index, sums[group], group, colour)
+        | {"yaxis": "y2", "width": to_json(milliseconds[sums[group].index])}
         for group, colour in colours.items()
         if group in sums
     ]

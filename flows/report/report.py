@@ -1,7 +1,6 @@
 """The report on one stored run, from the published database alone."""
 
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from flows.panel.panel import Panels
@@ -14,10 +13,10 @@ from flows.report.members import member_rows
 from flows.report.page import render_page
 from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
-from flows.report.results import Target, open_results
+from flows.report.results import Results, Target
 from flows.report.running import months_in
-from flows.stored.change import Since
-from flows.summaries.alerts import alerts, standing_findings
+from flows.stored.runs import find_run
+from flows.summaries.alerts import alerts
 from flows.summaries.change import notes_on
 from flows.summaries.provenance import earlier_made_again, provenance
 from flows.summaries.wording import long_date
@@ -26,45 +25,33 @@ from storage.reader import Reader
 
 
 def write_report(
-    location: Location,
-    as_of: date | None = None,
-    model: str | None = None,
-    path: Path | None = None,
-    reader: Reader | None = None,
-    panels: Panels | None = None,
-) -> Path:
-    report = report_of(location, as_of, model, reader, panels=panels)
-    return save_whole(path or location.report, report.encode())
+    location: Location, reader: Reader, panels: Panels | None = None, as_of: date | None = None
+) -> None:
+    """The newest run's report is report.html. That of a given date has a file of its own."""
+    results = Results.load(location, reader, find_run(reader, as_of, None), panels=panels)
+    path = location.report_as_of(as_of) if as_of else location.report
+    save_whole(path, report_of(results).encode())
 
 
-def report_of(
-    location: Location,
-    as_of: date | None,
-    model: str | None,
-    reader: Reader | None,
-    since: Since | None = None,
-    panels: Panels | None = None,
-) -> str:
-    with open_results(location, as_of, model, reader, since, panels) as results:
-        reader, run, run_id = results.reader, results.run, results.run["run_id"]
-        issues = standing_findings(reader, run["as_of"], run["is_pseudo"], run["model"])
-        content = {
-            "project": results.project,
-            "run": run,
-            "as_of": long_date(run["as_of"]),
-            "targets": [_briefing(target) for target in results.targets],
-            "months_in": months_in(results),
-            "heat": heat_map(results),
-            "alerts": alerts(reader, issues),
-            "issues": issues,
-            "provenance": provenance(reader, run),
-            "made_again": earlier_made_again(reader, run["model"], run["as_of"]),
-            "factors": factor_sections(
-                reader.frame("factors", run_id=run_id), reader.frame("loadings", run_id=run_id)
-            ),
-            "elbo": elbo_figure(reader.frame("elbo_trace", run_id=run_id)),
-        }
-    return render_page("report.html", **content)
+def report_of(results: Results) -> str:
+    reader, run, run_id = results.reader, results.run, results.run["run_id"]
+    return render_page(
+        "report.html",
+        project=results.project,
+        run=run,
+        as_of=long_date(run["as_of"]),
+        targets=[_briefing(target) for target in results.targets],
+        months_in=months_in(results),
+        heat=heat_map(results),
+        alerts=alerts(reader, results.findings),
+        issues=results.findings,
+        provenance=provenance(reader, run),
+        made_again=earlier_made_again(reader, run["model"], run["as_of"]),
+        factors=factor_sections(
+            reader.frame("factors", run_id=run_id), reader.frame("loadings", run_id=run_id)
+        ),
+        elbo=elbo_figure(reader.frame("elbo_trace", run_id=run_id)),
+    )
 
 
 def _briefing(target: Target) -> dict[str, Any]:
@@ -85,6 +72,6 @@ def _briefing(target: Target) -> dict[str, Any]:
         "periods": [news.period_story(target, row) for row in target.current],
         "releases": coming_releases(target),
         "contributions": contribution_bars(target),
-        "members": member_rows(target.of_run("members"), target.current),
+        "members": member_rows(target),
         "record": track_record(target),
     }

@@ -1,9 +1,7 @@
 """One stored run's results, as the report and the workbook read them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -16,17 +14,18 @@ from flows.project.location import Location
 from flows.project.recipe import Recipe
 from flows.stored.change import Change, Since, change_since
 from flows.stored.known import seen_by
-from flows.stored.runs import find_run
+from flows.summaries.alerts import standing_findings
 from flows.summaries.rates import Rates, rates_of
 from flows.summaries.wording import Row, next_to_be_published
-from storage.reader import Reader, open_published
+from flows.terms.findings import Finding
+from storage.reader import Reader
 
 
 @dataclass(frozen=True)
 class Target:
     """`history` is the series as the run saw it, and `forecasts` are rows of that view.
 
-    `change` is there if the news is asked for since a date.
+    `change` is given if the user asked for the news since a date.
     """
 
     reader: Reader
@@ -68,11 +67,11 @@ class Target:
 
     @cached_property
     def outlook(self) -> list[Row]:
-        return self.of_run("outlook")
+        return self.query("outlook")
 
     @cached_property
     def calendar(self) -> list[Row]:
-        return self.of_run("calendar")
+        return self.query("calendar")
 
     @cached_property
     def paths(self) -> pd.DataFrame:
@@ -86,16 +85,17 @@ class Target:
 
     @cached_property
     def news_since(self) -> pd.DataFrame | None:
-        """Of every period that both runs forecast."""
+        """The target's rows of `change`, for every period that both runs forecast."""
         return self.change and self.change.news[self.change.news["target"] == self.series]
 
-    def of_run(self, query: str) -> list[Row]:
-        return self.reader.records(query, run_id=self.run["run_id"], series=self.series)
+    def query(self, name: str) -> list[Row]:
+        """The rows of a named statement for this run and target."""
+        return self.reader.records(name, run_id=self.run["run_id"], series=self.series)
 
-    def _up_to_run(self, query: str, **more: Any) -> pd.DataFrame:
+    def _up_to_run(self, name: str, **more: Any) -> pd.DataFrame:
         periods = [row["period"] for row in self.current]
         chain = {key: self.run[key] for key in ("model", "as_of")}
-        rows = self.reader.frame(query, series=self.series, periods=periods, **chain, **more)
+        rows = self.reader.frame(name, series=self.series, periods=periods, **chain, **more)
         return rows[rows["is_pseudo"]] if self.run["is_pseudo"] else rows
 
 
@@ -111,40 +111,34 @@ class Results:
     targets: list[Target]
     change: Change | None
 
-
-@contextmanager
-def open_results(
-    location: Location,
-    as_of: date | None,
-    model: str | None,
-    source: Reader | None = None,
-    since: Since | None = None,
-    panels: Panels | None = None,
-) -> Iterator[Results]:
-    """From the published database, unless there is another `source`.
-
-    `panels` only saves time: a run that was just made has its panel there.
-    """
-    with nullcontext(source) if source else open_published(location.existing_published()) as reader:
-        run, names = find_run(reader, as_of, model), Names.load(reader)
-        recipe = Recipe.from_settings(run["settings"])
+    @classmethod
+    def load(
+        cls,
+        location: Location,
+        reader: Reader,
+        run: Row,
+        since: Since | None = None,
+        panels: Panels | None = None,
+    ) -> "Results":
+        """`panels` only saves time: a run that was just made has its panel there."""
+        recipe, names = Recipe.from_settings(run["settings"]), Names.load(reader)
+        cache, run_id = location.seasonal_cache, run["run_id"]
         panel = panels and panels.of_run(run["recipe_hash"], run["as_of"], run["data_hash"])
-        panel = panel or build_panel(
-            recipe, seen_by(reader, run, recipe.series), location.seasonal_cache
-        )
-        availability = reader.records("availability", run_id=run["run_id"])
+        panel = panel or build_panel(recipe, seen_by(reader, run, recipe.series), cache)
+        availability = reader.records("availability", run_id=run_id)
         stored = dict.fromkeys(row["series"] for row in availability)
         labels = {name: names.among(name, stored) for name in panel.columns}
-        change = change_since(reader, run, since, location.seasonal_cache) if since else None
+        change = change_since(reader, run, since, cache) if since else None
         targets = [
             Target(reader, run, panel.columns[name], forecasts, change)
             for name in recipe.targets
-            if (
-                forecasts := reader.records(
-                    "series_forecasts", run_id=run["run_id"], series=labels[name]
-                )
-            )
+            if (forecasts := reader.records("series_forecasts", run_id=run_id, series=labels[name]))
         ]
         columns = {labels[name]: column for name, column in panel.columns.items()}
         project = reader.value("project_name")
-        yield Results(reader, project, run, availability, columns, targets, change)
+        return cls(reader, project, run, availability, columns, targets, change)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        run = self.run
+        return standing_findings(self.reader, run["as_of"], run["is_pseudo"], run["model"])

@@ -7,7 +7,8 @@ import pandas as pd
 from dfm_engine import Validation
 from flows.report import charts
 from flows.report.charts import Figure, band, figure, line
-from flows.report.page import write_page
+from flows.report.page import render_page
+from flows.system.saving import save_whole
 
 _Z_95 = 1.96
 
@@ -25,15 +26,15 @@ def write_validation(found: Validation, model: str, path: Path) -> Path:
         )
         for name, own in found.densities.groupby("quantity", sort=False)
     }
-    return write_page(
+    page = render_page(
         "validation.html",
-        path,
         model=model,
         found=found,
         table=found.table.pivot_table("value", "block", "statistic", sort=False),
         factors={name: _factor(own) for name, own in found.factors.groupby("factor", sort=False)},
         densities=densities,
     )
+    return save_whole(path, page.encode())
 
 
 def _factor(own: pd.DataFrame) -> Figure:

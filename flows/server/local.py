@@ -4,7 +4,6 @@ This file is also the server's program. It imports Prefect only there, so that t
 can do its own imports meanwhile.
 """
 
-import gc
 import os
 import signal
 import socket
@@ -19,6 +18,7 @@ from functools import cached_property
 from pathlib import Path
 
 from flows.errors import PipelineError
+from flows.system.garbage import collect_rarely
 
 _USUAL_PORT = 4200
 _PORT_SECONDS = 5
@@ -95,7 +95,7 @@ def local_server(scheduling: bool) -> Iterator[LocalServer]:
 
 @contextmanager
 def announced(port: int, prefect_home: Path) -> Iterator[None]:
-    """By a lock, which the operating system frees if this process dies."""
+    """Tell other commands of the server, by a lock that is freed if this process dies."""
     from filelock import FileLock
 
     (prefect_home / _ANNOUNCEMENTS).mkdir(parents=True, exist_ok=True)
@@ -118,9 +118,9 @@ def announced_port(prefect_home: Path) -> int | None:
 
 def _listening_socket(wanted: int) -> socket.socket:
     """On the wanted port, or else on any that is free."""
-    # Only if the protocol is named does asyncio send small answers without delay.
+    # The protocol is named, since asyncio otherwise delays small answers.
     bound = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-    if os.name == "posix":  # Or the connections of the server before keep the port for a minute.
+    if os.name == "posix":  # Otherwise an earlier server's connections keep the port for a minute.
         bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     deadline = time.monotonic() + _PORT_SECONDS
     while time.monotonic() < deadline:
@@ -144,7 +144,7 @@ def _answers(port: int) -> bool:
 
 
 def _serve(scheduling: bool) -> None:
-    """A line of input opens it. The input ends, and so does this, however the parent ends."""
+    """Start serving after one line of input, and stop when the input ends with the parent."""
     # The parent handles Ctrl-C, and still has the end of its flow run to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Before loading, which takes so long that another program could take a port that was free.
@@ -154,13 +154,11 @@ def _serve(scheduling: bool) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Nobody reads any more of it.
     if scheduling:
         os.environ["PREFECT_API_URL"] = api_url(port)
-    gc.disable()  # Loading makes very many objects and no garbage.
+    collect_rarely()
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=not scheduling, final=True)
-    gc.freeze()
-    gc.enable()
     server = uvicorn.Server(uvicorn.Config(app, log_level="error"))
 
     def stop_with_input() -> None:

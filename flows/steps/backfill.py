@@ -3,7 +3,6 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -17,7 +16,7 @@ from flows.steps.dates import Span, resolve_dates
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
-from flows.steps.runners import Runner, in_chunks
+from flows.steps.runners import in_chunks
 from flows.steps.runs import announce_older_runs, plan_runs, store_runs
 from flows.terms.findings import Finding
 from storage.errors import PublishingBlockedError
@@ -42,15 +41,11 @@ class Backfilled:
 
 
 def run_backfill(
-    project: Project,
-    span: Span,
-    force: bool,
-    runners: AbstractContextManager[Runner],
-    orchestrator: Orchestrator,
+    project: Project, span: Span, force: bool, orchestrator: Orchestrator
 ) -> Backfilled:
     step, failures, attempted = orchestrator.step, list[str](), 0
     left_out: dict[str | None, set[date]] = defaultdict(set)
-    with runners as runner:
+    with orchestrator.runner(project) as runner:
         ingested = step("ingest", lambda: ingest(project))
         try:
             dates = step("choose the dates", lambda: resolve_dates(project, span))
@@ -77,7 +72,7 @@ def run_backfill(
     def publish_and_report() -> None:
         with publishing(project) as reader:
             if done.stored:
-                step("report", lambda: write_report(project.location, reader=reader))
+                step("report", lambda: write_report(project.location, reader))
 
     try:
         step("publish", publish_and_report)
@@ -89,7 +84,7 @@ def run_backfill(
 
 
 def _in_batches(chunks: Iterator[list[Result]]) -> Iterator[list[Result]]:
-    """What has come in some seconds. When the chunks fail, what came before them is still given."""
+    """Join the chunks of each few seconds. If a chunk fails, those before it are still yielded."""
     batch: list[Result] = []
     due = time.monotonic() + _BATCH_SECONDS
     try:

@@ -31,14 +31,14 @@ State = Literal["missing", "stopped", "unchecked"]
 
 @dataclass(frozen=True)
 class Gap:
-    """A listed series that brings no fresh data. Those of one source may share a remedy."""
+    """A listed series that brings no fresh data. `source` says where it should come from."""
 
     series: str
     state: State
     source: str
     problem: str
     remedy: str
-    of_service: bool
+    is_service: bool
 
 
 @dataclass
@@ -78,17 +78,20 @@ def check(project: Project) -> Checked:
             examined = examine(project, reader, memory, gathered)
         except (InputError, PipelineError) as error:
             return _refused(checked, error)
-    told = {("not_offered", gap.series) for gap in gaps}
+    reported = {("not_offered", gap.series) for gap in gaps}
     checked.changes = examined.intake.derived.changes
-    findings = [*examined.intake.findings, *examined.of_inputs]
-    checked.findings = [item for item in findings if (item.kind, item.series) not in told]
+    findings = [*examined.intake.findings, *examined.input_findings]
+    checked.findings = [item for item in findings if (item.kind, item.series) not in reported]
     return checked
 
 
 def _refused(checked: Checked, refusal: InputError | PipelineError) -> Checked:
-    """Files are not judged until the error is mended, which itself names one missing series."""
+    """Keep only the gaps that add to the error.
+
+    Those are the gaps of services, and missing series if there are several: the error names one.
+    """
     several = sum(gap.state == "missing" for gap in checked.gaps) > 1
-    gaps = [gap for gap in checked.gaps if gap.of_service or (several and gap.state == "missing")]
+    gaps = [gap for gap in checked.gaps if gap.is_service or (several and gap.state == "missing")]
     return Checked(gaps, checked.outages, refusal=refusal)
 
 
@@ -104,7 +107,7 @@ def describe_gaps(gaps: Sequence[Gap]) -> Iterator[str]:
 def _gaps(
     project: Project, reader: Reader, memory: Memory, gathered: Gathered
 ) -> tuple[list[Gap], list[str]]:
-    """Also an error for each series whose data is not at the frequency that it is listed with."""
+    """The gaps, and an error for each series whose data lacks the frequency that is listed."""
     names = Names.load(reader)  # The sources may still use a series' former name.
     requests = _requests(project, memory, gathered, names)
     periods = _periods(project, reader, gathered, names)
@@ -121,8 +124,11 @@ def _gaps(
             state, problem, remedy = verdict
             subject = "The target " * (name in project.targets) + f'"{name}"'
             subject += f" (key {request.key})" if request and request.key else ""
-            source, of_service = str(request or "in no source"), bool(request and request.number)
-            gaps.append(Gap(name, state, source, f"{subject} {problem}.", remedy, of_service))
+            source, is_service = (
+                str(request or "in no source"),
+                bool(request and request.number),
+            )
+            gaps.append(Gap(name, state, source, f"{subject} {problem}.", remedy, is_service))
     return gaps, mismatches
 
 

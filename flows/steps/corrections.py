@@ -113,9 +113,13 @@ def data_day(project: Project, run: Mapping[str, Any]) -> date:
     return day
 
 
-def _require_stored(name: str, stored: set[str], names: Names) -> None:
+def refuse_former_name(name: str, names: Names) -> None:
     if name in names.current:
         raise InputError(f'"{name}" has been renamed. Call it "{names.of(name)}".')
+
+
+def _require_stored(name: str, stored: set[str], names: Names) -> None:
+    refuse_former_name(name, names)
     if name not in stored:
         raise InputError(f'No series "{name}" is stored.{did_you_mean(name, stored)}')
 
@@ -156,7 +160,7 @@ def _series_to_retract(store: Store, vintage: date, series: Sequence[str], undo:
 
 
 def _takeover(store: Store, project: Project, old: str, new: str) -> date | None:
-    """The first vintage that `new` has of its own, if the two can be made one series."""
+    """The first vintage stored under the name `new`, if any. A bad renaming is refused."""
     names = Names.load(store)
     first = {name: min(days) for name, days in _vintages(store, names).items()}
     _require_stored(old, set(first), names)

@@ -15,7 +15,7 @@ from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
-from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from flows.steps.runs import announce_older_runs, plan_runs, raise_failures, store_runs
 from flows.summaries.run import Summary, summarise
 from storage.reader import Reader
 
@@ -23,11 +23,10 @@ log = logging.getLogger(__name__)
 
 
 def _write_reports(summary: Summary, panels: Panels, reader: Reader) -> None:
-    """report.html stays the newest date's, whose path and news an earlier run may change."""
-    write = partial(write_report, summary.location, reader=reader, panels=panels)
-    write()
+    """report.html always shows the newest date. An earlier run may change its path and news."""
+    write_report(summary.location, reader, panels)
     if summary.earlier_date:
-        write(summary.earlier_date, path=summary.report)
+        write_report(summary.location, reader, panels, summary.earlier_date)
 
 
 def run_daily(
@@ -44,17 +43,15 @@ def run_daily(
     announce_older_runs(project, [as_of], pseudo=False)
     jobs = step("read the data as of the date", lambda: plan_runs(project, [as_of], False, force))
     for job in jobs[:1]:
-        with suppress(InputError, PipelineError):  # Each run meets it again, and records it.
+        with suppress(InputError, PipelineError):  # The fit fails alike, and records it.
             step("build the panel", partial(panels.of, job.recipe, job.known))
     results = [step(f"fit {job.model}", partial(compute, job, panels)) for job in jobs]
     step("store", lambda: store_runs(project, results, orchestrator.flow_run_id, force))
     if not jobs:
         log.info("The data and settings for %s are unchanged, so its run stands.", as_of)
-    if failed := [result for result in results if result.failure]:
+    if any(result.failure for result in results):
         step("publish", lambda: publish_after_failure(project))
-        if failed[0].bad_input:
-            raise InputError(failed[0].row["error"])
-        raise PipelineError("\n".join(str(result.failure) for result in failed))
+        raise_failures(results)
 
     def publish_and_tell() -> Summary:
         with publishing(project) as reader:

@@ -90,7 +90,7 @@ def warn_of_default_lags(project: Project) -> None:
 
 
 def refuse_future(project: Project, as_of: date) -> None:
-    """Such a run would stay the newest, and hide every real one until then."""
-    # It is tomorrow already in some time zones.
+    """A run for a future date would count as the newest, and hide all others until then."""
+    # Tomorrow is allowed, since in some time zones it has begun.
     if as_of > project.today() + timedelta(1):
         raise InputError(f"The as-of date {as_of} is in the future. Give today or an earlier date.")

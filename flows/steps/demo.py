@@ -11,5 +11,6 @@ def store_pseudo_runs(project: Project) -> None:
     """A backfill of the headline model alone. The real runs that follow publish it."""
     ingest(project, carry_on=True)
     jobs = plan_runs(project, PSEUDO_DATES, pseudo=True, force=False, planned=PSEUDO_DATES)
-    of_headline = [job for job in jobs if job.model == project.model_name(None)]
-    store_runs(project, compute_chunk(of_headline, project.location.seasonal_cache), None, False)
+    headline_jobs = [job for job in jobs if job.model == project.model_name(None)]
+    results = compute_chunk(headline_jobs, project.location.seasonal_cache)
+    store_runs(project, results, flow_run_id=None, force=False)

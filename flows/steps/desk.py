@@ -10,6 +10,7 @@ from flows.panel.dated_value import DatedValue
 from flows.project.project import Project
 from flows.report.page import packed
 from flows.report.report import report_of, write_report
+from flows.report.results import Results
 from flows.steps.corrections import existing_store
 from flows.steps.publish import publishing, update_derived
 from flows.stored.runs import find_pinned, find_run
@@ -26,8 +27,7 @@ log = logging.getLogger(__name__)
 def pin(
     project: Project, as_of: date | None, note: str | None, figures: Sequence[DatedValue]
 ) -> str:
-    """Pinning the same run again adds to its figures, and keeps its note unless there is one."""
-    location = project.location
+    """Pinning the same run again adds to its figures, and keeps its note unless given another."""
     with existing_store(project) as store:
         update_derived(project, store)
         run = find_run(store, as_of, project.model_name(None))
@@ -44,8 +44,8 @@ def pin(
             )
         note = pinned["note"] if pinned and note is None else note
         desk.pin(store, run_id, note or None, _figures(store, run_id, figures))
-        report = packed(report_of(location, day, run["model"], store))
-        desk.keep_files(store, run_id, report, workbook_of(location, day, run["model"], store))
+        results = Results.load(project.location, store, run)
+        desk.keep_files(store, run_id, packed(report_of(results)), workbook_of(results))
         lines = [f"{run_in_words(run)}.", *provenance(store, run)]
     _publish_with_report(project)
     return "\n".join(lines)
@@ -65,15 +65,15 @@ def _figures(reader: Reader, run_id: int, given: Sequence[DatedValue]) -> list[d
             raise InputError(f'--figure: that run forecasts "{figure.series}" only for {labels}.')
         if new.setdefault((figure.series, period), figure.value) != figure.value:
             raise InputError(f'--figure: "{figure.series}" has two for one period. Keep one.')
-        _doubt_unit(figure.value, next(row for row in own if row["period"] == period))
+        _warn_if_far_off(figure.value, next(row for row in own if row["period"] == period))
     earlier = reader.records("pinned_figures", run_id=run_id)
     values = {(row["series"], row["period"]): row["figure"] for row in earlier} | new
     cells = [(row["series"], row["period"]) for row in forecasts]
     return [{"series": cell[0], "period": cell[1], "figure": values.get(cell)} for cell in cells]
 
 
-def _doubt_unit(figure: float, forecast: Row) -> None:
-    """A briefing may lead with another rate than the one that is forecast and scored."""
+def _warn_if_far_off(figure: float, forecast: Row) -> None:
+    """The user may have typed the rate that leads the briefing, and not the one that is scored."""
     if not forecast["lower_95"] <= figure <= forecast["upper_95"]:
         log.warning(
             "Warning: --figure %.10g for %s in %s is far from the model's %s. It is scored as %s. "
@@ -87,7 +87,7 @@ def _doubt_unit(figure: float, forecast: Row) -> None:
 
 
 def unpin(project: Project, as_of: date | None) -> str:
-    """Without a date, the newest run's: an older pin is never removed unless it is named."""
+    """The default date is the newest run's, so an older pin is removed only if it is named."""
     with existing_store(project) as store:
         day = as_of or find_run(store, None, None)["as_of"]
         if not (pinned := find_pinned(store, day)):
@@ -130,9 +130,9 @@ def forget(project: Project, as_of: date, undo: bool) -> str:
 
 
 def _publish_with_report(project: Project) -> None:
-    """So that report.html goes on showing the newest run as it stands."""
+    """Also rewrite report.html, since the newest run or its pin may have changed."""
     with publishing(project) as reader:
         if reader.records("stored_models"):
-            write_report(project.location, reader=reader)
+            write_report(project.location, reader)
         else:
             project.location.report.unlink(missing_ok=True)

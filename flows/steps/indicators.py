@@ -21,11 +21,13 @@ from flows.results.run import Job, Result, compute
 from flows.scoring.choosing import Choice, Without, choose
 from flows.steps.dates import warn_of_default_lags
 from flows.steps.runners import Runner
+from flows.steps.runs import raise_failures
+from flows.steps.selection import published_target
 from flows.stored.known import Overrides, load_known
-from flows.terms.periods import Array, first_day, period_end
+from flows.terms.periods import Array, period_end
 from storage.store import open_store
 
-# Shows the progress through so many chunks of runs, under a label.
+# Shows progress. It takes chunks of results, their number and a label, and yields the chunks.
 Track = Callable[[Iterable[list[Result]], int, str], Iterator[list[Result]]]
 
 _USUAL_PERIODS, _FEWEST_PERIODS = 40, 10
@@ -51,7 +53,7 @@ class Indicators:
 
     @property
     def as_of(self) -> date:
-        """That of the newest data, which may be long before today."""
+        """The day of the last release, which may be long before today."""
         last_releases: list[date] = [
             observed.release_dates(self.project.listed[name])[-1].item()
             for name, frequencies in self.known.series.items()
@@ -84,7 +86,7 @@ class Indicators:
         return pd.DataFrame(rows).sort_values("rank", kind="stable").drop(columns="rank")
 
     def choose(self, start: date | None, end: date | None, runner: Runner, track: Track) -> Choice:
-        """By the nowcast on the last day of each of the target's periods, in pseudo real time."""
+        """Score by the pseudo real-time nowcast on the last day of each of the target's periods."""
         warn_of_default_lags(self.project)
         target, outcomes = self.project.targets[0], self._outcomes()
         days = [
@@ -103,7 +105,8 @@ class Indicators:
         later = [day for day in days if (day - earlier[-1]).days >= max(self._lag(target), 1)]
 
         def trial(candidates: Sequence[Without], dates: Sequence[date]) -> Array:
-            recipes = [self.project.trial_recipe(self._table(one), "--score") for one in candidates]
+            tables = map(self._model_table, candidates)
+            recipes = [self.project.trial_recipe(table, "--score") for table in tables]
             chunks = (
                 [Job(self.model, r, seen.only(r.series), is_trial=True) for r in recipes]
                 for seen in map(self._seen_on, dates)
@@ -116,17 +119,17 @@ class Indicators:
         return choose(self._groups(), trial, earlier, later)
 
     def toml(self, without: Without) -> str:
-        return toml_table("models.chosen", self._table(without))
+        return toml_table("models.chosen", self._model_table(without))
 
     def _seen_on(self, day: date) -> Known:
         return self.overrides.applied_to(self.known.cut(day, self._recipe.series))
 
-    def _table(self, without: Without) -> dict[str, Any]:
+    def _model_table(self, without: Without) -> dict[str, Any]:
         table = self.project.model_tables[self.model]
         return {**table, "without": [*table.get("without", ()), *without]}
 
     def _groups(self) -> dict[Without, list[str]]:
-        """The series that could be left out, under the list that leaves out their group."""
+        """Each group's series that could be left out. The key is the `without` that does so."""
         needed = needed_series(self.project.targets, self.project.totals)
         named = self._recipe.model.named_series()
         needed |= {str(name) for name, setting in named.items() if setting != "series_blocks"}
@@ -138,16 +141,18 @@ class Indicators:
             raise InputError(f'The model "{self.model}" has no indicator that could be left out.')
         return {tuple(names): names for names in by_group.values()}
 
+    def _frequency(self, name: str) -> str:
+        return choose_frequency(self.project.listed[name], self.known.series.get(name, {})) or "M"
+
     def _lag(self, name: str) -> int:
-        item = self.project.listed[name]
-        return release_lag(item, choose_frequency(item, self.known.series.get(name, {})) or "M")
+        return release_lag(self.project.listed[name], self._frequency(name))
 
     def _moves(self) -> dict[str, float]:
         """How far a surprise of one sd in its next release moves the period that it moves most."""
         seen = replace(self.overrides.applied_to(self.known), as_of=self.as_of)
-        result = compute(Job(self.model, self._recipe, seen), self._panels())
-        if result.failure:
-            raise (InputError if result.bad_input else PipelineError)(result.failure)
+        panels = Panels(self.project.location.seasonal_cache)
+        result = compute(Job(self.model, self._recipe, seen), panels)
+        raise_failures([result])
         rows = result.tables["calendar"].to_pandas()
         if rows.empty:
             return {}
@@ -155,14 +160,10 @@ class Indicators:
         return dict(rows["impact_per_sd"].abs().groupby(rows["series"]).max())
 
     def _outcomes(self) -> dict[date, float]:
-        """By the last day of each period."""
-        column = self._panels().of(self._recipe, self.known).columns[self.project.targets[0]]
-        ends = period_end(first_day(column.months), column.unit.frequency)
-        values = column.unit.publish(column.values)
-        return {day: v for day, v in zip(ends.tolist(), values, strict=True) if np.isfinite(v)}
-
-    def _panels(self) -> Panels:
-        return Panels(self.project.location.seasonal_cache)
+        """The target's values, by the last day of their period."""
+        values = published_target(self.project, self.known)
+        ends = period_end(list(values), self._frequency(self.project.targets[0])).tolist()
+        return {day: v for day, v in zip(ends, values.values(), strict=True) if np.isfinite(v)}
 
 
 def _nowcast(result: Result, target: str) -> float:

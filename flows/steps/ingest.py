@@ -20,7 +20,7 @@ from flows.project.recipe import BLOCKS_UNUSED, leaves_blocks_unused
 from flows.terms.findings import Finding
 from storage import corrections, record, writes
 from storage.errors import PublishingBlockedError
-from storage.publishing import publish_copy
+from storage.publishing import copying
 from storage.reader import Reader
 from storage.store import Store, open_store
 
@@ -41,7 +41,7 @@ class Ingested:
 
 @dataclass(frozen=True)
 class Acceptance:
-    """The user's word for one vintage of a series, or for all that is being held back of it."""
+    """The user accepts one vintage of a series, or without a vintage all that is held back."""
 
     series: str
     vintage: date | None = None
@@ -49,10 +49,10 @@ class Acceptance:
 
 @dataclass(frozen=True)
 class Examined:
-    """`of_inputs` are the findings about files and services. The `outdated` hold no more."""
+    """`input_findings` are about files and services. `outdated` findings are no longer true."""
 
     intake: Intake
-    of_inputs: list[Finding]
+    input_findings: list[Finding]
     outdated: list[Finding]
 
 
@@ -76,11 +76,12 @@ def ingest(
     try:
         _stop_on_failures(project, memory, gathered, carry_on, needs_files=not accepted)
     except InputError:
-        if project.location.published.exists():  # So that `status` can tell of it.
+        if project.location.published.exists():  # Record the failure, for `status`.
             with open_store(folder) as store:
                 _save_failures(store, project, gathered)
-            with suppress(PublishingBlockedError):  # The bad input is the thing to tell.
-                publish_copy(folder, project.location.published)
+            # If publishing is blocked too, the bad input is still the error to report.
+            with suppress(PublishingBlockedError), copying(folder, project.location.published):
+                pass
         raise
     with open_store(folder) as store:
         examined = examine(project, store, memory, gathered)
@@ -93,12 +94,12 @@ def ingest(
         _save_inputs(store, memory, gathered)
         _save_failures(store, project, gathered)
         record.forget_findings(store, [asdict(finding) for finding in examined.outdated])
-        writes.save_findings(store, [asdict(finding) for finding in examined.of_inputs])
+        writes.save_findings(store, [asdict(finding) for finding in examined.input_findings])
         describe_project(store, project)
     if changes:
         log.info("Ingested %s new or revised observations.", f"{changes:,}")
     outages = [str(e) for e in gathered.failures.values() if isinstance(e, PipelineError)]
-    findings = list(dict.fromkeys([*findings, *examined.of_inputs]))
+    findings = list(dict.fromkeys([*findings, *examined.input_findings]))
     return Ingested(changes, findings, outages, list(gathered.failures))
 
 
@@ -145,7 +146,7 @@ def _save_inputs(store: Store, memory: Memory, gathered: Gathered) -> None:
     """An input that has gone is remembered, so that it keeps its vintage if it comes back."""
     inputs = dict(gathered.present)
     for origin, item in () if gathered.failures else memory.inputs.items():
-        inputs.setdefault(origin, item if item.is_gone else replace(item, is_gone=True))
+        inputs.setdefault(origin, replace(item, is_gone=True))
     changed = [item for origin, item in inputs.items() if item != memory.inputs.get(origin)]
     record.save_inputs(store, [item.as_row() for item in changed])
     dated = [gathered.present[origin] for origin in gathered.dated_anew]
@@ -170,7 +171,7 @@ def _save_failures(store: Store, project: Project, gathered: Gathered) -> None:
 
 
 def describe_project(store: Store, project: Project) -> None:
-    """So that the published database can be read without the project's files."""
+    """Store the series and models, so that the database can be read without the project."""
     frequencies = {row["series"]: row["frequency"] for row in store.records("stored_series")}
     series = [
         {

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 from flows.errors import InputError
+from flows.project.project import Project
 from flows.steps.runners import Runner, dask_runner, local_runner
 
 T = TypeVar("T")
@@ -14,9 +14,17 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Orchestrator:
-    """Runs each step at once, as `--direct` does. The flows put Prefect in its place."""
+    """Runs each step at once, as `--direct` does. The flows use a subclass that makes tasks.
 
-    flow_run_id: str | None = None
+    Many runs are computed on `workers` local processes, or on the Dask cluster of `scheduler`.
+    """
+
+    workers: int = 1
+    scheduler: str | None = None
+
+    @property
+    def flow_run_id(self) -> str | None:
+        return None
 
     def step(self, name: str, work: Callable[[], T]) -> T:
         return work()
@@ -24,9 +32,9 @@ class Orchestrator:
     def cluster(self, address: str) -> AbstractContextManager[Runner]:
         return dask_runner(address)
 
-    def runner(
-        self, workers: int, scheduler: str | None, seasonal_cache: Path
-    ) -> AbstractContextManager[Runner]:
-        if scheduler and workers != 1:
+    def runner(self, project: Project) -> AbstractContextManager[Runner]:
+        if not self.scheduler:
+            return local_runner(self.workers, project.location.seasonal_cache)
+        if self.workers != 1:
             raise InputError("Give either --workers or --scheduler: a cluster has its own workers.")
-        return self.cluster(scheduler) if scheduler else local_runner(workers, seasonal_cache)
+        return self.cluster(self.scheduler)

@@ -11,7 +11,7 @@ from flows.panel.dated_value import DatedValue
 from flows.panel.known import Cell, Known
 from flows.panel.overrides import in_words
 from flows.project.project import Project
-from flows.steps.corrections import Corrected, data_day, existing_store
+from flows.steps.corrections import Corrected, data_day, existing_store, refuse_former_name
 from flows.steps.publish import publish
 from flows.stored.known import Overrides, is_outdated, load_known
 from flows.terms.periods import period_label
@@ -26,13 +26,13 @@ def override(project: Project, given: DatedValue, reason: str, since: date | Non
         raise InputError(f'"{given.series}" is not in the series table.{hint}')
     item, value = project.listed[given.series], None if math.isnan(given.value) else given.value
     with existing_store(project) as store:
-        _refuse_former_name(store, given.series)
+        refuse_former_name(given.series, Names.load(store))
         now, then = (load_known(store, [item], day) for day in (project.today(), since))
         if not (frequency := choose_frequency(item, now.series.get(item.series, {}))):
             raise InputError(f'"{item.series}" has no data yet. `nowcast ingest` stores it.')
         cell = Cell(item.series, frequency, given.period(frequency))
         _refuse_outside(now, cell, value)
-        # So that a value which its transform cannot take is refused now, and fails no run.
+        # Build the column, to refuse now a value that the series' transform cannot take.
         changed = now.with_values({cell: value}).series[item.series][frequency]
         build_column(item, changed, project.start, project.location.seasonal_cache)
         details = {"value": value, "reason": reason, "replaced": then.value(cell)}
@@ -47,9 +47,9 @@ def override(project: Project, given: DatedValue, reason: str, since: date | Non
 def undo_override(
     project: Project, given: DatedValue, reason: str, since: date | None
 ) -> Corrected:
-    """From a date on, or else as if it had never been made."""
+    """Undo it from `since` on, or without that for all dates."""
     with existing_store(project) as store:
-        _refuse_former_name(store, given.series)
+        refuse_former_name(given.series, Names.load(store))
         cells = Overrides.load(store, store.value("last_ingest")).cells_from(since or date.min)
         own = [cell for cell in cells if cell.series == given.series]
         found = [cell for cell in own if cell.period == given.period(cell.frequency)]
@@ -66,13 +66,8 @@ def undo_override(
     return Corrected(project.location.root, done, outdated)
 
 
-def _refuse_former_name(store: Store, series: str) -> None:
-    if (name := Names.load(store).of(series)) != series:
-        raise InputError(f'"{series}" has been renamed. Call it "{name}".')
-
-
 def _refuse_outside(known: Known, cell: Cell, value: float | None) -> None:
-    """A value that is still to come may be set aside, as when a strike is known of before it."""
+    """Refuse a period that the source lacks. A coming value may still be set to missing."""
     periods = known.series[cell.series][cell.frequency].periods
     first, last = (period_label(period, cell.frequency) for period in periods[[0, -1]])
     is_coming = cell.period > periods[-1].item()

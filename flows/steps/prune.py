@@ -27,7 +27,7 @@ def prune(project: Project, before: date, dry_run: bool, say: Callable[[str], No
         size = _megabytes(project)
         if runs:
             writes.prune_runs(store, [run["run_id"] for run in runs])
-    # Even with nothing to drop, so that the same command finishes one that was cut short.
+    # Compact even if nothing was dropped, to finish a `prune` that was cut short.
     compact(project.location.store)
     publish(project)
     say(f"The store took {size:,.1f} MB, and now takes {_megabytes(project):,.1f} MB.")

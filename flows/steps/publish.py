@@ -18,7 +18,7 @@ from flows.stored.change import explain_run
 from flows.system.shell import command_line
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
-from storage.publishing import copying, publish_copy
+from storage.publishing import copying
 from storage.reader import Reader
 from storage.store import Store
 
@@ -27,36 +27,29 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def publishing(project: Project) -> Iterator[Reader]:
-    """The block reads what is being published, even if that then cannot be put in place."""
-    store, published = project.location.store, project.location.published
-    with _advising(project), copying(store, published, partial(update_derived, project)) as reader:
-        yield reader
+    """Publish the store. The block reads the new content, even if it cannot be put in place."""
+    location, finish = project.location, partial(update_derived, project)
+    try:
+        with copying(location.store, location.published, finish) as reader:
+            yield reader
+    except PublishingBlockedError as error:
+        command = command_line("nowcast", "ingest", "--project", location.root)
+        raise PublishingBlockedError(
+            f"{error} Then `{command}` publishes them, and so does the next run."
+        ) from None
 
 
 def publish(project: Project) -> None:
-    with _advising(project):
-        publish_copy(
-            project.location.store, project.location.published, partial(update_derived, project)
-        )
+    with publishing(project):
+        pass
 
 
 def publish_after_failure(project: Project) -> None:
-    """What was stored is worth seeing, but an open reader must not hide the failure."""
+    """If publishing is blocked, only warn, so that the user still sees the first failure."""
     try:
         publish(project)
     except PublishingBlockedError as error:
         log.warning("Warning: %s", error)
-
-
-@contextmanager
-def _advising(project: Project) -> Iterator[None]:
-    try:
-        yield
-    except PublishingBlockedError as error:
-        command = command_line("nowcast", "ingest", "--project", project.location.root)
-        raise PublishingBlockedError(
-            f"{error} Then `{command}` publishes them, and so does the next run."
-        ) from None
 
 
 def update_derived(project: Project, store: Store) -> None:
@@ -66,7 +59,7 @@ def update_derived(project: Project, store: Store) -> None:
 
 def _update_outcomes(store: Store, project: Project) -> None:
     due = [row for row in store.records("outcomes_due") if row["series"] in project.listed]
-    # Each vintage would be a run of X-13, which is worth its time only for a target.
+    # Adjusting each vintage takes a run of X-13 for each, which is worth it only for a target.
     adjusted = {item.series for item in project.series if item.seasonal == "adjust"}
     once = adjusted - set(project.targets)
     whole = [row | {"since": None} for row in due if row["series"] in once]

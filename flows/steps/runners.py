@@ -3,8 +3,6 @@
 Workers get their data with the job and send the results back. They never open the store.
 """
 
-import atexit
-import gc
 import logging
 import multiprocessing
 import multiprocessing.connection
@@ -24,11 +22,12 @@ from typing import Any
 
 from flows.errors import InputError, PipelineError
 from flows.results.run import Job, Result, compute_chunk
+from flows.system.garbage import collect_rarely
 
 log = logging.getLogger(__name__)
 
 _LARGEST_CHUNK = 24
-# Each chunk costs a reading of the store, so none is less than this fraction of the first.
+# Each chunk costs a reading of the store, so chunks shrink by this factor at most.
 _MOST_SHRINKING = 3
 _PROGRESS_SECONDS = 2.0
 _CONNECT_SECONDS = 15
@@ -45,7 +44,7 @@ class Runner:
     in_flight: int
 
     def map(self, chunks: Iterable[list[Job]]) -> Iterator[list[Result]]:
-        """In order, with few chunks under way, so that memory does not grow with their number."""
+        """Yield each chunk's results in order. Only `in_flight` are under way, to save memory."""
         pending: deque[Pending] = deque()
         for jobs in chunks:
             pending.append(self.submit(jobs) if jobs else list)
@@ -60,10 +59,9 @@ def in_chunks(
 ) -> Iterator[list[Result]]:
     """The results of each chunk of dates, while showing progress."""
     chunks = list(_split(dates, models, runner.in_flight))
-    planned = map(plan, chunks)
     started = shown = time.monotonic()
     done = 0
-    for days, results in zip(chunks, runner.map(planned), strict=True):
+    for days, results in zip(chunks, runner.map(map(plan, chunks)), strict=True):
         yield results
         now, done = time.monotonic(), done + len(days)
         if now - shown > _PROGRESS_SECONDS or done == len(dates):
@@ -110,15 +108,8 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
 
 
 def _start_worker() -> None:
-    _follow_parent()
-    # What has been imported is never garbage, and a run makes few cycles.
-    gc.freeze()
-    gc.set_threshold(100_000, 50, 100)
-    atexit.register(gc.freeze)
-
-
-def _follow_parent() -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent: Any = multiprocessing.parent_process()
 

@@ -2,30 +2,22 @@
 
 import logging
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import date
 from functools import cache
 from itertools import pairwise
 
-from flows.panel.known import Known
+from flows.errors import InputError, PipelineError
 from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
 from flows.stored.known import load_arrivals, seen_by, to_be_seen
 from storage import writes
-from storage.reader import Reader
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
-
-
-def knowledge(
-    reader: Reader, project: Project, pseudo: bool, dates: Collection[date]
-) -> dict[date, Known]:
-    """What is known on each date, by today's store."""
-    return to_be_seen(reader, project.series, dates, project.today() if pseudo else None)
 
 
 def plan_runs(
@@ -37,9 +29,10 @@ def plan_runs(
     """
     with open_store(project.location.store) as store:
         jobs, coming = [], set(planned)
-        eves = {eve for eve, day in pairwise(sorted({*coming, *dates})) if day in dates}
-        known_on = knowledge(store, project, pseudo, {*dates, *eves})
-        # A pseudo run's data comes by its lags, whatever the vintages say.
+        before = {last for last, day in pairwise(sorted({*coming, *dates})) if day in dates}
+        cut_from = project.today() if pseudo else None
+        known_on = to_be_seen(store, project.series, {*dates, *before}, cut_from)
+        # A pseudo run dates its releases by their lags, and so needs no arrivals.
         all_arrivals = cache(lambda: {} if pseudo else load_arrivals(store, project.series))
         for model, recipe in project.recipes.items():
             runs = store.records(
@@ -83,19 +76,27 @@ def announce_older_runs(project: Project, dates: Sequence[date], pseudo: bool) -
         )
 
 
+def raise_failures(results: Iterable[Result]) -> None:
+    """Bad input is reported once, since every model would meet it. Other failures are listed."""
+    if failed := [result for result in results if result.failure]:
+        if failed[0].bad_input:
+            raise InputError(failed[0].row["error"])
+        raise PipelineError("\n".join(str(result.failure) for result in failed))
+
+
 def store_runs(
     project: Project, results: Iterable[Result], flow_run_id: str | None, force: bool
 ) -> None:
     """All in one transaction."""
     with open_store(project.location.store) as store:
         # The ingest has said that these are left out, and why.
-        told = {("left_out", row["series"]) for row in store.records("never_offered")}
+        reported = {("left_out", row["series"]) for row in store.records("never_offered")}
         runs = [
             writes.Run(
                 result.row | {"flow_run_id": flow_run_id},
                 result.settings,
                 result.tables,
-                [asdict(f) for f in result.findings if (f.kind, f.series) not in told],
+                [asdict(f) for f in result.findings if (f.kind, f.series) not in reported],
             )
             for result in results
         ]

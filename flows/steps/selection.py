@@ -3,7 +3,6 @@
 import itertools
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -14,7 +13,6 @@ import pandas as pd
 
 from dfm_engine import DFM
 from flows.errors import InputError, PipelineError
-from flows.panel.column import Column
 from flows.panel.known import Known
 from flows.panel.panel import build_panel
 from flows.project.project import Project
@@ -26,7 +24,7 @@ from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish
 from flows.steps.runners import Runner, in_chunks
-from flows.steps.runs import knowledge
+from flows.stored.known import to_be_seen
 from flows.terms.periods import Array, to_date
 from storage import writes
 from storage.scoring import mean_crps
@@ -75,14 +73,9 @@ class Search:
         return found
 
 
-def run_selection(
-    project: Project,
-    search: Search,
-    runners: AbstractContextManager[Runner],
-    orchestrator: Orchestrator,
-) -> Selection:
+def run_selection(project: Project, search: Search, orchestrator: Orchestrator) -> Selection:
     step, (tables, recipes) = orchestrator.step, zip(*search.candidates(project), strict=True)
-    with runners as runner:
+    with orchestrator.runner(project) as runner:
         step("ingest", lambda: ingest(project))
         if search.criterion == "elbo":
             dates = [min(search.span.end or date.max, project.today())]
@@ -108,7 +101,7 @@ def _store(project: Project, ranked: pd.DataFrame) -> None:
 
 def _known(project: Project, dates: Sequence[date], pseudo: bool) -> list[Known]:
     with open_store(project.location.store) as store:
-        known_on = knowledge(store, project, pseudo, dates)
+        known_on = to_be_seen(store, project.series, dates, project.today() if pseudo else None)
     return [known_on[day] for day in dates]
 
 
@@ -121,7 +114,7 @@ def _succeeded(result: Result) -> bool:
 def _by_elbo(
     project: Project, search: Search, recipes: Sequence[Recipe], as_of: date, runner: Runner
 ) -> Array:
-    """In the panel's own units, so that models which scale the series differently compare."""
+    """The ELBOs are in the panel's units, so that models with different scalings compare."""
     [known] = _known(project, [as_of], search.span.pseudo)
     panel = build_panel(recipes[0], known, project.location.seasonal_cache)
     # Nothing is forecast, so there is no need to reach past the data.
@@ -143,18 +136,18 @@ def _by_loss(
     dates: Sequence[date],
     runner: Runner,
 ) -> tuple[Array, int]:
-    """Of the first target's nowcasts and backcasts, against the first value seen in the span."""
+    """Each candidate's loss, and the number of forecasts that it is taken over.
+
+    Those are the first target's nowcasts and backcasts, against the first value seen in the span.
+    """
     target, names = project.targets[0], [f"candidate {at + 1}" for at in range(len(recipes))]
     outcomes: dict[date, float] = {}
     forecasts: dict[str, list[pd.DataFrame] | None] = {name: [] for name in names}
-    alone = replace(recipes[0], series=(project.listed[target],), model=DFM(targets=[target]))
 
     def plan(days: Sequence[date]) -> list[Job]:
         knowns = _known(project, days, search.span.pseudo)
         for known in knowns:
-            cache = project.location.seasonal_cache
-            column = build_panel(alone, known.as_published(), cache).columns[target]
-            outcomes.update(_published(column) | outcomes)
+            outcomes.update(published_target(project, known.as_published()) | outcomes)
         return [
             Job(*named, known, is_trial=True)
             for known in knowns
@@ -188,5 +181,9 @@ def _rmse(scored: pd.DataFrame) -> float:
     return float(np.sqrt(((scored["forecast"] - scored["y"]) ** 2).mean()))
 
 
-def _published(column: Column) -> dict[date, float]:
+def published_target(project: Project, known: Known) -> dict[date, float]:
+    """The first target's values in its published unit, by period."""
+    target = project.targets[0]
+    alone = Recipe(DFM(targets=[target]), series=(project.listed[target],), start=project.start)
+    column = build_panel(alone, known, project.location.seasonal_cache).columns[target]
     return dict(zip(column.periods.tolist(), column.unit.publish(column.values), strict=True))

@@ -1,4 +1,4 @@
-"""What must be read before a nowcast is trusted: a target is in doubt, or data has stopped."""
+"""What to read before trusting a nowcast: a target's unit is a guess, or data has stopped."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -29,7 +29,7 @@ _CAUSES = {"revision": " revised", "override": " (override)"}
 
 @dataclass(frozen=True)
 class Headline:
-    """`table` begins with its header, and `changes` tell the news of its periods."""
+    """`table` begins with its header, and `changes` has a sentence of news for each period."""
 
     heading: str
     table: list[list[str]]
@@ -60,13 +60,17 @@ def _headline(forecasts: list[Row], outlook: Sequence[Row], news: Sequence[Row])
     named = [(name, row) for name, row in named if row]
     table = [["", "", "90% interval"]]
     table += [[name, point(row, lead), interval(row, lead)] for name, row in named]
-    more = []
+    extra_columns = []
     if rates.measure and (second := rates.rows(rates.second)):
         beside = [row.get("measure") != "annual" and second.get(row["period"]) for _, row in named]
-        more += [[rates.second_words, *(point(row, lead) if row else "" for row in beside)]]
-    if rates.tells_of_falls and is_change(lead["unit"]) and lead["prob_below_zero"] is not None:
-        more += [["chance of a fall", *(chance(row["prob_below_zero"]) for _, row in named)]]
-    table = [[*cells, *others] for cells, *others in zip(table, *more, strict=True)]
+        extra_columns += [
+            [rates.second_words, *(point(row, lead) if row else "" for row in beside)]
+        ]
+    if rates.shows_falls and is_change(lead["unit"]) and lead["prob_below_zero"] is not None:
+        extra_columns += [
+            ["chance of a fall", *(chance(row["prob_below_zero"]) for _, row in named)]
+        ]
+    table = [[*cells, *others] for cells, *others in zip(table, *extra_columns, strict=True)]
     current = [row for row in periods if row is first or row["horizon"] == 0]
     heading = f"{label(first)} as of {first['as_of']}, model {first['model']}, {rates.unit}:"
     return Headline(

@@ -27,7 +27,7 @@ def provenance(reader: Reader, run: Row) -> list[str]:
 
 
 def earlier_made_again(reader: Reader, model: str | None, before: date = date.max) -> list[str]:
-    """For whatever shows or scores the real runs of many dates."""
+    """A warning for output that shows or scores the real runs of many dates."""
     if count := reader.value("count_made_again", model=model, before=before):
         return [
             f"{count} earlier real-time run(s) were made again, and may differ from what was said "
@@ -37,7 +37,7 @@ def earlier_made_again(reader: Reader, model: str | None, before: date = date.ma
 
 
 def _what_it_gave(reader: Reader, subject: str, other_id: int, run: Row) -> str:
-    """Of the first target and period that both runs forecast."""
+    """A sentence that compares the two runs, on the first target and period that both have."""
     ours, theirs = (reader.records("target_forecasts", run_id=k) for k in (run["run_id"], other_id))
     by_cell = {(row["series"], row["period"]): row for row in theirs}
     for row in ours:

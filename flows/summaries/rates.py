@@ -7,7 +7,7 @@ from datetime import date
 
 from flows.summaries.wording import Row
 
-# Only the wording rests on this guess, and the series table's `headline` overrules its lead.
+# A guess at whether a target is a price. It changes no number, and `headline` overrules it.
 _PRICES = re.compile(
     r"(?<![a-z])(cpi|hicp|ppi|rpi|ipca?\b|pcepi|inflation|deflator)"
     r"|price index|(consumer|producer|pce|retail|house) prices?",
@@ -19,9 +19,11 @@ _PERIOD_WORDS = {"M": "month", "Q": "quarter", "A": "year"}
 
 @dataclass(frozen=True)
 class Rates:
-    """`measure` is the outlook's that leads, or None where the forecasts do, as they are modelled.
+    """The rate that a target leads with, and the one that stands beside it.
 
-    `second` is the measure that stands beside it. `first` is the forecast that is published next.
+    first: the forecast of the figure that is published next.
+    measure: the outlook's measure that leads, or None if the forecasts lead in their own unit.
+    second: the outlook's measure that stands beside it.
     """
 
     first: Row
@@ -31,8 +33,8 @@ class Rates:
     of_prices: bool
 
     @property
-    def tells_of_falls(self) -> bool:
-        """Cheaper petrol is no bad news, and beside a rate on the year "a fall" would mislead."""
+    def shows_falls(self) -> bool:
+        """The chance of a fall is not shown for prices, nor beside a rate on the year before."""
         return not self.of_prices and self.measure != "yoy"
 
     @property
@@ -46,7 +48,7 @@ class Rates:
 
     @property
     def modelled_words(self) -> str:
-        """What the news and the contributions are of, where that is not the leading rate."""
+        """The rate that the news and contributions refer to, if it is not the leading one."""
         unit = self.first["unit"]
         if not self.measure:
             return ""
@@ -59,7 +61,7 @@ class Rates:
         return f"on the {_PERIOD_WORDS[self.first['frequency']]}"
 
     def rows(self, measure: str | None) -> dict[date, Row]:
-        """The outlook's, by period."""
+        """The outlook's rows for a measure, by period."""
         return {row["period"]: row for row in self.outlook if row["measure"] == measure}
 
     def leading(self, forecast: Row) -> Row:
@@ -70,12 +72,12 @@ class Rates:
 def rates_of(first: Row, outlook: Sequence[Row]) -> Rates:
     """`first` also has the target's `name` and `headline`."""
     names, headline = f"{first['series']} {first['name']}", first["headline"]
-    is_named_so = bool(_PRICES.search(names)) and not _AT_FIXED_PRICES.search(names)
-    of_prices = is_named_so or (headline == "yoy" and first["frequency"] == "M")
-    own = {row["measure"]: row for row in outlook if row["period"] == first["period"]}
-    growth = "unadjusted_growth" if of_prices and "unadjusted_growth" in own else "growth"
+    is_named_as_price = bool(_PRICES.search(names)) and not _AT_FIXED_PRICES.search(names)
+    of_prices = is_named_as_price or (headline == "yoy" and first["frequency"] == "M")
+    by_measure = {row["measure"]: row for row in outlook if row["period"] == first["period"]}
+    growth = "unadjusted_growth" if of_prices and "unadjusted_growth" in by_measure else "growth"
     # A price's rate may be given as a level, and a change in it is not what its office publishes.
-    in_percent = own.get("yoy", {}).get("unit", "").startswith("percent")
+    in_percent = by_measure.get("yoy", {}).get("unit", "").startswith("percent")
     if headline == "yoy" or (not headline and of_prices and in_percent):
         measure, second = "yoy", growth
     else:
@@ -83,6 +85,6 @@ def rates_of(first: Row, outlook: Sequence[Row]) -> Rates:
         is_growth_already = "previous period" in first["unit"] or "annual rate" in first["unit"]
         if not headline or (is_growth_already and growth == "growth"):
             return Rates(first, outlook, None, second, of_prices)
-    if measure not in own:
+    if measure not in by_measure:
         return Rates(first, outlook, None, "yoy", of_prices)
     return Rates(first, outlook, measure, second, of_prices)

@@ -78,16 +78,18 @@ def summarise(
     reader: Reader,
     location: Location,
     as_of: date,
-    of_ingest: Iterable[Finding],
+    ingested: Iterable[Finding],
     failed_sources: Sequence[str],
     is_pseudo: bool = False,
 ) -> Summary:
     tables = headlines(reader, as_of, is_pseudo)
     standing = standing_findings(reader, as_of, is_pseudo)
-    first = alerts(reader, standing)
-    # A hold that was confirmed after the date is told as it stood then.
-    told = {(item.series, item.vintage, item.kind) for item in standing}
-    others = [f for f in of_ingest if not (f.held_until and (f.series, f.vintage, f.kind) in told)]
+    alert_lines = alerts(reader, standing)
+    # A hold that ended after the date is reported only as it stood on the date.
+    reported = {(item.series, item.vintage, item.kind) for item in standing}
+    others = [
+        f for f in ingested if not (f.held_until and (f.series, f.vintage, f.kind) in reported)
+    ]
     findings = list(dict.fromkeys([*standing, *others]))
     failure = strict_failure(failed_sources, sorted(held_back(standing)))
     models = {row["model"] for row in reader.records("listed_models")}
@@ -105,7 +107,7 @@ def summarise(
             f"`calendar` and `report` --as-of {as_of}."
         )
     earlier_date = None if newest == as_of else as_of
-    return Summary(location, tables, findings, first, failure, notes, earlier_date)
+    return Summary(location, tables, findings, alert_lines, failure, notes, earlier_date)
 
 
 def alerts_on(
@@ -119,7 +121,7 @@ def alerts_on(
 
 
 def describe_findings(findings: Sequence[Finding]) -> Iterator[str]:
-    """The gravest first, but a few of every kind before many of one."""
+    """The gravest first. Kinds take turns of four findings, so that no kind hides the others."""
     ordered = sorted(findings, key=lambda finding: _SEVERITIES.index(finding.severity))
     seen: Counter[str] = Counter()
     turns = {}

@@ -131,7 +131,7 @@ def _next_slot(project: Project, after: date) -> date:
 
 
 def _schedule(project: Project) -> Iterator[Entry]:
-    """Only what has gone wrong."""
+    """An entry for each thing that went wrong with the schedule, and none if all is well."""
     turns, name = Turns(project), project.schedule.cron or "daily"
     record = turns.look(datetime.now(UTC) - _TIME_TO_START)
     if not record.last:  # Its runs are started in some other way, at any time of their day.

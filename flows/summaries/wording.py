@@ -36,7 +36,7 @@ def printable(text: str) -> str:
 
 
 def forecast_decimals(row: Mapping[str, Any]) -> int:
-    """A rate's go by its kind, so that they stay as its interval narrows or widens.
+    """A rate's decimals depend on its kind, so that they stay the same as its interval changes.
 
     A monthly rate, or one on the quarter before, has two. An annual rate has one.
     """
@@ -44,23 +44,23 @@ def forecast_decimals(row: Mapping[str, Any]) -> int:
     if not unit.startswith(("percent", "growth rate")):
         return max(needed, int(abs(row["forecast"]) < 100))
     is_small = row["frequency"] == "M" or (row["frequency"] == "Q" and "previous period" in unit)
-    # Only an interval that would vanish gets more, as that of a rate which is a fraction.
+    # It gets more only if its interval would not show, as when the rate is given as a fraction.
     return max(1 + is_small, needed - 1)
 
 
-def decimals_beside(row: Mapping[str, Any], first: Mapping[str, Any]) -> int:
-    """Those of the `first` forecast, so that a table is even; but one for a level's percent."""
+def _decimals_beside(row: Mapping[str, Any], first: Mapping[str, Any]) -> int:
+    """A table has the decimals of its `first` forecast, but a percentage beside levels has one."""
     is_other_kind = percent_sign(row) and not percent_sign(first)
     return 1 if is_other_kind else forecast_decimals(first)
 
 
 def point(row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
-    return number(row["forecast"], decimals_beside(row, first))
+    return number(row["forecast"], _decimals_beside(row, first))
 
 
 def interval(row: Mapping[str, Any], first: Mapping[str, Any], level: int = 90) -> str:
     bounds = (row[f"{side}_{level}"] for side in ("lower", "upper"))
-    return " to ".join(number(bound, decimals_beside(row, first)) for bound in bounds)
+    return " to ".join(number(bound, _decimals_beside(row, first)) for bound in bounds)
 
 
 def chance(probability: float | None) -> str:
@@ -86,7 +86,7 @@ def percent_sign(row: Mapping[str, Any]) -> str:
 
 
 def next_to_be_published(forecasts: Sequence[Row]) -> Row:
-    """A target's first forecast; but its nowcast if it stopped so long ago that none is awaited."""
+    """A target's first forecast, or its nowcast if the target stopped long ago."""
     first = forecasts[0]
     if first["horizon"] >= -_LONGEST_WAIT[first["frequency"]]:
         return first

@@ -25,7 +25,7 @@ class Finding:
 
     @property
     def label(self) -> str:
-        """Not "Error", as the command that prints it may well succeed."""
+        """An error is not labelled "Error", since the command that prints it may succeed."""
         if self.severity == "error":
             return "Held back" if self.series else "Source failed"
         return self.severity.capitalize()

@@ -10,13 +10,12 @@ SUMMARY = ["forecast", "sd", *BOUNDS, "lower_68", "upper_68", "prob_below_zero"]
 
 @dataclass(frozen=True)
 class Benchmark:
-    """`name` is stored, `suffix` ends its columns in `evaluate`, and `label` is for the report."""
+    """`name` is stored, and `suffix` ends the names of its columns in `evaluate`."""
 
     name: str
     suffix: str
-    label: str
 
 
-HISTORICAL_MEAN = Benchmark("historical_mean", "mean", "Historical mean")
-AUTOREGRESSION = Benchmark("autoregression", "ar", "AR(1)")
+HISTORICAL_MEAN = Benchmark("historical_mean", "mean")
+AUTOREGRESSION = Benchmark("autoregression", "ar")
 BENCHMARKS = {benchmark.name: benchmark for benchmark in (HISTORICAL_MEAN, AUTOREGRESSION)}

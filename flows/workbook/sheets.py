@@ -6,18 +6,15 @@ from datetime import date
 
 import pandas as pd
 
-from flows.project.location import Location
 from flows.report.contributions import kind_of
-from flows.report.results import Results, Target, open_results
+from flows.report.results import Results, Target
 from flows.results.timing import without_late_impacts
-from flows.stored.change import Since
-from flows.summaries.alerts import alerts, standing_findings
+from flows.summaries.alerts import alerts
 from flows.summaries.change import by_group, groups_of, notes_on
 from flows.summaries.provenance import provenance
 from flows.summaries.wording import Row, interval, percent_sign, point
 from flows.terms.periods import period_label
 from flows.workbook.writing import Sheet, workbook_bytes
-from storage.reader import Reader
 
 _TARGET = {"target_series": "Target", "target_name": "Target name"}
 _PERIOD = {"period_label": "Period", "period": "Period start"}
@@ -80,7 +77,7 @@ def _labelled(target: Target, news: pd.DataFrame) -> Iterable[Row]:
 
 
 def _contributions(target: Target) -> Iterable[Row]:
-    for row in target.of_run("contributions"):
+    for row in target.query("contributions"):
         yield row | {"kind": kind_of(row, target), "unit": target.unit}
 
 
@@ -138,7 +135,7 @@ _TABLES = (
         "Monthly path",
         "A slower target month by month. A period's months average to its level.",
         {"period": "Month", "level": "Level", "growth": "Growth"},
-        lambda target: target.of_run("monthly_path"),
+        lambda target: target.query("monthly_path"),
     ),
 )
 _BY_GROUP = _Table(
@@ -150,18 +147,11 @@ _BY_GROUP = _Table(
 )
 
 
-def workbook_of(
-    location: Location,
-    as_of: date | None,
-    model: str | None,
-    reader: Reader,
-    since: Since | None = None,
-) -> bytes:
-    with open_results(location, as_of, model, reader, since) as results:
-        tables = [*_TABLES, _BY_GROUP] if since else _TABLES
-        sheets = {table.meaning: _sheet(table, results) for table in tables}
-        title = f"{results.project} as of {results.run['as_of']}"
-        return workbook_bytes(title, [_about(results, sheets), *sheets.values()])
+def workbook_of(results: Results) -> bytes:
+    tables = [*_TABLES, _BY_GROUP] if results.change else _TABLES
+    sheets = {table.meaning: _sheet(table, results) for table in tables}
+    title = f"{results.project} as of {results.run['as_of']}"
+    return workbook_bytes(title, [_about(results, sheets), *sheets.values()])
 
 
 def _sheet(table: _Table, results: Results) -> Sheet:
@@ -182,9 +172,8 @@ def _since(results: Results) -> list[date | str]:
 
 
 def _about(results: Results, sheets: dict[str, Sheet]) -> Sheet:
-    """`sheets` are under their meanings."""
+    """The key of each of `sheets` is the text that explains it."""
     run = results.run
-    standing = standing_findings(results.reader, run["as_of"], run["is_pseudo"], run["model"])
     facts = [
         ("Project", results.project),
         ("As of", run["as_of"]),
@@ -194,8 +183,8 @@ def _about(results: Results, sheets: dict[str, Sheet]) -> Sheet:
         ("Made by", f"Run {run['run_id']} of dfm-nowcast {run['code_version']}"),
         *(("News since", line) for line in _since(results)),
         *(("History", line) for line in provenance(results.reader, run)),
-        *(("Override", item.message) for item in standing if item.kind == "override"),
-        *(("Alert", line) for line in alerts(results.reader, standing)),
+        *(("Override", item.message) for item in results.findings if item.kind == "override"),
+        *(("Alert", line) for line in alerts(results.reader, results.findings)),
         *(
             (sheet.name, meaning + ("" if sheet.rows else " This run has none."))
             for meaning, sheet in sheets.items()

@@ -90,7 +90,7 @@ def test_what_leads(name, frequency, headline, measures, leads, has_falls):
     row = {"period": 1, "unit": "percent growth on the previous period"}
     first = row | {"series": "x", "name": name, "frequency": frequency, "headline": headline}
     rates = rates_of(first, [row | {"measure": measure} for measure in measures.split()])
-    assert (rates.measure, rates.tells_of_falls) == (leads, has_falls)
+    assert (rates.measure, rates.shows_falls) == (leads, has_falls)
 
 
 def contributions(project, view="published_contributions"):
