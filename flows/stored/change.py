@@ -130,7 +130,8 @@ def explain_fit(
 
 def unstored_run(reader: Reader, like: Run, day: date) -> Run:
     """The run that a date would get, with the settings of another and real or pseudo as that is."""
-    run = {k: like[k] for k in ("model", "settings", "recipe_hash", "is_pseudo", "is_headline")}
+    kept = "model", "settings", "recipe_hash", "method_revision", "is_pseudo", "is_headline"
+    run = {key: like[key] for key in kept}
     run |= {"run_id": None, "as_of": day, "data_hash": "", "ingest_id": reader.value("last_ingest")}
     return run | {"data_date": like["data_date"] if like["is_pseudo"] else day}
 
@@ -170,6 +171,11 @@ def _earlier_run(reader: Reader, later: Run, since: Since | None) -> Run:
 
 def _last_pinned_date(reader: Reader, later: Run) -> date:
     """A run that is itself pinned is compared with the pin before it, if there is one."""
+    if later["is_pseudo"]:
+        raise InputError(
+            f"--since pin: the run as of {later['as_of']} is in pseudo real time, and a pinned run "
+            "is a real one. Give --since a date, or --as-of the date of a real run."
+        )
     pins = [pin for pin in reader.records("pinned_dates") if pin["as_of"] <= later["as_of"]]
     if not pins:
         raise InputError(

@@ -78,6 +78,8 @@ def test_runs_between_pruning_and_renaming_change_nothing(ends, copy):
     copy.do("rename", "jobs", "payroll")
     assert_same(news(copy, "--since", FIRST), expected.replace("jobs", "payroll"))
     assert_same(news(copy, "--since", DATES[0]), unstored.replace("jobs", "payroll"))
+    copy.run(LAST)
+    assert "have changed" not in copy.do("news", "--since", FIRST).err
 
 
 def test_a_date_without_a_run_gets_the_one_that_it_would_have(copy):
@@ -158,3 +160,7 @@ def test_a_pseudo_run_stands_in_before_the_first_vintage_and_says_so(copy):
     assert "pseudo real time" in said.err
     assert said.table()["is_pseudo"].all()
     assert sums(said.table()) == changes(copy, "2019-08-20")
+    copy.do("pin", "--as-of", FIRST)
+    copy.do("backfill", "--pseudo", "--dates", f"{FIRST},{DATES[2]}")
+    refused = copy.do("news", "--since", "pin", "--as-of", DATES[2], expect=2)
+    assert "is in pseudo real time, and a pinned run is a real one" in refused.err
