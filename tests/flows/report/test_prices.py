@@ -73,6 +73,15 @@ def test_adjusted_prices_lead_with_the_unadjusted_rates_everywhere(tmp_path):
     assert project.value("SELECT count(*) FROM runs") == 1
 
 
+def test_prices_as_a_second_target_are_listed_with_the_unit_of_their_figure(tmp_path):
+    project = project_of(tmp_path, prices())
+    project.edit("nowcast.toml", '["total"]', '["core", "total"]')
+    project.run(DAY)
+    chosen = "series = 'total' AND measure = 'yoy' AND horizon = 0"
+    figure = project.value("SELECT forecast FROM outlook WHERE " + chosen)
+    assert f"prices, 2020-02 percent change on a year before {figure:.2f}" in briefing(project)
+
+
 @pytest.mark.parametrize(
     ("name", "frequency", "headline", "measures", "leads", "has_falls"),
     [
