@@ -13,14 +13,15 @@ import pandas as pd
 
 from benchmarks.data import write_us_weekly
 from benchmarks.measure import workspace
+from flows.panel.known import Known
 from flows.panel.panel import Panel, Panels, build_panel
-from flows.panel.release_days import ArrivalsOf, release_day
+from flows.panel.release_days import release_day
 from flows.project.project import Project, load_project
 from flows.project.recipe import Recipe
 from flows.results.run import Job, compute, fit_panel
 from flows.steps.ingest import ingest
 from flows.steps.runs import plan_runs
-from flows.stored.known import load_arrivals
+from flows.stored.known import load_known
 from flows.terms.periods import month_number, period_end, to_date
 from storage.store import open_store
 
@@ -37,9 +38,12 @@ DATES = (
 MATERIAL = 0.25
 
 
-def misses(project: Project, arrivals: ArrivalsOf) -> Iterator[dict[str, int]]:
+def misses(project: Project, known: Known) -> Iterator[dict[str, int]]:
     """In days, for each release that has one before it."""
-    for (name, frequency), own in arrivals.items():
+    every = ((name, *each) for name, own in known.series.items() for each in own.items())
+    for name, frequency, observed in every:
+        if not (own := observed.arrivals):
+            continue
         item, lags = project.listed[name], own.vintages - period_end(own.periods, frequency)
         for at in np.flatnonzero(own.vintages[1:] > own.vintages[:-1]) + 1:
             as_of, month = to_date(own.vintages[at - 1]), int(month_number(own.periods[at]))
@@ -87,9 +91,9 @@ def main() -> None:
         project = load_project(write_us_weekly(folder / "us_weekly", ""))
         ingest(project)
         with open_store(project.location.store) as store:
-            arrivals = load_arrivals(store, project.series)
+            known = load_known(store, project.series, project.today())
         jobs = [plan_runs(project, [day], pseudo=False, force=True)[0] for day in DATES]
-    days = pd.DataFrame(misses(project, arrivals)).abs()
+    days = pd.DataFrame(misses(project, known)).abs()
     shares = {f"within {k} days, %": 100 * (days <= k).mean() for k in (0, 3, 7)}
     print(f"{len(days)} releases")
     print(pd.DataFrame(shares | {"mean miss, days": days.mean()}).round(1).to_string())

@@ -3,26 +3,14 @@
 -- name: last_ingest
 SELECT coalesce(max(ingest_id), 0) AS ingest_id FROM ingest_log;
 
--- name: known
--- Each period's last word by the first date, and every change from then to the last date.
-WITH seen AS NOT MATERIALIZED (
-    SELECT series, frequency, period, vintage, value FROM observation_log
-    WHERE added_by <= $ingest_id AND (replaced_by IS NULL OR replaced_by > $ingest_id)
-        AND series IN (SELECT unnest($series))
-)
-SELECT * FROM seen WHERE vintage <= $first
-QUALIFY row_number() OVER (PARTITION BY series, frequency, period ORDER BY vintage DESC) = 1
-UNION ALL
-SELECT * FROM seen WHERE vintage > $first AND vintage <= $last
-ORDER BY series, frequency, period, vintage;
-
--- name: arrivals
--- The first vintage of each period, unless that is the first of its series.
-SELECT series, frequency, period, min(observations.vintage) AS vintage
-FROM observations WHERE value IS NOT NULL AND series IN (SELECT unnest($series))
-GROUP BY series, frequency, period
-QUALIFY min(observations.vintage) > min(min(observations.vintage)) OVER (PARTITION BY series, frequency)
-ORDER BY series, frequency, period;
+-- name: changes
+-- In no order. `key` is 256 times the series' place in $series, from 0, plus the code of the
+-- frequency's letter, as numbers are far quicker to fetch and to sort than names.
+SELECT 256 * (place - 1) + ascii(frequency) AS key, period, vintage, value
+FROM observation_log
+JOIN (SELECT unnest($series) AS series, generate_subscripts($series, 1) AS place) USING (series)
+WHERE vintage <= $last AND added_by <= $ingest_id
+    AND (replaced_by IS NULL OR replaced_by > $ingest_id);
 
 -- name: vintages
 SELECT DISTINCT vintage FROM observations WHERE series IN (SELECT unnest($series)) ORDER BY 1;
@@ -68,6 +56,7 @@ SELECT fit FROM _run_fits WHERE run_id = $run_id;
 
 -- name: outcomes_due
 -- Series whose outcomes are out of date, and from which vintage; NULL asks for all of them anew.
+-- A series has none until it has had a period after the last that its earliest run saw.
 WITH forecast AS (
     SELECT series, min(last_period) AS after_period FROM _run_availability GROUP BY ALL
 ), state AS (
@@ -81,15 +70,16 @@ WITH forecast AS (
     LEFT JOIN outcome_progress AS done USING (series)
     WHERE forecast.after_period IS NOT NULL
 ), changed AS (
-    SELECT series, min(vintage) AS since FROM observation_log JOIN state USING (series)
-    WHERE greatest(added_by, replaced_by) > ingest_id GROUP BY ALL
+    SELECT series, min(vintage) FILTER (greatest(added_by, replaced_by) > ingest_id) AS since
+    FROM observation_log JOIN state USING (series) GROUP BY ALL
+    HAVING bool_or(period > after_period)
 )
 SELECT series, definition, after_period, CASE WHEN continues THEN since END AS since
-FROM state LEFT JOIN changed USING (series)
+FROM state JOIN changed USING (series)
 WHERE since IS NOT NULL OR NOT continues;
 
 -- name: outcomes
-SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series)) AND released_on < $since;
+SELECT * FROM outcome_log WHERE series IN (SELECT unnest($series));
 
 -- name: never_offered
 -- The series that an optional source lacks, and that have never had a value.

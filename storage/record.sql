@@ -15,12 +15,14 @@ FROM released_listing ORDER BY series;
 
 -- name: stored_series
 -- Each series' last change, and the frequency that it has most periods of.
-SELECT series, arg_max(frequency, periods) AS frequency, max(vintage) AS vintage
-FROM (
-    SELECT series, frequency, count(DISTINCT period) AS periods, max(vintage) AS vintage
-    FROM observations GROUP BY ALL
+-- Counting periods is slow, so it is done only for the few that have several frequencies.
+WITH stored AS (SELECT series, frequency, max(vintage) AS vintage FROM observations GROUP BY ALL),
+counted AS (
+    SELECT series, frequency, count(DISTINCT period) AS periods FROM observations
+    WHERE series IN (SELECT series FROM stored GROUP BY series HAVING count(*) > 1) GROUP BY ALL
 )
-GROUP BY ALL;
+SELECT series, arg_max(frequency, coalesce(periods, 0)) AS frequency, max(vintage) AS vintage
+FROM stored LEFT JOIN counted USING (series, frequency) GROUP BY ALL;
 
 -- name: last_offer_id
 SELECT coalesce(max(offer_id), 0) FROM offer_log;

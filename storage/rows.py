@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
-import pandas as pd
 import pyarrow as pa
 
 from storage.parts import SharedPart
@@ -13,8 +12,8 @@ from storage.parts import SharedPart
 # rewritten when the run before changes.
 RunPart = Literal[SharedPart, "news", "news_levels", "news_links"]
 Rows = Sequence[Mapping[str, Any]]
-# Columns by name. A plain mapping is allowed because a small frame is slow to build.
-Columns: TypeAlias = pd.DataFrame | Mapping[str, Any]
+# Arrays or lists by name. They are far quicker to build and to work on than a small frame.
+Columns = dict[str, Any]
 
 
 def to_arrow(table: Columns) -> pa.Table:

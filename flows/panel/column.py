@@ -29,7 +29,8 @@ from flows.terms.periods import (
     period_label,
 )
 
-# Of the whole months' sd. A series that has long stood still may yet move in the days to come.
+# The least sd of a running month's estimate, as a share of the sd of the whole months. A series
+# that has long stood still may yet move in the days to come.
 _LEAST_SD = 0.01
 
 
@@ -79,7 +80,7 @@ class Column:
         return max([int(self.months[-1]), *self.filled])
 
     def is_filled(self, last_months: Array) -> Array:
-        """For periods as the engine knows them, by their last months."""
+        """For periods that are given by their last months, as the engine gives them."""
         return np.isin(last_months + 1 - self.step, [*self.filled])
 
     @property
@@ -118,7 +119,7 @@ def by_month(columns: Collection[Column], first: int, last: int) -> Array:
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:
-    """The series table's, else the highest."""
+    """The frequency that the series table gives, or else the highest that the data has."""
     if not available:
         return None
     if item.frequency and item.frequency not in available:
@@ -221,7 +222,7 @@ def _of_days_or_weeks(
 
 
 def _transformed(level: RunningMonth, column: Column) -> RunningMonth | None:
-    """None if the transform needs a month that is missing. The whole months stay as they are."""
+    """The running month on the model's scale, or None if its transform needs a missing month."""
     unit, skipped = column.unit, np.full(level.month - column.level_months[-1] - 1, np.nan)
     adjusted, transform = np.append(column.adjusted, skipped), TRANSFORMS[unit.series.transform]
     pair = np.array([level.value, level.value + level.sd])

@@ -28,14 +28,18 @@ def across_gaps(
             found = transform.apply(_evenly(levels, transform.is_growth), per_year)
     else:
         return {}
-    # A series that has no two periods in a row is of a lower frequency, and has no gaps.
+    # Fill only where there was a value in about the last year. A series that never has two periods
+    # in a row is really of a lower frequency.
     lately = np.convolve(np.isfinite(values), np.ones(per_year + _LONGEST_GAP + 1))[: len(values)]
     places = np.flatnonzero(np.isfinite(found) & ~np.isfinite(values) & (lately > 0))
     return dict(zip(places.tolist(), found[places].tolist(), strict=True))
 
 
 def _begins_a_year(totals: Array, per_year: int) -> Array:
-    """A first period that is never published makes the year seem to start in the second."""
+    """Whether each period is a year's first.
+
+    If the first is never published, `year_start` finds the second, so this goes one period back.
+    """
     places = (np.arange(len(totals)) - year_start(totals, per_year)) % per_year
     first = 0 if np.isfinite(totals[places == per_year - 1]).any() else per_year - 1
     return np.asarray((places == first) & (per_year > 1))

@@ -15,6 +15,7 @@ _WINDOWS = np.array(list(combinations((-30, -21, *range(-15, 16), 21), 2)))
 _MOST_WINDOWS_A_FEAST = 3
 # A squared t-value. It is high because the best of many windows is taken.
 _SIGNIFICANT = 9
+# The share of a window's variation that the windows already chosen must leave unexplained.
 _LEAST_NEW = 0.02
 # The residuals are taken as Student-t, so that a crisis in a feast's month is not put down to it.
 _DEGREES_OF_FREEDOM = 4
@@ -48,7 +49,7 @@ def _fit(
     used = np.flatnonzero(np.isfinite(changes))[-_MOST_YEARS * per_year :]
     changes, steps = changes[used], np.diff(shares, axis=0)[used]
     seasons = np.eye(per_year)[used % per_year]
-    # A window must have moved: by as much as half of it, into one period and out again.
+    # A window is usable only if, in some year, about half of it fell in another period than usual.
     steps *= (_unexplained(steps, seasons) ** 2).sum(axis=0) > 0.5
     weights = np.ones(len(used))
     for _ in range(_ROUNDS):
@@ -85,7 +86,8 @@ def _choose_windows(changes: Array, seasons: Array, steps: Array) -> list[int]:
         terms, sizes = residual[:, None] * new[:, offered], sizes[offered]
         terms *= np.sign(terms.sum(axis=0))
         gains = terms.sum(axis=0) ** 2 / sizes
-        # One year is not enough, so it must stand without the two periods that speak most for it.
+        # One year is not evidence enough, so the effect must also be significant without the two
+        # periods that support it most.
         modest = np.maximum(np.partition(terms, -2, axis=0)[:-2].sum(axis=0), 0) ** 2 / sizes
         gains *= modest * freedom > _SIGNIFICANT * np.maximum(residual @ residual - gains, 0)
         if not gains.any():

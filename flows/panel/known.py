@@ -15,16 +15,36 @@ from flows.terms.periods import Array, period_end, period_label
 
 
 @dataclass(frozen=True)
+class Arrivals:
+    """Sorted `periods` of one series and frequency, and the first vintage that held each.
+
+    Those of the series' first vintage are not among them, as they came out at any time before it.
+    """
+
+    periods: Array
+    vintages: Array
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    def by(self, as_of: date) -> "Arrivals":
+        known = self.vintages <= np.datetime64(as_of)
+        return Arrivals(self.periods[known], self.vintages[known])
+
+
+@dataclass(frozen=True)
 class Observed:
     """One series at one frequency: sorted periods and their values.
 
     `seams` holds the first period in each new unit, where a change of units was confirmed.
+    `arrivals` are unknown in pseudo real time, where data comes by its lags.
     """
 
     frequency: str
     periods: Array
     values: Array
     seams: tuple[date, ...] = ()
+    arrivals: Arrivals | None = None
 
     @property
     def content(self) -> bytes:
@@ -43,7 +63,7 @@ class Observed:
         return replace(self, periods=periods, values=values)
 
     def release_dates(self, item: Series) -> Array:
-        """In pseudo real time."""
+        """The day on which each period comes out in pseudo real time."""
         lag = release_lag(item, self.frequency)
         return np.asarray(period_end(self.periods, self.frequency) + np.timedelta64(lag, "D"))
 
@@ -109,7 +129,7 @@ class Known:
         return replace(self, series=series)
 
     def overridden(self, overrides: Mapping[Cell, Override]) -> "Known":
-        """An override waits until its series has reached the period, or it would look ahead."""
+        """An override applies only once its series has reached the period, or it looks ahead."""
         reached = {
             cell: replace(override, source=self.value(cell))
             for cell, override in overrides.items()
@@ -124,7 +144,7 @@ class Known:
         return replace(self.with_values(values), overrides={})
 
     def only(self, listed: Sequence[Series]) -> "Known":
-        """What a model sees that leaves some of the project's series out."""
+        """For a model that uses only some of the project's series."""
         own = {
             item.series: self.series[item.series] for item in listed if item.series in self.series
         }
@@ -140,5 +160,6 @@ class Known:
             for frequency, observed in self.series.get(item.series, {}).items():
                 released = observed.release_dates(item) <= np.datetime64(as_of)
                 if released.any():
-                    series.setdefault(item.series, {})[frequency] = observed.keep(released)
+                    cut = replace(observed.keep(released), arrivals=None)
+                    series.setdefault(item.series, {})[frequency] = cut
         return replace(self, as_of=as_of, series=series, is_pseudo=True)

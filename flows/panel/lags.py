@@ -28,9 +28,9 @@ DEFAULT_LAGS = {
     "Q": Lags(30, 45, 110),
     "A": Lags(90, 90, 400),
 }
-# Fewer releases than this say more of when the data was fetched.
+# With fewer releases than this, a lag mostly reflects when the data happened to be fetched.
 FEWEST_RELEASES = 3
-# Releases to learn from. Offices change their calendars, so older ones say little.
+# How many releases to learn from. Offices change their calendars, so older ones say little.
 _RECENT = 12
 
 
@@ -44,7 +44,7 @@ def learn_lag(ends: Array, days: Array) -> tuple[Array, int]:
 
     `ends` are the last days of periods, in order, and `days` the first vintage that held each.
     """
-    # A period that came with a later one, or after it, was caught up on or filled in.
+    # A period that came together with a later one, or after it, says nothing of the usual lag.
     on_its_own = np.ones(len(days), dtype=bool)
     on_its_own[:-1] = days[:-1] < np.minimum.accumulate(days[::-1])[::-1][1:]
     ends, days = ends[on_its_own][-_RECENT:], days[on_its_own][-_RECENT:]

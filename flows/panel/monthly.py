@@ -8,7 +8,7 @@ import numpy as np
 from flows.panel.known import Observed
 from flows.terms.periods import Array, first_day, month_number
 
-# In days between two values. Up to this no week is missing, and a daily series had a long weekend.
+# The most days between two values that are no gap: a long weekend, or a week that came late.
 _LONGEST_STEP = {"D": 6, "W": 10}
 # Christmas can take two weeks from a series, and the lunar new year nearly three.
 _LONGEST_HOLIDAY = 22
@@ -29,7 +29,7 @@ def to_monthly(observed: Observed, how: str) -> Observed:
 
 
 def bridged(observed: Observed, how: str) -> Observed:
-    """With values for the dates that holidays took: on a line, or for `last` the one before."""
+    """With the dates of holidays filled in: interpolated, or for `last` with the value before."""
     days, values, gaps = observed.periods, observed.values, _gaps(observed)
     # A week that comes up to three days early or late is still that week.
     slack = 3 * (observed.frequency == "W") * _DAY

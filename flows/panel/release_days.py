@@ -1,36 +1,17 @@
 """When a series' next value will come, by its past releases or else by its lag."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
+from flows.panel.known import Arrivals
 from flows.panel.lags import FEWEST_RELEASES, learn_lag, release_lag
 from flows.project.series import Series
 from flows.terms.periods import MONTHS_IN, Array, first_day, last_day, month_number, period_end
 
-# The share of releases from which a day of the week is the series' own.
+# A series has a usual day of the week if this share of its releases came on that day.
 _HABIT = 0.6
-
-
-@dataclass(frozen=True)
-class Arrivals:
-    """Sorted `periods` of one series and frequency, and the first vintage that held each.
-
-    Those of the series' first vintage are not among them, as they came out at any time before it.
-    """
-
-    periods: Array
-    vintages: Array
-
-    def by(self, as_of: date) -> "Arrivals":
-        known = self.vintages <= np.datetime64(as_of)
-        return Arrivals(self.periods[known], self.vintages[known])
-
-
-# By series and frequency.
-ArrivalsOf = Mapping[tuple[str, str], Arrivals]
 
 
 @dataclass(frozen=True)
@@ -57,7 +38,8 @@ def release_day(
         due = end + timedelta(release_lag(item, frequency))
         return ReleaseDay(max(due, tomorrow), "lag", due < tomorrow)
     weekdays = _usual_weekdays(days)
-    # With one day a week, the first from three days early is the nearest. A weekend only delays.
+    # The nearest usual weekday is the first one from three days early on. A series that comes on
+    # any working day is only ever delayed by a weekend.
     early = 3 if weekdays.sum() == 1 else 0
     earliest = [end + timedelta(lag - early), tomorrow]
     due, soonest = np.busday_offset(earliest, 0, "forward", weekdays.tolist()).tolist()

@@ -76,7 +76,8 @@ def adjust(
     span = x13.Span(values[cut:], first + cut, per_year)
     if per_year == 1 or np.isfinite(span.values).sum() < 2 * per_year + 1:
         return Adjustment(values, "unadjusted")
-    # All that is chosen rests on whole years, so it stands until another ends or one is revised.
+    # The model and the feasts' windows are chosen on whole years. So they stay the same from run to
+    # run, until another year ends or an earlier one is revised.
     seen = np.flatnonzero(np.isfinite(span.values[: len(span.values) - running]))
     settled = seen[-1] + 1 if len(seen) >= _FEWEST_TO_CHOOSE_FROM * per_year else len(span.values)
     of_feasts = _of_feasts(span, settled, feasts)

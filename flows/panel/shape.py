@@ -8,9 +8,9 @@ import numpy as np
 from flows.terms.periods import Array
 
 _FEWEST_VALUES, _FEWEST_PAIRS = 8, 6
-# Years of data, and the correlation with time from which that long a series plainly trends.
+# (years, correlation): a series of so many years plainly trends above this correlation with time.
 _TRENDS = ((8, 0.85), (3, 0.97))
-# Typical sizes in percent. Quarterly growth has seldom stayed above the first for long.
+# Medians, in percent. Quarterly growth that is usually above the first is at an annual rate.
 _ANNUALISED, _LARGEST_STEADY_RATE, _LARGEST_RATE = 1.7, 5, 10
 
 
@@ -82,7 +82,7 @@ def rate_measure(values: Array, per_year: int) -> str | None:
     if len(seen) < _FEWEST_VALUES or np.ptp(seen) == 0:
         return None
     size, memory = np.median(np.abs(seen)), persistence(values)
-    # A level that is small, such as an exchange rate, moves by little of itself.
+    # A small level, such as an exchange rate, varies little against its size, as a rate does not.
     if size > _LARGEST_RATE or seen.std() < 0.15 * size:
         return None
     if memory > 0.5 and _echoes_after_a_year(values, per_year):

@@ -1,8 +1,5 @@
 """The simple forecasts that a model has to beat, made from the same vintage of the target."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -11,12 +8,13 @@ from flows.panel.panel import Panel
 from flows.results.forecasts import published, rows_by
 from flows.terms.forecasts import AUTOREGRESSION, BOUNDS, HISTORICAL_MEAN, LEVELS
 from flows.terms.periods import Array
+from storage.rows import Columns
 
 _SCORES = ndtri([0.5 + side * level / 200 for level in (*LEVELS, 68) for side in (-1, 1)])
 _FEWEST_PAIRS = 8
 
 
-def benchmark_forecasts(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
+def benchmark_forecasts(predictions: Columns, panel: Panel) -> Columns:
     """For the series and periods in `predictions`, in published units."""
     ends = predictions["period"]
     methods = {HISTORICAL_MEAN.name: _historical_mean, AUTOREGRESSION.name: _autoregression}

@@ -1,9 +1,8 @@
 """Each series' next release: its day, its expected value and how far it may move the targets."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import isfinite
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from flows.panel.gaps import across_gaps
 from flows.panel.known import Known
 from flows.panel.overdue import awaited_month
 from flows.panel.panel import Panel
-from flows.panel.release_days import ArrivalsOf, ReleaseDay, release_day
+from flows.panel.release_days import ReleaseDay, release_day
 from flows.panel.transforms import by_mapping
 from flows.project.transforms import TRANSFORMS
 from flows.results.forecasts import columns_of
@@ -54,7 +53,8 @@ class _Release:
         """A level gives the model no value if its transform needs another that is long missing."""
         column, year = self.column, self.column.unit.per_year
         transform = TRANSFORMS[column.unit.series.transform]
-        # Totals join a missing January to February, which no stand-in for the level would show.
+        # Totals for the year to date still give a rate after a missing January. The test below
+        # repeats the last level, which for totals would look like an amount of zero.
         if transform.of_year_to_date:
             return True
         skipped = (self.month - int(column.published[-1])) // column.step - 1
@@ -66,14 +66,12 @@ class _Release:
         )
 
 
-def calendar_table(
-    fit: Fit, predictions: Mapping[str, Array], panel: Panel, known: Known, arrivals: ArrivalsOf
-) -> Columns:
+def calendar_table(fit: Fit, predictions: Columns, panel: Panel, known: Known) -> Columns:
     """A row for each release and target's period. A series that has stopped has none.
 
     `predictions` are the fit's.
     """
-    releases, rows = list(_releases(fit, panel, known, arrivals)), _rows_of(predictions)
+    releases, rows = list(_releases(fit, panel, known)), _rows_of(predictions)
     targets = [cell for name in fit.model.targets for cell in _near(str(name), rows, panel)]
     if not releases or not targets:
         return {}
@@ -87,7 +85,7 @@ def calendar_table(
         unit, forecast = panel.columns[cell[0]].unit, predictions["forecast"][rows[cell]]
         moved = forecast + surprise * [weights[release.series, cell] for release in releases]
         impacts.append(unit.publish(moved) - unit.publish(forecast))
-    of_releases: dict[str, Any] = {
+    of_releases: Columns = {
         "series": np.array([release.series for release in releases], dtype=object),
         "period": first_day([release.month for release in releases]),
         "expected": expected,
@@ -117,13 +115,13 @@ def _one_sd(releases: list[_Release], means: Array, sds: Array) -> tuple[Array, 
         return expected, sd, (higher - means) * [release.will_count() for release in releases]
 
 
-def _releases(fit: Fit, panel: Panel, known: Known, arrivals: ArrivalsOf) -> Iterator[_Release]:
+def _releases(fit: Fit, panel: Panel, known: Known) -> Iterator[_Release]:
     for name in fit.scaling.index.tolist():
         if not panel.is_stale(name) and has_its_own_periods(fit, panel, name):
             column = panel.columns[name]
             item, month = column.unit.series, awaited_month(panel.released(name), column.step)
-            source = choose_frequency(item, known.series[name]) or column.unit.frequency
-            day = release_day(item, source, month, arrivals.get((name, source)), panel.as_of)
+            source = known.series[name][choose_frequency(item, known.series[name]) or ""]
+            day = release_day(item, source.frequency, month, source.arrivals, panel.as_of)
             yield _Release(column, month, day)
 
 
@@ -146,7 +144,7 @@ def _weights(
     return dict(zip(keys, table["weight"].tolist(), strict=True))
 
 
-def _rows_of(predictions: Mapping[str, Array]) -> dict[_Cell, int]:
+def _rows_of(predictions: Columns) -> dict[_Cell, int]:
     cells = _cells(predictions["series"], predictions["period"])
     return {cell: row for row, cell in enumerate(cells)}
 

@@ -3,27 +3,30 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from flows.panel.panel import Panel
 from flows.project.recipe import Recipe
-from flows.results.forecasts import period_starts
+from flows.results.forecasts import period_starts, rows_by
 from flows.terms.findings import Finding
+from storage.rows import Columns
 
 
-def contribution_table(contributions: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """`contributions` are as `Fit.contributions` gives them. One ratio restates a period's."""
-    values = contributions["contribution"].to_numpy(copy=True)
-    for (target, _), at in contributions.groupby(["target", "period"]).indices.items():
+def contribution_table(contributions: Columns, panel: Panel) -> Columns:
+    """From what `Fit.contributions` gives.
+
+    A period's contributions are all scaled by one ratio, so that they sum to the published figure.
+    """
+    targets, values = contributions["target"], contributions["contribution"].copy()
+    for (target, _), at in rows_by(zip(targets, contributions["period"], strict=True)).items():
         values[at] *= panel.columns[target].unit.secant(np.zeros(1), values[at].sum(keepdims=True))
-    return contributions.assign(
-        frequency=[panel.columns[target].unit.frequency for target in contributions["target"]],
-        period=period_starts(contributions["target"], contributions["period"], panel),
-        contribution=values,
-    )
+    return contributions | {
+        "frequency": [panel.columns[target].unit.frequency for target in targets],
+        "period": period_starts(targets, contributions["period"], panel),
+        "contribution": values,
+    }
 
 
-def missing_parts(contributions: pd.DataFrame, recipe: Recipe, panel: Panel) -> Iterator[Finding]:
+def missing_parts(contributions: Columns, recipe: Recipe, panel: Panel) -> Iterator[Finding]:
     for total, parts in recipe.parts.items():
         found = set(contributions["part"][contributions["target"] == total])
         for part in (part for part in parts if part not in found):

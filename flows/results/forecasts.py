@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def last_month(panel: Panel, horizon: int) -> pd.Period:
     return pd.Period(panel.as_of, "M") + horizon
 
 
-def columns_of(table: pd.DataFrame) -> dict[str, Array]:
+def columns_of(table: pd.DataFrame) -> Columns:
     """An engine's table as arrays, which are quicker to work on. A period is its month's number."""
     return {
         name: column.array.asi8 if isinstance(column.dtype, pd.PeriodDtype) else column.to_numpy()
@@ -35,17 +35,13 @@ def rows_by(keys: Iterable[Key]) -> dict[Key, list[int]]:
     return rows
 
 
-def period_starts(series: Iterable[str], last_months: Any, panel: Panel) -> Array:
-    """The engine labels a period by its last month, and the store by its first day.
-
-    `last_months` are pandas' periods, or their numbers as `columns_of` gives them.
-    """
+def period_starts(series: Iterable[str], last_months: Array, panel: Panel) -> Array:
+    """The engine labels a period by its last month, and the store by its first day."""
     steps = np.array([panel.columns[name].step for name in series], dtype=np.int64)
-    months = last_months if isinstance(last_months, np.ndarray) else last_months.array.asi8
-    return np.where(months == pd.NaT.value, np.datetime64("NaT"), first_day(months + 1 - steps))
+    return first_day(np.where(last_months == pd.NaT.value, last_months, last_months + 1 - steps))
 
 
-def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str, Array]:
+def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> Columns:
     """The mean and bounds are mapped, and the sd is scaled by the map's slope at the mean.
 
     Every map keeps the sign, except that a level from its log is never below zero.
@@ -59,7 +55,7 @@ def publish_summary(predictions: Columns, units: Mapping[str, Unit]) -> dict[str
     return dict(zip(SUMMARY, values.T, strict=True))
 
 
-def published(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
+def published(predictions: Columns, panel: Panel) -> Columns:
     names, units = predictions["series"], {k: c.unit for k, c in panel.columns.items()}
     periods = period_starts(names, predictions["period"], panel)
     steps = np.array([panel.columns[name].step for name in names], dtype=np.int64)
@@ -73,6 +69,6 @@ def published(predictions: Mapping[str, Array], panel: Panel) -> dict[str, Any]:
     return keys | publish_summary(predictions, units)
 
 
-def of_series(predictions: Mapping[str, Array], names: Container[str]) -> dict[str, Array]:
+def of_series(predictions: Columns, names: Container[str]) -> Columns:
     chosen = np.array([name in names for name in predictions["series"]], dtype=bool)
     return {key: column[chosen] for key, column in predictions.items()}

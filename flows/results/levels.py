@@ -99,7 +99,7 @@ def levels_of(column: Column) -> Levels:
 
 
 def _unadjusted(column: Column) -> Column:
-    """As far as its levels go, which for a series of rates come from its `values`."""
+    """The column before our adjustment, in the fields that `_in_last_unit` reads."""
     if column.unit.series.measure == "level":
         return replace(column, adjusted=column.levels)
     kept = np.isin(column.level_months, column.months)

@@ -1,22 +1,19 @@
 """Each member of a target's pool, as rows in the published unit."""
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from flows.panel.panel import Panel
 from flows.panel.transforms import Unit
-from flows.results.forecasts import columns_of, period_starts, rows_by
+from flows.results.forecasts import period_starts, rows_by
 from flows.terms.periods import Array
+from storage.rows import Columns
 
 # Stands in for a slope of zero, which growth has at its floor of -100%.
 _FLATTEST = 1e-200
 
 
-def member_table(of_fit: pd.DataFrame, panel: Panel) -> dict[str, Any]:
+def member_table(members: Columns, panel: Panel) -> Columns:
     """From what `Fit.predict_members` gives."""
-    members = columns_of(of_fit)
     weight, forecast = np.array([members["weight"], members["forecast"]], dtype=float)
     for (target, _), at in rows_by(zip(members["target"], members["period"], strict=True)).items():
         unit = panel.columns[target].unit

@@ -1,6 +1,5 @@
 """A slower target month by month: the model's movement, bent to fit each period's level."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -13,14 +12,15 @@ from dfm_engine import Fit
 from flows.panel.column import Column
 from flows.results.levels import Levels
 from flows.terms.periods import Array, first_day, month_number
+from storage.rows import Columns
 
-# Each cuts the miss of a period's mean by about the size of the monthly changes.
+# Corrections in logs. Each multiplies the error of a period's mean by about the monthly growth.
 _PASSES = 4
 
 
 def monthly_path_table(
-    fit: Fit, name: str, column: Column, levels: Levels, outlook: Mapping[str, Array], end: int
-) -> dict[str, list[Any]]:
+    fit: Fit, name: str, column: Column, levels: Levels, outlook: Columns, end: int
+) -> Columns:
     """One row, with the months' `levels` as a list, or none if the periods' levels are unknown."""
     signal = fit.monthly_signal(name, until=pd.Period(ordinal=end, freq="M"))
     start = max(column.months[0], end + 1 - len(signal) // column.step * column.step)

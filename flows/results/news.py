@@ -1,6 +1,6 @@
 """A run's news against the run before it, as rows for the store."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
@@ -15,7 +15,7 @@ from flows.panel.panel import Panel, Panels
 from flows.panel.transforms import by_mapping
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
-from flows.terms.periods import Array, month_number
+from flows.terms.periods import month_number
 from storage.rows import Columns, RunPart
 
 
@@ -29,7 +29,7 @@ class Previous:
 
 def news_tables(
     fit: Fit,
-    predictions: Mapping[str, Array],
+    predictions: Columns,
     recipe: Recipe,
     known: Known,
     previous: Previous | None,
@@ -60,10 +60,11 @@ def news_tables(
 
 
 def _news(fit: Fit, recipe: Recipe, old: Known, new: Known, panels: Panels) -> Columns:
-    """The source's news comes first, with each newly overridden or freed value as it was before.
+    """The news of the source's data, and then one part for each override that was made or undone.
 
-    Those values then change one at a time, and what each adds to the whole is its own part. So a
-    mistyped release that is overridden at once never shows as a surprise.
+    The source's news is worked out with those cells as the previous run saw them. They then change
+    one at a time, and each one's part is what it adds to the total. So a mistyped release that is
+    overridden at once never shows as a surprise.
     """
     changed = sorted(
         cell for cell in {*old.overrides, *new.overrides} if old.value(cell) != new.value(cell)
@@ -77,7 +78,7 @@ def _news(fit: Fit, recipe: Recipe, old: Known, new: Known, panels: Panels) -> C
     if not changed:
         return news[0]
     tables = [pd.DataFrame(parts) for parts in news]
-    return pd.concat([tables[0], *_override_parts(changed, tables)], ignore_index=True)
+    return columns_of(pd.concat([tables[0], *_override_parts(changed, tables)]))
 
 
 def _override_parts(cells: list[Cell], tables: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
@@ -124,8 +125,8 @@ def _parts(fit: Fit, recipe: Recipe, old: Panel, new: Panel) -> Columns:
     return _without_filled_values(parts, new)
 
 
-def _without_filled_values(news: dict[str, Array], panel: Panel) -> dict[str, Array]:
-    """What the values in a gap bring is the doing of the release that ends the gap."""
+def _without_filled_values(news: Columns, panel: Panel) -> Columns:
+    """The impact of a value that was filled in goes to the release that ended its gap."""
     releases = np.flatnonzero(news["component"] == "release")
     news = {name: np.array(column) for name, column in news.items()}
     keys = zip(

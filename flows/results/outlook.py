@@ -14,6 +14,7 @@ from flows.results.levels import Levels
 from flows.results.season_error import season_variances, widened
 from flows.terms.forecasts import SUMMARY
 from flows.terms.periods import Array, first_day, month_number
+from storage.rows import Columns
 
 # The cost grows with the cube of the periods. Only a target that stopped years ago has more.
 _MOST_PERIODS = 64
@@ -27,7 +28,7 @@ _COMPARED = {
 
 
 def outlook_end(column: Column, as_of_month: int, horizon: int) -> int:
-    """The last month: of the horizon or the year, whichever is later, and of a period to come."""
+    """The outlook's last month: it covers the horizon, this year and one unpublished period."""
     last, step = column.last_month, column.step
     end = max(as_of_month + horizon, as_of_month // 12 * 12 + 11, last + step)
     return min(end // step * step, last + _MOST_PERIODS * step) + step - 1
@@ -50,9 +51,10 @@ class _Outlook:
 
     @cached_property
     def periods(self) -> Array:
-        """The places in `months` of a published year's periods and all later ones.
+        """The places in `months` of the last twelve published months' periods and all later ones.
 
-        One more comes first and gets no row. It tells whether the next one's fall is the second.
+        The period before them comes first. It gets no row, but is needed for the chance that the
+        next one is the second fall in a row.
         """
         return np.flatnonzero(self.months >= self.first_shown - self.column.step)
 
@@ -126,7 +128,7 @@ class _Outlook:
         return label + (", seasonally adjusted" if is_adjusted else "")
 
     def _is_as_modelled(self, measure: str) -> bool:
-        """Or else it has the season put back."""
+        """Whether a measure is adjusted as the model's values are, or has its season put back."""
         return self.levels.unadjusted is None or measure in ("level", "growth")
 
     @cached_property
@@ -167,7 +169,7 @@ class _Outlook:
         return self.levels.change(means[:, 1:], means[:, :-1])
 
 
-def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> dict[str, Array]:
+def outlook_table(fit: Fit, panel: Panel, name: str, levels: Levels, end: int) -> Columns:
     """A figure that the data does not settle has no row."""
     column, as_of_month = panel.columns[name], int(month_number(panel.as_of))
     outlook = _Outlook(column, levels, as_of_month, end)

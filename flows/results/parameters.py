@@ -6,10 +6,10 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.panel.panel import Panel
 from flows.results.forecasts import columns_of, period_starts, rows_by
-from flows.terms.periods import Array, first_day
+from flows.terms.periods import first_day
 from storage.rows import Columns, RunPart
 
-# The weights above this stay in the stored fit alone, as they are many and say little.
+# A value is stored as an outlier if the fit gave it less than this weight.
 _OUTLIER_WEIGHT = 0.5
 
 
@@ -38,7 +38,7 @@ def parameter_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
     }
 
 
-def _without_bounds(intervals: dict[str, Array]) -> dict[str, Array]:
+def _without_bounds(intervals: Columns) -> Columns:
     """The views work them out from the mean and the sd."""
     return {name: column for name, column in intervals.items() if name not in ("lower", "upper")}
 
@@ -47,23 +47,28 @@ def _option_tables(fit: Fit, panel: Panel) -> dict[RunPart, Columns]:
     model = fit.model
     tables: dict[RunPart, Columns] = {}
     if model.noise_tail_dof:
-        weights = fit.weights
-        for name, running in panel.running.items():
-            weights.loc[pd.Period(ordinal=running.month, freq="M"), name] = np.nan
-        for name, column in panel.columns.items():
-            if column.filled:
-                weights.loc[column.is_filled(weights.index.asi8), name] = np.nan
-        months, columns = np.nonzero(weights.to_numpy() < _OUTLIER_WEIGHT)
-        series = weights.columns[columns]
-        periods = period_starts(series, weights.index[months], panel)
-        found = {"series": series, "period": periods, "weight": weights.to_numpy()[months, columns]}
-        tables["outliers"] = found
+        tables["outliers"] = _outliers(fit.weights, panel)
     if model.volatility or model.shock_tail_dof:
         volatility = fit.volatility
-        tables["volatility"] = volatility.assign(period=first_day(volatility.index.asi8))
+        tables["volatility"] = columns_of(volatility) | {"period": first_day(volatility.index.asi8)}
     if model.target_equation:
-        tables["equations"] = fit.equations
+        tables["equations"] = columns_of(fit.equations)
     return tables
+
+
+def _outliers(weights: pd.DataFrame, panel: Panel) -> Columns:
+    """Of `Fit.weights`. A value that we estimated or filled in is no outlier."""
+    months, values = weights.index.asi8, weights.to_numpy(copy=True)
+    for at, name in enumerate(weights.columns.tolist()):
+        column = panel.columns[name]
+        if column.running:
+            values[months == column.running.month, at] = np.nan
+        if column.filled:
+            values[column.is_filled(months), at] = np.nan
+    rows, places = np.nonzero(values < _OUTLIER_WEIGHT)
+    series = weights.columns.to_numpy()[places]
+    periods = period_starts(series, months[rows], panel)
+    return {"series": series, "period": periods, "weight": values[rows, places]}
 
 
 def _availability(fit: Fit, panel: Panel) -> Columns:

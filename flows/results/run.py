@@ -19,14 +19,13 @@ from flows.errors import InputError
 from flows.panel.known import Known
 from flows.panel.overrides import override_findings
 from flows.panel.panel import Panel, Panels
-from flows.panel.release_days import ArrivalsOf
 from flows.project.location import PROJECT_FILE
 from flows.project.method import METHOD_REVISION
 from flows.project.recipe import Recipe
 from flows.results.benchmarks import benchmark_forecasts
 from flows.results.calendar import calendar_table
 from flows.results.contributions import contribution_table, missing_parts
-from flows.results.doubts import fit_doubts, target_doubts
+from flows.results.findings import fit_findings, target_findings
 from flows.results.forecasts import columns_of, last_month, of_series, published
 from flows.results.members import member_table
 from flows.results.news import Previous, news_tables
@@ -43,7 +42,6 @@ class Job:
     recipe: Recipe
     known: Known
     previous: Previous | None = None
-    arrivals: ArrivalsOf = field(default_factory=dict)
     # A candidate of a model search is never stored, so it needs only its forecasts and its ELBO.
     is_trial: bool = False
 
@@ -145,18 +143,18 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     tables: dict[RunPart, Columns] = {
         "forecasts": published(predictions, panel),
         "benchmarks": benchmark_forecasts(of_targets, panel),
-        "members": member_table(fit.predict_members(until=until), panel),
+        "members": member_table(columns_of(fit.predict_members(until=until)), panel),
         **parameter_tables(fit, panel),
         **news_tables(fit, of_targets, recipe, job.known, job.previous, panels),
     }
     of_totals = []
     if recipe.parts:
-        contributions = fit.contributions(until=until)
+        contributions = columns_of(fit.contributions(until=until))
         of_totals = list(missing_parts(contributions, recipe, panel))
-        if len(contributions):
+        if len(contributions["part"]):
             tables["contributions"] = contribution_table(contributions, panel)
     tables |= target_tables(fit, recipe, panel)
-    tables["calendar"] = calendar_table(fit, predictions, panel, job.known, job.arrivals)
+    tables["calendar"] = calendar_table(fit, predictions, panel, job.known)
     mask = fit.mask.to_numpy()
     result.row |= {
         "elbo": fit.elbo,
@@ -169,15 +167,15 @@ def _fill(result: Result, job: Job, panels: Panels) -> None:
     result.findings = [
         *override_findings(job.known),
         *panel.findings(),
-        *target_doubts(recipe, panel),
-        *fit_doubts(fit, job.model, recipe, job.known, panel),
+        *target_findings(recipe, panel),
+        *fit_findings(fit, job.model, recipe, job.known, panel),
         *of_totals,
     ]
     result.tables = parts_to_arrow(tables)
 
 
 def _published_count(fit: Fit, panel: Panel) -> int:
-    """Of the values that entered the fit, less those filled in across gaps."""
+    """How many values entered the fit, less those filled in across gaps."""
     mask = fit.mask
     filled = sum(
         int(mask[name].to_numpy() @ column.is_filled(mask.index.asi8).astype(int))

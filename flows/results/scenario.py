@@ -10,7 +10,7 @@ from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
 from flows.panel.dated_value import DatedValue
 from flows.panel.transforms import Unit
-from flows.results.forecasts import publish_summary
+from flows.results.forecasts import columns_of, publish_summary
 from flows.terms.forecasts import BOUNDS
 from flows.terms.periods import MONTHS_IN, period_label
 
@@ -49,7 +49,7 @@ def scenario_table(
                 units[name].label,
             )
     baseline = scenario[["series", "period"]].merge(fit.predict(until=until))
-    ours, theirs = (publish_summary(table, units) for table in (scenario, baseline))
+    ours, theirs = (publish_summary(columns_of(table), units) for table in (scenario, baseline))
     row_units = [units[name] for name in scenario["series"]]
     labels = [
         period_label(p.start_time, u.frequency)

@@ -41,10 +41,12 @@ def season_variances(levels: Levels, months: Array, figures: Callable[[Array], A
 
 def widened(summary: Array, variances: Array) -> Array:
     """(figures, SUMMARY): each distribution stretched about its forecast, to hold more variance."""
-    of = dict(zip(SUMMARY, summary.T, strict=True))
-    spread = (of["upper_68"] - of["lower_68"]) / 2
+    given = dict(zip(SUMMARY, summary.T, strict=True))
+    spread = (given["upper_68"] - given["lower_68"]) / 2
     ratio = np.sqrt(1 + variances / np.where(spread > 0, spread, np.inf) ** 2)
-    stretched = {name: of["forecast"] + ratio * (of[name] - of["forecast"]) for name in SUMMARY}
-    stretched["sd"] = ratio * of["sd"]
-    stretched["prob_below_zero"] = ndtr(ndtri(of["prob_below_zero"]) / ratio)
+    stretched = {
+        name: given["forecast"] + ratio * (given[name] - given["forecast"]) for name in SUMMARY
+    }
+    stretched["sd"] = ratio * given["sd"]
+    stretched["prob_below_zero"] = ndtr(ndtri(given["prob_below_zero"]) / ratio)
     return np.where(ratio[:, None] > 1, np.column_stack(list(stretched.values())), summary)

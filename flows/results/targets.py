@@ -1,8 +1,6 @@
 """The outlook and the monthly path of each target, as rows for the store."""
 
-from collections.abc import Mapping
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +12,11 @@ from flows.results.levels import levels_of
 from flows.results.monthly_path import monthly_path_table
 from flows.results.outlook import outlook_end, outlook_table
 from flows.terms.periods import FREQUENCY_WORDS, month_number
-from storage.rows import RunPart
+from storage.rows import Columns, RunPart
 
 
-def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, dict[str, Any]]:
-    found: dict[RunPart, list[Mapping[str, Any]]] = {"outlook": [], "monthly_paths": []}
+def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, Columns]:
+    found: dict[RunPart, list[Columns]] = {"outlook": [], "monthly_paths": []}
     for name in recipe.targets:
         column = panel.columns[name]
         is_as_usual = fit.model.aggregation.get(name, "monthly") == column.unit.aggregation
@@ -37,7 +35,7 @@ def target_tables(fit: Fit, recipe: Recipe, panel: Panel) -> dict[RunPart, dict[
     return {part: _stacked(tables) for part, tables in found.items() if tables}
 
 
-def _stacked(tables: list[Mapping[str, Any]]) -> dict[str, Any]:
+def _stacked(tables: list[Columns]) -> Columns:
     columns = {name: [table[name] for table in tables] for name in tables[0]}
     return {
         name: np.concatenate(parts) if isinstance(parts[0], np.ndarray) else list(chain(*parts))

@@ -1,9 +1,8 @@
 """What was published in the end: first and latest releases, in the forecasts' units."""
 
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,65 +11,55 @@ import numpy as np
 
 from flows.errors import InputError
 from flows.panel.column import Column, build_column
+from flows.panel.history import History
 from flows.panel.known import Observed
 from flows.project.series import Series
-from flows.terms.periods import Array, period_start
-
-
-@dataclass(frozen=True)
-class History:
-    """A series' changes, vintage by vintage: (periods, values), with NaN for a withdrawal."""
-
-    frequency: str
-    changes: Mapping[date, tuple[Array, Array]]
-
-    def vintages(self) -> Iterator[tuple[date, Array, Observed]]:
-        """Each vintage, the periods to which it gave a value, and the series as it then stood."""
-        periods = np.unique(np.concatenate([part for part, _ in self.changes.values()]))
-        levels = np.full(len(periods), np.nan)
-        for vintage, (changed, values) in self.changes.items():
-            levels[np.searchsorted(periods, changed)] = values
-            observed = Observed(self.frequency, periods, levels).keep(~np.isnan(levels))
-            yield vintage, changed[~np.isnan(values)], observed
+from flows.terms.periods import first_day, month_number, period_start, to_date
 
 
 def outcomes(
     item: Series,
     history: History,
     after: date,
-    earlier: list[dict[str, Any]],
     start: date | None,
     cache: Path | None,
+    *,
+    since: date = date.min,
+    earlier: Iterable[dict[str, Any]] = (),
     adjust_once: bool = False,
 ) -> list[dict[str, Any]]:
-    """A row for each period later than `after`. `earlier` has those released before the history.
+    """A row for each period later than `after`. `earlier` has those released before `since`.
 
     Each figure is transformed within its own vintage, so a rebasing never looks like growth.
     With `adjust_once`, only the last vintage is seasonally adjusted, and the others borrow its
-    seasonal. That needs the whole history.
+    seasonal.
     """
     # An unfinished month is no outcome, so it need not be estimated.
     each = item = item.model_copy(update={"running_month": False})
-    seasonal = None
+    last, seasonal = to_date(history.vintages.max()), None
     if adjust_once:
         each = item.model_copy(update={"seasonal": "none"})
-        seasonal = _last_seasonal(item, each, history, start, cache)
-    found = {row["period"]: row for row in earlier}
+        seasonal = _last_seasonal(item, each, history.on(last), start, cache)
+    found = {row["period"]: row for row in earlier if row["period"] > after}
     figures: dict[date, float] = {}
-    last = max(history.changes)
-    for vintage, changed, observed in history.vintages():
-        touched = period_start(changed, "M").tolist()
-        if vintage != last and all(p <= after or p in found for p in touched):
+    touched = _touched(history, after, since)
+    for vintage in sorted({*touched, last}):
+        if vintage != last and all(period in found for period in touched[vintage]):
             continue
+        observed = history.on(vintage)
         try:
             column = build_column(each, observed if len(observed.values) else None, start, cache)
         except InputError:
             continue  # The run of that date has said why.
         if seasonal is not None:
             column = _less(column, seasonal, item)
-        published = column.unit.publish(column.values)
-        figures = dict(zip(column.periods.tolist(), published.tolist(), strict=True))
-        for period in (period for period in figures if period > after and period not in found):
+        later = column.months > month_number(after)
+        periods, published = (
+            first_day(column.months[later]),
+            column.unit.publish(column.values[later]),
+        )
+        figures = dict(zip(periods.tolist(), published.tolist(), strict=True))
+        for period in (period for period in figures if period not in found):
             found[period] = {
                 "series": item.series,
                 "frequency": column.unit.frequency,
@@ -82,11 +71,22 @@ def outcomes(
     return [row | {"latest_release": figures.get(period)} for period, row in found.items()]
 
 
+def _touched(history: History, after: date, since: date) -> dict[date, list[date]]:
+    """For each vintage from `since` on, the periods after `after` to which it gave a value."""
+    chosen = (history.periods > np.datetime64(after)) & (history.vintages >= np.datetime64(since))
+    chosen &= ~np.isnan(history.values)
+    vintages, months = history.vintages[chosen], period_start(history.periods[chosen], "M")
+    touched: dict[date, list[date]] = {}
+    for vintage, month in zip(vintages.tolist(), months.tolist(), strict=True):
+        if month > after:
+            touched.setdefault(vintage, []).append(month)
+    return touched
+
+
 def _last_seasonal(
-    item: Series, unadjusted: Series, history: History, start: date | None, cache: Path | None
+    item: Series, unadjusted: Series, observed: Observed, start: date | None, cache: Path | None
 ) -> dict[int, float]:
     """By month, what the adjustment of the last vintage takes from each transformed value."""
-    [(_, _, observed)] = deque(history.vintages(), maxlen=1)
     if len(observed.values):
         with suppress(InputError):
             raw = build_column(unadjusted, observed, start, cache)

@@ -1,20 +1,20 @@
 """Bring what is derived from runs up to date, and give the analysts a new copy."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import partial
-from typing import Any
 
 from flows.errors import InputError
-from flows.ingest.derive import DAWN
 from flows.ingest.names import Names
-from flows.ingest.offers import group_changes
 from flows.panel.column import choose_frequency
 from flows.panel.panel import Panels
 from flows.project.project import Project
-from flows.scoring.outcomes import History, outcomes
+from flows.scoring.outcomes import outcomes
 from flows.stored.change import explain_run
+from flows.stored.known import load_histories
 from flows.system.shell import command_line
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
@@ -59,41 +59,33 @@ def update_derived(project: Project, store: Store) -> None:
 
 def _update_outcomes(store: Store, project: Project) -> None:
     due = [row for row in store.records("outcomes_due") if row["series"] in project.listed]
-    # Adjusting each vintage takes a run of X-13 for each, which is worth it only for a target.
-    adjusted = {item.series for item in project.series if item.seasonal == "adjust"}
-    once = adjusted - set(project.targets)
-    whole = [row | {"since": None} for row in due if row["series"] in once]
-    _derive_outcomes(store, project, whole, adjust_once=True)
-    others = [row for row in due if row["series"] not in once]
-    _derive_outcomes(store, project, others, adjust_once=False)
-
-
-def _derive_outcomes(
-    store: Store, project: Project, due: list[dict[str, Any]], adjust_once: bool
-) -> None:
     if not due:
         return
-    names, since = [row["series"] for row in due], min(row["since"] or DAWN for row in due)
-    histories: dict[str, dict[str, History]] = {name: {} for name in names}
-    for (name, frequency), changes in group_changes(
-        store.frame("history", series=names, since=[since] * len(names))
-    ):
-        histories[name][frequency] = History(frequency, changes)
-    earlier: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
-    for row in store.records("outcomes", series=names, since=since):
-        earlier[row["series"]].append(row)
-    rows = []
+    names, cache = [row["series"] for row in due], project.location.seasonal_cache
+    histories = load_histories(store, names, date.max, store.value("last_ingest"))
+    stored, rows = defaultdict(list), []
+    for row in store.records("outcomes", series=names):
+        stored[row["series"]].append(row)
     for entry in due:
-        item, available = project.listed[entry["series"]], histories[entry["series"]]
+        item, available = project.listed[entry["series"]], histories.get(entry["series"], {})
         try:
-            chosen = choose_frequency(item, available)
+            frequency = choose_frequency(item, available)
         except InputError:
             continue  # The next run says why.
-        if chosen:
-            cache = project.location.seasonal_cache
-            history, after = available[chosen], entry["after_period"]
-            known = earlier[item.series]
-            rows += outcomes(item, history, after, known, project.start, cache, adjust_once)
+        # Adjusting each vintage takes a run of X-13 for each, which is worth it only for a target.
+        adjust_once = item.seasonal == "adjust" and item.series not in project.targets
+        since = date.min if adjust_once else entry["since"] or date.min
+        if frequency:
+            rows += outcomes(
+                item,
+                available[frequency],
+                entry["after_period"],
+                project.start,
+                cache,
+                since=since,
+                earlier=[row for row in stored[item.series] if row["released_on"] < since],
+                adjust_once=adjust_once,
+            )
     writes.replace_outcomes(store, due, rows)
 
 

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import date
-from functools import cache
 from itertools import pairwise
 
 from flows.errors import InputError, PipelineError
@@ -13,7 +12,7 @@ from flows.project.method import METHOD_REVISION
 from flows.project.project import Project
 from flows.results.news import Previous
 from flows.results.run import Job, Result
-from flows.stored.known import load_arrivals, seen_by, to_be_seen
+from flows.stored.known import seen_by, to_be_seen
 from storage import writes
 from storage.store import open_store
 
@@ -32,8 +31,6 @@ def plan_runs(
         before = {last for last, day in pairwise(sorted({*coming, *dates})) if day in dates}
         cut_from = project.today() if pseudo else None
         known_on = to_be_seen(store, project.series, {*dates, *before}, cut_from)
-        # A pseudo run dates its releases by their lags, and so needs no arrivals.
-        all_arrivals = cache(lambda: {} if pseudo else load_arrivals(store, project.series))
         for model, recipe in project.recipes.items():
             runs = store.records(
                 "runs_around", model=model, is_pseudo=pseudo, first=dates[0], last=dates[-1]
@@ -53,8 +50,7 @@ def plan_runs(
                     else:
                         seen = seen_by(store, current[day], recipe.series)
                         previous = Previous(seen, current[day]["data_hash"])
-                arrivals = {key: each.by(known.as_of) for key, each in all_arrivals().items()}
-                jobs.append(Job(model, recipe, known, previous, arrivals))
+                jobs.append(Job(model, recipe, known, previous))
         return jobs
 
 

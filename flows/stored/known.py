@@ -1,28 +1,30 @@
 """The observations that the store knew on a date."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from flows.ingest.names import Names
+from flows.panel.history import History
 from flows.panel.known import Cell, Known, Observed, Override
-from flows.panel.release_days import Arrivals, ArrivalsOf
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 from storage.reader import Reader
+
+# More than there are between any two dates.
+_DAYS = 2**22
 
 
 def load_known(
     reader: Reader, listed: Sequence[Series], as_of: date, ingest_id: int | None = None
 ) -> Known:
-    """As the sources had it. With `ingest_id`, as it was before any later correction."""
+    """Without overrides. With `ingest_id`, also without what was ingested or corrected later."""
     return load_known_on(reader, listed, [as_of], ingest_id)[as_of]
 
 
@@ -32,18 +34,35 @@ def load_known_on(
     """What was known on each of some dates, from one reading of the store."""
     ingest_id = reader.value("last_ingest") if ingest_id is None else ingest_id
     names = [item.series for item in listed]
-    rows = reader.table("known", series=names, first=min(days), last=max(days), ingest_id=ingest_id)
-    periods, vintages, values = (rows[name].to_numpy() for name in ("period", "vintage", "value"))
     found: dict[date, dict[str, dict[str, Observed]]] = {day: {} for day in days}
     cuts = reader.records("seams", series=names)
-    for (name, frequency), span in _spans(rows).items():
-        changes = Observed(frequency, periods[span], values[span])
-        own = [cut for cut in cuts if (cut["series"], cut["frequency"]) == (name, frequency)]
-        for day, series in found.items():
-            observed = _last_words(changes.keep(vintages[span] <= np.datetime64(day)))
-            if len(observed.values):
-                series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
+    for name, histories in load_histories(reader, names, max(days), ingest_id).items():
+        for frequency, history in histories.items():
+            own = [cut for cut in cuts if (cut["series"], cut["frequency"]) == (name, frequency)]
+            for day, series in found.items():
+                if len((observed := history.on(day)).values):
+                    series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
     return {day: Known(day, series, day, ingest_id) for day, series in found.items()}
+
+
+def load_histories(
+    reader: Reader, names: Iterable[str], last: date, ingest_id: int
+) -> dict[str, dict[str, History]]:
+    """By series and frequency, up to the vintage `last`, as the store was after an ingest."""
+    series = sorted(set(names))
+    rows = reader.table("changes", series=series, last=last, ingest_id=ingest_id)
+    keys, periods, vintages, values = (column.to_numpy() for column in rows.columns)
+    # By key, period and vintage. The rows come nearly in order, so one stable sort of one number is
+    # several times quicker than DuckDB's, or than `np.lexsort`.
+    ranks = (keys * _DAYS + periods.view(np.int64)) * _DAYS + vintages.view(np.int64)
+    order = ranks.argsort(kind="stable")
+    keys, periods, vintages, values = keys[order], periods[order], vintages[order], values[order]
+    found: dict[str, dict[str, History]] = {}
+    for start, end in pairwise(np.flatnonzero(np.diff(keys, prepend=-1, append=-1)).tolist()):
+        (place, letter), own = divmod(int(keys[start]), 256), slice(start, end)
+        history = History(chr(letter), periods[own], vintages[own], values[own])
+        found.setdefault(series[place], {})[history.frequency] = history
+    return found
 
 
 def to_be_seen(
@@ -61,9 +80,10 @@ def to_be_seen(
 
 @dataclass(frozen=True)
 class Overrides:
-    """The user's words on single values, in the order of their giving and under today's names.
+    """The user's overrides, in the order in which they were made and under today's series names.
 
-    Each counts from its date, and of those that count for a value the last one holds.
+    Each entry of `log` applies from its date on, and None undoes an override. Where several apply
+    to one value, the one that was made last holds.
     """
 
     log: list[tuple[Cell, date, Override | None]]
@@ -99,7 +119,11 @@ class Overrides:
 
 
 def _with_seams(observed: Observed, cuts: Sequence[Mapping[str, Any]], day: date) -> Observed:
-    """A change of units stands from the vintage that confirmed it, for as long as its gap does."""
+    """With the changes of units that were confirmed by `day`.
+
+    Each left a gap between the old unit and the new. If the source has since filled that gap, the
+    history has been restated in one unit, and the seam is gone.
+    """
     seams = []
     for cut in (cut for cut in cuts if cut["vintage"] <= day):
         start, end = np.searchsorted(
@@ -107,20 +131,6 @@ def _with_seams(observed: Observed, cuts: Sequence[Mapping[str, Any]], day: date
         )
         seams += [cut["seam"]] if 0 < start == end else []
     return replace(observed, seams=tuple(dict.fromkeys(seams))) if seams else observed
-
-
-def _last_words(changes: Observed) -> Observed:
-    """The last of each period's values, unless that withdraws it."""
-    stands = ~np.isnan(changes.values)
-    stands[:-1] &= changes.periods[:-1] != changes.periods[1:]
-    return changes.keep(stands)
-
-
-def load_arrivals(reader: Reader, listed: Sequence[Series]) -> ArrivalsOf:
-    """Of all vintages. A run may only have those `by` its date."""
-    rows = reader.table("arrivals", series=[item.series for item in listed])
-    periods, vintages = rows["period"].to_numpy(), rows["vintage"].to_numpy()
-    return {key: Arrivals(periods[span], vintages[span]) for key, span in _spans(rows).items()}
 
 
 def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) -> Known:
@@ -157,7 +167,7 @@ def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Seque
 
 
 def count_overtaken(reader: Reader) -> Counter[str]:
-    """For each model: its current real runs whose date has other data now than they saw."""
+    """For each model, how many of its current real runs would see other data if made again."""
     counts = Counter[str]()
     suspects = reader.records("runs_before_corrections")
     for settings, group in groupby(suspects, itemgetter("settings")):
@@ -165,15 +175,3 @@ def count_overtaken(reader: Reader) -> Counter[str]:
         now = to_be_seen(reader, listed, {run["as_of"] for run in runs})
         counts.update(run["model"] for run in runs if now[run["as_of"]].digest != run["data_hash"])
     return counts
-
-
-def _spans(rows: pa.Table) -> dict[tuple[str, str], slice]:
-    """Where each series and frequency lies in rows that are sorted by them."""
-    found, start = {}, 0
-    counts = rows.group_by(["series", "frequency"], use_threads=False).aggregate(
-        [([], "count_all")]
-    )
-    for group in sorted(counts.to_pylist(), key=lambda row: (row["series"], row["frequency"])):
-        found[group["series"], group["frequency"]] = slice(start, start + group["count_all"])
-        start += group["count_all"]
-    return found

@@ -8,9 +8,10 @@ from dateutil.easter import easter
 from flows.errors import PipelineError
 from flows.panel import seasonal, x13, x13_program
 from flows.panel.column import build_column
+from flows.panel.history import History
 from flows.panel.known import Observed
 from flows.project.series import Series
-from flows.scoring.outcomes import History, outcomes
+from flows.scoring.outcomes import outcomes
 from tests.projects import DATES, Folder, nowcast, vintage
 
 PATTERN = 0.1 * np.sin(np.arange(12) * np.pi / 6) + 0.1 * (np.arange(12) == 11)
@@ -151,7 +152,12 @@ def test_past_vintages_of_an_indicator_borrow_the_last_ones_seasonal(specs):
     changes = {date(2020, k - 119, 20): (periods[:k], values[:k].copy()) for k in range(121, 127)}
     changes[date(2020, 4, 20)][1][-1] *= 1.02  # March is revised down a month later.
     item = Series(series="x", transform="log_diff", seasonal="adjust")
-    scored = (item, History("M", changes), date(2019, 12, 1), [], None, None)
+    rows = sorted(
+        (p, day, v) for day, cells in changes.items() for p, v in zip(*cells, strict=True)
+    )
+    months, vintages, levels = zip(*rows, strict=True)
+    history = History("M", np.array(months), np.array(vintages, "datetime64[D]"), np.array(levels))
+    scored = (item, history, date(2019, 12, 1), None, None)
     borrowed = pd.DataFrame(outcomes(*scored, adjust_once=True))
     assert len(specs) == 2
     exact = pd.DataFrame(outcomes(*scored))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.panel.release_days import Arrivals, ReleaseDay, release_day
+from flows.panel.known import Arrivals
+from flows.panel.release_days import ReleaseDay, release_day
 from flows.project.project import load_project
 from flows.project.series import Series
 from flows.steps.runs import plan_runs
@@ -80,7 +81,8 @@ def test_a_run_learns_only_from_the_vintages_of_its_day(project, tmp_path):
     project.do("backfill")
     day = date.fromisoformat(DATES[2])
     [job] = plan_runs(load_project(project.root), [day], pseudo=False, force=True)
-    assert max(each.vintages.max() for each in job.arrivals.values()) == day
+    arrivals = [each.arrivals for own in job.known.series.values() for each in own.values()]
+    assert max(each.vintages.max() for each in arrivals if each) == day
     then = Folder(tmp_path / "then", dates=DATES[:3])
     then.run(DATES[2])
     early = calendar(project, f"as_of = '{DATES[2]}'")

@@ -8,13 +8,14 @@ import pytest
 
 from dfm_engine import DFM
 from flows.panel.column import build_column
+from flows.panel.history import History
 from flows.panel.known import Known, Observed
 from flows.panel.panel import Panels
 from flows.project.project import load_project
 from flows.project.recipe import Recipe
 from flows.project.series import Series
 from flows.results.run import Job, compute
-from flows.scoring.outcomes import History, outcomes
+from flows.scoring.outcomes import outcomes
 from tests.dfm_engine.accounts import PARTS
 from tests.flows.results import test_contributions as totals
 from tests.flows.results.test_outlook import GDP, OUTPUT, STEPS, months_of, points, run
@@ -135,8 +136,8 @@ def test_the_outcomes_of_totals_so_far_do_not_take_a_seam_for_a_new_year():
     own, item = GDP["2016":"2020"], Series(series="y", transform="ytd_yoy")
     values = changed(own.groupby(own.index.year).cumsum(), pd.Timestamp("2018-04-01"), 1e-3, 4)
     known = observed(values, "Q")
-    history = History("Q", {date(2021, 2, 1): (known.periods, known.values)})
-    rows = outcomes(item, history, date(2019, 6, 1), [], None, None)
+    history = History("Q", known.periods, np.full_like(known.periods, "2021-02-01"), known.values)
+    rows = outcomes(item, history, date(2019, 6, 1), None, None)
     expected = 100 * own.pct_change(4)["2019-07":]
     assert [row["first_release"] for row in rows] == pytest.approx(list(expected))
 

@@ -1,7 +1,9 @@
 """What is known on a date, to the day."""
 
 from datetime import date, timedelta
+from itertools import product
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,9 @@ import pytest
 from flows.panel.known import Known, Observed
 from flows.project.project import load_project
 from flows.project.series import Series
-from flows.stored.known import load_known, load_known_on, seen_by
+from flows.stored.known import load_histories, load_known, load_known_on, seen_by
+from storage import schema
+from storage.reader import Reader
 from storage.store import open_store
 from tests.projects import Folder, vintage
 
@@ -119,3 +123,31 @@ def test_in_pseudo_real_time_a_value_is_known_from_its_release_day(frequency, la
     day, listed = date.fromisoformat(released_on), [Series(series="x", release_lag_days=lag)]
     assert cells_of(known.cut(day, listed)) == {("x", date(2020, 1, 1)): 1}
     assert cells_of(known.cut(day - timedelta(1), listed)) == {}
+
+
+def test_histories_agree_with_a_replay_of_a_shuffled_log():
+    """With dates far before and after 1970, withdrawals, and two frequencies under one name."""
+    random = np.random.default_rng(0)
+    days = [date(year, 1, 1) for year in (1, 1900, 1969, 1970, 2020, 9999)]
+    log = [
+        (name, frequency, period, day, None if random.random() < 0.3 else random.normal())
+        for name, frequency, period, day in product("ba", "QM", days, days)
+        if random.random() < 0.5
+    ]
+    with duckdb.connect() as connection:
+        schema.create(connection)
+        shuffled = [log[at] for at in random.permutation(len(log))]
+        connection.executemany("INSERT INTO observation_log VALUES (?,?,?,?,?,1,NULL)", shuffled)
+        histories = load_histories(Reader(connection), ["b", "absent", "a"], date.max, 1)
+    for name, frequency, day in product("ab", "MQ", days):
+        own = [row[2:] for row in log if row[:2] == (name, frequency) and row[3] <= day]
+        last = {period: value for period, _, value in own}
+        first = {period: since for period, since, value in own[::-1] if value is not None}
+        found = histories[name][frequency].on(day)
+        assert list(zip(found.periods.tolist(), found.values, strict=True)) == [
+            cell for cell in last.items() if cell[1] is not None
+        ]
+        arrivals = zip(
+            found.arrivals.periods.tolist(), found.arrivals.vintages.tolist(), strict=True
+        )
+        assert dict(arrivals) == {p: d for p, d in first.items() if d > min(first.values())}

@@ -17,7 +17,7 @@ _LEAST_EXPLAINED = 0.1
 _FEWEST_VALUES = 19
 
 
-def target_doubts(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
+def target_findings(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
     for name in recipe.targets:
         column = panel.columns[name]
         # A slower target that is taken for a level loads on the wrong months, and misses a crash.
@@ -39,7 +39,7 @@ def target_doubts(recipe: Recipe, panel: Panel) -> Iterator[Finding]:
             yield Finding(name, panel.as_of, "warning", "short", message)
 
 
-def fit_doubts(
+def fit_findings(
     fit: Fit, model: str, recipe: Recipe, known: Known, panel: Panel
 ) -> Iterator[Finding]:
     explained = fit.variance_explained.to_dict()
