@@ -40,20 +40,15 @@ def scenario(
     style: o.Format = "table",
 ) -> None:
     """Forecast the targets given assumed values, beside the baseline. Nothing is stored."""
-    from flows.results.scenario import describe
-    from flows.steps.scenario import assumptions_in, run_scenario
-    from flows.stored.runs import StoredRun
+    from flows.steps.scenario import run_scenario
 
     assumptions = [o.dated_value(text, "--assume", "PAYEMS@2024-05=150.5") for text in assume or ()]
     if not assumptions and not file:
         raise InputError("Give values with --assume SERIES@PERIOD=VALUE, or in a --file.")
     with published(project) as reader:
         run = choose_run(reader, as_of, model, current, name_it=False)
-        stored = StoredRun.load(reader, run)
-    assumptions += assumptions_in(file, stored) if file else []
-    table = run_scenario(stored, assumptions)
-    remark(f"{run_in_words(run)}, assuming:")
-    remark(*(f"  {describe(item, stored.units[item.series])}" for item in assumptions))
+        table, assumed = run_scenario(reader, run, assumptions, file)
+    remark(f"{run_in_words(run)}, assuming:", *(f"  {line}" for line in assumed))
     shown = table.filter(regex=r"^[a-z]+$|label|_90") if style == "table" else table
     print_frame(shown, style, digits=3)
 

@@ -140,6 +140,8 @@ def test_series_of_weights_hold_from_their_period_on_and_are_not_modelled(tmp_pa
     expected = 100 * frame["energy"].pct_change().tail(2) * [0.133, 0.142]
     assert list(contributions(project)["energy"].tail(2)) == pytest.approx(list(expected))
     assert set(project.query("FROM availability")["series"]) == set(frame)
+    said = project.do("scenario", "--assume", "energy@2020-02=9", "--format", "csv")
+    assert said.table()["change"][0] > 0.3
 
 
 @pytest.mark.parametrize(

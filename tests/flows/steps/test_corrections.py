@@ -119,7 +119,9 @@ def test_a_renamed_target_keeps_its_history_forecasts_scores_and_news(project, t
     assert_runs_are_rebuilt(project, listed)
     project.do("report")
     assert "track record" in (project.root / "report.html").read_text()
-    project.do("scenario", "--assume", "output@2020-02=-3")
+    for name in ("bnp", "gdp"):
+        said = project.do("scenario", "--assume", f"{name}@2020Q1=-3", "--format", "csv")
+        assert set(said.table()["series"]) == {"bnp"}
     project.add(NEXT)  # Still with the old name.
     for folder in (project, always):  # The news of a run from before is worked out again, too.
         folder.do("backfill", "--dates", f"{DATES[2]},{NEXT}")
