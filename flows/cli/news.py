@@ -11,7 +11,7 @@ from flows.cli.opening import choose_run, published
 from flows.cli.output import print_frame, print_table, remark, say
 from flows.errors import InputError
 from flows.project.location import Location
-from flows.summaries.wording import Row, month_or_label
+from flows.summaries.wording import Row, period_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,7 @@ def _releases(news: "pd.DataFrame") -> "pd.Series":
             return "Re-estimation"
         if row["component"] == "revision":
             return f"{row['series']}, revised"
-        cell = f"{row['series']} {month_or_label(row['period'], row['frequency'])}"
+        cell = f"{row['series']} {period_in_words(row['period'], row['frequency'])}"
         if row["component"] == "override":
             return f"{cell}, override"
         if not math.isnan(row["share_in"]):

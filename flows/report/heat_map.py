@@ -91,7 +91,7 @@ def heat_map(results: Results) -> dict[str, Any]:
 
 
 def _monthly_and_close_first(row: _Row) -> tuple[bool, float]:
-    """Or a total's parts, which move with it by definition, would crowd out the indicators."""
+    """Monthly series come first, since a total's parts move with it by definition."""
     return not row.is_monthly, -row.closeness
 
 
@@ -154,9 +154,9 @@ def _correlations(values: Array, first: int, columns: list[Column], target: Colu
     found = np.zeros(len(columns))
     if target is None:
         return found
-    of_target = by_month([target], first, first + values.shape[1] - 1).T
+    target_values = by_month([target], first, first + values.shape[1] - 1).T
     for step, at in rows_by(max(column.step, target.step) for column in columns).items():
-        own, targets = _period_means(values[at], step), _period_means(of_target, step)
+        own, targets = _period_means(values[at], step), _period_means(target_values, step)
         shared = np.isfinite(own + targets)
         count = np.maximum(shared.sum(axis=1), 1)
         ranks = shared * ranks_of(np.where(shared, np.broadcast_arrays(own, targets), np.nan))[0]

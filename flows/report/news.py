@@ -13,9 +13,9 @@ from flows.summaries.wording import (
     decimals_for,
     forecast_decimals,
     long_date,
-    month_or_label,
     needs_pseudo,
     number,
+    period_in_words,
     point,
     short_unit,
 )
@@ -71,7 +71,7 @@ def _release_table(news: pd.DataFrame, decimals: int, most: int) -> dict[str, An
             {
                 "name": row.name,
                 "unit": short_unit(row.unit),
-                "period": month_or_label(row.period, row.frequency) + so_far,
+                "period": period_in_words(row.period, row.frequency) + so_far,
                 "expected": number(row.expected, shown) if has_value else "",
                 "actual": number(row.actual, shown) if has_value else "after a gap",
                 "impact": number(row.impact, decimals, True),
@@ -86,7 +86,7 @@ def _release_table(news: pd.DataFrame, decimals: int, most: int) -> dict[str, An
     sums = {name: part["impact"].sum() for name, part in others.items() if len(part)}
     # The desk's own judgement is never tucked away among the rest.
     overrides = [
-        (f"Override of {row.name}, {month_or_label(row.period, row.frequency)}", row.impact)
+        (f"Override of {row.name}, {period_in_words(row.period, row.frequency)}", row.impact)
         for row in news[news["component"] == "override"].itertuples()
     ]
     groups = news["impact"].groupby(groups_of(news)).sum().sort_values(key=abs, ascending=False)

@@ -11,8 +11,8 @@ from flows.summaries.wording import (
     decimals_for,
     forecast_decimals,
     long_date,
-    month_or_label,
     number,
+    period_in_words,
     short_unit,
 )
 
@@ -53,7 +53,7 @@ def coming_releases(target: Target) -> dict[str, Any] | None:
 
 
 def _is_guess(row: Row) -> bool:
-    """A day that rests on a lag, and on no release that was seen, or one that has been missed."""
+    """Whether the day comes from a lag alone, or the release has already missed its day."""
     return bool(row["dated_by"] == "lag" or row["is_late"])
 
 
@@ -65,7 +65,7 @@ def _in_words(row: Row) -> Row:
         "is_late": row["is_late"],
         "name": row["name"],
         "unit": short_unit(row["unit"]),
-        "period": month_or_label(row["period"], row["frequency"]),
+        "period": period_in_words(row["period"], row["frequency"]),
         "expected": number(row["expected"], shown),
         "sd": number(row["sd"], shown),
     }

@@ -98,7 +98,8 @@ def needs_pseudo(real: int, pseudo: int) -> bool:
     return real < min(pseudo, _ENOUGH_REAL_RUNS)
 
 
-def month_or_label(period: date, frequency: str) -> str:
+def period_in_words(period: date, frequency: str) -> str:
+    """Like "Jan 2024", "2024Q1" or "2024"."""
     quarter = f"Q{(period.month + 2) // 3}" if frequency == "Q" else ""
     return f"{period:%b %Y}" if frequency == "M" else f"{period.year}{quarter}"
 
