@@ -164,3 +164,13 @@ def test_a_pseudo_run_stands_in_before_the_first_vintage_and_says_so(copy):
     copy.do("backfill", "--pseudo", "--dates", f"{FIRST},{DATES[2]}")
     refused = copy.do("news", "--since", "pin", "--as-of", DATES[2], expect=2)
     assert "is in pseudo real time, and a pinned run is a real one" in refused.err
+
+
+def test_a_pinned_dates_briefing_is_of_the_pinned_model_after_the_headline_changed(project):
+    project.edit("nowcast.toml", "[models.small]", "[models.small]\n[models.two]\nfactors = 2")
+    project.do("backfill", "--dates", f"{FIRST},{LAST}")
+    project.do("pin")
+    project.edit("nowcast.toml", "[models.small]\n", "")
+    project.do("ingest")
+    project.do("report", "--as-of", LAST, "--since", FIRST)
+    assert "model small" in (project.root / "report.html").read_text(encoding="utf-8")
