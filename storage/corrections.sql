@@ -16,9 +16,6 @@ SELECT DISTINCT series, vintage FROM offer_log WHERE NOT is_replaced ORDER BY AL
 SELECT run_log.*, settings ->> '$.series[*].series' AS series
 FROM run_log JOIN settings_log USING (settings_hash) WHERE is_current ORDER BY as_of, run_id;
 
--- name: run_settings
-SELECT settings FROM runs WHERE run_id = $run_id;
-
 -- name: run_series
 SELECT settings ->> '$.series[*].series' FROM runs WHERE run_id = $run_id;
 

@@ -29,6 +29,7 @@ def calendar(
     import pandas as pd
 
     from flows.results.timing import without_late_impacts
+    from flows.stored.runs import remake_command
 
     with published(project) as reader:
         run = choose_run(reader, as_of, model, current)
@@ -38,10 +39,9 @@ def calendar(
         )
         is_older = not reader.value("count_outlook_rows", run_id=run["run_id"])
     if releases.empty and is_older:
-        command = "backfill --pseudo --dates" if run["is_pseudo"] else "run --as-of"
         raise InputError(
             f"The run as of {run['as_of']} was stored without a calendar. "
-            f"`nowcast {command} {run['as_of']} --force` makes it anew."
+            f"`{remake_command(run)}` makes it anew."
         )
     if releases.empty:
         remark("No release is awaited. `nowcast status` shows which series have stopped.")

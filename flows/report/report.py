@@ -11,10 +11,10 @@ from flows.report.diagnostics import elbo_figure, factor_sections
 from flows.report.heat_map import heat_map
 from flows.report.members import member_rows
 from flows.report.page import render_page
-from flows.report.record import track_record
 from flows.report.releases import coming_releases, expected_on
 from flows.report.results import Results, Target
-from flows.report.running import months_in
+from flows.report.running_month import months_in
+from flows.report.track_record import track_record
 from flows.stored.runs import find_run
 from flows.summaries.alerts import alerts
 from flows.summaries.change import notes_on

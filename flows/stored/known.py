@@ -154,7 +154,7 @@ def seen_by(reader: Reader, run: Mapping[str, Any], listed: Sequence[Series]) ->
 
 def is_outdated(reader: Reader, run: Mapping[str, Any], day: date, series: Sequence[str]) -> bool:
     """Whether a stored run saw some of these series otherwise than they are on `day`."""
-    names, [stored] = Names.load(reader), reader.records("run_settings", run_id=run["run_id"])
+    names, [stored] = Names.load(reader), reader.records("run", run_id=run["run_id"])
     listed = [
         item.model_copy(update={"series": names.of(item.series)})
         for item in Recipe.from_settings(stored["settings"]).series

@@ -1,15 +1,11 @@
 """The stored run that a user means, and its fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
-from flows.ingest.names import Names
-from flows.panel.transforms import Unit
-from flows.project.recipe import Recipe
 from storage.reader import Reader
 
 
@@ -47,30 +43,13 @@ def find_meant(
 def stored_fit(reader: Reader, run: Mapping[str, Any]) -> Fit:
     for row in reader.records("fit", run_id=run["run_id"]):
         return Fit.from_bytes(row["fit"])
-    command = "backfill --pseudo --dates" if run["is_pseudo"] else "run --as-of"
     raise InputError(
         f"The fit of the run as of {run['as_of']} has been pruned. "
-        f"`nowcast {command} {run['as_of']} --force` makes the run again."
+        f"`{remake_command(run)}` makes the run again."
         + (" As this one is pinned, then take the new one with --current." * ("pinned_at" in run))
     )
 
 
-@dataclass(frozen=True)
-class StoredRun:
-    as_of: date
-    recipe: Recipe
-    fit: Fit
-    units: Mapping[str, Unit]
-
-    @classmethod
-    def load(cls, reader: Reader, run: Mapping[str, Any]) -> "StoredRun":
-        recipe, run_id = Recipe.from_settings(run["settings"]), run["run_id"]
-        frequencies = {
-            r["series"]: r["frequency"] for r in reader.records("availability", run_id=run_id)
-        }
-        names = Names.load(reader)
-        units = {
-            item.series: Unit(item, frequencies[names.among(item.series, frequencies)])
-            for item in recipe.series
-        }
-        return cls(run["as_of"], recipe, stored_fit(reader, run), units)
+def remake_command(run: Mapping[str, Any]) -> str:
+    command = "backfill --pseudo --dates" if run["is_pseudo"] else "run --as-of"
+    return f"nowcast {command} {run['as_of']} --force"
