@@ -103,19 +103,15 @@ class Column:
 
 
 def by_month(columns: Collection[Column], first: int, last: int) -> Array:
-    """(months, columns): their `values` from month `first` to `last`, and NaN where there is none.
+    """(columns, months): their `values` from month `first` on, and NaN where there is none.
 
-    Each value stands in its period's last month.
+    Each value stands in its period's last month. None may be later than `last`.
     """
-    rows = np.concatenate([column.months + (column.step - 1 - first) for column in columns])
-    places = np.repeat(np.arange(len(columns)), [len(column.months) for column in columns])
-    values = np.concatenate([column.values for column in columns])
-    cells, inside = (
-        np.full((last + 1 - first, len(columns)), np.nan),
-        (rows >= 0) & (rows <= last - first),
-    )
-    cells[rows[inside], places[inside]] = values[inside]
-    return cells
+    start = min([first, *(column.months[0] for column in columns if len(column.months))])
+    cells = np.full((len(columns), last + 1 - start), np.nan)
+    for row, column in zip(cells, columns, strict=True):
+        row[column.months + (column.step - 1 - start)] = column.values
+    return cells[:, first - start :]
 
 
 def choose_frequency(item: Series, available: Mapping[str, object]) -> str | None:

@@ -38,7 +38,7 @@ class Panel:
         first = min(int(column.months[0]) + column.step - 1 for column in columns if column.varies)
         ends = [column.last_month + column.step - 1 for column in columns if len(column.months)]
         last = max(ends + [running.month for running in self.running.values()])
-        cells = by_month(columns, first, last)
+        cells = np.ascontiguousarray(by_month(columns, first, last).T)
         for at, column in enumerate(columns):
             for month, value in column.filled.items():
                 if month + column.step > first:
@@ -46,7 +46,7 @@ class Panel:
             if column.running:
                 cells[column.running.month - first, at] = column.running.value
         index = pd.PeriodIndex.from_ordinals(np.arange(first, last + 1), freq="M")
-        return pd.DataFrame(cells, index, list(self.columns))
+        return pd.DataFrame(cells, index, list(self.columns), copy=False)
 
     @property
     def running(self) -> dict[str, RunningMonth]:

@@ -53,7 +53,7 @@ def heat_map(results: Results) -> dict[str, Any]:
     months = min(newest, int(month_number(results.run["as_of"]))) - np.arange(_MONTHS)[::-1]
     # Whole years, so that they divide into the periods of any frequency.
     first = min(months[0], *(column.months[0] for column in filled)) // 12 * 12
-    values = np.ascontiguousarray(by_month(columns, first, newest // 12 * 12 + 11).T)
+    values = by_month(columns, first, newest // 12 * 12 + 11)
     correlations = _correlations(values, first, columns, target)
     for unit, at in by_mapping(column.unit for column in columns):
         values[at] = unit.publish(values[at])
@@ -154,7 +154,7 @@ def _correlations(values: Array, first: int, columns: list[Column], target: Colu
     found = np.zeros(len(columns))
     if target is None:
         return found
-    target_values = by_month([target], first, first + values.shape[1] - 1).T
+    target_values = by_month([target], first, first + values.shape[1] - 1)
     for step, at in rows_by(max(column.step, target.step) for column in columns).items():
         own, targets = _period_means(values[at], step), _period_means(target_values, step)
         shared = np.isfinite(own + targets)

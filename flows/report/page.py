@@ -28,9 +28,9 @@ def unpacked(content: bytes) -> str:
 @cache
 def _environment() -> Environment:
     """One for the process, since it keeps the compiled templates."""
-    return Environment(
-        loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
-    )
+    loader = FileSystemLoader(_TEMPLATES)
+    # A page is rendered once or twice, so optimising its code would cost more than it saves.
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, optimized=False)
 
 
 def _plotly() -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from flows.report.results import Target
 from flows.results.timing import in_time
@@ -17,6 +17,20 @@ from flows.summaries.wording import (
 )
 
 _IN_BRIEFING = 5
+
+
+class _Release(NamedTuple):
+    """In words. `impacts` has one for each of the target's current periods."""
+
+    day: str
+    is_guess: bool
+    is_late: bool
+    name: str
+    unit: str
+    period: str
+    expected: str
+    sd: str
+    impacts: list[str]
 
 
 def expected_on(target: Target) -> dict[str, Any] | None:
@@ -43,7 +57,7 @@ def coming_releases(target: Target) -> dict[str, Any] | None:
     for name, row in releases.items():
         own = impacts[name]
         cells = [number(own[period], decimals, True) if period in own else "" for period in periods]
-        rows[name] = _in_words(row) | {"impacts": cells}
+        rows[name] = _in_words(row, cells)
     largest = sorted(rows, key=lambda name: -max(map(abs, impacts[name].values())))[:_IN_BRIEFING]
     return {
         "labels": [row["period_label"] for row in target.current],
@@ -57,15 +71,16 @@ def _is_guess(row: Row) -> bool:
     return bool(row["dated_by"] == "lag" or row["is_late"])
 
 
-def _in_words(row: Row) -> Row:
+def _in_words(row: Row, impacts: list[str]) -> _Release:
     shown, day = decimals_for(row["sd"]), row["expected_on"]
-    return {
-        "day": f"{day.day} {day:%b}",
-        "is_guess": _is_guess(row),
-        "is_late": row["is_late"],
-        "name": row["name"],
-        "unit": short_unit(row["unit"]),
-        "period": period_in_words(row["period"], row["frequency"]),
-        "expected": number(row["expected"], shown),
-        "sd": number(row["sd"], shown),
-    }
+    return _Release(
+        day=f"{day.day} {day:%b}",
+        is_guess=_is_guess(row),
+        is_late=row["is_late"],
+        name=row["name"],
+        unit=short_unit(row["unit"]),
+        period=period_in_words(row["period"], row["frequency"]),
+        expected=number(row["expected"], shown),
+        sd=number(row["sd"], shown),
+        impacts=impacts,
+    )

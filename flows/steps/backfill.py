@@ -17,7 +17,7 @@ from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
 from flows.steps.runners import in_chunks
-from flows.steps.runs import announce_older_runs, plan_runs, store_runs
+from flows.steps.runs import plan_runs, store_runs
 from flows.terms.findings import Finding
 from storage.errors import PublishingBlockedError
 
@@ -49,7 +49,6 @@ def run_backfill(
         ingested = step("ingest", lambda: ingest(project))
         try:
             dates = step("choose the dates", lambda: resolve_dates(project, span))
-            announce_older_runs(project, dates, span.pseudo)
             plan = partial(plan_runs, project, pseudo=span.pseudo, force=force, planned=dates)
             for results in _in_batches(in_chunks(dates, len(project.recipes), plan, runner)):
                 store = partial(store_runs, project, results, orchestrator.flow_run_id, force)

@@ -15,7 +15,7 @@ from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.orchestrator import Orchestrator
 from flows.steps.publish import publish_after_failure, publishing
-from flows.steps.runs import announce_older_runs, plan_runs, raise_failures, store_runs
+from flows.steps.runs import plan_runs, raise_failures, store_runs
 from flows.summaries.run import Summary, summarise
 from storage.reader import Reader
 
@@ -40,7 +40,6 @@ def run_daily(
     refuse_future(project, as_of)
     step, panels = orchestrator.step, Panels(project.location.seasonal_cache)
     ingested = step("ingest", lambda: ingest(project, carry_on=True))
-    announce_older_runs(project, [as_of], pseudo=False)
     jobs = step("read the data as of the date", lambda: plan_runs(project, [as_of], False, force))
     for job in jobs[:1]:
         with suppress(InputError, PipelineError):  # The fit fails alike, and records it.

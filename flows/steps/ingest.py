@@ -172,7 +172,10 @@ def _save_failures(store: Store, project: Project, gathered: Gathered) -> None:
 
 def describe_project(store: Store, project: Project) -> None:
     """Store the series and models, so that the database can be read without the project."""
-    frequencies = {row["series"]: row["frequency"] for row in store.records("stored_series")}
+    stored = (
+        [] if all(item.frequency for item in project.series) else store.records("stored_series")
+    )
+    frequencies = {row["series"]: row["frequency"] for row in stored}
     series = [
         {
             "series": item.series,

@@ -14,6 +14,7 @@ from flows.results.news import Previous
 from flows.results.run import Job, Result
 from flows.stored.known import seen_by, to_be_seen
 from storage import writes
+from storage.reader import Reader
 from storage.store import open_store
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,8 @@ def plan_runs(
     `planned` are all the dates of a backfill, some of which may not be stored yet.
     """
     with open_store(project.location.store) as store:
+        if not planned or dates[0] == planned[0]:  # Once for a whole backfill.
+            _announce_older_runs(store, project, planned or dates, pseudo)
         jobs, coming = [], set(planned)
         before = {last for last, day in pairwise(sorted({*coming, *dates})) if day in dates}
         cut_from = project.today() if pseudo else None
@@ -54,16 +57,17 @@ def plan_runs(
         return jobs
 
 
-def announce_older_runs(project: Project, dates: Sequence[date], pseudo: bool) -> None:
+def _announce_older_runs(
+    reader: Reader, project: Project, dates: Sequence[date], pseudo: bool
+) -> None:
     """Say why runs are made again although the user has changed nothing."""
-    with open_store(project.location.store) as store:
-        count = store.value(
-            "count_older_runs",
-            models=list(project.recipes),
-            dates=list(dates),
-            is_pseudo=pseudo,
-            method_revision=METHOD_REVISION,
-        )
+    count = reader.value(
+        "count_older_runs",
+        models=list(project.recipes),
+        dates=list(dates),
+        is_pseudo=pseudo,
+        method_revision=METHOD_REVISION,
+    )
     if count:
         log.info(
             "%d stored run(s) were made by an older version of dfm-nowcast, and the method has "

@@ -12,6 +12,9 @@ Frequency = Literal["D", "W", "M", "Q", "A"]
 HIGHEST_FIRST: tuple[Frequency, ...] = ("D", "W", "M", "Q", "A")
 MONTHS_IN = {"M": 1, "Q": 3, "A": 12}
 FREQUENCY_WORDS = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "A": "annual"}
+_SPELLINGS = {"y": "A", "yearly": "A"} | {
+    spelling: code for code, word in FREQUENCY_WORDS.items() for spelling in (code.lower(), word)
+}
 
 
 def month_number(days: Any) -> Array:
@@ -56,6 +59,4 @@ def period_label(period: Any, frequency: str) -> str:
 
 def frequency_code(word: str) -> str:
     """The letter for a frequency however it is spelt, or the word itself if it names none."""
-    spellings = {name: code for code, name in FREQUENCY_WORDS.items()}
-    spellings |= {code.lower(): code for code in FREQUENCY_WORDS} | {"y": "A", "yearly": "A"}
-    return spellings.get(word.strip().lower(), word)
+    return _SPELLINGS.get(word.strip().lower(), word)
