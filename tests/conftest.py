@@ -1,6 +1,8 @@
 import os
 import shutil
+import signal
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from filelock import FileLock
@@ -19,7 +21,7 @@ os.environ.update(
 # A test that asks for one of these fixtures needs no marker of its own.
 MARKER_OF_FIXTURE = {
     "browser": "browser",
-    "server": "server",
+    "new_prefect_home": "server",
     "shared": "slow",
     "demo_project": "slow",
 }
@@ -45,6 +47,11 @@ SLOW = [
 ]
 
 
+def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def pytest_itemcollected(item):
     if any(item.path.is_relative_to(TESTS / name) for name in SLOW):
         item.add_marker("slow")
@@ -65,22 +72,50 @@ def own_prefect_home(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def empty_store(tmp_path_factory):
-    from storage.store import open_store
+def made_once(tmp_path_factory):
+    """Gives the path of that name, which the first worker to ask for it has made for all."""
+    base = tmp_path_factory.getbasetemp()
+    common = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
-    folder = tmp_path_factory.mktemp("empty")
-    with open_store(folder):
-        return folder / "working.duckdb"
+    def path_of(name, make):
+        with FileLock(common / f"{name}.lock"):
+            if not (common / f"{name}.done").exists():
+                make(common / name)
+                (common / f"{name}.done").touch()
+        return common / name
+
+    return path_of
 
 
 @pytest.fixture(scope="module", autouse=True)
-def stores_are_copied(request):
-    """A copy of an empty store stands in for migrating anew, but not where storage is tested."""
+def shortcuts(request, made_once):
     with pytest.MonkeyPatch.context() as patch:
         if request.path.is_relative_to(TESTS / "flows"):
-            empty = request.getfixturevalue("empty_store")
+            from tests.shortcuts import make_empty_store, read_once
+
+            empty = made_once("empty.duckdb", make_empty_store)
             patch.setattr("storage.store._create", lambda path: shutil.copyfile(empty, path))
+            if not request.path.is_relative_to(TESTS / "flows/sources"):
+                patch.setattr("flows.ingest.files.read_file", read_once)
         yield
+
+
+@pytest.fixture(scope="session")
+def new_prefect_home(made_once, tmp_path_factory):
+    """Gives a home of its own, copied from one whose database a server has already migrated."""
+
+    def first_start(home):
+        from flows.server.local import local_server
+
+        with (
+            mock.patch.dict(os.environ, PREFECT_HOME=str(home)),
+            local_server(scheduling=False) as server,
+        ):
+            server.open()
+            server.wait_until_ready()
+
+    migrated = made_once("prefect", first_start)
+    return lambda: shutil.copytree(migrated, tmp_path_factory.mktemp("prefect") / "home")
 
 
 @pytest.fixture(scope="session")
@@ -116,15 +151,8 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def demo_project(tmp_path_factory):
+def demo_project(made_once):
     """The example after `nowcast demo`. A test that changes it takes a copy."""
     from tests.projects import nowcast
 
-    base = tmp_path_factory.getbasetemp()
-    # Workers have a folder each inside one that they share, so the first makes it for all.
-    common = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with FileLock(common / "example.lock"):
-        if not (common / "example.done").exists():
-            nowcast("demo", common / "example/demo", "--direct")
-            (common / "example.done").touch()
-    return common / "example/demo"
+    return made_once("demo", lambda path: nowcast("demo", path, "--direct"))

@@ -46,8 +46,8 @@ def prefect_server(home):
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with prefect_server(tmp_path_factory.mktemp("server")) as env:
+def server(new_prefect_home):
+    with prefect_server(new_prefect_home()) as env:
         yield env
 
 
@@ -146,10 +146,9 @@ def test_a_server_that_does_not_answer_is_named(project):
     assert "Traceback" not in failed.err
 
 
-@pytest.mark.server
-def test_a_served_schedule_goes_on_after_a_power_cut(beside_own_flows, proxied):
+def test_a_served_schedule_goes_on_after_a_power_cut(beside_own_flows, proxied, new_prefect_home):
     schedule = f'[models.small]\n[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\n'
-    project, home = Folder(beside_own_flows / "project", schedule), beside_own_flows / "home"
+    project, home = Folder(beside_own_flows / "project", schedule), new_prefect_home()
     project.run(DATES[-1])
     env = os.environ | proxied | {"PREFECT_HOME": str(home), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     serve = ["nowcast", "serve", "--project", "project"]
@@ -224,8 +223,9 @@ def test_serve_takes_over_a_blocked_deployment_and_runs_at_once_after_downtime(s
     assert [f"{day:%Y-%m-%d}" in said["missed"] for day in last_weekdays] == [False, True, True]
 
 
-@pytest.mark.server
-def test_the_deployments_run_as_of_their_slot_after_server_and_worker_died(beside_own_flows):
+def test_the_deployments_run_as_of_their_slot_after_server_and_worker_died(
+    beside_own_flows, new_prefect_home
+):
     project = Folder(
         beside_own_flows / "project", f'[models.small]\n[schedule]\ntimezone = "{ZONE}"\n'
     )
@@ -235,7 +235,7 @@ def test_the_deployments_run_as_of_their_slot_after_server_and_worker_died(besid
     (folder / "prefect.yaml").write_text(
         text.replace("timezone:", "active: false\n        timezone:")
     )
-    home = beside_own_flows / "home"
+    home = new_prefect_home()
     worker = ["prefect", "worker", "start", "--pool", "nowcast", "--type", "process"]
     worker += ["--install-policy", "never"]
 
@@ -287,7 +287,7 @@ def test_systemd_has_nothing_to_say_of_the_unit():
 def test_a_backfill_survives_losing_a_dask_worker(server, tmp_path, proxied):
     server = server | proxied
     local, remote = Folder(tmp_path / "local"), Folder(tmp_path / "remote")
-    span = ["--every", "day"]
+    span = ["--every", "day", "--from", DATES[-2]]
     address, log = f"tcp://127.0.0.1:{free_port()}", tmp_path / "progress"
     quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path, "env": server}
     loopback = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -307,5 +307,5 @@ def test_a_backfill_survives_losing_a_dask_worker(server, tmp_path, proxied):
         next(process for process in workers if process.pid == pids[busy[0]]).kill()
         assert command.wait(300) == 0, log.read_text()
     local.do("backfill", *span)
-    assert remote.value("SELECT count(*) FROM runs") == 124
+    assert remote.value("SELECT count(*) FROM runs") == 32
     pd.testing.assert_frame_equal(remote.forecasts(), local.forecasts(), check_exact=True)

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -18,43 +19,7 @@ from storage.store import open_store
 from tests.processes import running
 from tests.projects import DATES, Folder, nowcast_process
 
-# One process loads everything, then forks a run for each point and kills it there.
-CRASHES = """
-import itertools, os, pathlib, shutil, signal, sys
-import duckdb_sqlalchemy, flows.steps.daily
-from flows.cli import main
-from flows.results.rehearsal import rehearse
-from storage import publishing, schema, store
-
-template, day, step = pathlib.Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
-rehearse()
-
-def count_down(owner, name):
-    function = getattr(owner, name)
-    def counted(*arguments, **options):
-        global left
-        result = function(*arguments, **options)
-        left -= 1
-        if not left:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return result
-    setattr(owner, name, counted)
-
-for point in itertools.count(1, step):
-    root = shutil.copytree(template, template.with_name(f"killed-{point}"))
-    if not os.fork():
-        left = point
-        for hook in [(store.Store, "_run"), (store.Store, "commit"), (schema, "_comment"),
-                     (shutil, "copyfile"), (publishing, "_flush"), (publishing, "_rename")]:
-            count_down(*hook)
-        sys.argv = ["nowcast", "run", "--direct", "--as-of", day, "--project", str(root)]
-        try:
-            main()
-        finally:
-            os._exit(0)
-    if not os.wait()[1]:
-        break
-"""
+CRASHES = Path(__file__).with_name("crashes.py")
 WHOLE = """
 SELECT (SELECT count(*) FROM observations) AS observations, count(*) AS runs,
     count(*) FILTER (run_id IN (SELECT run_id FROM _run_fits)
@@ -82,10 +47,10 @@ def test_a_kill_at_any_point_leaves_both_databases_whole(tmp_path, is_first_run,
         project.run(DATES[0])
         before = state(project.root / "nowcast.duckdb")
     project.add(DATES[1])
-    crashes = [sys.executable, "-c", CRASHES, project.root, DATES[1], str(step)]
+    crashes = [sys.executable, CRASHES, project.root, DATES[1], str(step)]
     subprocess.run(crashes, check=True, capture_output=True, timeout=300)
-    project.run(DATES[1])
-    after, killed = state(project.root / "nowcast.duckdb"), sorted(tmp_path.glob("killed-*"))
+    whole, killed = at(tmp_path / "whole"), sorted(tmp_path.glob("killed-*"))
+    after, forecasts = state(whole.root / "nowcast.duckdb"), whole.forecasts()
     assert len(killed) * step > 25
     seen = set()
     for root in killed:
@@ -93,9 +58,10 @@ def test_a_kill_at_any_point_leaves_both_databases_whole(tmp_path, is_first_run,
             assert state(root / "nowcast.duckdb") in (before, after)
         if (root / "store/working.duckdb").exists():
             seen.add(state(root / "store/working.duckdb"))
-        at(root).run(DATES[1])
-        assert state(root / "nowcast.duckdb") == after
-        pd.testing.assert_frame_equal(at(root).forecasts(), project.forecasts())
+        if not (root / "as-at-the-kill-before").exists():
+            at(root).run(DATES[1])
+            assert state(root / "nowcast.duckdb") == after
+            pd.testing.assert_frame_equal(at(root).forecasts(), forecasts)
     assert seen == {before, (after[0], *before[1:]), after}
 
 

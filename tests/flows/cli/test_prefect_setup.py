@@ -56,10 +56,10 @@ def test_a_bad_project_leaves_no_server(project):
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "killed"])
-@pytest.mark.server
-def test_a_command_that_is_stopped_leaves_no_server(project, how):
+def test_a_command_that_is_stopped_leaves_no_server(project, how, new_prefect_home):
     arguments = ["backfill", "--every", "day", "--project", project.root]
-    with running("nowcast", *arguments, stderr=subprocess.PIPE) as command:
+    env = os.environ | {"PREFECT_HOME": str(new_prefect_home())}
+    with running("nowcast", *arguments, stderr=subprocess.PIPE, env=env) as command:
         next(line for line in command.stderr if line.startswith("Ingested"))
         if how == "Ctrl-C":
             os.killpg(command.pid, signal.SIGINT)

@@ -24,12 +24,13 @@ def environment(monkeypatch):
     return clean
 
 
-@pytest.mark.server
-def test_a_run_sends_the_proxy_its_downloads_and_nothing_of_prefects(tmp_path, serve, environment):
+def test_a_run_sends_the_proxy_its_downloads_and_nothing_of_prefects(
+    tmp_path, serve, environment, new_prefect_home
+):
     heard = []
     proxy = serve(lambda path, *_: (200, FILE) if path == "/x.csv" else (502, ""), heard=heard)
     project = with_source(tmp_path / "project", "http://stats.invalid/x.csv", 'kind = "url"')
-    env = environment | {"HTTP_PROXY": proxy, "PREFECT_HOME": str(tmp_path / "home")}
+    env = environment | {"HTTP_PROXY": proxy, "PREFECT_HOME": str(new_prefect_home())}
     said = nowcast_process("run", "--as-of", DATES[0], "--project", project.root, env=env)
     assert "2019Q4 nowcast" in said.out
     assert [target for target, _ in heard] == ["http://stats.invalid/x.csv"]
