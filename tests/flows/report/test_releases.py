@@ -15,4 +15,4 @@ def test_the_main_releases_are_those_of_the_largest_impact_of_either_sign():
     ahead = [{"period": QUARTER, "period_label": "2020Q1", "sd": 1.0, "forecast": 1.0}]
     ahead[0] |= {"lower_90": -0.6, "upper_90": 2.6, "unit": "level"}
     target = SimpleNamespace(series="gdp", current=ahead, ahead=ahead, calendar=calendar)
-    assert [row["name"] for row in coming_releases(target)["main"]] == list("bcefg")
+    assert [row.name for row in coming_releases(target)["main"]] == list("bcefg")
