@@ -24,13 +24,7 @@ from flows.steps.dates import refuse_future
 from flows.steps.ingest import ingest
 from flows.steps.publish import publishing
 from flows.steps.runs import plan_runs, raise_failures, store_runs
-from flows.stored.change import (
-    NEWS_COLUMNS,
-    as_frame,
-    explain_fit,
-    forecasts_of_both,
-    summing_to_change,
-)
+from flows.stored.change import NEWS_COLUMNS, as_frame, explain_fit, news_between
 from flows.stored.known import load_known
 from flows.stored.runs import find_run, stored_fit
 from flows.summaries.run import summarise
@@ -74,9 +68,8 @@ class Nowcast:
         """
         now, before = self._job.known, earlier._job.known
         explained = self._explain(Previous(before, before.digest))
-        levels = (as_frame(tables["news_levels"]) for tables in (explained, earlier._explain(None)))
-        both = forecasts_of_both(*levels)
-        parts = as_frame(explained["news"]) if "news" in explained else both[:0]
+        tables = earlier._explain(None)["news_levels"], explained["news_levels"]
+        news = news_between(*map(as_frame, (*tables, explained.get("news", {}))))
         runs = {
             "model": self._job.model,
             "as_of": pd.Timestamp(now.as_of),
@@ -84,7 +77,6 @@ class Nowcast:
             "is_pseudo": now.is_pseudo,
             "is_headline": True,
         }
-        news = summing_to_change(parts, both)
         return news.assign(run_id=None, previous_run_id=None, **runs)[NEWS_COLUMNS]
 
     def _explain(self, previous: Previous | None) -> dict[RunPart, Columns]:

@@ -35,7 +35,8 @@ def migrations() -> tuple[str, ...]:
 
 
 def _views() -> str:
-    return part_views() + "".join(map(read_resource, ("views.sql", "crps.sql", "scores.sql")))
+    names = "views.sql", "news.sql", "crps.sql", "scores.sql"
+    return part_views() + "".join(map(read_resource, names))
 
 
 @cache

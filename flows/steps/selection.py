@@ -27,8 +27,8 @@ from flows.steps.runners import Runner, in_chunks
 from flows.stored.known import to_be_seen
 from flows.terms.periods import Array, to_date
 from storage import writes
-from storage.scoring import mean_crps
 from storage.store import open_store
+from storage.unstored import mean_crps
 
 log = logging.getLogger(__name__)
 

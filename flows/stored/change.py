@@ -9,7 +9,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from dfm_engine import Fit
@@ -24,18 +23,22 @@ from flows.results.run import fit_panel
 from flows.stored.known import seen_by
 from flows.stored.runs import find_pinned
 from flows.terms.periods import period_label
+from storage import unstored
 from storage.reader import Reader
 from storage.rows import Columns, RunPart, to_arrow
 
 Run = dict[str, Any]
 Since = date | Literal["pin"]
 
-NEWS_COLUMNS = [
-    *("run_id", "previous_run_id", "model", "as_of", "previous_as_of", "is_pseudo", "is_headline"),
-    *("target", "target_period", "component", "series", "period", "expected", "actual"),
-    *("weight", "impact", "reweighting", "share_in"),
-]
-_OF_A_PART = NEWS_COLUMNS[NEWS_COLUMNS.index("target") :]
+# The columns of a part of the news, with their types.
+_PART = {
+    "target": "string",
+    "target_period": "datetime64[ms]",
+    **dict.fromkeys(("component", "series"), "string"),
+    "period": "datetime64[ms]",
+    **dict.fromkeys(("expected", "actual", "weight", "impact", "reweighting", "share_in"), "float"),
+}
+NEWS_COLUMNS = [*unstored.RUN_COLUMNS, *_PART]
 _FORECAST = ["target", "target_period"]
 
 
@@ -68,10 +71,9 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
         tables = explained if run is later else explain_run(reader, run, None, panels)
         return _renamed(as_frame(tables["news_levels"]), names)
 
-    both = forecasts_of_both(levels(later), levels(earlier))
-    parts = _renamed(as_frame(explained["news"]), names) if "news" in explained else both[:0]
+    before, after = levels(earlier), levels(later)
+    news = news_between(before, after, _renamed(as_frame(explained.get("news", {})), names))
     listed = {row["series"]: row for row in reader.records("listed_series")}
-    news = summing_to_change(parts, both)
     news = news.assign(
         **{key: later[key] for key in ("run_id", "model", "is_headline")},
         as_of=pd.Timestamp(later["as_of"]),
@@ -83,6 +85,7 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
         frequency=news["series"].map({name: unit.frequency for name, unit in units.items()}),
         unit=news["series"].map({name: unit.label for name, unit in units.items()}),
     )
+    both = after.merge(before, on=[*_FORECAST, "unit"], suffixes=("", "_before"))
     cells = zip(both["target"], both["target_period"], strict=True)
     forecasts = both[_FORECAST].assign(
         label=[period_label(period, units[target].frequency) for target, period in cells],
@@ -93,15 +96,21 @@ def change_since(reader: Reader, later: Run, since: Since | None, cache: Path) -
     return Change(earlier, later, forecasts, news)
 
 
-def forecasts_of_both(later: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
-    """Two runs' `news_levels` side by side, with `_before` after the earlier one's columns."""
-    both = later.merge(earlier, on=[*_FORECAST, "unit"], suffixes=("", "_before"))
-    if both.empty:
+def news_between(earlier: pd.DataFrame, later: pd.DataFrame, parts: pd.DataFrame) -> pd.DataFrame:
+    """The news in published units, with each period's largest impacts first.
+
+    `earlier` and `later` are two runs' `news_levels`, and `parts` is the later one's `news`.
+    """
+    news = unstored.news(earlier, later, parts.reindex(columns=list(_PART)).astype(_PART))
+    if news.empty:
         raise InputError(
             "The two runs forecast no period in common, or not in the same unit. "
             "Compare with a later date."
         )
-    return both
+    places = {target: at for at, target in enumerate(later["target"].unique())}
+    keys = news.assign(target=news["target"].map(places), impact=-news["impact"].abs())
+    order = keys.sort_values([*_FORECAST, "impact", "series", "period", "component"]).index
+    return news.loc[order].reset_index(drop=True)
 
 
 def explain_run(
@@ -129,7 +138,7 @@ def explain_fit(
 
 
 def unstored_run(reader: Reader, like: Run, day: date) -> Run:
-    """The run that a date would get, with the settings of another and real or pseudo as that is."""
+    """A stand-in for a run on `day`: it has the settings of `like`, and is pseudo if that is."""
     kept = "model", "settings", "recipe_hash", "method_revision", "is_pseudo", "is_headline"
     run = {key: like[key] for key in kept}
     run |= {"run_id": None, "as_of": day, "data_hash": "", "ingest_id": reader.value("last_ingest")}
@@ -137,7 +146,7 @@ def unstored_run(reader: Reader, like: Run, day: date) -> Run:
 
 
 def _earlier_run(reader: Reader, later: Run, since: Since | None) -> Run:
-    """A date stands for what was published then, or else its run, or else the one it would get."""
+    """For a date: the run that was pinned then, or else its stored run, or else a stand-in."""
 
     def stored(day: date, is_pseudo: bool) -> dict[date, Run]:
         """The model's runs of a day and of the last date before it."""
@@ -186,34 +195,11 @@ def _last_pinned_date(reader: Reader, later: Run) -> date:
     return day
 
 
-def summing_to_change(parts: pd.DataFrame, both: pd.DataFrame) -> pd.DataFrame:
-    """As in the view `news`: one ratio maps the parts to the published unit, and the rest of the
-    change is re-estimation."""
-    change, step = (both[key] - both[f"{key}_before"] for key in ("forecast", "level"))
-    has_moved = step.abs() > 1e-7 * (1 + both["level"].abs())
-    totals = both[_FORECAST].assign(ratio=(change / step).where(has_moved, both["slope"]))
-    scaled = ["weight", "impact", "reweighting"]
-    parts = totals.merge(parts.reindex(columns=_OF_A_PART), on=_FORECAST)
-    parts[scaled] = parts[scaled].astype(float).mul(parts.pop("ratio"), axis=0)
-    explained = both[_FORECAST].join(parts.groupby(_FORECAST)["impact"].sum(), on=_FORECAST)
-    rest = explained.assign(
-        component="reestimation", impact=change - explained["impact"].fillna(0), reweighting=0.0
-    )
-    news = pd.DataFrame(parts.to_dict("records") + rest.to_dict("records"), columns=parts.columns)
-    news["period"] = pd.to_datetime(news["period"])
-    news["share_in"] = news["share_in"].astype(float)
-    order = np.lexsort(
-        [-news["impact"].abs(), news["target_period"], news["target"].factorize()[0]]
-    )
-    return news.iloc[order].reset_index(drop=True)
-
-
 def as_frame(table: Columns) -> pd.DataFrame:
-    frame = to_arrow(table).to_pandas(date_as_object=False)
-    return frame.astype({"target_period": "datetime64[ms]"})
+    return to_arrow(table).to_pandas(date_as_object=False)
 
 
 def _renamed(table: pd.DataFrame, names: Names) -> pd.DataFrame:
     """Under today's names, which a run's own settings may not have."""
     renamed = {key: table[key].map(names.of) for key in ("target", "series") if key in table}
-    return table.assign(**renamed).astype({"target_period": "datetime64[ms]"})
+    return table.assign(**renamed)
