@@ -23,15 +23,16 @@ def require_listed(project: Project, names: Names, memory: Memory, gathered: Gat
         *memory.newest,
         *series_in([*memory.inputs.values(), *gathered.present.values()], names),
     }
-    absent = [item.series for item in project.series if item.series not in seen]
-    excused = {finding.series for finding in gathered.lacking}
-    absent = [name for name in absent if name in project.targets or not excused & {name, None}]
+    absent = [name for name in project.listed if name not in seen]
+    # An optional source that lacks None does not say which series it would have had.
+    optional = {finding.series for finding in gathered.lacking}
+    absent = [name for name in absent if name in project.targets or not optional & {name, None}]
     for finding in gathered.lacking:
         if finding.series in absent:
             raise InputError(f"{finding.message} But it is a target, so mend its source.")
     if absent and not gathered.failures:
         others = f" So are {len(absent) - 1} more." if len(absent) > 1 else ""
-        unlisted = seen - {item.series for item in project.series}
+        unlisted = seen - project.listed.keys()
         hint = did_you_mean(absent[0], unlisted) or did_you_mean(absent[0], seen)
         raise InputError(
             f'"{absent[0]}" is in the series table but in none of the sources.{others}'
@@ -50,21 +51,20 @@ def vanished(
     fresh = [gathered.present[origin] for origin in gathered.fresh]
     since = min((item.vintage for item in fresh), default=date.max)
     restated = {(item.origin, item.vintage) for item in [*fresh, *gathered.dated_anew.values()]}
-    earlier = [
-        item for item in memory.inputs.values() if (item.origin, item.vintage) not in restated
-    ]
+    kept = [item for item in memory.inputs.values() if (item.origin, item.vintage) not in restated]
     before = _left_out(memory.inputs.values(), names, since) if fresh else set()
-    after = _left_out([*earlier, *fresh], names, since) if fresh else set()
-    told = series_in(gathered.present.values(), names) | {name for name, *_ in after - before}
-    former = [
-        i for i in memory.inputs.values() if not i.is_gone and i.origin not in gathered.failures
-    ]
-    last_holders = {item.series: item.origin for item in sorted(former, key=attrgetter("vintage"))}
-    with_their_input = {
-        names.of(name): (names.of(name), project.today(), origin)
-        for series, origin in last_holders.items()
-        for name in series
-        if names.of(name) not in told
+    after = _left_out([*kept, *fresh], names, since) if fresh else set()
+    # A series also vanishes when the last input that had it is removed.
+    covered = series_in(gathered.present.values(), names) | {name for name, *_ in after - before}
+    last_origins = {
+        item.series: item.origin
+        for item in sorted(memory.inputs.values(), key=attrgetter("vintage"))
+        if not item.is_gone and item.origin not in gathered.failures
+    }
+    removed = {
+        name: (name, project.today(), origin)
+        for series, origin in last_origins.items()
+        for name in set(map(names.of, series)) - covered
     }
 
     def findings(events: Iterable[tuple[str, date, str]]) -> list[Finding]:
@@ -75,7 +75,7 @@ def vanished(
             if name in project.listed
         ]
 
-    return findings({*(after - before), *with_their_input.values()}), findings(before - after)
+    return findings({*(after - before), *removed.values()}), findings(before - after)
 
 
 def series_in(inputs: Iterable[Input], names: Names) -> set[str]:
@@ -83,20 +83,24 @@ def series_in(inputs: Iterable[Input], names: Names) -> set[str]:
 
 
 def _left_out(inputs: Iterable[Input], names: Names, since: date) -> set[tuple[str, date, str]]:
-    """The series, vintage and origin where a snapshot lacks a series that the one before it had."""
+    """The series, vintage and origin where a snapshot lacks a series that the one before it had.
+
+    Years of files hold only a few different sets of series, so it goes by those sets.
+    """
     found = set()
-    newest: dict[frozenset[str], date] = {}  # For each set of series that an input has had.
+    newest: dict[frozenset[str], date] = {}  # The last vintage of each set.
     snapshots: set[frozenset[str]] = set()
     for vintage, group in groupby(sorted(inputs, key=attrgetter("vintage")), attrgetter("vintage")):
-        of_day, eve = list(group), dict(newest) if vintage >= since else {}
-        newest |= {item.series: vintage for item in of_day}
-        for item in (item for item in of_day if item.is_snapshot and eve):
-            own = series_in([item], names)
-            akin = [s for s in snapshots if not own.isdisjoint(map(names.of, s))]
-            previous = max((eve[series] for series in akin), default=date.max)
-            had = {names.of(name) for s in akin if eve[s] == previous for name in s} - own
-            for series in (series for series, day in newest.items() if had and day > previous):
-                had -= set(map(names.of, series))
-            found |= {(name, vintage, item.origin) for name in had}
-        snapshots |= {item.series for item in of_day if item.is_snapshot}
+        items, earlier = list(group), dict(newest) if vintage >= since else {}
+        newest |= {item.series: vintage for item in items}
+        for item in (item for item in items if item.is_snapshot and earlier):
+            has = series_in([item], names)
+            related = [s for s in snapshots if not has.isdisjoint(map(names.of, s))]
+            previous = max((earlier[series] for series in related), default=date.max)
+            lost = {names.of(name) for s in related if earlier[s] == previous for name in s} - has
+            # A series that another input has had since then has only moved.
+            for series in (series for series, day in newest.items() if lost and day > previous):
+                lost -= set(map(names.of, series))
+            found |= {(name, vintage, item.origin) for name in lost}
+        snapshots |= {item.series for item in items if item.is_snapshot}
     return found

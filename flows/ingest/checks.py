@@ -27,7 +27,7 @@ _STRIKING_STEP, _ABSURD_STEP = 25, 150
 
 @dataclass(frozen=True)
 class Concern:
-    """`mixes_units` says that a growth rate would be taken from one unit to another."""
+    """holds: the vintage is held back. mixes_units: a growth rate would span two units."""
 
     kind: str
     text: str
@@ -105,9 +105,8 @@ def _shifted(revision: Revision) -> Concern | None:
         explained = overlap & revision.changed & (after == np.roll(before, shift))
         if explained.sum() > 0.7 * revised and len(np.unique(after[explained])) >= _FEW - 1:
             direction = "later" if shift > 0 else "earlier"
-            return Concern(
-                "shifted", f"has its old values shifted {abs(shift)} period(s) {direction}"
-            )
+            text = f"has its old values shifted {abs(shift)} period(s) {direction}"
+            return Concern("shifted", text)
     return None
 
 
@@ -131,7 +130,7 @@ def _rescaled(revision: Revision) -> Concern | None:
 
 
 def _steps(values: Array) -> tuple[Array, Array, float] | None:
-    """For a steady, positive series: the positions and sizes of its log steps, and a large one."""
+    """Where a steady, positive series has values, its log steps, and their 95% quantile."""
     at = np.flatnonzero(~np.isnan(values))
     if len(at) < 2 * _FEW or values[at].min() <= 0:
         return None
@@ -153,7 +152,7 @@ def seams(revision: Revision) -> dict[int, float]:
 
 
 def _has_seam(revision: Revision, log_ratio: float) -> bool:
-    """Values that were rescaled to match the rest leave none."""
+    """Whether it steps by about that ratio, as it does not if all is in one unit now."""
     return any(abs(step) > abs(log_ratio) / 2 for step in seams(revision).values())
 
 
@@ -208,7 +207,7 @@ def _wild(revision: Revision) -> Concern | None:
         return None
     new = revision.after[at]
     multiples = np.abs(np.diff(new)) / np.abs(np.diff(old)).max()
-    # A rebasing scales every step, and is not this check's business. Small steps need no excuse.
+    # A rebasing scales every step, so that is divided out. It matters only if a step is large.
     if multiples.max() >= _STRIKING_STEP / 2:
         multiples *= min(np.median(np.abs(old)) / max(np.median(np.abs(new)), 1e-300), 1) or 1
     if min(old.min(), new.min()) > 0:

@@ -15,7 +15,8 @@ class Cut:
     """What is left out from `vintage` on, so that a change held since `held_since` can pass.
 
     The units change by `step`, in logs, at the period `seam`. For as long as they do, the periods
-    from `first` up to the seam are left out. Without a seam, those after their vintage are.
+    from `first` up to the seam are left out. A cut with no seam leaves out the values that are
+    dated after their vintage.
     """
 
     held_since: date

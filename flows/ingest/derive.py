@@ -1,15 +1,14 @@
 """The rows that must change in the store, so that it shows what the fold gives."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flows.ingest.fold import fold
+from flows.ingest.fold import Folded, fold
 from flows.ingest.names import Names
 from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, group_changes, join
 from flows.ingest.packing import load_offers
@@ -21,26 +20,29 @@ from storage.reader import Reader
 from storage.rows import to_arrow
 from storage.store import Store
 
-DAWN = date(1600, 1, 1)
+DAWN = date(1600, 1, 1)  # Before every vintage.
 
 
-@dataclass
+@dataclass(frozen=True)
 class Derived:
     """All that follows from each series' offers from `starts[series]` on.
 
+    added, replaced: the observations to store, and the stored ones that are no longer right.
     to_tell: the findings that are new, and the holds that are still in force.
     unusable: for a series that has never had a vintage in use, why its last is held back.
     """
 
     starts: Mapping[str, date]
     rules: Mapping[str, Rules]
+    folds: Mapping[Key, Folded]
     added: pd.DataFrame
     replaced: pd.DataFrame
-    findings: list[Finding] = field(default_factory=list)
-    cuts: list[dict[str, Any]] = field(default_factory=list)
-    doubts: list[dict[str, Any]] = field(default_factory=list)
-    to_tell: list[Finding] = field(default_factory=list)
-    unusable: list[Finding] = field(default_factory=list)
+    to_tell: list[Finding]
+    unusable: list[Finding]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for folded in self.folds.values() for finding in folded.findings]
 
     @property
     def changes(self) -> int:
@@ -54,11 +56,15 @@ class Derived:
 
     def save(self, store: Store) -> None:
         record.save_observations(store, to_arrow(self.added), to_arrow(self.replaced))
-        folded = [
+        starts = [
             {"series": name, "since": start, "rules": repr(self.rules[name])}
             for name, start in self.starts.items()
         ]
-        record.replace_derived(store, folded, map(asdict, self.findings), self.cuts, self.doubts)
+        cuts, unsettled = [], []
+        for (name, frequency), folded in self.folds.items():
+            cuts += [{"series": name, "frequency": frequency, **asdict(c)} for c in folded.cuts]
+            unsettled += [{"series": name, "since": a, "until": b} for a, b in folded.unsettled]
+        record.replace_derived(store, starts, map(asdict, self.findings), cuts, unsettled)
 
 
 class Record:
@@ -69,9 +75,7 @@ class Record:
         self.decisions = load_decisions(reader, self.names)
         self._rules: dict[str, Rules] = defaultdict(Rules)
         self._rules |= {self.names.of(s.series): Rules.of(s, project) for s in project.series}
-        self._doubts: dict[str, list[tuple[date, date]]] = defaultdict(list)
-        for row in reader.records("doubts"):
-            self._doubts[row["series"]].append((row["since"], row["until"]))
+        self._unsettled = load_spans(reader, "doubts")
 
     def starts(self, since: Mapping[str, date]) -> dict[str, date]:
         """Where the fold must start, for series that change from a vintage on or in their rules."""
@@ -80,69 +84,64 @@ class Record:
             if row["rules"] != repr(self._rules[row["series"]]):
                 starts[row["series"]] = DAWN
         for series in starts:
-            for first, last in sorted(self._doubts[series], reverse=True):
+            for first, last in sorted(self._unsettled[series], reverse=True):
                 if first <= starts[series] <= last:
                     starts[series] = first
         return starts
 
     def offers(self, starts: Mapping[str, date]) -> tuple[list[Offer], dict[Key, Cells]]:
         """As `load_offers`, under every name that these series have had."""
-        own = {name: start for name, start in starts.items() if name not in self.names.current}
-        return load_offers(self._reader, self.names.with_former(own))
+        current = {name: start for name, start in starts.items() if name not in self.names.current}
+        return load_offers(self._reader, self.names.with_former(current))
 
     def derive(self, starts: Mapping[str, date], offers: Iterable[Offer]) -> Derived:
         asked = {"series": list(starts), "since": list(starts.values())}
         history = self._reader.frame("history", **asked)
-        is_eve = history.pop("is_eve")
-        eves = {key: join(list(eve.values())) for key, eve in group_changes(history[is_eve])}
+        is_earlier = history.pop("is_eve")  # The values in use just before a series' start.
+        earlier = {key: join([*part.values()]) for key, part in group_changes(history[is_earlier])}
         told = {row["message"] for row in self._reader.records("derived_findings", **asked)}
-        rules = {name: self._rules[name] for name in starts}
-        derived, changes = Derived(starts, rules, history, history), {}
-        for key, own in self._by_series(starts, offers).items():
-            series, eve = key[0], eves.get(key, NO_CELLS)
-            folded = fold(key, own, rules[series], self.decisions[series], eve)
-            changes[key] = folded.changes
-            derived.findings += folded.findings
-            derived.cuts += [
-                {"series": series, "frequency": key[1], **asdict(c)} for c in folded.cuts
-            ]
-            derived.doubts += [{"series": series, "since": a, "until": b} for a, b in folded.doubts]
+        folds, to_tell, unusable = {}, [], []
+        for key, due in self._by_series(starts, offers).items():
+            rules, decisions = self._rules[key[0]], self.decisions[key[0]]
+            folds[key] = folded = fold(key, due, rules, decisions, earlier.get(key, NO_CELLS))
             in_force = [f for f in folded.findings if f.severity == "error" and not f.held_until]
-            derived.to_tell += [
-                f for f in folded.findings if f.message not in told or f in in_force
-            ]
-            derived.unusable += in_force if key not in eves and not folded.changes else []
-        derived.added, derived.replaced = _compare(_as_rows(changes), history[~is_eve])
-        return derived
+            to_tell += [f for f in folded.findings if f.message not in told or f in in_force]
+            unusable += in_force if key not in earlier and not folded.changes else []
+        added, replaced = _compare(_as_rows(folds), history[~is_earlier])
+        return Derived(starts, self._rules, folds, added, replaced, to_tell, unusable)
 
     def _by_series(
         self, starts: Mapping[str, date], offers: Iterable[Offer]
     ) -> dict[Key, list[Offer]]:
-        by_vintage: dict[Key, dict[date, list[Offer]]] = defaultdict(lambda: defaultdict(list))
+        by_vintage: dict[tuple[Key, date], list[Offer]] = defaultdict(list)
         for offer in offers:
             series = self.names.of(offer.series)
             is_due = offer.vintage >= starts.get(series, date.max)
             if is_due and self.names.counts(offer.series, offer.vintage):
-                by_vintage[series, offer.frequency][offer.vintage].append(offer)
+                by_vintage[(series, offer.frequency), offer.vintage].append(offer)
         renamed = set(self.names.current.values())
-        return {
-            key: [
-                offer
-                for own in vintages.values()
-                for offer in (self._of_one_name(key[0], own) if key[0] in renamed else own)
-            ]
-            for key, vintages in by_vintage.items()
-        }
+        found: dict[Key, list[Offer]] = defaultdict(list)
+        for (key, _), together in by_vintage.items():
+            found[key] += self._under_one_name(key[0], together) if key[0] in renamed else together
+        return found
 
-    def _of_one_name(self, series: str, offers: Sequence[Offer]) -> Sequence[Offer]:
+    def _under_one_name(self, series: str, offers: list[Offer]) -> list[Offer]:
         """Where a vintage has a series under two of its names, the current one counts."""
-        own = [o for o in offers if o.series == series and (len(o.cells.values) or o.is_trusted)]
-        chosen = [o for o in offers if o.series == series or o.turn] if own else offers
+        if any(o.series == series and (len(o.cells.values) or o.is_trusted) for o in offers):
+            offers = [o for o in offers if o.series == series or o.turn]
         takeovers = [day for name, day in self.names.ends.items() if self.names.of(name) == series]
         if offers[0].vintage not in takeovers:
-            return chosen
+            return offers
         # The old values that the later series lacks are withdrawn, as its base may be another.
-        return [o if o.is_trusted or o.turn else replace(o, is_snapshot=True) for o in chosen]
+        return [o if o.is_trusted or o.turn else replace(o, is_snapshot=True) for o in offers]
+
+
+def load_spans(reader: Reader, query: str) -> Mapping[str, list[tuple[date, date]]]:
+    """Each series' spans of vintages, from a query that gives series, since and until."""
+    spans = defaultdict(list)
+    for row in reader.records(query):
+        spans[row["series"]].append((row["since"], row["until"]))
+    return spans
 
 
 def fold_again(store: Store, project: Project, since: Mapping[str, date]) -> Derived:
@@ -154,8 +153,8 @@ def fold_again(store: Store, project: Project, since: Mapping[str, date]) -> Der
     return derived
 
 
-def _as_rows(changes: Mapping[Key, Mapping[date, Cells]]) -> pd.DataFrame:
-    parts = [(*key, day, cells) for key, own in changes.items() for day, cells in own.items()]
+def _as_rows(folds: Mapping[Key, Folded]) -> pd.DataFrame:
+    parts = [(*key, day, cells) for key in folds for day, cells in folds[key].changes.items()]
     labels = pd.DataFrame([part[:3] for part in parts], columns=["series", "frequency", "vintage"])
     labels = labels.astype({"series": str, "frequency": str, "vintage": "datetime64[ms]"})
     periods, values = join([part[3] for part in parts])

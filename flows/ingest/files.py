@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -29,47 +28,39 @@ class NoFileError(InputError):
 class Files:
     def __init__(self, project: Project, memory: Memory, context: Context, into: Gathered) -> None:
         self._project, self._memory, self._context, self._gathered = project, memory, context, into
-        self._listed = {item.series: item.frequency for item in project.series if item.frequency}
+        self._root = project.location.root
         # For each origin, the sources that take the file, by their settings for reading it.
         self._sources: dict[str, dict[str, FileSource]] = {}
         self._settings: dict[tuple[tuple[str, ...], frozenset[str]], str] = {}
         for source in project.sources:
             if isinstance(source, FileSource):
                 self._match(source)
-        inputs = memory.inputs.values()
         # One file of each name, less its date, among those that are read.
         self._samples: dict[PurePath, list[Batch]] = {}
-        self._gone = {item.digest: item for item in inputs if item.origin not in self._sources}
+        self._gone = {i.digest: i for i in memory.inputs.values() if i.origin not in self._sources}
 
     def read(self) -> None:
         changed = [origin for origin in self._sources if self._read_if_changed(origin)]
-        told, present = self._context.vintage, self._gathered.present
-        known = {origin: present[origin] for origin in self._sources if origin in present}
-        # With no new file, the vintage is for the undated ones, unless the command is a repeat.
-        if (
-            told
-            and not changed
-            and not any(i.is_told and i.vintage == told for i in known.values())
-        ):
-            for item in known.values():
-                if told < item.vintage and not item.is_told and not _date_in_name(item.origin):
-                    self._date_anew(item, told)
-        hints = {**self._context.frequencies, **self._gathered.sure_frequencies(), **self._listed}
+        if self._context.vintage and not changed:
+            self._date_anew(self._context.vintage)
+        # A file with too few dates to tell a frequency is read again if another file tells it.
+        hints = {**self._context.frequencies, **self._gathered.sure_frequencies()}
+        hints |= self._project.frequencies
         self._context = replace(self._context, frequencies=hints)
-        for item in (present[origin] for origin in known if origin in present):
+        for item in list(self._gathered.present.values()):
             if any(hints.get(series, guess) != guess for series, guess in item.guesses.items()):
                 self._gathered.read_again |= {item.origin} - set(changed)
                 self._read(item, item.vintage)
         self._refuse_collisions()
 
     def _refuse_collisions(self) -> None:
-        """A file with a new name is held against the others, or France would revise Germany."""
+        """Refuse a new file whose names mean other series, or France would revise Germany."""
         if not self._samples:
             return
         present = self._gathered.present
         stored = {undated(origin): origin for origin in self._memory.inputs if origin in present}
-        new = {name: own for name, own in self._samples.items() if name not in stored}
-        batches = [batch for own in new.values() for batch in own]
+        new = [name for name in self._samples if name not in stored]
+        batches = [batch for name in new for batch in self._samples[name]]
         series = {name for batch in batches for name in batch.rows["series"].unique()}
         for origin in (o for o in stored.values() if series & present[o].series):
             with suppress(InputError):  # It was read before, and is not this ingest's concern.
@@ -95,7 +86,7 @@ class Files:
         """Whether its content is new. New settings read it too, under the same vintage."""
         before, stamp = self._memory.inputs.get(origin), self._stamp(origin)
         digest = before.digest if before and stamp and stamp == before.stamp else self._hash(origin)
-        if before and (before.digest == digest or before.digest in self._released(origin, before)):
+        if before and (before.digest == digest or self._has_old_digest(before)):
             settings = self._digest_settings(origin, before.series)
             item = replace(before, digest=digest, stamp=stamp, settings=settings, is_gone=False)
             self._gathered.present[origin] = item
@@ -113,10 +104,16 @@ class Files:
         self._read(new, told)
         return True
 
-    def _date_anew(self, item: Input, told: date) -> None:
-        self._read(replace(item, is_told=True), told)
-        if (now := self._gathered.present.get(item.origin)) and now.vintage == told:
-            self._gathered.dated_anew[item.origin] = item
+    def _date_anew(self, told: date) -> None:
+        """With no new file, `--vintage` is for the undated ones, unless the command is a repeat."""
+        present = self._gathered.present
+        if any(item.is_told and item.vintage == told for item in present.values()):
+            return
+        for item in list(present.values()):
+            if told < item.vintage and not item.is_told and not _date_in_name(item.origin):
+                self._read(replace(item, is_told=True), told)
+                if item.origin in present and present[item.origin].vintage == told:
+                    self._gathered.dated_anew[item.origin] = item
 
     def _read(self, item: Input, vintage: date | None) -> None:
         origin, gathered = item.origin, self._gathered
@@ -133,7 +130,7 @@ class Files:
         )
 
     def _batches(self, origin: str, vintage: date | None) -> list[Batch]:
-        context, path = replace(self._context, vintage=vintage), self._path(origin)
+        context, path = replace(self._context, vintage=vintage), self._root / origin
         return [read_file(path, origin, s, context) for s in self._sources[origin].values()]
 
     def _fail(self, origin: str, error: InputError) -> None:
@@ -164,12 +161,9 @@ class Files:
                 "Put the data there, or mend the source's path."
             )
 
-    def _path(self, origin: str) -> Path:
-        return self._project.location.root / origin
-
     def _stamp(self, origin: str) -> str | None:
         try:
-            found = self._path(origin).stat()
+            found = (self._root / origin).stat()
         except OSError:
             return None
         if time.time_ns() - max(found.st_mtime_ns, found.st_ctime_ns) < _SETTLING_NANOSECONDS:
@@ -177,23 +171,25 @@ class Files:
         return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns} {found.st_ino}"
 
     def _hash(self, origin: str, prefix: str = "") -> str:
+        started = hashlib.sha256(prefix.encode())
         try:
-            with self._path(origin).open("rb") as file:
-                return hashlib.file_digest(
-                    file, lambda: hashlib.sha256(prefix.encode())
-                ).hexdigest()
+            with (self._root / origin).open("rb") as file:
+                return hashlib.file_digest(file, lambda: started).hexdigest()
         except OSError:
             return "unread"  # Reading it will say what is wrong.
 
-    def _released(self, origin: str, before: Input) -> Iterator[str]:
-        """A store without `settings` has one digest of the settings, the table and the content."""
-        for settings in () if before.settings else (*self._sources[origin], "{}"):
-            yield self._hash(origin, f"({settings}, {list(self._memory.formerly_listed)!r})")
+    def _has_old_digest(self, item: Input) -> bool:
+        """Older stores have no `settings`, but one digest of settings, frequencies and content."""
+        listed = list(self._memory.formerly_listed)
+        return not item.settings and any(
+            item.digest == self._hash(item.origin, f"({settings}, {listed!r})")
+            for settings in (*self._sources[item.origin], "{}")
+        )
 
     def _digest_settings(self, origin: str, series: frozenset[str]) -> str:
         key = tuple(self._sources[origin]), series
         if key not in self._settings:
-            listed = sorted(pair for pair in self._listed.items() if pair[0] in series)
+            listed = sorted(p for p in self._project.frequencies.items() if p[0] in series)
             self._settings[key] = hashlib.sha256(repr((key[0], listed)).encode()).hexdigest()[:16]
         return self._settings[key]
 

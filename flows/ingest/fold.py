@@ -23,44 +23,44 @@ from flows.terms.periods import Array
 class Folded:
     """`changes` are the observations of each vintage, where NaN withdraws a value.
 
-    Each of the `doubts` runs from a vintage that left more to remember than the observations, to
-    the first that left nothing again. Outside them a fold can start from the observations alone.
+    `unsettled` are the spans of vintages in which a hold, a cut or a retraction is in force.
+    A later fold can start from the stored observations only outside them.
     """
 
     changes: dict[date, Cells]
     findings: list[Finding]
     cuts: list[Cut]
-    doubts: list[tuple[date, date]]
+    unsettled: list[tuple[date, date]]
 
 
 def fold(
-    key: Key, offers: Sequence[Offer], rules: Rules, decisions: Decisions, eve: Cells = NO_CELLS
+    key: Key, offers: Sequence[Offer], rules: Rules, decisions: Decisions, start: Cells = NO_CELLS
 ) -> Folded:
-    """`eve` is the series in use before the offers, on a date outside every doubt."""
+    """`start` is the series in use before the offers, on a date when it was settled."""
     distinct = {id(offer.cells): offer.cells for offer in offers}
-    periods = np.unique(join([eve, *distinct.values()]).periods)
+    periods = np.unique(join([start, *distinct.values()]).periods)
     judge = Judge(*key, periods, rules, decisions)
-    state = _State(periods, eve, judge)
+    state = _State(periods, start, judge)
     inherited = decisions.inherited_cuts.get(key[1], [])
     changes: dict[date, Cells] = {}
-    doubts: list[tuple[date, date]] = []
+    unsettled: list[tuple[date, date]] = []
     in_order = sorted(offers, key=attrgetter("vintage", "turn"))
-    for vintage, of_vintage in groupby(in_order, attrgetter("vintage")):
+    for vintage, same_vintage in groupby(in_order, attrgetter("vintage")):
         judge.add_cuts([cut for cut in inherited if cut.vintage == vintage])
-        before, was_at_rest = state.used, state.is_at_rest
-        for _, of_turn in groupby(of_vintage, attrgetter("turn")):
-            state.take(list(of_turn), vintage in decisions.retracted)
+        before, was_settled = state.used, state.is_settled
+        for _, same_turn in groupby(same_vintage, attrgetter("turn")):
+            state.take(list(same_turn), vintage in decisions.retracted)
         if vintage in decisions.retracted:
             text = f'The vintage of {vintage} of "{key[0]}" is retracted.'
             judge.findings.append(Finding(key[0], vintage, "info", "retracted", text))
         if state.used is not before and (differs := ~same(state.used, before)).any():
             changes[vintage] = Cells(periods[differs], state.used[differs])
-        if was_at_rest and not state.is_at_rest:
-            doubts.append((vintage, date.max))
-        elif state.is_at_rest and not was_at_rest:
-            doubts[-1] = doubts[-1][0], vintage
+        if was_settled and not state.is_settled:
+            unsettled.append((vintage, date.max))
+        elif state.is_settled and not was_settled:
+            unsettled[-1] = unsettled[-1][0], vintage
     judge.end_hold(None)
-    return Folded(changes, judge.findings, judge.cuts, doubts)
+    return Folded(changes, judge.findings, judge.cuts, unsettled)
 
 
 class _State:
@@ -71,22 +71,19 @@ class _State:
     retracted: where the source's last word is of a retracted vintage.
     """
 
-    def __init__(self, periods: Array, eve: Cells, judge: Judge) -> None:
+    def __init__(self, periods: Array, start: Cells, judge: Judge) -> None:
         self._periods, self._judge = periods, judge
         self.used = np.full(len(periods), np.nan)
-        self.used[np.searchsorted(periods, eve.periods)] = eve.values
+        self.used[np.searchsorted(periods, start.periods)] = start.values
         self._said, self._retracted = self.used, np.zeros(len(periods), dtype=bool)
         self._follows_retraction = False
         self._last_snapshot: Cells | None = None
-        self.is_at_rest = True
+        self.is_settled = True
 
     def take(self, offers: Sequence[Offer], is_retracted: bool) -> None:
         snapshot = offers[0].cells if len(offers) == 1 and offers[0].is_snapshot else None
-        if (
-            self.is_at_rest
-            and self._judge.is_at_rest
-            and snapshot is self._last_snapshot is not None
-        ):
+        is_repeat = snapshot is not None and snapshot is self._last_snapshot
+        if is_repeat and self.is_settled and self._judge.is_settled:
             return  # Most days' download is the day before's.
         if self._judge.is_holding and all(offer.is_trusted for offer in offers):
             # It is not judged, so it must not carry a feed's held changes into use.
@@ -110,7 +107,7 @@ class _State:
         self._follows_retraction = is_retracted or (self._follows_retraction and not changed.any())
         self._last_snapshot = snapshot
         is_as_said = not self._retracted.any() and bool(same(self._said, self.used).all())
-        self.is_at_rest = self._judge.is_at_rest and is_as_said
+        self.is_settled = self._judge.is_settled and is_as_said
 
     def _laid_over_said(self, offers: Sequence[Offer]) -> tuple[Array, Array]:
         """The series after the offers, and where they disagree."""
@@ -125,9 +122,9 @@ class _State:
         return said, disputed
 
     def _builds_on_retracted_base(self, said: Array, changed: Array) -> bool:
-        """Whether a retracted vintage restated most of the history, and the feed goes on from that.
+        """Whether a retracted vintage rebased the series, and the feed goes on from the new base.
 
-        Its changes would then put a second unit beside that of the history in use.
+        The rebasing must then be kept, or values on the new base would follow those on the old.
         """
         restated = np.where(self._retracted, self._said, self.used)
         both = np.flatnonzero(~np.isnan(restated) & ~np.isnan(self.used))

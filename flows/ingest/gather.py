@@ -15,9 +15,9 @@ from flows.terms.findings import Finding
 
 def gather(project: Project, memory: Memory, vintage: date | None = None) -> Gathered:
     """`vintage` is the user's date for files."""
-    listed = {item.series: item.frequency for item in project.series if item.frequency}
+    frequencies = {**memory.frequencies, **project.frequencies}
     digests = {origin: item.digest for origin, item in memory.inputs.items()}
-    context = Context(project.today(), vintage, {**memory.frequencies, **listed}, digests)
+    context = Context(project.today(), vintage, frequencies, digests)
     gathered = Gathered()
     Files(project, memory, context, gathered).read()
     # A service is asked again for the vintages that are held back, which it may have mended.

@@ -63,9 +63,8 @@ def recall(reader: Reader) -> Memory:
             guesses = {item["series"]: item["frequency"] for item in row.pop("guesses") or ()}
             inputs[row["origin"]] = Input(**row, series=series, guesses=guesses)
     stored = reader.records("stored_series")
-    frequencies, newest = (
-        {row["series"]: row[k] for row in stored} for k in ("frequency", "vintage")
-    )
+    frequencies = {row["series"]: row["frequency"] for row in stored}
+    newest = {row["series"]: row["vintage"] for row in stored}
     listing = [(row["series"], row["frequency"]) for row in reader.records("formerly_listed")]
     names = Names.load(reader)  # The sources may still use former ones.
     return Memory(inputs, names.with_former(frequencies), names.with_former(newest), listing)

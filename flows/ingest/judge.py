@@ -36,18 +36,18 @@ class Judge:
         # A daily or weekly series is modelled by its months, whose means reach across any gap.
         self._rules = rules if frequency in MONTHS_IN else Rules(is_growth=rules.is_growth)
         self.findings: list[Finding] = []
-        self.cuts: list[Cut] = []  # All that were made, and of them those that are still needed.
-        self._standing_cuts: list[Cut] = []
+        self.cuts: list[Cut] = []
+        self._standing_cuts: list[Cut] = []  # Those of the cuts that are still needed.
         self._hold: _Hold | None = None
-        self._first_faults: list[Finding] = []
+        self._left_out: list[Finding] = []  # The faults of a first vintage, which is used anyway.
 
     @property
     def is_holding(self) -> bool:
         return self._hold is not None
 
     @property
-    def is_at_rest(self) -> bool:
-        return not (self._hold or self._standing_cuts or self._first_faults)
+    def is_settled(self) -> bool:
+        return not (self._hold or self._standing_cuts or self._left_out)
 
     def add_cuts(self, cuts: Sequence[Cut]) -> None:
         self.cuts += cuts
@@ -62,43 +62,39 @@ class Judge:
         is_unchanged = same(after, used).all() and not disputed.any()
         if is_unchanged or all(offer.is_trusted for offer in offers):
             return self._use(vintage, used, offered)
-        origin = ", ".join(sorted({offer.origin for offer in offers}))
         revision = self._revision(vintage, used, after)
         found = self._concerns(revision, disputed)
-        grave, kinds = _grave(found), {concern.kind for concern in found}
+        reason, kinds = _reason_to_hold(found), {concern.kind for concern in found}
         # A first vintage has nothing to fall back on, so only its faulty values are left out.
-        if not grave or (np.isnan(used).all() and "not_positive" not in kinds):
+        if not reason or (np.isnan(used).all() and "not_positive" not in kinds):
             usable = np.where(self._periods > np.datetime64(vintage), np.nan, offered)
             after = self._use(vintage, used, usable)
-            self._note_use(vintage, found, origin, len({offer.origin for offer in offers}) > 1)
+            self._note_use(offers, found)
             return after
-        if kinds.isdisjoint(_NEVER_RIGHT):
+        if may_be_right := kinds.isdisjoint(_NEVER_RIGHT):
             if all(map(self._decisions.vouches_for, offers)):
-                self.findings.append(
-                    self._finding(vintage, "info", grave, origin, "You accepted it.")
-                )
+                self.findings.append(self._finding(offers, "info", reason, "You accepted it."))
                 self.add_cuts([Cut(vintage, vintage)] if revision.early.any() else [])
                 return self._use(vintage, used, offered)
             if (cuts := self._confirmation(revision, after, found)) is not None:
                 self.add_cuts(cuts)
                 return self._use(vintage, used, offered)
-        if not self._hold or self._hold.finding.kind != grave.kind:
+        if not self._hold or self._hold.finding.kind != reason.kind:
             self.end_hold(vintage)
-            remedy = f"Mend it, or run {self._accept_command(vintage)}."
-            remedy = remedy if kinds.isdisjoint(_NEVER_RIGHT) else "Mend it, and ingest again."
-            outcome = f"Its last good vintage is kept. {remedy}"
-            self._hold = _Hold(self._finding(vintage, "error", grave, origin, outcome), after)
+            then = f"or run {self._accept_command(vintage)}" if may_be_right else "and ingest again"
+            outcome = f"Its last good vintage is kept. Mend it, {then}."
+            self._hold = _Hold(self._finding(offers, "error", reason, outcome), after)
         self._hold.latest = after
         return used
 
     def end_hold(self, vintage: date | None) -> None:
-        """With None, it is still in force."""
-        ended = [*self._first_faults, *([self._hold.finding] if self._hold else [])]
+        """Report what was held back until a vintage. With None, it is still held back."""
+        ended = [*self._left_out, *([self._hold.finding] if self._hold else [])]
         self.findings += [replace(finding, held_until=vintage) for finding in ended]
-        self._hold, self._first_faults = None, []
+        self._hold, self._left_out = None, []
 
     def _use(self, vintage: date, used: Array, offered: Array) -> Array:
-        """A vintage in use ends a hold: it has either the same change, or no more of it."""
+        """A vintage that is used ends a hold. If it has the same change, that has lasted."""
         self._standing_cuts = [
             c for c in self._standing_cuts if c.is_needed(self._periods, offered)
         ]
@@ -120,11 +116,11 @@ class Judge:
 
         It has to bring a new or revised value, or it may be the same bad download again.
         """
-        hold, grave = self._hold, _grave(found)
-        if not hold or not grave or grave.kind != hold.finding.kind:
+        hold, reason = self._hold, _reason_to_hold(found)
+        if not hold or not reason or reason.kind != hold.finding.kind:
             return None
         since_held = self._revision(revision.vintage, hold.latest, after)
-        if not since_held.changed.any() or _grave(list(concerns(since_held))):
+        if not since_held.changed.any() or _reason_to_hold(list(concerns(since_held))):
             return None
         first, cuts = hold.finding.vintage, []
         is_mixed = any(concern.mixes_units for concern in found)
@@ -139,19 +135,15 @@ class Judge:
     def _revision(self, vintage: date, before: Array, after: Array) -> Revision:
         """Without the periods that only later vintages have, which must not sway a verdict."""
         at = ~(np.isnan(before) & np.isnan(after))
-        is_growth = self._rules.is_growth
-        return Revision(
-            self._frequency, self._periods[at], vintage, before[at], after[at], is_growth
-        )
+        periods, is_growth = self._periods[at], self._rules.is_growth
+        return Revision(self._frequency, periods, vintage, before[at], after[at], is_growth)
 
     def _concerns(self, revision: Revision, disputed: Array) -> list[Concern]:
         """First the values that cannot be right, whatever came before."""
+        early = revision.periods[revision.early]
         faults = {
             "duplicates": (self._periods[disputed], "has duplicate values that disagree for"),
-            "future": (
-                revision.periods[revision.early],
-                "has a value dated after its vintage, for",
-            ),
+            "future": (early, "has a value dated after its vintage, for"),
         }
         if self._rules.positive_from:
             logged = revision.periods >= np.datetime64(self._rules.positive_from)
@@ -164,19 +156,17 @@ class Judge:
         ]
         return [*found, *concerns(revision)]
 
-    def _note_use(
-        self, vintage: date, found: list[Concern], origin: str, has_several: bool
-    ) -> None:
+    def _note_use(self, offers: Sequence[Offer], found: list[Concern]) -> None:
         for concern in found:
             if concern.kind not in ("duplicates", "future"):
                 outcome = "It is used as it is."
-                self.findings.append(self._finding(vintage, "warning", concern, origin, outcome))
+                self.findings.append(self._finding(offers, "warning", concern, outcome))
                 continue
             outcome = "Those values are left out."
-            if concern.kind == "duplicates" and has_several:
+            if concern.kind == "duplicates" and len({offer.origin for offer in offers}) > 1:
                 outcome += " If the files are different vintages, put each one's date in its name."
                 outcome += " If they hold different series, give each source a `prefix`."
-            self._first_faults.append(self._finding(vintage, "error", concern, origin, outcome))
+            self._left_out.append(self._finding(offers, "error", concern, outcome))
 
     def _describe(self, cut: Cut) -> str:
         if cut.seam is None:
@@ -191,12 +181,13 @@ class Judge:
         return f"`{command_line('nowcast', 'ingest', '--accept', f'{self._series}@{vintage}')}`"
 
     def _finding(
-        self, vintage: date, severity: Severity, concern: Concern, origin: str, outcome: str
+        self, offers: Sequence[Offer], severity: Severity, concern: Concern, outcome: str
     ) -> Finding:
+        vintage, origin = offers[0].vintage, ", ".join(sorted({offer.origin for offer in offers}))
         text = concern.text if concern.text.endswith("?") else f"{concern.text}."
         cause = f'{origin}: in the vintage of {vintage}, "{self._series}" {text}'
         return Finding(self._series, vintage, severity, concern.kind, f"{cause} {outcome}", cause)
 
 
-def _grave(found: list[Concern]) -> Concern | None:
+def _reason_to_hold(found: list[Concern]) -> Concern | None:
     return next((concern for concern in found if concern.holds), None)

@@ -12,8 +12,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Names:
-    """`current[former]` is today's name. From `ends[former]` on, that has vintages of its own.
+    """`current[former]` is today's name for a former one.
 
+    ends: the first vintage of the later series, where a renaming joined two. What comes under the
+        former name from then on is not used.
     joined: the (former, later) names of two series that renaming back would part again.
     """
 
@@ -25,12 +27,8 @@ class Names:
     def load(cls, reader: Reader) -> "Names":
         standing: list[dict[str, Any]] = []
         for row in reader.records("renames"):
-            undone = [
-                earlier
-                for earlier in standing
-                if earlier["can_be_parted"] and _pair(earlier) == _pair(row)[::-1]
-            ]
-            if undone:
+            backwards = _pair(row)[::-1]
+            if undone := [r for r in standing if r["can_be_parted"] and _pair(r) == backwards]:
                 standing.remove(undone[-1])
             else:
                 standing.append(row)

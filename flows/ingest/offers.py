@@ -61,10 +61,6 @@ def join(parts: Sequence[Cells]) -> Cells:
     return Cells(*map(np.concatenate, zip(NO_CELLS, *parts, strict=True)))
 
 
-def in_order(cells: Cells) -> Cells:
-    return cells.keep(np.lexsort((cells.values, cells.periods)))
-
-
 def group_changes(
     rows: pd.DataFrame, by: str = "vintage"
 ) -> Iterator[tuple[Key, dict[Any, Cells]]]:

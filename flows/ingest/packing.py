@@ -1,6 +1,6 @@
 """Offers to and from the store, where a whole history is kept as a difference.
 
-Laid over one another in the order in which they were stored, a series' rows make its *tape*.
+A series' *tape* has the last value that was stored for each period, whatever its vintage.
 An offer that is packed has rows only where it differs from the tape before it.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, group_changes, in_order, join
+from flows.ingest.offers import NO_CELLS, Cells, Key, Offer, group_changes, join
 from flows.terms.periods import Array
 from storage.reader import Reader
 
@@ -48,10 +48,9 @@ def pack(offers: Sequence[Offer], tapes: Mapping[Key, Cells]) -> tuple[pa.Table,
         tape = tapes.get(key, NO_CELLS)
         # A feed may repeat all its history, as FRED does at the start of each request.
         is_long = len(cells.periods) >= len(tape.periods)
-        packed.append(
-            offer.is_snapshot or (is_long and bool(np.isin(tape.periods, cells.periods).all()))
-        )
-        parts.append(_difference(tape, cells) if packed[-1] else cells)
+        is_whole = offer.is_snapshot or (is_long and np.isin(tape.periods, cells.periods).all())
+        packed.append(bool(is_whole))
+        parts.append(_difference(tape, cells) if is_whole else cells)
         tapes[key] = _laid_over(tape, parts[-1])
     entries = pa.table({name: [getattr(offer, name) for offer in offers] for name in _ENTRY})
     owners = np.repeat(np.arange(len(offers)), [len(part.periods) for part in parts])
@@ -60,6 +59,10 @@ def pack(offers: Sequence[Offer], tapes: Mapping[Key, Cells]) -> tuple[pa.Table,
     rows = rows.append_column("period", pa.array(periods))
     rows = rows.append_column("value", pa.array(values, from_pandas=True))
     return entries.append_column("is_packed", pa.array(packed, pa.bool_())), rows
+
+
+def _in_order(cells: Cells) -> Cells:
+    return cells.keep(np.lexsort((cells.values, cells.periods)))
 
 
 def _repeats(cells: Cells) -> Array:
@@ -81,12 +84,12 @@ def _laid_over(tape: Cells, rows: Cells) -> Cells:
 def _difference(tape: Cells, cells: Cells) -> Cells:
     if tape.equals(cells):
         return NO_CELLS
-    _, on_tape, own = np.intersect1d(tape.periods, cells.periods, return_indices=True)
+    _, on_tape, in_cells = np.intersect1d(tape.periods, cells.periods, return_indices=True)
     is_needed = np.ones(len(cells.periods), dtype=bool)
-    is_needed[own] = cells.values[own] != tape.values[on_tape]
+    is_needed[in_cells] = cells.values[in_cells] != tape.values[on_tape]
     is_needed |= np.roll(_repeats(cells), -1)
     lacking = np.delete(tape.periods, on_tape)
-    return in_order(join([cells.keep(is_needed), Cells(lacking, np.full(len(lacking), np.nan))]))
+    return _in_order(join([cells.keep(is_needed), Cells(lacking, np.full(len(lacking), np.nan))]))
 
 
 def _unpacked(tape: Cells, rows: Cells, is_snapshot: bool) -> Cells:
@@ -94,4 +97,4 @@ def _unpacked(tape: Cells, rows: Cells, is_snapshot: bool) -> Cells:
     if not len(rows.periods):
         return tape
     extra = _repeats(rows) | (np.isnan(rows.values) & (not is_snapshot))
-    return in_order(join([tape, rows.keep(extra)])) if extra.any() else tape
+    return _in_order(join([tape, rows.keep(extra)])) if extra.any() else tape

@@ -58,17 +58,17 @@ def load_decisions(reader: Reader, names: Names) -> Mapping[str, Decisions]:
     found: dict[str, Decisions] = defaultdict(Decisions)
     for row in reader.records("decisions"):
         if names.counts(row["series"], row["vintage"]):
-            own = found[names.of(row["series"])]
+            decided = found[names.of(row["series"])]
             if row["action"] == "accept":
-                own.accepted[row["vintage"]] = row["last_offer_id"]
+                decided.accepted[row["vintage"]] = row["last_offer_id"]
             elif row["action"] == "retract":
-                own.retracted.add(row["vintage"])
+                decided.retracted.add(row["vintage"])
             else:
-                own.retracted.discard(row["vintage"])
+                decided.retracted.discard(row["vintage"])
     for row in reader.records("inherited_cuts"):
         series, frequency = row.pop("series"), row.pop("frequency")
-        own = found[names.of(series)]
-        is_lifted = row["seam"] and row["held_since"] in own.accepted
+        decided = found[names.of(series)]
+        is_lifted = row["seam"] and row["held_since"] in decided.accepted
         if names.counts(series, row["vintage"]) and not is_lifted:
-            own.inherited_cuts.setdefault(frequency, []).append(Cut(**row))
+            decided.inherited_cuts.setdefault(frequency, []).append(Cut(**row))
     return found

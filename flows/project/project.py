@@ -66,6 +66,11 @@ class Project:
     def listed(self) -> dict[str, Series]:
         return {item.series: item for item in self.series}
 
+    @cached_property
+    def frequencies(self) -> dict[str, str]:
+        """Those that the series table gives."""
+        return {item.series: item.frequency for item in self.series if item.frequency}
+
     def local_date(self, moment: datetime) -> date:
         return self.schedule.local(moment).date()
 
@@ -110,21 +115,18 @@ def load_project(folder: Path | str) -> Project:
         parse_source(table, f"{PROJECT_FILE}, source {number}")
         for number, table in enumerate(file.sources, 1)
     )
-    schedule = Schedule.parse(file.schedule, f"{PROJECT_FILE}, [schedule]")
-    name = file.name or location.root.name
-    series_file = location.root / file.series if isinstance(file.series, str) else None
     return Project(
-        location,
-        name,
-        targets,
-        file.start,
-        series,
-        sources,
-        tables,
-        recipes,
-        schedule,
-        series_file,
-        totals,
+        location=location,
+        name=file.name or location.root.name,
+        targets=targets,
+        start=file.start,
+        series=series,
+        sources=sources,
+        model_tables=tables,
+        recipes=recipes,
+        schedule=Schedule.parse(file.schedule, f"{PROJECT_FILE}, [schedule]"),
+        series_file=location.root / file.series if isinstance(file.series, str) else None,
+        totals=totals,
     )
 
 
