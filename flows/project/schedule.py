@@ -3,20 +3,19 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import islice, takewhile
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
 from pydantic import field_validator
 
-from flows.errors import did_you_mean
-from flows.terms.settings import Settings
+from flows.terms.settings import Settings, TimeZone
 
 MOST_SLOTS = 1000
 
 
 class Schedule(Settings):
     cron: str | None = None
-    timezone: str | None = None
+    timezone: TimeZone | None = None
 
     @property
     def zone(self) -> str | None:
@@ -50,13 +49,3 @@ class Schedule(Settings):
         except CronSimError as error:
             raise ValueError(f'cron "{cron}": {error}. 07:30 daily is "30 7 * * *".') from None
         return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_zone(cls, zone: str) -> str:
-        try:
-            ZoneInfo(zone)
-        except (KeyError, ValueError, OSError):
-            hint = did_you_mean(zone, available_timezones()) or ' Write it like "Europe/Oslo".'
-            raise ValueError(f'timezone "{zone}" is unknown.{hint}') from None
-        return zone

@@ -17,13 +17,12 @@ if TYPE_CHECKING:
 else:
     TransformName = Literal[*TRANSFORMS]
 
-_PAPER_SEASONAL = {"n": "none", "s": "source", "a": "adjust"}
 _SPREADSHEET_TRUTH = {
     **dict.fromkeys(("wahr", "sant", "sann", "vrai", "verdadero", "vero", "waar", "ja"), True),
     **dict.fromkeys(("falsch", "falskt", "usann", "faux", "falso", "onwaar", "nej", "nein"), False),
 }
 _SYNONYMS: dict[Any, Any] = {
-    "seasonal": _PAPER_SEASONAL,
+    "seasonal": {"n": "none", "s": "source", "a": "adjust"},  # The paper's letters.
     "annualize": _SPREADSHEET_TRUTH,
     "running_month": _SPREADSHEET_TRUTH,
     "measure": {"annualised": "annualized"},

@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from flows.errors import InputError
 from flows.project.series import Series
-from flows.system.grid import Grid, ReadOptions, cell_text, read_grids
+from flows.system.grid import Grid, ReadOptions, cell_text, parse_grids, read_bytes
 from flows.system.text import unguard_formula
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ Row = dict[str, str]
 
 def read_series_table(path: Path, place: str) -> tuple[Series, ...]:
     try:
-        grids = read_grids(path, place, ReadOptions())
+        grids = parse_grids(read_bytes(path, place), place, ReadOptions())
     except InputError as error:
         raise InputError(_FILE_SETTING.sub("", str(error))) from None
     for grid in grids:
@@ -73,7 +73,7 @@ def _read_rows(grid: Grid, header_row: int, header: list[str]) -> tuple[Series, 
             rows[grid.where(row)] = _cells(header, texts, grid.where(row))
     listed: dict[str, Series] = {}
     for place, cells in rows.items():
-        if _is_totals_row(cells, list(rows.values())):
+        if _is_totals_row(cells, rows.values()):
             log.warning(
                 "Warning: %s is taken for a row of totals, and left out. Remove it, or if it is a "
                 "series, give it a frequency.",
@@ -109,7 +109,7 @@ def _cells(header: list[str], texts: list[str], place: str) -> Row:
     return cells
 
 
-def _is_totals_row(cells: Row, rows: Sequence[Row]) -> bool:
+def _is_totals_row(cells: Row, rows: Iterable[Row]) -> bool:
     """A series may be called "Total", so the row must also differ from those of series.
 
     It has only numbers beside its label, and either one is its column's sum, or it lacks a
@@ -140,10 +140,10 @@ def _check_header(header: list[str], place: str) -> None:
             raise InputError(f'{place}: two columns are headed "{name}". Remove one.')
         nearest = get_close_matches(name, Series.model_fields, n=1, cutoff=0.75)
         if nearest and nearest[0] not in header:
-            doubt = f'{place}: column "{name}" is unknown. Did you mean "{nearest[0]}"?'
+            unknown = f'{place}: column "{name}" is unknown. Did you mean "{nearest[0]}"?'
             if nearest[0] not in _LIKE_OWN_COLUMNS:
-                raise InputError(doubt)
-            log.warning("Warning: %s It is ignored.", doubt)
+                raise InputError(unknown)
+            log.warning("Warning: %s It is ignored.", unknown)
 
 
 def _from_new_york(cells: dict[str, str], place: str) -> dict[str, Any]:

@@ -40,14 +40,14 @@ def parse_totals(
             named = DFM(totals={name: totals[name]}).named_series()
         except ValueError as error:
             raise InputError(f"{PROJECT_FILE}: {error}") from None
-        of_weights = weight_series({name: totals[name]})
-        for other in (*map(str, named), *of_weights):
+        weights = weight_series({name: totals[name]})
+        for other in (*map(str, named), *weights):
             if other not in listed:
                 hint = did_you_mean(other, listed) or " Add it to the series table."
                 raise InputError(f'{place}: "{other}" is not a listed series.{hint}')
         if name not in targets:
             raise InputError(f'{place}: a total must be a target. Add "{name}" to targets.')
-        for other in of_weights:
+        for other in weights:
             if other in (*targets, *named):
                 raise InputError(f'{place}: "{other}" holds weights, so it cannot be forecast too.')
         for one in (name, *total.add, *total.subtract, *total.changes, *total.weights):

@@ -12,7 +12,7 @@ from flows.sources.hosts import Hosts
 
 COLUMNS = ["series", "frequency", "period", "vintage", "value"]
 # What a file says of a series, as yet unchecked: any columns of the series table, and "unit",
-# "is_target" and "doubt".
+# "is_target" and "warning".
 Description = dict[str, Any]
 
 
@@ -28,7 +28,7 @@ class NoSuchSeriesError(InputError):
 class Context:
     """What a reader is told from outside.
 
-    vintage: the date that the user gave for data which carries none.
+    vintage: the date that the user gave for files which carry none. A service's answer is today's.
     frequencies: those listed in the series table or already stored, for series too short to tell.
     digests: each origin's, from when it was last read.
     """

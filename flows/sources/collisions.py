@@ -40,12 +40,12 @@ def find_families(batches: Iterable[Batch]) -> list[Family]:
     for batch in batches:
         name = undated(batch.origin)
         if name not in by_name:
-            by_name[name] = _place(batch, families)
+            by_name[name] = _family_of(batch, families)
         by_name[name].origins.append(batch.origin)
     return families
 
 
-def _place(batch: Batch, families: list[Family]) -> Family:
+def _family_of(batch: Batch, families: list[Family]) -> Family:
     """The family that the batch belongs to, which is added if it is new."""
     new = Family(batch, [])
     for family in families:

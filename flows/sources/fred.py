@@ -1,7 +1,6 @@
 """FRED and ALFRED: every vintage once, and after that only the new ones."""
 
 import os
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -58,33 +57,31 @@ class Fred:
         except _NoVintagesError:
             dates, cursor = [], None
         if not dates and not cursor:
-            table = self._window(code)
-            table = Table(table.rows.drop(columns="vintage"))
+            table = Table(self._window(code).drop(columns="vintage"))
         elif cursor and set(dates) <= {start} and cursor < context.today - timedelta(1):
             return Batch(place, pd.DataFrame(columns=COLUMNS), False, empty_series=(name,))
         else:
-            table = self._history(
-                code, sorted({*dates, *([start] if start > _ALL_TIME[0] else [])})
-            )
+            known = [start] if start > _ALL_TIME[0] else []
+            table = self._history(code, sorted({*dates, *known}))
         if self._source.optional and not cursor and table.rows["value"].isna().all():
             raise NoSuchSeriesError(f"{place}: the answer holds no values.")
         table.rows["series"] = name
-        return to_batch(table, place, ReadOptions(missing=()), replace(context, vintage=None))
+        return to_batch(table, place, ReadOptions(missing=()), context)
 
     def _history(self, code: str, dates: list[str]) -> Table:
         """FRED dates all that is older than a window at its start. Each window therefore starts
         on a vintage that is known already, where those rows change nothing."""
         starts = dates[:: _WINDOW - 1]
         ends = [*starts[1:], _ALL_TIME[1]]
-        windows = [self._window(code, *span).rows for span in zip(starts, ends, strict=True)]
+        windows = [self._window(code, *span) for span in zip(starts, ends, strict=True)]
         return Table(pd.concat(windows, ignore_index=True), changes=True)
 
-    def _window(self, code: str, *span: str) -> Table:
+    def _window(self, code: str, *span: str) -> pd.DataFrame:
         observations = self._pages(code, "observations", "observations", 100_000, *span)
         if not observations:
             fault = NoSuchSeriesError if self._source.optional else PipelineError
             raise fault(f"FRED {code}: the answer held no observations.")
-        return fred_table(observations, f"FRED {code}")
+        return fred_table(observations, f"FRED {code}").rows
 
     def _pages(self, code: str, endpoint: str, field: str, size: int, *span: str) -> list[Any]:
         place = f"FRED {code}"
@@ -95,7 +92,7 @@ class Fred:
             reply = self._client.request(
                 place, f"series/{endpoint}", query | {"offset": len(items)}, flaw=json_flaw
             )
-            if reply.status == 400 and b"ALFRED" in reply.body and span and field != "observations":
+            if reply.status == 400 and b"ALFRED" in reply.body and endpoint == "vintagedates":
                 raise _NoVintagesError
             if reply.status in (401, 403) or (reply.status == 400 and b"api_key" in reply.body):
                 remedy = f"Check the variable {self._source.key_variable}."

@@ -33,6 +33,9 @@ class RateLimit:
         calls.append(time.monotonic())
 
 
+GOOD_MANNERS = RateLimit(10, 5)  # For a service that states no limit.
+
+
 @dataclass(frozen=True)
 class Outage:
     """`is_total` means that the host is asked no more. Otherwise each request gets one try."""

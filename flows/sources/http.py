@@ -38,6 +38,8 @@ class Reply:
 
 
 class _PassingError(Exception):
+    """Worth another try: after `wait` seconds, if the service says. `fault` is httpx's error."""
+
     def __init__(
         self, reason: str, wait: float | None = None, fault: type[Exception] = Exception
     ) -> None:

@@ -35,8 +35,6 @@ def named_batch(
         if code not in returned and name not in delivered
     }
     rows = rows.assign(series=rows["series"].map(lambda code: source.names.get(code, code)))
-    # `ingest --vintage` is for files: what a service answers now was not known earlier.
-    context = replace(context, vintage=None)
     batch = to_batch(replace(table, rows=rows), place, options, context, vintage)
     return replace(batch, unmatched=unmatched)
 

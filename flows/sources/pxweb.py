@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 from urllib.parse import quote
 
 import pandas as pd
@@ -60,18 +60,16 @@ def download(source: PxWebSource, context: Context) -> Batch:
 class _Office:
     def __init__(self, source: PxWebSource, hosts: Hosts) -> None:
         self._source, self._hosts, self._place = source, hosts, origin(source)
-        self._is_first = source.version == 1 or (
-            source.version is None and bool(re.search(r"/v1(/|$)", source.url))
-        )
+        self._is_v1 = (source.version or (1 if re.search(r"/v1(/|$)", source.url) else 2)) == 1
         # Version 1 finds a table by its path through the folders.
-        path = quote(source.table.strip("/"), safe="/" if self._is_first else "")
-        self._path = path if self._is_first else f"tables/{path}"
+        path = quote(source.table.strip("/"), safe="/" if self._is_v1 else "")
+        self._path = path if self._is_v1 else f"tables/{path}"
 
     def variables(self) -> tuple[Selection, str]:
         """With the name of the one that is time."""
-        document = self._ask(self._path if self._is_first else f"{self._path}/metadata", {})
+        document = self._ask(self._path if self._is_v1 else f"{self._path}/metadata", {})
         try:
-            if not self._is_first:
+            if not self._is_v1:
                 return categories(document), time_dimension(document)
             listed = document["variables"]
             times = [item for item in listed if item.get("time")] or list(filter(_dated, listed))
@@ -83,7 +81,7 @@ class _Office:
             ) from None
 
     def data(self, wanted: Selection) -> dict[str, Any]:
-        if self._is_first:
+        if self._is_v1:
             query = [
                 {"code": name, "selection": {"filter": "item", "values": codes}}
                 for name, codes in wanted.items()
@@ -96,14 +94,13 @@ class _Office:
         known = self._hosts.configurations
         if self._source.url not in known:
             known[self._source.url] = self._read_limits()
-        limits: _Limits = known[self._source.url]
-        return limits
+        return cast(_Limits, known[self._source.url])
 
     def _read_limits(self) -> _Limits:
         # One try, whose failure is no outage: the tables can be had without it.
         client = Client(self._source.url, self._source.model_copy(update={"retries": 0}), _LIMIT)
         try:
-            reply = client.request(self._place, "?config" if self._is_first else "config", {})
+            reply = client.request(self._place, "?config" if self._is_v1 else "config", {})
             told = parse_json(reply.body, self._place)
         except (InputError, PipelineError):
             return _Limits(_LIMIT)

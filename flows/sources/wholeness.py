@@ -116,7 +116,7 @@ def _ends_with_data(rows: list[list[str]]) -> bool:
 
 
 def _stops_within_a_row(text: str, by_look: bool) -> bool:
-    """An open quotation mark is proof. `by_look` adds what a whole table would hardly do."""
+    """An open quotation mark proves it. With `by_look`, so does a last row unlike the others."""
     last_line = re.split(r"[\r\n]", text[-100_000:])[-1]
     if re.search(r'(?:^|[,;\t|])"[^"]*$', last_line) and text.count('"') % 2:
         return True

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
-from zoneinfo import available_timezones
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +21,7 @@ from pydantic import Field, field_validator
 from flows.errors import InputError, did_you_mean
 from flows.system.text import decode
 from flows.terms.periods import Array, Frequency, frequency_code
-from flows.terms.settings import Names, Settings
+from flows.terms.settings import Names, Settings, TimeZone
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,20 +51,13 @@ class ReadOptions(Settings):
     frequency: Frequency | None = None
     year_starts: int | None = Field(default=None, ge=-12, le=12)
     day_zero: date | None = None
-    timezone: str | None = None
+    timezone: TimeZone | None = None
     prefix: str | None = None
 
     @field_validator("frequency", mode="before")
     @classmethod
     def _as_a_letter(cls, word: Any) -> Any:
         return frequency_code(word) if isinstance(word, str) else word
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_known(cls, name: str | None) -> str | None:
-        if name and name not in (known := available_timezones()):
-            raise ValueError(f'timezone "{name}" is unknown.{did_you_mean(name, known)}')
-        return name
 
 
 @dataclass(frozen=True)
@@ -95,11 +87,15 @@ class Grid:
             object.__setattr__(self, "accounted", np.zeros(self.cells.shape, dtype=bool))
 
     def where(self, row: int | None, column: int | None = None) -> str:
+        return f"{self.place}, {self.position(row, column)}"
+
+    def position(self, row: int | None, column: int | None = None) -> str:
+        """Of a row, a column or a cell, as the user's spreadsheet counts."""
         if self.turned:
             row, column = column, row
-        line = "" if row is None else f", row {self.lines[row]}"
-        within = "" if column is None else f", column {self.skipped + column + 1}"
-        return f"{self.place}{line}{within}"
+        parts = [] if row is None else [f"row {self.lines[row]}"]
+        parts += [] if column is None else [f"column {self.skipped + column + 1}"]
+        return ", ".join(parts)
 
     def transposed(self) -> "Grid":
         return replace(self, cells=self.cells.T, accounted=self.accounted.T, turned=not self.turned)
@@ -134,10 +130,6 @@ def read_bytes(path: Path, place: str) -> bytes:
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{place}: cannot be read ({error}). Download or save it again.") from None
     return raw
-
-
-def read_grids(path: Path, place: str, options: ReadOptions) -> list[Grid]:
-    return parse_grids(read_bytes(path, place), place, options)
 
 
 def parse_grids(raw: bytes, place: str, options: ReadOptions) -> list[Grid]:
@@ -268,7 +260,7 @@ def _parquet(raw: bytes, place: str) -> Grid:
         frame = file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{place}: damaged Parquet ({error}). Save it again.") from None
-    return frame_grid(frame, place)
+    return _frame_grid(frame, place)
 
 
 def _stata(raw: bytes, place: str) -> Grid:
@@ -285,16 +277,14 @@ def _stata(raw: bytes, place: str) -> Grid:
     # Stata's usual type has seven digits, and would turn 201.7 into 201.69999695.
     short = frame.select_dtypes("float32").columns
     frame[short] = frame[short].astype(str).astype(float)
-    return replace(frame_grid(frame, place), labels=labels)
+    return replace(_frame_grid(frame, place), labels=labels)
 
 
-def frame_grid(frame: "pd.DataFrame", place: str) -> Grid:
+def _frame_grid(frame: "pd.DataFrame", place: str) -> Grid:
     """Its headers are row 0."""
     _check_cells(frame.size, place)
-    if frame.index.name or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(
-            names=frame.index.name or ("date" if frame.index.nlevels == 1 else None)
-        )
+    if (index := frame.index).name or index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=index.name or ("date" if index.nlevels == 1 else None))
     frame = frame.astype(object).where(frame.notna(), None)
     rows = [list(map(_typed, row)) for row in [frame.columns, *frame.to_numpy()]]
     return Grid(place, _rectangle(rows, place), range(len(rows)))

@@ -2,11 +2,23 @@
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from flows.errors import InputError, did_you_mean
 
+
+def _known_zone(zone: str) -> str:
+    try:
+        ZoneInfo(zone or "UTC")
+    except (KeyError, ValueError, OSError):
+        hint = did_you_mean(zone, available_timezones()) or ' Write it like "Europe/Oslo".'
+        raise ValueError(f'timezone "{zone}" is unknown.{hint}') from None
+    return zone
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Names = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
 ]

@@ -12,7 +12,7 @@ from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.joining import join_periods
 from flows.sources.files.periods.repeats import restates
 from flows.sources.files.periods.spelling import is_period, read_label
-from flows.sources.files.periods.years import as_year
+from flows.sources.files.periods.years import is_year
 from flows.sources.files.table import (
     TITLE_ROWS,
     NoTableError,
@@ -20,6 +20,7 @@ from flows.sources.files.table import (
     dated,
     header_rows,
     is_day_zero,
+    is_surely_date,
     named_column,
     unread_dates,
     varying_first,
@@ -28,6 +29,7 @@ from flows.system.grid import Grid, ReadOptions, cell_text
 from flows.terms.periods import Array
 
 _LABEL_COLUMNS = 10
+_SAMPLE = 5 * TITLE_ROWS
 
 
 class Axis(NamedTuple):
@@ -60,9 +62,9 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
         named_column(grid, rows[0], options.period_column)
     join_periods(grid.transposed(), options)
     below = rows[0] + 1 if options.header_row else 0
-    down = _most_dated(grid.cells[below : below + 5 * TITLE_ROWS, :_LABEL_COLUMNS])
+    down = _most_dated(grid.cells[below : below + _SAMPLE, :_LABEL_COLUMNS])
     across = _most_dated(grid.cells[:TITLE_ROWS].T)
-    if down and across and across.several and not _dates_numbers(grid, down.column):
+    if down and across and across.several and not _is_beside_values(grid, down.column):
         down = None
     if down is not None and (across is None or down[:3] >= across[:3]):
         return Axis(grid, down.column, below)
@@ -76,18 +78,21 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
     )
 
 
-def _dates_numbers(grid: Grid, column: int) -> bool:
+def _is_beside_values(grid: Grid, column: int) -> bool:
     """Whether its dates stand beside values, as the day of a download in a title does not."""
-    cells = grid.cells[: 5 * TITLE_ROWS]
-    beside = np.delete(cells[dated(cells[:, column])], column, axis=1)
-    return any(is_number(cell) and not is_period(cell) for cell in beside.flat)
+    cells = grid.cells[:_SAMPLE]
+    return _has_values(np.delete(cells[dated(cells[:, column])], column, axis=1))
+
+
+def _has_values(cells: Array) -> bool:
+    return any(is_number(cell) and not is_period(cell) for cell in cells.flat)
 
 
 def _holds_dates(axis: Axis, options: ReadOptions) -> bool:
     """Of a column under a word such as "date". In a row of details, "Quarter" heads values."""
     grid, column, below = axis
     cells = grid.cells[below : below + TITLE_ROWS, column]
-    if not any(is_period(cell) and not is_number(cell) for cell in cells):
+    if not any(map(is_surely_date, cells)):
         convert_counts(grid, column, below, options)
     is_dated = dated(cells)
     return bool(is_dated.any() and is_dated.sum() >= sum(map(is_number, cells[~is_dated])))
@@ -96,8 +101,9 @@ def _holds_dates(axis: Axis, options: ReadOptions) -> bool:
 class _Dated(NamedTuple):
     """A column of dates, by its merits in order.
 
-    written: false if they could as well be numbers, as 2021 can. in_order: true if they
-    are written, or else run as a calendar does.
+    several: they are not all the same.
+    written: they cannot be taken for numbers, as 2021 can.
+    in_order: they are written, or else run as a calendar does.
     """
 
     several: bool
@@ -134,36 +140,27 @@ def _side_by_side(axis: Axis, options: ReadOptions) -> Iterator[Axis]:
     found, width = [period], grid.cells.shape[1]
     # The header may name a later table's dates, and not the first's.
     for column in [*range(period - 1), *range(period + 2, width - 1)]:
-        nearest = max((at for at in found if at < column), default=-2)
-        if column > nearest + 1 and _has_own_dates(
-            axis, column, nearest if nearest >= 0 else period, options
-        ):
+        before = [at for at in found if at < column]
+        beside = max(before, default=period)
+        if column - 1 not in before and _has_own_dates(axis, column, beside, options):
             found.append(column)
     found.sort()
-    starts = [
-        0,
-        *(_start_of_table(axis, before, column) for before, column in pairwise(found)),
-        width,
-    ]
-    for (start, stop), column in zip(pairwise(starts), found, strict=True):
-        yield Axis(
-            grid.columns(start, stop),
-            column - start,
-            below if column == period else min(below, _first_date(grid, column)),
-        )
+    starts = [_start_of_table(axis, before, column) for before, column in pairwise(found)]
+    for (start, stop), column in zip(pairwise([0, *starts, width]), found, strict=True):
+        top = below if column == period else min(below, _first_date(grid, column))
+        yield Axis(grid.columns(start, stop), column - start, top)
 
 
 def _first_date(grid: Grid, column: int) -> int:
-    return int(dated(grid.cells[: 5 * TITLE_ROWS, column]).argmax())
+    return int(dated(grid.cells[:_SAMPLE, column]).argmax())
 
 
 def _start_of_table(axis: Axis, before: int, period: int) -> int:
     """Titles between the last table's numbers and this one's dates belong to this one."""
     start = period
-    while start - 1 > before + 1 and not any(
-        map(is_number, axis.grid.cells[axis.below :, start - 1][: 5 * TITLE_ROWS])
-    ):
-        if not axis.grid.turned and not (axis.grid.cells[axis.below :, start - 1] != "").any():
+    while start - 1 > before + 1:
+        cells = axis.grid.cells[axis.below :, start - 1]
+        if any(map(is_number, cells[:_SAMPLE])) or not (axis.grid.turned or (cells != "").any()):
             break
         start -= 1
     return start
@@ -180,22 +177,18 @@ def _has_own_dates(axis: Axis, column: int, beside: int, options: ReadOptions) -
         return False
     first, dates = _first_date(grid, column), filled[dated(filled)]
     name = headers.word(grid.cells[first - 1, column]) if first else ""
-    if 2 * len(dates) <= len(filled) or name in (
-        *headers.VINTAGE,
-        headers.word(options.vintage_column),
-    ):
+    are_vintages = name in (*headers.VINTAGE, headers.word(options.vintage_column))
+    if are_vintages or 2 * len(dates) <= len(filled):
         return False
     if len(dates) > 1 and len(set(dates)) == 1 and len(set(others[dated(others)])) > 1:
         return False  # One date throughout is an index's base, or the day of a release.
     if name not in headers.PERIOD and all(map(is_number, dates)) and not _are_in_order(dates):
         return False
     # With no numbers between them, one of the two is no table.
-    between = grid.cells[below:, min(column, beside) + 1 : max(column, beside)][: 5 * TITLE_ROWS]
-    if not any(not is_period(cell) and is_number(cell) for cell in between.ravel()):
+    between = grid.cells[below:, min(column, beside) + 1 : max(column, beside)][:_SAMPLE]
+    if not _has_values(between):
         return False
-    are_years = all(as_year(read_label(cell)) for cell in dates) and not any(
-        as_year(read_label(cell)) for cell in others
-    )
+    are_years = all(map(is_year, dates)) and not any(map(is_year, others))
     return grid.turned or not (are_years and restates(cells, others))
 
 
@@ -206,16 +199,12 @@ def _stacked(axis: Axis) -> Iterator[Axis]:
     starts, seen_from = [0], 0
     for at in np.flatnonzero(np.diff(rows) > 1).tolist():
         between = grid.cells[rows[at] + 1 : rows[at + 1]]
-        others = np.delete(between, period, axis=1)
-        has_names = not grid.turned and any(not is_value(cell) for cell in others.ravel())
         titles = [row for row in between if grid.turned or not _holds_decimals(row)]
-        is_titled = any(
-            not is_value(cell) and not read_label(cell) for row in titles for cell in row
-        )
-        restarts = grid.cells[rows[at + 1], period] in set(
-            grid.cells[rows[seen_from : at + 1], period]
-        )
-        if (has_names and _names_its_columns(grid, rows, at, period)) or (is_titled and restarts):
+        is_titled = any(not (is_value(cell) or read_label(cell)) for row in titles for cell in row)
+        first_row = grid.cells[rows[at + 1]]
+        restarts = first_row[period] in set(grid.cells[rows[seen_from : at + 1], period])
+        has_header = not grid.turned and _is_header_of(between, first_row, period)
+        if has_header or (is_titled and restarts):
             starts.append(int(rows[at]) + 1)
             seen_from = at + 1
     for start, stop in pairwise([*starts, len(grid.cells)]):
@@ -227,10 +216,7 @@ def _holds_decimals(row: Array) -> bool:
     return any(is_number(cell) and not cell_text(cell).isdecimal() for cell in row)
 
 
-def _names_its_columns(grid: Grid, rows: Array, at: int, period: int) -> bool:
-    """Whether the rows before `rows[at + 1]` have text over each of its numbers."""
-    between = grid.cells[rows[at] + 1 : rows[at + 1]]
-    columns = [
-        c for c, cell in enumerate(grid.cells[rows[at + 1]]) if c != period and is_number(cell)
-    ]
-    return bool(columns) and all(any(not is_value(cell) for cell in between[:, c]) for c in columns)
+def _is_header_of(above: Array, row: Array, period: int) -> bool:
+    """Whether the rows `above` have text over each of a row's numbers."""
+    columns = [c for c, cell in enumerate(row) if c != period and is_number(cell)]
+    return bool(columns) and not any(all(map(is_value, above[:, c])) for c in columns)

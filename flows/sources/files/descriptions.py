@@ -61,11 +61,11 @@ def describe(
         texts = ["" if is_missing(text) else text for text in texts]
         told = list(_read(field, _plain(heading), texts, is_header))
         understood += [at] * any(told)
-        for name, own, new in zip(names, found, told, strict=True):
-            if "blocks" in own and "blocks" in new:
-                own["blocks"] = f"{own['blocks']} {new['blocks']}"
-            own |= {key: value for key, value in new.items() if key not in own and value != name}
-    return {name: own for name, own in zip(names, found, strict=True) if own}, understood
+        for name, old, new in zip(names, found, told, strict=True):
+            if "blocks" in old and "blocks" in new:
+                old["blocks"] = f"{old['blocks']} {new['blocks']}"
+            old |= {key: value for key, value in new.items() if key not in old and value != name}
+    return {name: told for name, told in zip(names, found, strict=True) if told}, understood
 
 
 def field_under(heading: str) -> str | None:
@@ -78,7 +78,7 @@ def _plain(heading: str) -> str:
 
 
 def _fields(names: Sequence[str], lines: Sequence[Line]) -> Iterator[tuple[int, str]]:
-    """The wordiest first, as a full name is. Without a known heading, the texts must show it."""
+    """What each line tells, by its heading or else by its texts. Longer texts count first."""
     order = sorted(range(len(lines)), key=lambda at: -len("".join(lines[at][1])))
     fields = {at: field_under(lines[at][0]) for at in order}
     yield from ((at, field) for at, field in fields.items() if field and field != "name")
@@ -114,19 +114,19 @@ def _lags(heading: str, texts: list[str]) -> Iterator[Description]:
     found = [re.fullmatch(r"[^\d-]*(-?\d+(?:[.,]\d+)?)(\D*)", text.lower()) for text in texts]
     counts = [float(match[1].replace(",", ".")) if match else 0 for match in found]
     for match, count in zip(found, counts, strict=True):
-        told = [
-            days
-            for words in ((match[2], heading) if match else ())
-            for unit, days in _DAYS_IN.items()
-            if re.search(unit, words)
-        ]
-        lag: Description = {}
-        if match and not told and 0 < max(counts) <= _MOST_MONTHS:
-            told, lag = (
-                [30],
-                {"doubt": f"Its lag of {count:g} has no unit, and is taken as months."},
-            )
-        yield lag | {"release_lag_days": round(count * (told or [1])[0])} if match else {}
+        if not match:
+            yield {}
+        elif days := _days_in(match[2]) or _days_in(heading):
+            yield {"release_lag_days": round(count * days)}
+        elif 0 < max(counts) <= _MOST_MONTHS:
+            warning = f"Its lag of {count:g} has no unit, and is taken as months."
+            yield {"warning": warning, "release_lag_days": round(count * 30)}
+        else:
+            yield {"release_lag_days": round(count)}
+
+
+def _days_in(unit: str) -> int | None:
+    return next((days for words, days in _DAYS_IN.items() if re.search(words, unit)), None)
 
 
 def describe_from_sheet(grid: Grid, names: Collection[str]) -> dict[str, Description]:
@@ -148,9 +148,7 @@ def describe_from_sheet(grid: Grid, names: Collection[str]) -> dict[str, Descrip
             default=[""] * turned.cells.shape[1],
         )
         columns = [column for column in range(len(headings)) if column != key]
-        lines = [
-            (headings[c], [cell_text(cell) for cell in turned.cells[rows, c]]) for c in columns
-        ]
+        lines = [(headings[c], [*map(cell_text, turned.cells[rows, c])]) for c in columns]
         described, understood = describe(list(listings[key]), lines)
         turned.accounted[:, np.array(columns, dtype=int)[understood]] = True
         if described:
@@ -168,6 +166,6 @@ def name_groups(described: Collection[Description], sheets: Sequence[Grid]) -> N
         if grid.sheet.lower() == "groups" and 1 in grid.cells.shape:
             texts = [cell_text(cell) for cell in grid.cells.flat if cell != ""]
             names = {str(number): text for number, text in enumerate(texts, 1)}
-            for own in described:
-                if own.get("group") in names:
-                    own["group"] = names[own["group"]]
+            for description in described:
+                if description.get("group") in names:
+                    description["group"] = names[description["group"]]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number
-from flows.sources.files.periods.spelling import is_period, read_part
-from flows.sources.files.table import Body
+from flows.sources.files.periods.spelling import read_part
+from flows.sources.files.table import Body, is_surely_date
 from flows.system.grid import cell_text
 from flows.terms.periods import Array
 
@@ -25,33 +25,26 @@ def find_dimensions(
     series, found = pd.factorize(names)[0], []
     when = pd.MultiIndex.from_arrays(times).factorize()[0]
     for column in sorted(candidates, key=lambda at: words[at] not in headers.DIMENSIONS):
-        cells = carried(body.grid.cells[body.rows, column])
-        if headers.ATTRIBUTES.search(words[column]) or not _could_name(cells, words[column]):
+        word, cells = words[column], carried(body.grid.cells[body.rows, column])
+        if headers.ATTRIBUTES.search(word) or not _could_name(cells, word):
             continue
         finer = _combined(series, pd.factorize(cells)[0])
         if finer.max() == series.max():
             continue
-        if (
-            words[column] in headers.DIMENSIONS
-            or _combined(finer, when).max() > _combined(series, when).max()
-        ):
+        parts_rows = _combined(finer, when).max() > _combined(series, when).max()
+        if word in headers.DIMENSIONS or parts_rows:
             series = finer
             found.append(column)
-        elif (
-            words[column] and 4 * (finer.max() + 1) <= len(cells) and _comes_in_runs(finer, series)
-        ):
+        elif word and 4 * (finer.max() + 1) <= len(cells) and _comes_in_runs(finer, series):
             body.grid.notes.append(
-                f'{body.grid.where(None, column)}: "{words[column]}" changes within a series, '
+                f'{body.grid.where(None, column)}: "{word}" changes within a series, '
                 "and is not read. If it tells series apart, name it in `series_column`."
             )
     return sorted(found)
 
 
-def dimension_names(body: Body, columns: Sequence[int]) -> list[Array]:
-    return [
-        np.array([cell_text(cell) for cell in carried(body.take(column))], dtype=object)
-        for column in columns
-    ]
+def dimension_names(body: Body, columns: Sequence[int]) -> list[list[str]]:
+    return [[*map(cell_text, carried(body.take(column)))] for column in columns]
 
 
 def carried(cells: Array) -> Array:
@@ -66,14 +59,11 @@ def _combined(one: Array, other: Array) -> Array:
 def _could_name(cells: Array, word: str) -> bool:
     """Text, or whole numbers that repeat as codes do. Not a second spelling of the period."""
     distinct = [cell for cell in pd.unique(cells) if cell != ""]
-    if not distinct or all(is_period(cell) and not is_number(cell) for cell in distinct[:20]):
+    if not distinct or all(map(is_surely_date, distinct[:20])):
         return False
     if not all(map(is_number, distinct[:20])):
-        return (
-            len(distinct) < 4
-            or not all(map(read_part, distinct[:20]))
-            or word in headers.DIMENSIONS
-        )
+        are_months = len(distinct) >= 4 and all(map(read_part, distinct[:20]))
+        return word in headers.DIMENSIONS or not are_months
     is_code = word in headers.DIMENSIONS or word.endswith(("code", "id", "_no"))
     return is_code and all(cell_text(cell).isdigit() for cell in distinct)
 

@@ -1,10 +1,10 @@
 """The rule that every number in a sheet is either read, or reported with its place."""
 
 import numpy as np
-import pandas as pd
 
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.label import Joined
+from flows.sources.files.table import each
 from flows.system.grid import Grid, cell_text
 from flows.terms.periods import Array
 
@@ -14,9 +14,8 @@ _MOST_PLACES = 6
 def unread_numbers(grid: Grid) -> Array:
     """A mask of the cells that hold a number which nothing has accounted for."""
     unread = ~grid.accounted & (grid.cells != "")
-    codes, distinct = pd.factorize(grid.cells[unread])
-    are_numbers = [not isinstance(cell, Joined) and is_number(cell) for cell in distinct]
-    unread[unread] = np.array(are_numbers, dtype=bool)[codes]
+    cells = grid.cells[unread]
+    unread[unread] = each(lambda cell: not isinstance(cell, Joined) and is_number(cell), cells)
     return np.asarray(unread)
 
 
@@ -33,7 +32,7 @@ def leftovers(grid: Grid) -> list[str]:
             places.append(_line(grid, unread, int(by_row.argmax())))
     if unread.any():
         row, column = np.argwhere(unread)[0]
-        places.append(f"{int(unread.sum())} more from {_within(grid, row, column)} on")
+        places.append(f"{int(unread.sum())} more from {grid.position(row, column)} on")
     return [f"{grid.place}: {total} number(s) were not read: {'; '.join(places)}."] if total else []
 
 
@@ -41,17 +40,9 @@ def _line(grid: Grid, unread: Array, row: int) -> str:
     """A row's place and its label. Its numbers then count as reported."""
     columns = np.flatnonzero(unread[row])
     unread[row] = False
-    texts = [
-        cell_text(cell)
-        for cell in grid.cells[row, : columns[0]]
-        if cell != "" and not is_number(cell)
-    ]
+    texts = [cell_text(c) for c in grid.cells[row, : columns[0]] if c != "" and not is_number(c)]
     if len(columns) == 1:
-        place = f"{cell_text(grid.cells[row, columns[0]])} in {_within(grid, row, columns[0])}"
+        place = f"{cell_text(grid.cells[row, columns[0]])} in {grid.position(row, columns[0])}"
     else:
-        place = _within(grid, row, None)
+        place = grid.position(row)
     return f'{place} ("{texts[-1][:40]}")' if texts else place
-
-
-def _within(grid: Grid, row: int, column: int | None) -> str:
-    return grid.where(row, column).removeprefix(f"{grid.place}, ")

@@ -10,6 +10,7 @@ from flows.sources.batch import Description
 from flows.sources.files import headers
 from flows.sources.files.descriptions import describe, field_under
 from flows.sources.files.dimensions import dimension_names, find_dimensions
+from flows.sources.files.labels import joined
 from flows.sources.files.numbers import is_missing, is_number
 from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_stamps
@@ -21,6 +22,7 @@ from flows.sources.files.table import (
     convert_counts,
     data_rows,
     dated,
+    each,
     header_rows,
     named_column,
     stated_kinds,
@@ -59,22 +61,10 @@ def read_long(grid: Grid, options: ReadOptions) -> Table | None:
 def _read(
     grid: Grid, options: ReadOptions, row: int, header: list[str], value: int, is_sdmx: bool
 ) -> Table:
-    def column(asked: str | None, words: tuple[str, ...]) -> int | None:
-        return named_column(grid, row, asked) if asked else headers.find(header, words)
-
-    vintage = column(options.vintage_column, headers.VINTAGE)
-    end = headers.find(header, headers.VINTAGE_END)
-    named = [header.index(word) for word in headers.PERIOD if word in header]
-    period = column(
-        options.period_column, tuple(header[at] for at in varying_first(grid, row, named))
-    )
-    if (
-        period is not None
-        and not options.period_column
-        and not is_sdmx
-        and not _has_dates(grid, row, period, options)
-    ):
-        period = None
+    vintage, end = headers.find(header, headers.VINTAGE), headers.find(header, headers.VINTAGE_END)
+    if options.vintage_column:
+        vintage = named_column(grid, row, options.vintage_column)
+    period = _period_by_header(grid, options, row, header, is_sdmx)
     if period is None:
         # In SDMX the dimensions come before the value, and attributes that hold dates after it.
         attributes = range(value, len(header)) if is_sdmx else ()
@@ -83,41 +73,21 @@ def _read(
         if dates is not None:
             convert_counts(grid, dates, row + 1, options)
     body = Body(grid, options, data_rows(grid, period, [value], row + 1))
-    body.reject_unheaded(
-        list(range(max(at for at, name in enumerate(header) if name) + 1, len(header)))
-    )
+    last_headed = max(at for at, name in enumerate(header) if name)
+    body.reject_unheaded(list(range(last_headed + 1, len(header))))
     grid.accounted[row] = True
     keys = [named_column(grid, row, name) for name in options.series_column]
     keys = keys or [at for at in _series_columns(header, period, is_sdmx) if at != vintage]
-    stated = _stated_frequencies(body, headers.find(header, headers.FREQUENCY))
-    # A frequency in the file settles whether 2021-03 is a month or a quarter, and SDMX always does.
-    settled = options.frequency or (
-        "M" if is_sdmx or "M" in stated else "Q" if "Q" in stated else None
-    )
-    stamps, kinds = parse_stamps(
-        body.take(period),
-        options.model_copy(update={"frequency": settled}),
-        lambda at: grid.where(body.rows[at], period),
-        grid.notes,
-    )
-    kinds = stated_kinds(stated_kinds(kinds, stated), options.frequency)
+    stamps, kinds = _stamps(body, header, period, is_sdmx)
     names = np.array(_names(body, keys), dtype=object)
     if not (is_sdmx or options.series_column):
         times = [stamps, kinds, *([] if vintage is None else [grid.cells[body.rows, vintage]])]
         others = [at for at in range(len(header)) if at not in (period, value, vintage, end, *keys)]
-        if further := find_dimensions(
-            body, header, _not_restating(body, period, others), [names, *times]
-        ):
-            parts = dict(zip(further, dimension_names(body, further), strict=True)) | dict.fromkeys(
-                keys, names
-            )
-            names = np.array(
-                [
-                    ".".join(filter(None, row))
-                    for row in zip(*map(parts.get, sorted(parts)), strict=True)
-                ],
-                dtype=object,
-            )
+        others = _not_restating(body, period, others)
+        if further := find_dimensions(body, header, others, [names, *times]):
+            parts = dict(zip(further, dimension_names(body, further), strict=True))
+            parts |= dict.fromkeys(keys, names.tolist())
+            names = np.array(joined([parts[at] for at in sorted(parts)], len(names)), dtype=object)
     rows = pd.DataFrame({"series": names, "stamp": stamps, "kind": kinds})
     if vintage is None and not is_sdmx:  # Among vintages, an emptied cell would withdraw a value.
         readable(body, [value], header)
@@ -134,13 +104,22 @@ def _read(
         grid.cells[body.rows[deleted], vintage] = grid.cells[body.rows[deleted], end]
     rows["vintage"] = body.vintages(vintage)
     if is_sdmx and vintage < period and end is None:
-        return Table(
-            rows, described=described
-        )  # The vintage is a dimension, and each is a whole history.
+        return Table(rows, described=described)  # As a dimension, each vintage is a whole history.
     rows = _last_of_each_day(rows, grid.cells[body.rows, vintage])
     if end is not None and "action" not in header:
         rows = _with_expiries(rows, body, end, inclusive=header[end] == "realtime_end")
     return Table(rows, changes=True, described=described)
+
+
+def _stamps(body: Body, header: list[str], period: int, is_sdmx: bool) -> tuple[Array, Array]:
+    """A frequency in the file settles whether 2021-03 is a month or a quarter. So does SDMX."""
+    stated = np.array([""], dtype=object)
+    if (column := headers.find(header, headers.FREQUENCY)) is not None:
+        stated = each(lambda word: frequency_code(cell_text(word)), body.take(column))
+    in_file = "M" if is_sdmx or "M" in stated else "Q" if "Q" in stated else None
+    options = body.options.model_copy(update={"frequency": body.options.frequency or in_file})
+    stamps, kinds = parse_stamps(body.take(period), options, body.where(period), body.grid.notes)
+    return stamps, stated_kinds(stated_kinds(kinds, stated), body.options.frequency)
 
 
 def _described(
@@ -155,27 +134,31 @@ def _described(
     return describe(list(last), [(header[c], [*map(cell_text, cells[:, c])]) for c in columns])[0]
 
 
-def _has_dates(grid: Grid, row: int, column: int, options: ReadOptions) -> bool:
-    convert_counts(grid, column, row + 1, options)
-    return bool(dated(grid.cells[row + 1 : row + 51, column]).any() or len(grid.cells) == row + 1)
+def _period_by_header(
+    grid: Grid, options: ReadOptions, row: int, header: list[str], is_sdmx: bool
+) -> int | None:
+    if options.period_column:
+        return named_column(grid, row, options.period_column)
+    named = [header.index(word) for word in headers.PERIOD if word in header]
+    for column in varying_first(grid, row, named)[:1]:
+        convert_counts(grid, column, row + 1, options)
+        cells = grid.cells[row + 1 : row + 51, column]
+        if is_sdmx or not len(cells) or dated(cells).any():
+            return column
+    return None
 
 
 def _period_by_content(grid: Grid, row: int, taken: set[int | None]) -> int:
     sample = grid.cells[row + 1 : row + 51]
-    found = [
-        column
-        for column in range(grid.cells.shape[1])
-        if column not in taken and 2 * dated(sample[:, column]).sum() > len(sample)
-    ]
+    free = [column for column in range(grid.cells.shape[1]) if column not in taken]
+    found = [column for column in free if 2 * dated(sample[:, column]).sum() > len(sample)]
     if not found:
         named = headers.find([headers.word(cell) for cell in grid.cells[row]], headers.PERIOD)
         raise NoTableError(
             f"{grid.place}: no column holds dates.{unread_dates(grid, named or 0, row + 1)}"
         )
     # The finest spelling wins over those that repeat it.
-    best = max(
-        found, key=lambda column: (len(set(sample[:, column])), not is_number(sample[0, column]))
-    )
+    best = max(found, key=lambda at: (len(set(sample[:, at])), not is_number(sample[0, at])))
     if not all(restates(sample[:, column], sample[:, best]) for column in found):
         shown = " or ".join(f'"{cell_text(grid.cells[row, column])}"' for column in found)
         raise InputError(f"{grid.where(row)}: is the period {shown}? Set `period_column`.")
@@ -198,15 +181,6 @@ def _names(body: Body, keys: list[int]) -> list[str]:
         place = body.grid.where(body.rows[names.index("")], keys[0])
         raise InputError(f"{place}: the series' name is missing. Give one in every row.")
     return names
-
-
-def _stated_frequencies(body: Body, column: int | None) -> Array:
-    if column is None:
-        return np.array([""], dtype=object)
-    codes, words = pd.factorize(body.take(column))
-    return np.asarray(
-        np.array([frequency_code(cell_text(word)) for word in words], dtype=object)[codes]
-    )
 
 
 def _not_restating(body: Body, period: int, columns: list[int]) -> list[int]:

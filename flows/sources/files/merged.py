@@ -20,9 +20,8 @@ def with_periods_apart(grid: Grid) -> Grid:
             break
         pairs = [_name_and_period(cell) for cell in cells]
         periods = [period for _, period in pairs if period]
-        if len(set(periods)) < _FEWEST_PERIODS or not all(
-            period or not name for name, period in pairs[-len(periods) :]
-        ):
+        has_others = any(name and not period for name, period in pairs[-len(periods) :])
+        if len(set(periods)) < _FEWEST_PERIODS or has_others:
             continue
         # Beside a column of periods, these are vintages.
         below = grid.cells[row + 1 : row + TITLE_ROWS, : -len(periods)]
@@ -37,11 +36,9 @@ def with_periods_apart(grid: Grid) -> Grid:
 
 def _name_and_period(cell: object) -> tuple[object, str]:
     found = isinstance(cell, str) and re.fullmatch(r"(.+) (\d{4}\S*)", cell)
-    return (
-        (found[1], found[2])
-        if found and is_period(found[2]) and not is_period(cell)
-        else (cell, "")
-    )
+    if found and is_period(found[2]) and not is_period(cell):
+        return found[1], found[2]
+    return cell, ""
 
 
 def spread_periods(grid: Grid, period: int) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from flows.sources.files.table import Table
 from flows.sources.frequency import OPEN_KINDS, with_periods
 
-# A workbook may have a table for each year, and a few that overlap are the checks' to find.
+# A workbook may have a table for each year. The ingest reports a few values that disagree.
 _FEW_CLASHES = 3
 
 
@@ -24,9 +24,9 @@ def tell_tables_apart(tables: Sequence[Table]) -> list[str]:
     names = _clashing(_shared_rows(tables, range(len(tables))), _FEW_CLASHES)
     seen, notes = Counter[str](), []
     for table in tables:
-        own = sorted(names.intersection(table.rows["series"])) if names else []
-        seen.update(own)
-        renamed = {name: f"{name} ({seen[name]})".strip() for name in own if seen[name] > 1}
+        repeated = sorted(names.intersection(table.series)) if names else []
+        seen.update(repeated)
+        renamed = {name: f"{name} ({seen[name]})".strip() for name in repeated if seen[name] > 1}
         table.rename(renamed)
         for name in list(renamed)[:1]:
             notes.append(
@@ -42,17 +42,15 @@ def tell_sheets_apart(tables: Sequence[Table], sheets: Sequence[str]) -> None:
 
 def _title(table: Table) -> str:
     """Without what only says that a table goes on over a page, or which years it has."""
-    return re.sub(
-        r"(?i)\W*(\b(continued|cont'?d|concluded)\b|\b\d{4}\b)\W*", " ", table.title
-    ).strip()
+    return re.sub(r"(?i)\W*\b(continued|cont'?d|concluded|\d{4})\b\W*", " ", table.title).strip()
 
 
 def _shared_rows(tables: Sequence[Table], labels: Sequence[object]) -> pd.DataFrame:
-    """The values of series that are under several labels, each with its table's own period."""
+    """The values of series that are under several labels, each with its table's repeated period."""
     if len(set(labels)) < 2:
         return pd.DataFrame()
     pairs = list(zip(tables, labels, strict=True))
-    named = {(name, label) for table, label in pairs for name in table.rows["series"].unique()}
+    named = {(name, label) for table, label in pairs for name in table.series}
     shared = [name for name, count in Counter(name for name, _ in named).items() if count > 1]
     parts = []
     for table, label in pairs:

@@ -52,7 +52,7 @@ def is_missing(cell: Any) -> bool:
 
 
 def is_number(cell: Any) -> bool:
-    return any(reading is not None for reading in _readings(cell))
+    return _readings(cell) != (None, None)
 
 
 def is_value(cell: Any) -> bool:
@@ -91,10 +91,7 @@ def parse_numbers(
         point, comma = _readings(cell)
         value = comma if point is None else point
         if value is not None and math.isfinite(value):
-            readings[index] = (
-                np.nan if point is None else point,
-                np.nan if comma is None else comma,
-            )
+            readings[index] = point, comma  # None becomes NaN.
         elif not is_missing(cell):
             raise NotANumberError(
                 f"{located(index)} is not a number. Write it like -1234.5"
@@ -134,11 +131,11 @@ def _decimal_mark(readings: Array, separator: str | None, located: Callable[[int
     if only_point or only_comma:
         return "." if only_point >= only_comma else ","
     # What is left reads as 1.234 or as 1234. A point is decimal unless semicolons say otherwise.
-    doubtful = np.abs(point) > np.abs(comma)
+    ambiguous = np.abs(point) > np.abs(comma)
     if separator == ";":
-        doubtful |= np.abs(point) < np.abs(comma)
-    if doubtful.any():
-        index = int(doubtful.argmax())
+        ambiguous |= np.abs(point) < np.abs(comma)
+    if ambiguous.any():
+        index = int(ambiguous.argmax())
         raise InputError(
             f"{located(index)} may be {point[index]:g} or {comma[index]:g}. "
             'Set `decimal = "."` or `decimal = ","`.'

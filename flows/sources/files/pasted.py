@@ -5,8 +5,7 @@ import pandas as pd
 
 from flows.sources.files.labels import numbered
 from flows.sources.files.numbers import is_number, is_value
-from flows.sources.files.periods.spelling import is_period
-from flows.sources.files.table import TITLE_ROWS, Body, Table
+from flows.sources.files.table import TITLE_ROWS, Body, Table, is_surely_date
 from flows.system.grid import Grid, ReadOptions, cell_text
 from flows.system.text import unguard_formula
 from flows.terms.periods import Array
@@ -33,16 +32,12 @@ def read_pasted(grid: Grid, options: ReadOptions) -> list[Table]:
 
 def _dates_between_values(cells: Array) -> tuple[Array, Array, str] | None:
     """The rows of the dates and of their values, and the name that heads them."""
-
-    def is_date(cell: object) -> bool:
-        return is_period(cell) and not is_number(cell)
-
-    first = next((at for at, cell in enumerate(cells[:TITLE_ROWS]) if is_date(cell)), 0)
+    first = next((at for at, cell in enumerate(cells[:TITLE_ROWS]) if is_surely_date(cell)), 0)
     name = next((cell for cell in cells[:first][::-1] if cell != ""), "")
-    if is_value(name) or any(map(is_date, cells[first + 1 : first + 2])):
+    if is_value(name) or any(map(is_surely_date, cells[first + 1 : first + 2])):
         return None
     filled = first + np.flatnonzero(cells[first:] != "")
-    are_dates = np.array([is_date(cell) for cell in cells[filled]])
+    are_dates = np.array([is_surely_date(cell) for cell in cells[filled]])
     values = np.flatnonzero(~are_dates)  # A date without a value is a gap.
     if not are_dates[values - 1].all() or sum(map(is_number, cells[filled[values]])) < 2:
         return None

@@ -42,7 +42,7 @@ def _read_as_known(raw: bytes, place: str, options: ReadOptions, known: Mapping[
     except MonthOrQuarterError:
         for frequency in "MQ":
             table = read_table(raw, place, options.model_copy(update={"frequency": frequency}))
-            if {known.get(name) for name in table.rows["series"].unique()} == {frequency}:
+            if {known.get(name) for name in table.series} == {frequency}:
                 return table
         raise
 
@@ -52,7 +52,7 @@ def name_after_file(
 ) -> date | None:
     """Gives an unnamed series the file's name. Returns the vintage: as told, or in that name.
 
-    The table's own `name` goes first, unless the project has `known` the series by the file's.
+    The table's own `name` goes first, unless the file's is among the `known` series already.
     """
     stem = Path(file_name.removesuffix(".gz")).stem
     name, named_date = split_date(stem)
@@ -62,13 +62,13 @@ def name_after_file(
             table.notes.append(f"{named_date} in the name is older than the data: no vintage.")
         name, named_date = stem, None
     name = name or stem
-    if (table.rows["series"] == "").any():
+    if "" in table.series:
         table.rename({"": name if name in known else table.name or name})
     return told or named_date
 
 
 def _runs_past(table: Table, day: date) -> bool:
-    """Whether most series have several later periods, or no others. One is the checks' to find."""
+    """Whether most series go several periods past a day, or lie wholly after it."""
     rows = with_periods(table.rows.assign(vintage=0), {}).dropna(subset="value")
     later = rows["period"].where(rows["period"] > pd.Timestamp(day)).groupby(rows["series"])
     return bool(((later.nunique() > 1) | (later.count() == later.size())).mean() > 0.5)
@@ -86,7 +86,7 @@ def to_batch(
 ) -> Batch:
     if prefix := options.prefix:
         prefix += "." * prefix[-1].isalnum()
-        table.rename({name: prefix + name for name in table.rows["series"].unique()})
+        table.rename({name: prefix + name for name in table.series})
     rows = table.rows
     if "vintage" not in rows:
         rows = rows.assign(vintage=np.datetime64(vintage or context.today))
@@ -121,6 +121,6 @@ def to_batch(
             "columns with `series_column`, `period_column`, `value_column` or `vintage_column`."
         )
     rows = rows.sort_values(_KEY, ignore_index=True)
-    empty_series = tuple(set(table.rows["series"].unique()) - set(rows["series"].unique()))
+    empty_series = tuple(set(table.series) - set(rows["series"].unique()))
     notes, unsure = tuple(table.notes), tuple(dates.index[dates < ENOUGH_TO_TELL])
     return Batch(place, rows, snapshot, notes, table.described, empty_series, unsure_series=unsure)

@@ -68,24 +68,18 @@ def time_dimension(document: Mapping[str, Any]) -> str:
     return str((document.get("role", {}).get("time") or named)[0])
 
 
-def json_stat_table(document: Mapping[str, Any], place: str, time: str | None = None) -> Table:
+def json_stat_table(document: Mapping[str, Any], place: str, time: str = "") -> Table:
     """A series is named by its codes, joined with points."""
     try:
-        time = time if time in document["id"] else None
-        codes, time, given = (
-            categories(document),
-            time or time_dimension(document),
-            document["value"],
-        )
+        codes, given = categories(document), document["value"]
+        time = time if time in codes else time_dimension(document)
         if not all(map(is_period, codes[time])):  # Some offices number their periods.
             labels = document["dimension"][time]["category"].get("label", {})
             codes[time] = [labels.get(code, code) for code in codes[time]]
         shape = [len(listed) for listed in codes.values()]
         if isinstance(given, dict):
             given = [given.get(str(at)) for at in range(int(np.prod(shape)))]
-        values = np.moveaxis(
-            np.array(given, dtype=float).reshape(shape), list(codes).index(time), -1
-        )
+        values = np.moveaxis(np.array(given, float).reshape(shape), list(codes).index(time), -1)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{place}: not a JSON-stat 2 table over time ({error!r}).") from None
     stamps, kinds = parse_stamps(

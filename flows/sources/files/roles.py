@@ -26,9 +26,8 @@ def is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> 
         return True
     cells, periods = (body.grid.cells[body.rows[:_SAMPLE], at] for at in (column, period))
     # A series could stay near 2020 for all of that year.
-    may_restate = (
-        not is_number(cells[0]) or word in headers.PERIOD or np.ptp(days).astype(int) > 366
-    )
+    is_over_a_year = np.ptp(days).astype(int) > 366
+    may_restate = is_over_a_year or not is_number(cells[0]) or word in headers.PERIOD
     if (
         (column < period and counts_rows(cells, word))
         or (body.grid.turned and column == period + 1 and _only_numbers_columns(body, column))
@@ -52,16 +51,11 @@ def _only_numbers_columns(body: Body, column: int) -> bool:
 
 
 def may_name(body: Body, column: int, period: int, word: str) -> bool:
+    if column < period or word in headers.DIMENSIONS:
+        return True
     cells = body.grid.cells[body.rows[:_SAMPLE], column]
-    return (
-        column < period
-        or word in headers.DIMENSIONS
-        or (
-            (not body.grid.turned or column == period + 1)
-            and not any(map(is_number, cells))
-            and not all(map(is_missing, cells))
-        )
-    )
+    is_text = not any(map(is_number, cells)) and not all(map(is_missing, cells))
+    return is_text and (not body.grid.turned or column == period + 1)
 
 
 def describes_series(body: Body, word: str, labels: list[int]) -> bool:
@@ -81,8 +75,8 @@ def without_attributes(
 ) -> list[int]:
     """Beside a column called "value", codes are no series. `keys` are the columns of names.
 
-    Among several columns of text or codes, nor is a whole number that never changes within a
-    series, as a scale. The ledger reports all of these but the codes that never change.
+    If there are several columns of text or codes, a whole number that never changes within a series
+    is a scale, and no series either. The ledger reports all but the codes that never change.
     """
     if body.grid.turned or not any(words[column] in headers.ANY_VALUE for column in columns):
         return columns
@@ -116,16 +110,14 @@ def value_columns(body: Body, names: list[str], period: int, others: list[int]) 
             columns += [column] if names[column] and not is_note else []
         elif all(is_missing(cell) or _is_spoilt_number(cell) for cell in cells):
             columns.append(column)  # So that its cells are shown.
-        elif names[column] and not (
-            grid.turned and (column < period or _is_footnote(body, column))
-        ):
+        elif names[column] and not (grid.turned and (column < period or _is_note(body, column))):
             grid.notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
     if not columns:
         raise NoTableError(f"{grid.place}: no column holds numbers. Check the download.")
     return columns
 
 
-def _is_footnote(body: Body, column: int) -> bool:
+def _is_note(body: Body, column: int) -> bool:
     """Where periods run across, its text falls under the first of them."""
     return bool((body.grid.cells[body.rows[1:], column] == "").all())
 

@@ -9,11 +9,10 @@ import pandas as pd
 from flows.errors import InputError
 from flows.sources.files.dimensions import carried
 from flows.sources.files.labels import Header
-from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.clocks import from_counts
 from flows.sources.files.periods.columns import parse_stamps, parse_vintages
-from flows.sources.files.periods.spelling import is_period, read_label
-from flows.sources.files.table import Body
+from flows.sources.files.periods.spelling import is_day
+from flows.sources.files.table import Body, is_surely_date
 from flows.sources.frequency import spacing
 from flows.terms.periods import MONTHS_IN, Array, period_end, period_start
 
@@ -46,8 +45,7 @@ def second_dates(body: Body, columns: list[int], days: Array, kinds: Array) -> S
     """One of the two has a date for each row, which lies in the other's month or quarter."""
     grid = body.grid
     for column in () if body.options.period_column or body.options.frequency else columns:
-        first = grid.cells[body.rows[0], column]
-        if is_number(first) or not is_period(first):
+        if not is_surely_date(grid.cells[body.rows[0], column]):
             continue
         with suppress(InputError):
             cells = carried(grid.cells[body.rows, column])
@@ -80,10 +78,10 @@ def release_days(
     rows = [row for row in header.rows if row != header.row]
     found = {row: _days_in(body, row, columns, vintages is not None) for row in rows}
     found = {row: days for row, days in found.items() if not np.isnat(days).all()}
-    if vintages is not None and not any(map(_is_day, grid.cells[header.row, columns])):
+    if vintages is not None and not any(map(is_day, grid.cells[header.row, columns])):
         # Where the next release is given too, it is the later.
         for row in sorted(found, key=lambda row: np.nanmin(found[row])):
-            if _date_them(found[row], vintages):
+            if _fit_vintages(found[row], vintages):
                 grid.accounted[row] = True
                 return np.where(np.isnat(found[row]), vintages, found[row])
     for row, days in found.items():
@@ -97,13 +95,13 @@ def release_days(
 
 
 def _days_in(body: Body, row: int, columns: list[int], are_vintages: bool) -> Array:
-    """NaT where a column has none. Only over vintages does a doubt about them refuse the file."""
+    """NaT where a column has none. Ambiguous days refuse the file only if they head vintages."""
     cells = body.grid.cells[row, columns]
     if are_vintages:
         with suppress(InputError):
             cells = from_counts(cells, body.options, "")
     days = np.full(len(cells), np.datetime64("NaT", "D"))
-    at = [at for at, cell in enumerate(cells) if _is_day(cell)]
+    at = [at for at, cell in enumerate(cells) if is_day(cell)]
     if len(set(cells[at])) > 1:
         with nullcontext() if are_vintages else suppress(InputError):
             days[at] = parse_vintages(
@@ -112,12 +110,7 @@ def _days_in(body: Body, row: int, columns: list[int], are_vintages: bool) -> Ar
     return days
 
 
-def _is_day(cell: object) -> bool:
-    label = read_label(cell)
-    return label is not None and label.kind in ("day", "digits")
-
-
-def _date_them(days: Array, vintages: Array) -> bool:
+def _fit_vintages(days: Array, vintages: Array) -> bool:
     """Whether the days come in the vintages' order, and each within half a year of its own."""
     days, vintages = days[~np.isnat(days)], vintages[~np.isnat(days)]
     in_order = (np.diff(days[np.lexsort((days, vintages))]).astype(int) > 0).all()

@@ -50,7 +50,7 @@ def read_sheets(grids: Sequence[Grid], options: ReadOptions) -> Table:
     failures += [
         (grid, NoTableError(f"{grid.place}: it describes the other sheets' series."))
         for grid, own in found
-        if _describes(grid, own, found)
+        if _describes(grid, own, [t for other, rest in found if other is not grid for t in rest])
     ]
     found = [pair for pair in found if not any(pair[0] is grid for grid, _ in failures)]
     tables = [table for _, own in found for table in own]
@@ -59,28 +59,21 @@ def read_sheets(grids: Sequence[Grid], options: ReadOptions) -> Table:
     for grid, own in found:
         notes += [*dict.fromkeys(grid.notes), *leftovers(grid), *tell_tables_apart(own)]
     tell_sheets_apart(tables, [grid.sheet for grid, own in found for _ in own])
-    described = {name: own for table in tables for name, own in table.described.items()}
+    described = {name: told for table in tables for name, told in table.described.items()}
     described |= {name: {"name": text} for name, text in grids[0].labels.items() if text}
     name_groups(described.values(), grids)
-    return Table(
-        pd.concat([table.rows for table in tables], ignore_index=True),
-        tables[0].changes,
-        notes,
-        described,
-        name=tables[0].name,
-    )
+    rows = pd.concat([table.rows for table in tables], ignore_index=True)
+    return replace(tables[0], rows=rows, notes=notes, described=described)
 
 
 def _learn_from(grid: Grid, error: InputError, tables: list[Table]) -> list[str]:
     """Gives the tables what a sheet without data says of them. Returns notes on the rest."""
-    names = [set(table.rows["series"].unique()) for table in tables]
-    described = describe_from_sheet(grid, set().union(*names))
-    for table, own in zip(tables, names, strict=True):
-        for name in own & described.keys():
+    described = describe_from_sheet(grid, {name for table in tables for name in table.series})
+    for table in tables:
+        for name in described.keys() & table.series:
             table.described[name] = described[name] | table.described.get(name, {})
-    if isinstance(error, SeriesTableError) or _count_numbers(grid) <= _MOST_ON_A_COVER:
-        return []
-    if _ABOUT.fullmatch(grid.sheet):
+    is_cover = _count_numbers(grid) <= _MOST_ON_A_COVER or _ABOUT.fullmatch(grid.sheet)
+    if is_cover or isinstance(error, SeriesTableError):
         return []
     if described and unread_numbers(grid).sum() <= _MOST_DETAILS * len(described):
         return leftovers(grid)
@@ -124,27 +117,14 @@ def _is_mostly_numbers(grid: Grid) -> bool:
     return count >= max(_FEWEST_NUMBERS, _LEAST_SHARE * (grid.cells[:TITLE_ROWS] != "").sum())
 
 
-def _describes(grid: Grid, own: list[Table], found: list[tuple[Grid, list[Table]]]) -> bool:
+def _describes(grid: Grid, own: list[Table], others: list[Table]) -> bool:
     """Whether a column lists the other sheets' series, each once, and it has no history of them."""
-    theirs = {
-        name
-        for other, tables in found
-        if other is not grid
-        for table in tables
-        for name in table.rows["series"].unique()
-    }
-    if not theirs or any(name in theirs for table in own for name in table.rows["series"].unique()):
+    theirs = {name for table in others for name in table.series}
+    if not theirs or any(theirs.intersection(table.series) for table in own):
         return False
     for cells in grid.cells[:, :_LABEL_COLUMNS].T:
         listed = [text for text in map(cell_text, cells) if text and text in theirs]
         if len(set(listed)) == len(listed) >= max(2, (cells != "").sum() / 2):
-            return not any(
-                name.endswith(tuple(listed)) and _has_history(table, name)
-                for table in own
-                for name in table.rows["series"].unique()
-            )
+            counts = (pair for table in own for pair in table.rows["series"].value_counts().items())
+            return not any(count > 1 and name.endswith(tuple(listed)) for name, count in counts)
     return False
-
-
-def _has_history(table: Table, name: str) -> bool:
-    return bool((table.rows["series"] == name).sum() > 1)

@@ -47,10 +47,14 @@ class Table:
     place: str = ""
     name: str = ""
 
+    @property
+    def series(self) -> list[str]:
+        return list(self.rows["series"].unique())
+
     def rename(self, names: Mapping[str, str]) -> None:
         if names:
             self.rows["series"] = self.rows["series"].map(lambda name: names.get(name, name))
-            self.described = {names.get(name, name): own for name, own in self.described.items()}
+            self.described = {names.get(name, name): told for name, told in self.described.items()}
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,12 @@ class Body:
         return np.asarray(self.grid.cells[at])
 
     def stamps(self, column: int) -> tuple[Array, Array]:
-        days, kinds = parse_stamps(
-            self.take(column), self.options, self._where(column), self.grid.notes
-        )
+        cells = self.take(column)
+        days, kinds = parse_stamps(cells, self.options, self.where(column), self.grid.notes)
         return days, stated_kinds(kinds, self.options.frequency)
 
     def vintages(self, column: int) -> Array:
-        return parse_vintages(self.take(column), self.options, self._where(column))
+        return parse_vintages(self.take(column), self.options, self.where(column))
 
     def numbers(self, columns: list[int]) -> Array:
         flat = parse_numbers(
@@ -94,7 +97,7 @@ class Body:
                         "Give each column its name, and quote numbers that hold the separator."
                     )
 
-    def _where(self, column: int) -> Callable[[int], str]:
+    def where(self, column: int) -> Callable[[int], str]:
         return lambda at: self.grid.where(self.rows[at], column)
 
 
@@ -104,16 +107,24 @@ def stated_kinds(kinds: Array, frequency: Any) -> Array:
     return np.where(is_stated & np.isin(kinds, OPEN_KINDS), frequency, kinds)
 
 
-def dated(cells: Array) -> Array:
+def each(read: Callable[[Any], Any], cells: Array, dtype: type = object) -> Array:
+    """What a function gives for each cell. It is called once for cells that are alike."""
     codes, distinct = pd.factorize(cells)
-    found: Array = np.array([is_period(cell) for cell in distinct], bool)[codes]
-    return found
+    return np.asarray(np.array([read(cell) for cell in distinct], dtype)[codes])
+
+
+def dated(cells: Array) -> Array:
+    return each(is_period, cells, bool)
+
+
+def is_surely_date(cell: Any) -> bool:
+    """Unlike 2021, which may be a value."""
+    return is_period(cell) and not is_number(cell)
 
 
 def convert_counts(grid: Grid, column: int, below: int, options: ReadOptions) -> None:
-    grid.cells[below:, column] = from_counts(
-        grid.cells[below:, column], options, grid.where(None, column)
-    )
+    cells = grid.cells[below:, column]
+    cells[:] = from_counts(cells, options, grid.where(None, column))
 
 
 def data_rows(grid: Grid, period: int, values: list[int], below: int) -> Array:
@@ -156,6 +167,7 @@ def numbers_columns(cells: Array) -> bool:
 
 
 def _is_spoilt(label: Any, cells: Array, row: int, rows: Array) -> bool:
+    """Whether a row beside the dated `rows` is one of data, with its date mistyped or missing."""
     text = cell_text(label)
     if not any(map(is_number, cells)):
         # A row that was split by another separator ends up whole in one cell.
@@ -176,16 +188,13 @@ def _is_spoilt(label: Any, cells: Array, row: int, rows: Array) -> bool:
 
 def unread_dates(grid: Grid, period: int, below: int) -> str:
     """A sentence that shows what stands where the dates should."""
-    cells = [
-        (row, cell_text(cell))
-        for row, cell in enumerate(grid.cells[below : below + TITLE_ROWS, period], below)
-    ]
+    cells = list(enumerate(map(cell_text, grid.cells[below : below + TITLE_ROWS, period]), below))
     labels = [(row, text) for row, text in cells if text and any(map(is_number, grid.cells[row]))]
     labels = labels or [(row, text) for row, text in cells[1:] if text]
     if not labels:
         return " Check the download."
     shown = ", ".join(f'"{text[:40]}"' for _, text in labels[:3])
-    place = grid.where(labels[0][0], period).removeprefix(f"{grid.place}, ")
+    place = grid.position(labels[0][0], period)
     return f" From {place} on it has {shown}. Write dates like 2021-06-30 or 2021Q2."
 
 

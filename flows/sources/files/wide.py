@@ -13,7 +13,7 @@ from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_
 from flows.sources.files.dated_names import split_vintage
 from flows.sources.files.descriptions import describe
 from flows.sources.files.dimensions import dimension_names, find_dimensions
-from flows.sources.files.labels import Header, distinct_names, find_header, numbered
+from flows.sources.files.labels import Header, distinct_names, find_header, joined, numbered
 from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_vintages
 from flows.sources.files.periods.label import Joined
@@ -26,7 +26,7 @@ from flows.sources.files.roles import (
     without_attributes,
 )
 from flows.sources.files.second_dates import release_days, second_dates
-from flows.sources.files.table import Body, NoTableError, Table, data_rows, dated, named_column
+from flows.sources.files.table import Body, NoTableError, Table, data_rows, named_column
 from flows.system.grid import Grid, ReadOptions, cell_text
 from flows.terms.periods import Array
 
@@ -56,9 +56,11 @@ def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table
     used = [column for column in others if (grid.cells[body.rows, column] != "").any()]
     # A column that holds a part of the period needs no name.
     named = [c for c in used if not isinstance(grid.cells[body.rows[-1], c], Joined)]
-    header = _or_inherited(
-        find_header(body, period, named), above, [c for c in named if c > period]
-    )
+    header = find_header(body, period, named)
+    # Under a mere heading, a table has the columns of the one above it.
+    lacks_names = not all(header.names[c] for c in named if c > period)
+    if above and lacks_names and len(above.names) == len(header.names):
+        header = Header(above.names, None, header.title or next(filter(None, header.names), ""), {})
     words = [headers.word(name) for name in header.names]
     words_beside = [word if at != period else "" for at, word in enumerate(words)]
     vintage = headers.find(words_beside, headers.VINTAGE)
@@ -94,30 +96,18 @@ def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table
             cells["vintage"] = by_column if released is None else released
     if vintages:
         cells["vintage"] = vintages[0][:, None]
-    cells |= {
-        "series": _with_dimensions(series, dimension_names(body, keys)),
-        "value": body.numbers(columns),
-    }
+    cells["series"] = _with_dimensions(series, dimension_names(body, keys))
+    cells["value"] = body.numbers(columns)
     if second:
         cells["stamp"], cells["kind"] = second.for_each_series(days, kinds, cells["value"])
     shape = len(body.rows), len(columns)
-    rows = pd.DataFrame(
-        {name: np.broadcast_to(part, shape).ravel() for name, part in cells.items()}
-    )
+    rows = pd.DataFrame({key: np.broadcast_to(part, shape).ravel() for key, part in cells.items()})
     is_plain = len(set(series)) == len(series)
     described = _described(body, header, period, columns, series) if is_plain else {}
     place = grid.where(body.rows[0], period)
     # An office's real-time workbook has a sheet for each series.
     name = "" if released is None or _ANY_SHEET.fullmatch(grid.sheet) else grid.sheet
     return Table(rows, described=described, title=header.title, place=place, name=name), header
-
-
-def _or_inherited(header: Header, above: Header | None, used: list[int]) -> Header:
-    """Under a mere heading, a table has the columns of the one above it."""
-    if not above or len(above.names) != len(header.names) or all(header.names[c] for c in used):
-        return header
-    title = header.title or next(filter(None, header.names), "")
-    return Header(above.names, None, title, {})
 
 
 def _series_and_vintages(
@@ -138,18 +128,14 @@ def _series_and_vintages(
             )
         named = {column: name for column, name in named.items() if name}
     columns = readable(body, list(named), [named.get(at, "") for at in range(len(header.names))])
-    series = [named[column] for column in columns]
-    series = _without_repeats(body, row, columns, series)
+    series = _without_repeats(body, row, columns, [named[column] for column in columns])
     stems, days = zip(*map(split_vintage, series), strict=True)
     repeats = len(set(stems)) < len(stems)
     if all(days) and (repeats or all(re.search(r"_\d{8}$", name) for name in series)):
         series = ["" if headers.word(stem) in headers.VINTAGE else stem for stem in stems]
         return columns, series, np.array(days, dtype="datetime64[D]")
-    return (
-        columns,
-        [""] if len(series) == 1 and headers.word(series[0]) in headers.VALUE else series,
-        None,
-    )
+    is_unnamed = len(series) == 1 and headers.word(series[0]) in headers.VALUE
+    return columns, [""] if is_unnamed else series, None
 
 
 def _without_repeats(
@@ -179,18 +165,14 @@ def _are_vintages(cells: Array) -> bool:
     """One header alone, such as Q222 or MAY10, is more likely a series' code."""
     if len(cells) == 1 and re.fullmatch(r"[A-Za-z]+\d{2,3}", cell_text(cells[0])):
         return False
-    return bool(dated(cells).all()) and all(
-        (label := read_label(cell)) and label.kind != "A" for cell in cells
-    )
+    return all((label := read_label(cell)) and label.kind not in ("A", "other") for cell in cells)
 
 
-def _with_dimensions(series: list[str], dimensions: list[Array]) -> Array:
+def _with_dimensions(series: list[str], dimensions: list[list[str]]) -> Array:
     names = np.array(series, dtype=object)
     if not dimensions:
         return names
-    rows = np.array(
-        [".".join(filter(None, parts)) for parts in zip(*dimensions, strict=True)], dtype=object
-    )
+    rows = np.array(joined(dimensions, len(dimensions[0])), dtype=object)
     return np.asarray(rows[:, None] + np.where(names == "", "", "." + names))
 
 

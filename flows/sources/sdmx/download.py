@@ -15,7 +15,7 @@ from flows.sources.naming import named_batch
 from flows.sources.sdmx.message import read_message
 from flows.sources.sdmx.providers import provider_of
 from flows.sources.sdmx.queue import collect, ticket_in
-from flows.sources.whole_file import fetch_whole
+from flows.sources.whole_file import digest_of, fetch_whole
 from flows.system.grid import ReadOptions
 
 # A history that is not in the ECB's cache takes up to three minutes to start.
@@ -47,18 +47,18 @@ def download(source: SdmxSource, context: Context) -> Batch:
         return collect(ticket, address, source, place, flaw, context.hosts) if ticket else reply
 
     told = source.final_line_break
-    file = fetch_whole(ask, place, provider.final_line_break if told is None else told, context)
-    if file.reply.status not in (200, 204):
-        too_wide = " It may take too many series." if file.reply.status in (403, 413) else ""
-        raise client.refusal(place, file.reply, f"Check the source's flow and key.{too_wide}")
-    table = read_message(file.reply.body, place, source.key)
+    reply = fetch_whole(ask, place, provider.final_line_break if told is None else told, context)
+    if reply.status not in (200, 204):
+        too_wide = " It may take too many series." if reply.status in (403, 413) else ""
+        raise client.refusal(place, reply, f"Check the source's flow and key.{too_wide}")
+    table = read_message(reply.body, place, source.key)
     if table is None:
         raise NoSuchSeriesError(f"{place}: the service has no data for that key.", "Check it.")
     if history and {"", "all"} & set(source.key.split(".")):
         table.notes.append(_WILDCARD)
     _date_this_months_edition(table, context.today)
     batch = named_batch(table, place, source, ReadOptions(missing=(), mode=source.mode), context)
-    return replace(batch, digest=file.digest)
+    return replace(batch, digest=digest_of(reply))
 
 
 def _date_this_months_edition(table: Table, today: date) -> None:

@@ -22,9 +22,7 @@ def read_message(body: bytes, place: str, key: str) -> Table | None:
     if not body.strip():
         return None
     dimensions = None if key in ("", "all") else key.count(".") + 1
-    grid = (
-        _xml_grid(body, place, dimensions) if is_xml(body) else _csv_grid(body, place, dimensions)
-    )
+    grid = (_xml_grid if is_xml(body) else _csv_grid)(body, place, dimensions)
     if grid is None:
         return None
     # SDMX never groups digits, so a comma in a value is the decimal mark of its language.

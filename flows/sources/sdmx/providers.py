@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 
 from flows.project.sources import SdmxSource
 from flows.sources.addresses import host_of
-from flows.sources.hosts import RateLimit
+from flows.sources.hosts import GOOD_MANNERS, RateLimit
 
 _SDMX_CSV = "application/vnd.sdmx.data+csv;version=1.0.0"
 _SDMX_XML = "application/vnd.sdmx.structurespecificdata+xml;version=2.1"
-_GOOD_MANNERS = RateLimit(10, 5)
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Provider:
     address: str
     accept: str = _SDMX_CSV
     query: Mapping[str, str] = field(default_factory=dict)
-    limit: RateLimit = _GOOD_MANNERS
+    limit: RateLimit = GOOD_MANNERS
     final_line_break: bool | None = None
     has_history: bool = False
 

@@ -8,20 +8,17 @@ from xml.etree import ElementTree
 
 from flows.errors import PipelineError
 from flows.project.sources import SdmxSource
-from flows.sources.hosts import Hosts, RateLimit
+from flows.sources.hosts import GOOD_MANNERS, Hosts
 from flows.sources.http import Client, Flaw, Reply
-from flows.sources.wholeness import is_xml
 
 log = logging.getLogger(__name__)
 
-_LIMIT = RateLimit(10, 5)
 _UNDER_WAY = ("SUBMITTED", "PROCESSING")
 _LONGEST_PAUSE = 30
 
 
 def ticket_in(reply: Reply) -> str | None:
-    found = _texts(reply, ".//{*}queued/{*}id")
-    return found[0] if found else None
+    return _first_text(reply, ".//{*}queued/{*}id")
 
 
 def collect(
@@ -29,14 +26,14 @@ def collect(
 ) -> Reply:
     """`address` is that of the SDMX service, beside which the queue lies."""
     queue = re.sub(r"(/sdmx/[\d.]+)?/*$", "", address) + "/1.0/async"
-    client, ticket = Client(queue, source, _LIMIT, hosts=hosts), quote(ticket, safe="")
+    client, ticket = Client(queue, source, GOOD_MANNERS, hosts=hosts), quote(ticket, safe="")
     log.info("%s: the service has queued the request. Waiting for it.", place)
     deadline, pause = time.monotonic() + source.queue_seconds, source.retry_seconds
     while True:
         time.sleep(max(min(pause, _LONGEST_PAUSE, deadline - time.monotonic()), 0))
         pause *= 2
         reply = client.request(place, f"status/{ticket}", {}, flaw=flaw)
-        state = next(iter(_texts(reply, ".//{*}status")), f"status {reply.status}")
+        state = _first_text(reply, ".//{*}status") or f"status {reply.status}"
         if state not in _UNDER_WAY:
             break
         if time.monotonic() >= deadline:
@@ -53,11 +50,9 @@ def collect(
     raise PipelineError(f"{place}: the service's queue said {state}. The next run tries again.")
 
 
-def _texts(reply: Reply, path: str) -> list[str]:
-    if not is_xml(reply.body):
-        return []
+def _first_text(reply: Reply, path: str) -> str | None:
     try:
         found = ElementTree.fromstring(reply.body.strip()).iterfind(path)
     except ElementTree.ParseError:
-        return []
-    return [text for element in found if (text := (element.text or "").strip())]
+        return None
+    return next(filter(None, ((element.text or "").strip() for element in found)), None)

@@ -40,9 +40,7 @@ def _day_zero(counts: Array, where: str) -> date:
     if counts.max() >= _LEAST_SPREADSHEET_COUNT:
         return SPREADSHEETS
     zeros = (SPREADSHEETS, *_OTHER_DAY_ZEROS)
-    firsts = [
-        zero for zero in zeros if all((zero + timedelta(n)).day == 1 for n in counts.tolist())
-    ]
+    firsts = [zero for zero in zeros if all((zero + timedelta(int(n))).day == 1 for n in counts)]
     if len(firsts) == 1 and len(counts) > 1:
         return firsts[0]
     readings = " or ".join(str(zero + timedelta(int(counts.max()))) for zero in zeros)
@@ -65,10 +63,9 @@ def local_days(
     if "" in times or options.timezone == "UTC":
         return days
     if options.timezone:
-        instants = pd.to_datetime(
-            [f"{day} {time}" for day, time in zip(days, utc_times, strict=True)], utc=True
-        )
-        return np.asarray(instants.tz_convert(options.timezone).tz_localize(None), "datetime64[D]")
+        texts = [f"{day} {time}" for day, time in zip(days, utc_times, strict=True)]
+        local = pd.to_datetime(texts, utc=True).tz_convert(options.timezone)
+        return np.asarray(local.tz_localize(None), "datetime64[D]")
     next_days = days + 1
     begin_months = (next_days == next_days.astype("datetime64[M]")).all()
     if times <= _MIDNIGHTS and begin_months:
@@ -78,12 +75,9 @@ def local_days(
         return next_days
     is_late = all(time.zfill(5) >= "10:00" and time[-2:] in ("00", "30") for time in times)
     # Trading days close at such hours too, but never on a Sunday.
-    has_sundays = (days.astype(int) % 7 == 3).any() and not (days.astype(int) % 7 == 1).any()
-    if (
-        is_late
-        and not times & _NOON_AND_DAYS_END
-        and (begin_months or (has_sundays and len(days) > 5))
-    ):
+    has_sundays, has_fridays = (np.is_busday(days, name).any() for name in ("Sun", "Fri"))
+    are_a_day_early = begin_months or (has_sundays and not has_fridays and len(days) > 5)
+    if is_late and not times & _NOON_AND_DAYS_END and are_a_day_early:
         raise InputError(
             f"{located(0)} may be {days[0]}, or local midnight on {next_days[0]}. "
             'Set `timezone` to "UTC", or to the one that it was saved in, such as "Asia/Tokyo".'

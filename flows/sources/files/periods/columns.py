@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from flows.terms.periods import Array, first_day, month_number, period_end, to_d
 # A calendar is absurd if it has under this share of the dates that its usual step would give.
 _LEAST_FILLED = 0.5
 _FURTHEST_YEARS_AHEAD = 20
+_NOT_A_DATE = "is not a date. Write it like 2021-06-30 or 2021Q2."
 _NO_DAY = np.datetime64("NaT", "D")
 
 
@@ -49,17 +51,13 @@ def parse_stamps(
     labels = []
     for index, label in enumerate(map(read_label, distinct)):
         if label is None or label.kind == "other":
-            raise InputError(f"{located(index)} is not a date. Write it like 2021-06-30 or 2021Q2.")
+            raise InputError(f"{located(index)} {_NOT_A_DATE}")
         labels.append(label)
     months = month_numbers({label.name for label in labels if label.name})
-    labels = [
-        replace(label, number=months[label.name]) if label.name else label for label in labels
-    ]
-    short = np.array(
-        [
-            len(label.digits[2]) == 2 if label.kind == "digits" else (label.year or 0) < 100
-            for label in labels
-        ]
+    labels = [replace(x, number=months[x.name]) if x.name else x for x in labels]
+    are_short = all(
+        len(label.digits[2]) == 2 if label.kind == "digits" else (label.year or 0) < 100
+        for label in labels
     )
     kinds = np.array([label.kind for label in labels], dtype=object)
     days = np.full(len(labels), _NO_DAY)
@@ -68,9 +66,9 @@ def parse_stamps(
         column = _Column([labels[i] for i in at], lambda i, at=at: located(at[i]), options, notes)  # type: ignore[misc]
         kinds[at], days[at] = _JUDGES.get(kind, _as_written)(column)
     for index in np.flatnonzero(np.isnat(days))[:1].tolist():
-        raise InputError(f"{located(index)} is not a date. Write it like 2021-06-30 or 2021Q2.")
+        raise InputError(f"{located(index)} {_NOT_A_DATE}")
     days = local_days(days, [label.utc_time for label in labels], options, located, notes)
-    return (_across_a_century(days) if short.all() else days)[codes], kinds[codes]
+    return (_across_a_century(days) if are_short else days)[codes], kinds[codes]
 
 
 def parse_vintages(cells: Array, options: ReadOptions, where: Callable[[int], str]) -> Array:
@@ -94,7 +92,7 @@ def vintage_named(text: str) -> date | None:
         return None
 
 
-def is_aligned(days: Array) -> bool:
+def _is_aligned(days: Array) -> bool:
     """Whether all are firsts of months, or all last days."""
     return any((day == day.astype("datetime64[M]")).all() for day in (days, days + 1))
 
@@ -122,14 +120,12 @@ def _as_written(column: _Column, kind: str | None = None) -> tuple[str, Array]:
     labels, kind = column.labels, kind or column.labels[0].kind
     days, fiscal = _days(kind, labels), [at for at, label in enumerate(labels) if label.spans]
     if fiscal and kind == "A":
-        column.notes.append(
-            f"{column.located(fiscal[0])} is a fiscal year, dated by its first year."
-        )
-    elif fiscal:
+        first = column.located(fiscal[0])
+        column.notes.append(f"{first} is a fiscal year, dated by its first year.")
+    else:
+        starts = column.options.year_starts
         for at in fiscal:
-            days[at] = in_fiscal_year(
-                replace(labels[at], kind=kind), column.options.year_starts, column.located(at)
-            )
+            days[at] = in_fiscal_year(replace(labels[at], kind=kind), starts, column.located(at))
     return kind, days
 
 
@@ -147,14 +143,9 @@ def in_fiscal_year(label: Label, starts: int | None, located: str) -> Any:
     return first_day(first + (month - abs(starts)) % 12) + np.timedelta64(label.day - 1, "D")
 
 
-def _quarters_or(kind: str) -> Callable[[_Column], tuple[str, Array]]:
-    def judge(column: _Column) -> tuple[str, Array]:
-        few = max(label.number for label in column.labels) <= 4
-        return _as_written(
-            column, "Q" if few and column.options.frequency not in ("M", "W") else kind
-        )
-
-    return judge
+def _quarters_or(kind: str, column: _Column) -> tuple[str, Array]:
+    few = max(label.number for label in column.labels) <= 4
+    return _as_written(column, "Q" if few and column.options.frequency not in ("M", "W") else kind)
 
 
 def _digits(column: _Column) -> tuple[str, Array]:
@@ -179,10 +170,8 @@ def _find_order(readings: dict[str, Array], column: _Column) -> str:
     possible = [order for order in readings if not impossible[order]]
     if not possible:
         return min(impossible, key=impossible.__getitem__)
-    sound = [
-        order for order in possible if _is_sound(_across_a_century(readings[order]))
-    ] or possible
-    aligned = [order for order in sound if is_aligned(readings[order])]
+    sound = [o for o in possible if _is_sound(_across_a_century(readings[o]))] or possible
+    aligned = [order for order in sound if _is_aligned(readings[order])]
     # Firsts of months over several years, read another way, are a few days of each January.
     for order in aligned:
         if np.ptp(readings[order].astype("datetime64[Y]")):
@@ -250,21 +239,18 @@ def _across_a_century(days: Array) -> Array:
         return days
     century = 1200 * int(np.sign(months[leaps[0]] - months[leaps[0] + 1]))
     moved = months + century * (np.arange(len(days)) > leaps[0])
-    if moved.max() > month_number(date.today()) + 12 * _FURTHEST_YEARS_AHEAD:
+    latest = month_number(date.today()) + 12 * _FURTHEST_YEARS_AHEAD
+    if moved.max() > latest:
         moved -= 1200
-    elif moved.max() + 1200 <= month_number(date.today()) + 12 * _FURTHEST_YEARS_AHEAD:
+    elif moved.max() + 1200 <= latest:
         moved += 1200
-    steps = np.diff(moved)
-    return (
-        first_day(moved) + (days - first_day(months))
-        if (steps >= 0).all() or (steps <= 0).all()
-        else days
-    )
+    is_in_order = (np.diff(moved) >= 0).all() or (np.diff(moved) <= 0).all()
+    return first_day(moved) + (days - first_day(months)) if is_in_order else days
 
 
-_JUDGES = {
+_JUDGES: dict[str, Callable[[_Column], tuple[str, Array]]] = {
     "digits": _digits,
     "numbered": _numbered,
-    "roman": _quarters_or("month"),
-    "Q or W": _quarters_or("W"),
+    "roman": partial(_quarters_or, "month"),
+    "Q or W": partial(_quarters_or, "W"),
 }

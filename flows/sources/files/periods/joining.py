@@ -1,20 +1,19 @@
 """Periods that take several cells: a year beside, above or before its months or quarters."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from flows.sources.files import headers
 from flows.sources.files.numbers import is_number, is_value
 from flows.sources.files.periods.label import Joined, Label
 from flows.sources.files.periods.names import unit_named
 from flows.sources.files.periods.repeats import restates
-from flows.sources.files.periods.spelling import read_label, read_part
+from flows.sources.files.periods.spelling import is_day, read_label, read_part
 from flows.sources.files.periods.years import Labels, as_year, date_parts
+from flows.sources.files.table import each
 from flows.system.grid import Grid, ReadOptions, cell_text
 from flows.terms.periods import Array
 
@@ -33,14 +32,10 @@ def join_periods(grid: Grid, options: ReadOptions) -> None:
         _join_digits(grid.cells[:, column])
         if not _has_years(grid.cells[:_SAMPLE, column]):
             continue
+        years = each(read_label, grid.cells[:, column]).tolist()
         beside = [column + step for step in _NEIGHBOURS if 0 <= column + step < width]
-        years = _each(read_label, grid.cells[:, column])
-        has_bare_years = any(map(as_year, years))
-        beside += _far_parts(grid, column) if has_bare_years else []
-        if not (
-            has_bare_years
-            and any(_join_columns(grid, column, other, years, options) for other in beside)
-        ):
+        beside = [*beside, *_far_parts(grid, column)] if any(map(as_year, years)) else []
+        if not any(_join_columns(grid, column, other, years, options) for other in beside):
             _join_within(grid, column, years, options)
 
 
@@ -56,12 +51,6 @@ def _join_digits(cells: Array) -> None:
             cells[at] = Joined(Label("Q", *divmod(code, 10)), str(code))
 
 
-def _each(read: Callable[[object], Label | None], cells: Array) -> list[Label | None]:
-    codes, distinct = pd.factorize(cells)
-    labels = [read(cell) for cell in distinct]
-    return [labels[code] for code in codes.tolist()]
-
-
 def _has_years(cells: Array) -> bool:
     """It gives up early on a column of dates or of values, as most are."""
     found = others = 0
@@ -69,7 +58,7 @@ def _has_years(cells: Array) -> bool:
         label = read_label(cell)
         if isinstance(cell, Joined) or others > _MOST_STRAYS:
             break
-        if label and label.kind not in ("day", "digits"):
+        if label and not label.is_day:
             found, others = found + 1, 0
         elif label or (is_number(cell) and not read_part(cell)):
             others += 1
@@ -79,13 +68,8 @@ def _has_years(cells: Array) -> bool:
 def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) -> None:
     """The year stands only with its first month or quarter, or on a line of its own."""
     cells, first = grid.cells[:, column], next(at for at, label in enumerate(labels) if label)
-    bare = [
-        None if label or at < first else read_part(cells[at]) for at, label in enumerate(labels)
-    ]
-    bare = [
-        None if part and _is_footnote(grid.cells[at], column) else part
-        for at, part in enumerate(bare)
-    ]
+    bare = [None if x or at < first else read_part(cells[at]) for at, x in enumerate(labels)]
+    bare = [None if x and _is_footnote(grid.cells[at], column) else x for at, x in enumerate(bare)]
     worded = {part for part in bare if part and part.kind not in ("numbered", "other")}
     numbered = {part for part in bare if part and part.kind == "numbered"}
     # Bare numbers could be values. They count between labels that have a year and a number, or
@@ -98,23 +82,17 @@ def _join_within(grid: Grid, column: int, labels: Labels, options: ReadOptions) 
         bare, numbered = [None if part in numbered else part for part in bare], set()
     understood = np.array([bool(label or part) for label, part in zip(labels, bare, strict=True)])
     span = slice(first, np.flatnonzero(understood)[-1] + 1)
-    if (
-        len(worded | numbered) < 2
-        or understood.sum() < _LEAST_UNDERSTOOD * (cells[span] != "").sum()
-    ):
+    is_understood = understood.sum() >= _LEAST_UNDERSTOOD * (cells[span] != "").sum()
+    if len(worded | numbered) < 2 or not is_understood:
         return
-    parts = [
-        part or (None if as_year(label) else label)
-        for part, label in zip(bare, labels, strict=True)
-    ]
+    parts = [part or (None if as_year(x) else x) for part, x in zip(bare, labels, strict=True)]
     years = [
         label and Label("A", label.year, spans=label.spans and label.kind != "numbered")
         for label in labels
     ]
-    parts = [part if part and part.kind not in ("day", "digits") else None for part in parts]
-    for at, label in enumerate(
-        date_parts(years, parts, None, options, lambda at: grid.where(at, column))
-    ):
+    parts = [part if part and not part.is_day else None for part in parts]
+    dated = date_parts(years, parts, None, options, lambda at: grid.where(at, column))
+    for at, label in enumerate(dated):
         if label:
             cells[at] = Joined(label, cell_text(cells[at]))
 
@@ -132,7 +110,7 @@ def _far_parts(grid: Grid, column: int) -> list[int]:
     found = []
     for other in range(min(grid.cells.shape[1], _SAMPLE)):
         if read_part(grid.cells[-1, other]) and not is_number(grid.cells[-1, other]):
-            parts = set(_each(read_part, grid.cells[1:, other]))
+            parts = set(each(read_part, grid.cells[1:, other]))
             kinds = {part and part.kind for part in parts}
             if (kinds, len(parts)) in (({"month"}, 12), ({"Q"}, 4)):
                 found.append(other)
@@ -143,10 +121,9 @@ def _join_columns(
     grid: Grid, column: int, other: int, labels: Labels, options: ReadOptions
 ) -> bool:
     cells, years = grid.cells, [as_year(label) for label in labels]
-    parts = _each(read_part, cells[:_SAMPLE, other])
-    if sum(map(bool, parts)) < 2:
+    if each(read_part, cells[:_SAMPLE, other], bool).sum() < 2:
         return False
-    parts = _each(read_part, cells[:, other])
+    parts = each(read_part, cells[:, other]).tolist()
     # Among parts in words, a number is a value. One word over numbers is only their header.
     in_words = len({part for part in parts if part and part.kind != "numbered"}) > 1
     if in_words or next(filter(None, parts)).kind != "numbered":
@@ -155,9 +132,7 @@ def _join_columns(
         return False
     at = np.flatnonzero([bool(part) for part in parts])
     span = slice(at[0], at[-1] + 1)
-    filled = [
-        label for label, cell in zip(years[span], cells[span, column], strict=True) if cell != ""
-    ]
+    filled = [x for x, cell in zip(years[span], cells[span, column], strict=True) if cell != ""]
     if 2 * len(at) < (cells[span, other] != "").sum() or 2 * sum(map(bool, filled)) < len(filled):
         return False
     header = cell_text(cells[at[0] - 1, other]) if at[0] else ""
@@ -165,24 +140,19 @@ def _join_columns(
     if not any(years[: span.stop]) or _has_days_beside(grid, column, span):
         return False
     if not in_words:
-        if (
-            not _count_through_years(years[span], parts[span], unit, options)
-            or headers.word(header) in headers.DIMENSIONS + headers.VALUE
-        ):
+        is_other = headers.word(header) in headers.DIMENSIONS + headers.VALUE
+        if is_other or not _count_through_years(years[span], parts[span], unit, options):
             return False
         if not unit:
-            grid.notes.append(
-                f"{grid.where(at[0], other)}: these numbers are read as periods of the year."
-            )
+            place = grid.where(at[0], other)
+            grid.notes.append(f"{place}: these numbers are read as periods of the year.")
     dated = date_parts(years, parts, unit, options, lambda row: grid.where(row, other))
     day = _day_column(grid, at[0] - 1, max(column, other) + 1)
     # A word in place of a month, as "Annual", under a year that is written once.
     is_total = (cells[:, column] == "") & (cells[:, other] != "")
     for row, label in enumerate(dated):
-        year, text = (
-            years[row],
-            f"{cell_text(cells[row, column])} {cell_text(cells[row, other])}".strip(),
-        )
+        year = years[row]
+        text = f"{cell_text(cells[row, column])} {cell_text(cells[row, other])}".strip()
         if label and day is not None and cell_text(cells[row, day]).isdigit():
             label = replace(label, kind="day", day=int(cell_text(cells[row, day])))
             cells[row, day] = Joined(label, text)
@@ -202,13 +172,9 @@ def _has_days_beside(grid: Grid, column: int, span: slice) -> bool:
     """Whether a column of whole dates is near, which the year and the month then only repeat."""
     for other in range(max(column - 3, 0), min(column + 4, grid.cells.shape[1])):
         cells, years = grid.cells[span, other][:20], grid.cells[span, column][:20]
-        is_vintage = (
-            span.start and headers.word(grid.cells[span.start - 1, other]) in headers.VINTAGE
-        )
-        is_day = all(
-            (label := read_label(cell)) and label.kind in ("day", "digits") for cell in cells
-        )
-        if is_day and not is_vintage and len(set(cells)) > 1 and restates(years, cells):
+        header = headers.word(grid.cells[span.start - 1, other]) if span.start else ""
+        are_days = header not in headers.VINTAGE and all(map(is_day, cells))
+        if are_days and len(set(cells)) > 1 and restates(years, cells):
             return True
     return False
 

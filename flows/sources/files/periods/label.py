@@ -14,7 +14,8 @@ class Label:
         "numbered", "roman" and "Q or W", a `number` of months, quarters or weeks;
         "other", a span that is no period of ours, such as a half year or a mean of the year.
     year: under 100 if it was written short. spans: whether it is a fiscal one, such as 2009/2010.
-    name: the month's, in place of a number. mark: what parts the digits.
+    name: the month's, in place of a number.
+    mark: the sign between the digits. A quarter has "-" if it was named by its months.
     utc_time: the time of day, if it is given in UTC.
     """
 
@@ -27,6 +28,10 @@ class Label:
     mark: str = ""
     spans: bool = False
     utc_time: str = ""
+
+    @property
+    def is_day(self) -> bool:
+        return self.kind in ("day", "digits")
 
 
 @dataclass(frozen=True)

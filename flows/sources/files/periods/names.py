@@ -48,11 +48,7 @@ def _month_in(language: str, name: Tokens) -> int | None:
         return names[name]
     if len(name) > 1 or len(name[0]) < _SHORTEST_PREFIX:
         return None
-    begun = {
-        number
-        for known, number in names.items()
-        if len(known) == 1 and known[0].startswith(name[0])
-    }
+    begun = {names[known] for known in names if len(known) == 1 and known[0].startswith(name[0])}
     return begun.pop() if len(begun) == 1 else None
 
 
@@ -72,9 +68,7 @@ def month_numbers(names: Iterable[Tokens]) -> dict[Tokens, int]:
     """In the language that knows most of them, as listopad is October only in Croatia."""
     meanings = {name: _meanings(name) for name in names}
     known = Counter(language for meaning in meanings.values() for language in meaning)
-    return {
-        name: meaning[max(meaning, key=known.__getitem__)] for name, meaning in meanings.items()
-    }
+    return {name: months[max(months, key=known.__getitem__)] for name, months in meanings.items()}
 
 
 @cache
@@ -83,11 +77,8 @@ def _quarters() -> tuple[dict[Tokens, int], set[str], set[str]]:
     whole = {k: v for language in _languages() for k, v in _names(language, "quarters").items()}
     words = [sorted(filter(str.isalpha, name), key=len) for name in whole]
     words = [[word for word in name if word not in ("i", "ii", "iii", "iv")] for name in words]
-    return (
-        whole,
-        {name[-1] for name in words if name},
-        {word for name in words for word in name[:-1]},
-    )
+    small = {word for name in words for word in name[:-1]}
+    return whole, {name[-1] for name in words if name}, small
 
 
 def quarter_named(name: Tokens) -> int | None:
@@ -98,10 +89,12 @@ def mean_a_quarter(words: Iterable[str]) -> bool:
     """Whether these words, beside a number, make it a quarter."""
     _, main, small = _quarters()
     rest = [word for word in words if word in main or word not in small]
-    return bool(rest) and all(
-        word in main or (len(word) >= _SHORTEST_PREFIX and any(w.startswith(word) for w in main))
-        for word in rest
-    )
+    return bool(rest) and all(_stands_for(word, main) for word in rest)
+
+
+def _stands_for(word: str, known: set[str]) -> bool:
+    is_long_enough = len(word) >= _SHORTEST_PREFIX
+    return word in known or (is_long_enough and any(other.startswith(word) for other in known))
 
 
 @cache
@@ -116,8 +109,4 @@ def unit_named(header: str) -> str | None:
         return None
     if mean_a_quarter(words):
         return "Q"
-    # The CLDR has the plural.
-    is_begun = len(words[0]) >= _SHORTEST_PREFIX and any(
-        w.startswith(words[0]) for w in _month_words()
-    )
-    return "month" if is_begun or words[0] in _month_words() else None
+    return "month" if _stands_for(words[0], _month_words()) else None  # The CLDR has the plural.

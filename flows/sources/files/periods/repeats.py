@@ -76,9 +76,8 @@ def _names_its_part(cell: object, period: Label) -> bool:
     if part is None or part.kind != "Q":
         return bool(part and part.name)
     is_open = period.kind not in ("Q", "month", "day") or bool(period.name)
-    return is_open or part.number == (
-        period.number if period.kind == "Q" else (period.number + 2) // 3
-    )
+    quarter = period.number if period.kind == "Q" else (period.number + 2) // 3
+    return is_open or part.number == quarter
 
 
 def _years(label: Label) -> set[int]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -41,7 +41,7 @@ _FILLERS = frozenset(
     )
 )
 _ROMAN = {word: at for at, word in enumerate(tokens("i ii iii iv v vi vii viii ix x xi xii"), 1)}
-_ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4}
+_NUMBER_WORDS = _ROMAN | {"first": 1, "second": 2, "third": 3, "fourth": 4}
 # Offices' codes before a number. KW is a quarter in the Netherlands and a week in Germany.
 _CODES = (
     dict.fromkeys(("q", "k", "t", "kv"), "Q")
@@ -74,11 +74,19 @@ _NUMBERED = (
     re.compile(rf"(?P<number>\d\d)\.(?P<mark>)(?P<year>{_YEAR})"),
     re.compile(rf"mo(?P<number>\d\d)(?P<mark>)(?P<year>{_YEAR})"),
 )
+# Such as Jan-21, Q1 21 and Q121.
+_SHORT_YEAR = re.compile(r"(.*[^\W\d]\.?|.*[^\W\d]\d(?=\W))\W{0,2}(\d\d)|([qt][1-4])(\d\d)")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 def is_period(cell: Any) -> bool:
     label = read_label(cell)
     return label is not None and label.kind != "other"
+
+
+def is_day(cell: Any) -> bool:
+    label = read_label(cell)
+    return label is not None and label.is_day
 
 
 def full_year(year: int) -> int:
@@ -93,9 +101,7 @@ def read_label(cell: Any) -> Label | None:
     if isinstance(cell, Joined):
         return cell.label
     if isinstance(cell, date):
-        is_utc = (
-            isinstance(cell, datetime) and cell.utcoffset() is not None and not cell.utcoffset()
-        )
+        is_utc = isinstance(cell, datetime) and cell.utcoffset() == timedelta(0)
         time = cell.strftime("%H:%M") if is_utc else ""
         return Label("day", cell.year, cell.month, cell.day, utc_time=time)
     if released := _RELEASED.fullmatch(cell_text(cell)):
@@ -155,9 +161,8 @@ def _with_year(text: str) -> Label | None:
             return _day(Label("day", int(found[1]), int(found[3]), int(found[4])))
     if found := _DIGITS.fullmatch(text):
         first, second, _ = digits = found[1], found[3], found[4]
-        is_possible = 0 < min(int(first), int(second)) <= 12 or (
-            0 < int(second) <= 12 and len(found[4]) == 2
-        )
+        may_be_ymd = 0 < int(second) <= 12 and len(found[4]) == 2
+        is_possible = may_be_ymd or 0 < min(int(first), int(second)) <= 12
         return Label("digits", 0, digits=digits, mark=found[2]) if is_possible else None
     for pattern in _NUMBERED:
         if found := pattern.fullmatch(text):
@@ -187,16 +192,12 @@ def _numbered(year: int, mark: str, digits: str) -> Label | None:
 
 def _in_words(text: str) -> Label | None:
     if found := re.search(rf"(?<!\d)({_YEAR})(?:[-/](\d\d|{_YEAR})(?![\d\u6708]))?(?!\d)", text):
-        year, spans = (
-            int(found[1]),
-            bool(found[2]) and int(found[2]) % 100 == (int(found[1]) + 1) % 100,
-        )
+        year = int(found[1])
+        spans = bool(found[2]) and int(found[2]) % 100 == (year + 1) % 100
         if found[2] and len(found[2]) == 4 and not spans:
             return Label("other", year)
         rest = f"{text[: found.start()]} {text[found.end(2 if spans else 1) :]}"
-    elif found := re.fullmatch(
-        r"(.*[^\W\d]\.?|.*[^\W\d]\d(?=\W))\W{0,2}(\d\d)|([qt][1-4])(\d\d)", text
-    ):
+    elif found := _SHORT_YEAR.fullmatch(text):
         year, spans, rest = int(found[2] or found[4]), False, found[1] or found[3]
     else:
         return None
@@ -204,24 +205,17 @@ def _in_words(text: str) -> Label | None:
     if not words or words == ["jj", "00"]:  # The second is the Dutch code for a year.
         return Label("A", year, spans=spans) if year > 99 and not re.search("[=%]", rest) else None
     label = _part(rest) or _named_day(words)
-    if (
-        label is None
-        or label.kind == "numbered"
-        or (year < 100 and label.kind not in ("month", "Q", "day"))
-    ):
+    if label is None or label.kind == "numbered":
         return None
-    if year < 100 and label.kind == "month" and not label.name:
+    # Two digits are a year only beside a quarter or a month's name.
+    if year < 100 and not (label.kind == "Q" or label.name):
         return None
     return replace(label, year=year, spans=spans)
 
 
 def _named_day(words: list[str]) -> Label | None:
     numbers, name = [word for word in words if word.isdigit()], tuple(filter(str.isalpha, words))
-    if (
-        len(name) == 2
-        and is_month(name[1:])
-        and name[0][:3] in ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-    ):
+    if len(name) == 2 and name[0][:3] in _WEEKDAYS and is_month(name[1:]):
         name = name[1:]
     if len(numbers) == 1 and 1 <= int(numbers[0]) <= 31 and is_month(name):
         return Label("day", day=int(numbers[0]), name=name)
@@ -234,18 +228,13 @@ def _part(text: str) -> Label | None:
     if not words or len(words) > 5:
         return None
     if len(words) == 1 and words[0].isdigit():
-        return (
-            Label("numbered", number=int(words[0]))
-            if re.fullmatch(r"\d\d?\.?", text.strip())
-            else None
-        )
+        is_bare = re.fullmatch(r"\d\d?\.?", text.strip())
+        return Label("numbered", number=int(words[0])) if is_bare else None
     if len(words) == 1 and words[0] in _ROMAN:
         return Label("roman", number=_ROMAN[words[0]])
-    numbers = [word for word in words if word.isdigit()] or [
-        w for w in words if w in _ROMAN | _ORDINALS
-    ]
+    numbers = [w for w in words if w.isdigit()] or [w for w in words if w in _NUMBER_WORDS]
     others = [word for word in words if word not in numbers]
-    values = [int(word) if word.isdigit() else (_ROMAN | _ORDINALS)[word] for word in numbers]
+    values = [int(word) if word.isdigit() else _NUMBER_WORDS[word] for word in numbers]
     if len(values) == 1 and len(others) == 1 and (kind := _CODES.get(others[0])):
         return Label(kind if 1 <= values[0] <= _MOST.get(kind, 0) else "other", number=values[0])
     if is_month(words):
@@ -272,8 +261,5 @@ def _range(first: int, last: int) -> Label | None:
     if (first, last) == (1, 12):
         return Label("A")
     # Named by its months, it is a calendar quarter even in a fiscal year.
-    return (
-        Label("Q", number=last // 3, mark="-")
-        if (first % 3, last - first) == (1, 2)
-        else Label("other")
-    )
+    is_quarter = first % 3 == 1 and last == first + 2
+    return Label("Q", number=last // 3, mark="-") if is_quarter else Label("other")

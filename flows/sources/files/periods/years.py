@@ -10,6 +10,7 @@ from flows.errors import InputError
 from flows.sources.files.periods.columns import in_fiscal_year
 from flows.sources.files.periods.label import Label
 from flows.sources.files.periods.names import month_numbers
+from flows.sources.files.periods.spelling import read_label
 from flows.system.grid import ReadOptions
 from flows.terms.periods import to_date
 
@@ -26,6 +27,10 @@ def as_year(label: Label | None) -> Label | None:
     return label if label and label.kind == "A" else None
 
 
+def is_year(cell: object) -> bool:
+    return as_year(read_label(cell)) is not None
+
+
 def date_parts(
     years: Labels,
     parts: Labels,
@@ -40,11 +45,13 @@ def date_parts(
         places = [at for at, part in enumerate(parts) if part and part.kind == kind]
         found = [part for part in parts if part and part.kind == kind]
         written = _written_years(years, parts, places)
+        if not any(written):
+            raise InputError(f"{where(places[0])}: this period has no year. Write it like 2021Q2.")
         if _is_fiscal(found, written) or options.year_starts:
             starts = options.year_starts or _first_month(found, written)
             labels = _in_fiscal_years(found, written, starts, where(places[0]))
         else:
-            labels = _in_calendar_years(found, written, where(places[0]))
+            labels = _in_calendar_years(found, written)
         for at, label in zip(places, labels, strict=True):
             dated[at] = label
     return dated
@@ -99,9 +106,8 @@ def _is_fiscal(parts: Sequence[Label], written: Labels) -> bool:
         return parts[0].number != 1 and not is_one_year
     begins = [part.number for part, year in zip(parts, written, strict=True) if year]
     is_once = len(begins) > 1 and len(set(begins)) == 1 and bool(written[0])
-    return (
-        is_once and begins[0] != (1 if _runs_forward(parts) else last) and len(parts) > len(begins)
-    )
+    first = 1 if _runs_forward(parts) else last
+    return is_once and begins[0] != first and len(parts) > len(begins)
 
 
 def _first_month(parts: Sequence[Label], written: Labels) -> int | None:
@@ -120,26 +126,22 @@ def _first_month(parts: Sequence[Label], written: Labels) -> int | None:
 def _in_fiscal_years(
     parts: Sequence[Label], written: Labels, starts: int | None, place: str
 ) -> Iterator[Label]:
-    current = next(filter(None, written), None)
+    current = next(filter(None, written))
     for part, year in zip(parts, written, strict=True):
-        if not (current := year or current):
-            raise InputError(f"{place}: this period has no year. Write it like 2021Q2.")
-        day = to_date(
-            in_fiscal_year(replace(part, year=current.year), starts, f"{place}: this period")
-        )
+        current = year or current
+        dated = replace(part, year=current.year)
+        day = to_date(in_fiscal_year(dated, starts, f"{place}: this period"))
         yield Label(part.kind, day.year, (day.month + 2) // 3 if part.kind == "Q" else day.month)
 
 
-def _in_calendar_years(parts: Sequence[Label], written: Labels, place: str) -> Iterator[Label]:
+def _in_calendar_years(parts: Sequence[Label], written: Labels) -> Iterator[Label]:
     """Parts run from one turn of the year to the next. Such a run has its year written in it."""
     step = 1 if _runs_forward(parts) else -1
     turns = [0, *(step * (b.number - a.number) < 0 for a, b in pairwise(parts))]
     runs = [list(run) for _, run in groupby(range(len(parts)), np.cumsum(turns).__getitem__)]
     years = [(label.year or 0) if label else 0 for label in written]
     named = [next(filter(None, (years[at] for at in run)), 0) for run in runs]
-    if not any(named):
-        raise InputError(f"{place}: this period has no year. Write it like 2021Q2.")
-    first = next(at for at, year in enumerate(named) if year)
+    first = next((at for at, year in enumerate(named) if year), 0)
     current = named[first] - step * (first + 1)
     for run, year in zip(runs, named, strict=True):
         current = year or current + step

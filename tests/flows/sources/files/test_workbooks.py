@@ -256,7 +256,7 @@ def test_a_lag_without_a_unit_is_in_months_if_it_is_small_and_says_so():
 
     assert lag(45, 2) == {"release_lag_days": 45}
     assert lag(2, 0)["release_lag_days"] == 60
-    assert "taken as months" in lag(2, 0)["doubt"]
+    assert "taken as months" in lag(2, 0)["warning"]
 
 
 def test_dates_that_have_lost_their_format_are_still_dates():
