@@ -70,7 +70,7 @@ def judge(panel: str) -> Iterator[dict[str, object]]:
             "right": right,
             "transform": item.transform,
             "measure": item.measure,
-            "doubtful": bool(proposal.doubts),
+            "doubtful": bool(proposal.warnings),
             "survey": survey and f"{panel} {survey[0]}",
             "lag_error": abs(item.release_lag_days - row.release_lag_days),
         }

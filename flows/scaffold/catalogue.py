@@ -1,7 +1,6 @@
 """The ready projects in templates/. Every command loads this for its help, so it imports little."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -33,7 +32,8 @@ class Template:
         return "\n".join(self._parts("toml"))
 
     def series(self) -> list[dict[str, str]]:
-        return [row for part in self._parts("csv") for row in _rows(part)]
+        rows = (row for part in self._parts("csv") for row in _rows(part))
+        return [{key: cell for key, cell in row.items() if cell} for row in rows]
 
     def _parts(self, suffix: str) -> Iterator[str]:
         for part in self.row["parts"].split():
@@ -65,4 +65,4 @@ def _plain(name: str) -> str:
 
 
 def _rows(text: str) -> Iterable[dict[str, str]]:
-    return csv.DictReader(io.StringIO(text))
+    return csv.DictReader(text.splitlines())

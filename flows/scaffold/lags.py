@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from flows.panel.lags import DEFAULT_LAGS, FEWEST_RELEASES, learn_lag
-from flows.terms.periods import MONTHS_IN, period_end, period_label, period_start, to_date
+from flows.terms.periods import MONTHS_IN, Array, period_end, period_label, period_start, to_date
 
 _DAYS_IN = {"D": 1, "W": 7, "M": 30, "Q": 91, "A": 365}
 
@@ -17,7 +18,7 @@ _DAYS_IN = {"D": 1, "W": 7, "M": 30, "Q": 91, "A": 365}
 class Lag:
     days: int
     basis: str
-    doubt: str = ""
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,30 +29,34 @@ class Arrivals:
     rows: pd.DataFrame
     seen_on: date
 
+    @cached_property
+    def ends(self) -> Array:
+        """The last day of each row's period."""
+        days = self.rows["period"].to_numpy("datetime64[D]")
+        return period_end(period_start(days, self.frequency), self.frequency)
+
     @property
     def last_day(self) -> date:
-        last = period_start(np.array([self.rows["period"].max()], "datetime64[D]"), self.frequency)
-        return to_date(period_end(last[0], self.frequency))
+        return to_date(self.ends.max())
 
 
-def default_lag(frequency: str | None, doubt: str = "") -> Lag:
-    return Lag(DEFAULT_LAGS[frequency or "M"].typical, "a default", doubt)
+def default_lag(frequency: str | None, warning: str = "") -> Lag:
+    return Lag(DEFAULT_LAGS[frequency or "M"].typical, "a default", warning)
 
 
 def release_lags(panel: Mapping[str, Arrivals], today: date) -> dict[str, Lag]:
     """Files that carry no date have the vintage `today`."""
     downloaded = _download_day(panel, today)
-    return {
-        name: _from_vintages(item, today)
-        or _from_edge(
-            item, downloaded if item.seen_on == today else item.seen_on, item.seen_on != today
-        )
-        for name, item in panel.items()
-    }
+    lags = {}
+    for name, item in panel.items():
+        is_dated = item.seen_on != today
+        day = item.seen_on if is_dated else downloaded
+        lags[name] = _from_vintages(item, today) or _from_edge(item, day, is_dated)
+    return lags
 
 
 def _download_day(panel: Mapping[str, Arrivals], today: date) -> date | None:
-    """Half a period after the newest value, 15 days at most. An even edge says nothing."""
+    """A guess: half a period after the newest value, 15 days at most. None if all end together."""
     ends = {(item.last_day, item.frequency) for item in panel.values()}
     if len({day for day, _ in ends}) < 2:
         return None
@@ -60,9 +65,8 @@ def _download_day(panel: Mapping[str, Arrivals], today: date) -> date | None:
 
 
 def _from_vintages(item: Arrivals, today: date) -> Lag | None:
-    rows = item.rows[item.rows["vintage"] != pd.Timestamp(today)]
-    starts = period_start(rows["period"].to_numpy("datetime64[D]"), item.frequency)
-    first = rows["vintage"].groupby(period_end(starts, item.frequency)).min()
+    is_dated = (item.rows["vintage"] != pd.Timestamp(today)).to_numpy()
+    first = item.rows["vintage"][is_dated].groupby(item.ends[is_dated]).min()
     # The first vintage does not show when its values came out.
     first = first[first > first.min()]
     days, lag = learn_lag(first.index.to_numpy("datetime64[D]"), first.to_numpy("datetime64[D]"))

@@ -32,12 +32,12 @@ _SAME_SURVEY = 0.5
 
 @dataclass(frozen=True)
 class Nature:
-    """`kind` and `doubt` are for the user to read."""
+    """`kind` and `warning` are for the user to read."""
 
     kind: str
     transform: str
     measure: str = "level"
-    doubt: str = ""
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ class Levels:
 
     @cached_property
     def memory(self) -> float:
-        """What a value says of that two years on."""
+        """The correlation of values that are two years apart."""
         return persistence(self.values, 2 * self.per_year)
 
     @cached_property
     def smoothness(self) -> float:
-        """Negative for output and sales, whose errors of measurement the next period undoes."""
+        """The correlation of successive changes. Noise makes it negative for output and sales."""
         return persistence(np.diff(self.values))
 
     def moves_with(self, other: "Levels") -> bool:
@@ -99,9 +99,9 @@ YEAR_TO_DATE = Nature("year-to-date totals", "ytd_yoy")
 _HEADLINE = Nature("a survey's index, as it moves with one", "none")
 # Changes do little harm if an index around 100 is a quantity after all.
 _SENTIMENT = Nature(
-    "a survey's index", "diff", doubt="It returns to its mean. If it is a quantity, use log_diff."
+    "a survey's index", "diff", warning="It returns to its mean. If it is a quantity, use log_diff."
 )
-_RATE_DOUBTS = {
+_RATE_WARNINGS = {
     "growth": (
         "It is taken as plain growth on the period before. If it is growth on a year before, set "
         "measure to yoy; if it is annualised, to annualized."
@@ -141,7 +141,7 @@ def as_rate(levels: Levels) -> Nature | None:
         return None
     # In a monthly series, growth on the month before is modelled as a level would be.
     is_harmless = levels.per_year == 12 and measure == "growth"
-    return Nature("a rate already", "none", measure, "" if is_harmless else _RATE_DOUBTS[measure])
+    return Nature("a rate already", "none", measure, "" if is_harmless else _RATE_WARNINGS[measure])
 
 
 def as_some_rate(levels: Levels) -> Nature:
@@ -150,15 +150,15 @@ def as_some_rate(levels: Levels) -> Nature:
     Rates on a year before overlap, so each says much of the next.
     """
     measure = "yoy" if levels.per_year > 1 and persistence(levels.values) > 0.6 else "growth"
-    return Nature("a rate already", "none", measure, _RATE_DOUBTS[measure])
+    return Nature("a rate already", "none", measure, _RATE_WARNINGS[measure])
 
 
 def _nature(levels: Levels) -> Nature:
     seen = levels.seen
     if len(seen) < _FEWEST or np.ptp(seen) == 0:
         is_large = len(seen) and seen.min() > _LARGEST_PERCENTAGE
-        doubt = "It has too few different values to judge by."
-        return Nature("unknown", "log_diff" if is_large else "none", doubt=doubt)
+        warning = "It has too few different values to judge by."
+        return Nature("unknown", "log_diff" if is_large else "none", warning=warning)
     if is_year_to_date(levels.values, levels.per_year):
         return YEAR_TO_DATE
     # A season makes a small level look as restless as a rate.
@@ -172,25 +172,25 @@ def _nature(levels: Levels) -> Nature:
 def _signed(levels: Levels) -> Nature:
     seen, wanders = levels.seen, persistence(levels.values) > 0.9 ** (12 / levels.per_year)
     if seen.min() == 0 and np.median(seen) > _LARGEST_PERCENTAGE and (seen == 0).mean() < 0.1:
-        return Nature("a quantity", "diff", doubt="A zero keeps it from log_diff. Is that a gap?")
+        return Nature("a quantity", "diff", warning="A zero keeps it from log_diff. Is that a gap?")
     if np.abs(seen).max() > 100:
         return Nature("a net amount", "diff" if wanders or levels.trends else "none")
     # A rate of interest hardly goes below zero, and takes smaller steps than any survey.
     if wanders and seen.min() > -5 and np.nanmedian(np.abs(np.diff(levels.values))) < 0.5:
         return Nature("a percentage", "diff")
     if levels.trends:
-        return Nature("a balance", "diff", doubt="It trends. If it is a survey, none may do.")
+        return Nature("a balance", "diff", warning="It trends. If it is a survey, none may do.")
     return BALANCE
 
 
 def _small(levels: Levels) -> Nature:
     if levels.grows:
-        doubt = "It is small but grows. If it is a percentage, use diff."
-        return Nature(QUANTITY.kind, "log_diff", doubt=doubt)
-    doubt = "If it is a growth rate, use none and set measure. If it is a quantity, use log_diff."
+        warning = "It is small but grows. If it is a percentage, use diff."
+        return Nature(QUANTITY.kind, "log_diff", warning=warning)
+    warning = "If it is a growth rate, use none and set measure. If it is a quantity, use log_diff."
     # The percentages that are published each month move smoothly.
     is_smooth = levels.per_year == 12 and levels.smoothness > -0.2
-    return Nature("a percentage", "diff", doubt="" if is_smooth else doubt)
+    return Nature("a percentage", "diff", warning="" if is_smooth else warning)
 
 
 def _positive(levels: Levels) -> Nature:
@@ -204,7 +204,9 @@ def _positive(levels: Levels) -> Nature:
     is_unlike_output = levels.smoothness > -0.1 and (levels.memory < 0.1 or median < 90)
     if is_unlike_output and len(seen) >= 10 * levels.per_year:
         return _SENTIMENT
-    return Nature(QUANTITY.kind, "log_diff", doubt="It has no trend. If it is a survey, use none.")
+    return Nature(
+        QUANTITY.kind, "log_diff", warning="It has no trend. If it is a survey, use none."
+    )
 
 
 def _is_scaled_as_sentiment(levels: Levels) -> bool:

@@ -25,8 +25,8 @@ from flows.terms.periods import (
     to_date,
 )
 
-_TOLD = ("name", "group", "blocks", "release_lag_days", "seasonal", "aggregate")
-_READING = ("transform", "measure", "annualize")
+_AS_TOLD = ("name", "group", "blocks", "release_lag_days", "seasonal", "aggregate")
+_CODED = ("transform", "measure", "annualize")
 _STEPS_TO_TELL = 6
 
 
@@ -34,14 +34,14 @@ _STEPS_TO_TELL = 6
 class Proposal:
     """`basis` says where the transform comes from, and `lag_basis` where the release lag does.
 
-    unit, is_target: as its file says. values: its own, oldest first.
+    unit, is_target: as its file says. values: the series' values, oldest first.
     may_be_rate: nothing but its values tells whether it is a rate already, and of which kind.
     """
 
     series: Series
     basis: str
     lag_basis: str = ""
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     unit: str = ""
     is_target: bool = False
     values: tuple[float, ...] = ()
@@ -51,8 +51,8 @@ class Proposal:
         series = Series.parse(self.series.model_dump() | fields, self.series.series)
         return replace(self, series=series)
 
-    def doubting(self, doubt: str) -> "Proposal":
-        return replace(self, doubts=(*self.doubts, doubt)) if doubt else self
+    def with_warning(self, warning: str) -> "Proposal":
+        return replace(self, warnings=(*self.warnings, warning)) if warning else self
 
 
 def propose(batches: Sequence[Batch], given: Sequence[Series], today: date) -> list[Proposal]:
@@ -70,12 +70,12 @@ def propose(batches: Sequence[Batch], given: Sequence[Series], today: date) -> l
             _from_values(name, observed[name].frequency, levels[name], nature, told.get(name, {}))
             for name, nature in zip(levels, natures(list(levels.values())), strict=True)
         ]
-    proposals = [one.doubting(_spacing_doubt(observed.get(one.series.series))) for one in proposals]
+    proposals = [p.with_warning(_spacing_warning(observed.get(p.series.series))) for p in proposals]
     lags = release_lags(arrivals, today)
     return [_with_lag(item, lags.get(item.series.series)) for item in proposals]
 
 
-def _spacing_doubt(observed: Observed | None) -> str:
+def _spacing_warning(observed: Observed | None) -> str:
     """Values that skip periods evenly are of a frequency that we lack, such as half years."""
     if not observed or observed.frequency not in MONTHS_IN:
         return ""
@@ -97,7 +97,7 @@ def _described(batches: Sequence[Batch]) -> dict[str, Description]:
             old = merged.get(name, {})
             merged[name] = old | told
             if (code := old.get("transform")) not in (None, merged[name].get("transform")):
-                merged[name]["doubt"] = f"The files' codes differ: {code}, {told['transform']}."
+                merged[name]["warning"] = f"The files' codes differ: {code}, {told['transform']}."
     return merged
 
 
@@ -110,16 +110,20 @@ def _newest(
     if not batches:
         return observed, arrivals
     rows = pd.concat(batch.rows.assign(seen_on=batch.rows["vintage"].max()) for batch in batches)
-    for name, own in rows.sort_values(["period", "vintage"]).groupby("series"):
-        newest = own.drop_duplicates(["frequency", "period"], keep="last").dropna()
+    for name, history in rows.sort_values(["period", "vintage"]).groupby("series"):
+        newest = history.drop_duplicates(["frequency", "period"], keep="last").dropna()
         if not (found := set(newest["frequency"])):
             continue
         frequency = listed[name] if listed.get(name) in found else None
         frequency = frequency or min(found, key=HIGHEST_FIRST.index)
-        newest, chosen = (part[part["frequency"] == frequency] for part in (newest, own.dropna()))
+        newest, chosen = (
+            part[part["frequency"] == frequency] for part in (newest, history.dropna())
+        )
         periods, values = newest["period"].to_numpy("datetime64[D]"), newest["value"].to_numpy()
         observed[name] = _without_repeats(Observed(frequency, periods, values))
-        arrivals[name] = Arrivals(observed[name].frequency, chosen, to_date(own["seen_on"].max()))
+        arrivals[name] = Arrivals(
+            observed[name].frequency, chosen, to_date(history["seen_on"].max())
+        )
     return observed, arrivals
 
 
@@ -139,15 +143,7 @@ def _from_values(
     name: str, frequency: str, levels: Levels, nature: Nature, told: Description
 ) -> Proposal:
     """The file's code is believed before its words, and those before the values."""
-    names, doubt = _names(name, told), ""
-    coded = {key: told[key] for key in _READING if key in told}
-    try:
-        transform = TRANSFORMS[Series.parse({"series": name, **coded}, name).transform]
-        if transform.takes_logs and levels.seen.min(initial=1) <= 0:
-            coded, doubt = {}, f"The file asks for {told['transform']}, but it is not positive."
-    except InputError:
-        code = " ".join(map(str, coded.values()))
-        coded, doubt = {}, f'The file\'s code "{code}" is not known.'
+    names, (coded, warning) = _names(name, told), _usable_code(name, levels, told)
     is_coded = "measure" in coded or coded.get("transform", "none") != "none"
     said = None if is_coded else by_words(names, told.get("unit", ""), levels, nature)
     if is_coded or ("transform" in coded and not (said and said.measure != "level")):
@@ -167,8 +163,22 @@ def _from_values(
     if not is_coded:
         proposal = replace(proposal, may_be_rate=may_be_rate(names, levels, nature))
     elif nature.transform != "none" and (rate := named_rate(names, levels)):
-        doubt = f"Its name says that it is a rate already. If so, use none and {rate.measure}."
-    return _as_told(proposal.doubting(nature.doubt).doubting(doubt), levels, told, _TOLD)
+        warning = f"Its name says that it is a rate already. If so, use none and {rate.measure}."
+    return _as_told(
+        proposal.with_warning(nature.warning).with_warning(warning), levels, told, _AS_TOLD
+    )
+
+
+def _usable_code(name: str, levels: Levels, told: Description) -> tuple[Description, str]:
+    """The transform, measure and annualize that the file gives, or else a warning."""
+    coded = {key: told[key] for key in _CODED if key in told}
+    try:
+        transform = TRANSFORMS[Series.parse({"series": name, **coded}, name).transform]
+    except InputError:
+        return {}, f'The file\'s code "{" ".join(map(str, coded.values()))}" is not known.'
+    if transform.takes_logs and levels.seen.min(initial=1) <= 0:
+        return {}, f"The file asks for {told['transform']}, but it is not positive."
+    return coded, ""
 
 
 def _has_a_season(nature: Nature) -> bool:
@@ -188,12 +198,12 @@ def _as_told(
         try:
             proposal = proposal.changed(**{key: told[key]})
         except InputError:
-            proposal = proposal.doubting(f'The file\'s {key}, "{told[key]}", cannot be used.')
+            proposal = proposal.with_warning(f'The file\'s {key}, "{told[key]}", cannot be used.')
         else:
-            is_lag = key == "release_lag_days"
-            proposal = replace(proposal, lag_basis="from the file") if is_lag else proposal
+            if key == "release_lag_days":
+                proposal = replace(proposal, lag_basis="from the file")
     return replace(
-        proposal.doubting(told.get("doubt", "")),
+        proposal.with_warning(told.get("warning", "")),
         unit=told.get("unit", ""),
         is_target=told.get("is_target", False),
         values=tuple(levels.seen.tolist()),
@@ -204,27 +214,24 @@ def _review(item: Series, levels: Levels | None, told: Description, has_files: b
     """What the table says stands. What it leaves unsaid comes from the files."""
     proposal = Proposal(item, "your table")
     if levels is None:
-        return proposal.doubting("It is in none of the files." * has_files)
-    proposal = _as_told(
-        proposal, levels, told, (k for k in _TOLD if k not in item.model_fields_set)
-    )
+        return proposal.with_warning("It is in none of the files." * has_files)
+    unsaid = [key for key in _AS_TOLD if key not in item.model_fields_set]
+    proposal = _as_told(proposal, levels, told, unsaid)
     if item.measure != "level":
         return proposal
-    names, is_open = (
-        _names(f"{item.series} {item.name}", told),
-        "measure" not in item.model_fields_set,
-    )
+    names = _names(f"{item.series} {item.name}", told)
+    is_open = "measure" not in item.model_fields_set
     if item.transform == "none" and is_open:
         as_level = Nature(proposal.basis, "none")
         nature = find_rate(names, levels) or by_words(names, "", levels, as_level) or as_level
         if nature.measure != "level":
             proposal = replace(proposal, basis=nature.kind).changed(measure=nature.measure)
         proposal = replace(proposal, may_be_rate=may_be_rate(names, levels, nature))
-        return proposal.doubting(nature.doubt)
+        return proposal.with_warning(nature.warning)
     rate = find_rate(names, levels)
-    if not rate or not as_rate(levels) or (item.transform == "none" and not rate.doubt):
+    if not rate or not as_rate(levels) or (item.transform == "none" and not rate.warning):
         return proposal
-    return replace(proposal, may_be_rate=is_open).doubting(
+    return replace(proposal, may_be_rate=is_open).with_warning(
         f"It looks like a rate already. If so, use none with the measure {rate.measure}."
     )
 
@@ -234,4 +241,4 @@ def _with_lag(proposal: Proposal, lag: Lag | None) -> Proposal:
         return proposal
     lag = lag or default_lag(proposal.series.frequency)
     changed = replace(proposal, lag_basis=lag.basis).changed(release_lag_days=lag.days)
-    return changed.doubting(lag.doubt)
+    return changed.with_warning(lag.warning)

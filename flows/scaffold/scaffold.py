@@ -8,16 +8,14 @@ import shutil
 import tomllib
 from collections.abc import Mapping, Sequence
 from datetime import date
-from importlib.resources import files as resources
 from pathlib import Path
 
 from flows.errors import InputError, did_you_mean
 from flows.project.location import PROJECT_FILE
-from flows.project.recipe import BLOCKS_UNUSED
-from flows.project.series import Series, doubted_target
+from flows.project.series import Series
 from flows.project.series_table import read_series_table
 from flows.project.toml import toml_value
-from flows.scaffold.advice import describe_proposals, how_published, note_on
+from flows.scaffold.advice import advice, how_published, note_on
 from flows.scaffold.catalogue import Template
 from flows.scaffold.proposals import Proposal, propose
 from flows.scaffold.targets import Ask, as_targets, likely_target
@@ -29,6 +27,7 @@ from flows.system.grid import ReadOptions
 from flows.system.shell import command_line
 from flows.system.text import guard_formula
 
+_PROJECT_TEXT = Path(__file__).with_name("template.toml")
 _SOURCE = '[[sources]]\nkind = "file"\n'
 
 
@@ -64,32 +63,25 @@ def scaffold(
     for source, copy in copies.items():
         copy.parent.mkdir(exist_ok=True)
         shutil.copyfile(source, copy)
-    (folder / "series.csv").write_text(_series_table(proposals), encoding="utf-8")
-    template = resources("flows.scaffold").joinpath("template.toml").read_text(encoding="utf-8")
-    text = template.format(
+    text = _PROJECT_TEXT.read_text(encoding="utf-8").format(
         name=toml_value(folder.resolve().name),
         targets=toml_value(chosen),
         sources=_sources([prefixes.get(path, "") for path in batches] or [""], options),
     )
-    (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
-    return "\n".join([*notes, *_advice(folder, proposals, chosen, not targets)])
+    _write(folder, text, proposals)
+    return "\n".join([*notes, *advice(folder, proposals, chosen, not targets)])
 
 
 def from_template(folder: Path, template: Template, annualize: bool | None = None) -> str:
     """Returns what to tell the user."""
     _refuse_to_overwrite(folder)
     text = template.project_file()
-    series = [
-        Series.parse({key: cell for key, cell in row.items() if cell}, template.name)
-        for row in template.series()
-    ]
+    series = [Series.parse(row, template.name) for row in template.series()]
     targets = tomllib.loads(text)["targets"]
-    # An annual rate of GDP is no reason for one of the prices beside it.
+    # --annualize is for GDP, and not for the prices that are a second target.
     rows = as_targets([Proposal(item, "the template") for item in series], targets[:1], annualize)
     published = [how_published(row.series) for row in rows if row.series.series == targets[0]]
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "series.csv").write_text(_series_table(rows), encoding="utf-8")
-    (folder / PROJECT_FILE).write_text(text, encoding="utf-8")
+    _write(folder, text, rows)
     project = command_line("--project", folder)
     lines = [
         f"Wrote {folder} from the template {template.name}, with {len(series)} series.",
@@ -98,6 +90,12 @@ def from_template(folder: Path, template: Template, annualize: bool | None = Non
         f"If a series is missing or has stopped, this says what to mend: nowcast check {project}",
     ]
     return "\n".join(lines)
+
+
+def _write(folder: Path, project_text: str, proposals: Sequence[Proposal]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "series.csv").write_text(_series_table(proposals), encoding="utf-8")
+    (folder / PROJECT_FILE).write_text(project_text, encoding="utf-8")
 
 
 def _refuse_to_overwrite(folder: Path) -> None:
@@ -198,24 +196,3 @@ def _series_table(proposals: Sequence[Proposal]) -> str:
             guard_formula(c) if isinstance(c, str) else c for c in map(row.get, columns)
         )
     return text.getvalue()
-
-
-def _advice(
-    folder: Path, proposals: Sequence[Proposal], targets: list[str], guessed: bool
-) -> list[str]:
-    series = [item.series for item in proposals]
-    if not series:
-        return [f"Wrote {folder}. Put files in data/, list them in series.csv, and name a target."]
-    lines = [f"Wrote {folder}, with {len(series)} series and a copy of your files in data/."]
-    lines += describe_proposals(proposals, targets)
-    if not targets:
-        lines.append(
-            f'Name the series to nowcast in {PROJECT_FILE}: targets = ["{series[0].series}"].'
-        )
-    elif guessed:
-        lines.append(f'The proposed target is "{targets[0]}". {PROJECT_FILE} can name another.')
-    lines += [how_published(item) for item in series if item.series in targets]
-    lines += [doubted_target(item.series) for item in series if item.measure_in_doubt]
-    if any(item.blocks for item in series):
-        lines.append(BLOCKS_UNUSED)
-    return [*lines, f"Then: {command_line('nowcast', 'run', '--project', folder)}"]

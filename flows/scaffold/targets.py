@@ -44,7 +44,7 @@ def as_targets(
     annualize: bool | None = None,
     ask: Ask | None = None,
 ) -> list[Proposal]:
-    """A target that may be a rate already is asked about, or else marked as in doubt."""
+    """A target that may be a rate already is asked about, or else marked with a "?"."""
     if annualize is not None and not any(item.series.series in targets for item in proposals):
         raise InputError(
             "--annualize and --no-annualize are about a target. Name it with --target."
@@ -64,12 +64,12 @@ def _settled(proposal: Proposal, ask: Ask | None) -> Proposal:
     question = f'The target "{item.series}" ends with {latest}. What are these values?'
     answer = ask(question, choices) if ask else None
     if answer is None:
-        doubt = "" if proposal.doubts else "If it is a growth rate, use none and set measure."
-        return proposal.changed(measure_in_doubt=True).doubting(doubt)
+        warning = "" if proposal.warnings else "If it is a growth rate, use none and set measure."
+        return proposal.changed(measure_in_doubt=True).with_warning(warning)
     transform, measure = _READINGS[choices[answer]]
     annualize = transform == "log_diff" and item.frequency == "Q"
     settled = proposal.changed(transform=transform, measure=measure, annualize=annualize)
-    return replace(settled, basis="your answer", doubts=(), may_be_rate=False)
+    return replace(settled, basis="your answer", warnings=(), may_be_rate=False)
 
 
 def _at_annual_rate(proposal: Proposal, wanted: bool | None) -> Proposal:

@@ -73,8 +73,8 @@ def by_words(names: str, unit: str, levels: Levels, by_values: Nature) -> Nature
     if _PERCENT.fullmatch(unit) and by_values.transform == "log_diff":
         return Nature("a percentage, by its unit", "diff")
     if any(spelt.search(names) for spelt in _RATES.values()):
-        doubt = "Its name speaks of a rate, but its values look like a level."
-        return replace(by_values, doubt=doubt)
+        warning = "Its name speaks of a rate, but its values look like a level."
+        return replace(by_values, warning=warning)
     return None
 
 
@@ -93,7 +93,7 @@ def named_rate(names: str, levels: Levels) -> Nature | None:
         return nature
     if (levels.trends and levels.grows) or np.median(levels.seen) > _LARGEST_INDEX:
         return None
-    return replace(nature, doubt="It is large for a rate. If 100 means no change, subtract 100.")
+    return replace(nature, warning="It is large for a rate. If 100 means no change, subtract 100.")
 
 
 def find_rate(names: str, levels: Levels, by_values: bool = True) -> Nature | None:
@@ -103,13 +103,13 @@ def find_rate(names: str, levels: Levels, by_values: bool = True) -> Nature | No
         nature = Nature("a rate already, by its name", "none", "annualized")
     # No compound rate is this low, so it is a multiple of the change in logs.
     if nature and nature.measure == "annualized" and levels.seen.min(initial=0) <= -100:
-        return replace(nature, measure="growth", doubt="")
+        return replace(nature, measure="growth", warning="")
     return nature
 
 
 def may_be_rate(names: str, levels: Levels, nature: Nature) -> bool:
     if nature.measure != "level":
-        return bool(nature.doubt)
+        return bool(nature.warning)
     if _SMALL_LEVEL.search(names) or _SURVEY.search(names) or not len(levels.seen):
         return False
     # Some offices publish growth of 6.5% as 106.5.

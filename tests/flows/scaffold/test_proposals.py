@@ -64,10 +64,10 @@ def test_a_quarterly_rate_is_told_from_an_annualised_and_a_yearly_one():
     }
     found = proposed(batch({f"s{n}": values for n, values in enumerate(rates.values())}, "Q"))
     assert [item.series.measure for item in found.values()] == list(rates)
-    assert all(item.doubts and item.series.transform == "none" for item in found.values())
-    # The values can mislead, so each doubt offers both of the other measures.
+    assert all(item.warnings and item.series.transform == "none" for item in found.values())
+    # The values can mislead, so each warning offers both of the other measures.
     for measure, item in zip(rates, found.values(), strict=True):
-        assert all(other in item.doubts[0] for other in rates.keys() - {measure})
+        assert all(other in item.warnings[0] for other in rates.keys() - {measure})
 
 
 def test_lags_come_from_vintages_else_the_edge_else_a_default():
@@ -148,5 +148,5 @@ def test_a_rate_in_a_specification_sheet_is_not_taken_for_a_level(tmp_path):
 def test_a_half_yearly_series_is_proposed_with_a_doubt():
     level = (100 + np.arange(len(MONTHS)) + cycle(0, 0.5))[::3]
     found = proposed(batch({"half": level[::2], "gap": level.drop(level.index[-3])}, "Q"))
-    assert any("half-yearly" in doubt for doubt in found["half"].doubts)
-    assert not any("gaps" in doubt for doubt in found["gap"].doubts)
+    assert any("half-yearly" in text for text in found["half"].warnings)
+    assert not any("gaps" in text for text in found["gap"].warnings)

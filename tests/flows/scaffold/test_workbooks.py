@@ -56,7 +56,7 @@ def test_an_unknown_code_is_doubted_and_not_taken_for_what_the_values_are():
     described.described["jobless"] = {"transform": "take the y/y change"}
     item = proposed(described)["jobless"]
     assert item.series.measure == "level"
-    assert 'The file\'s code "take the y/y change" is not known.' in item.doubts
+    assert 'The file\'s code "take the y/y change" is not known.' in item.warnings
 
 
 def test_a_sheet_about_the_series_fills_in_the_table(tmp_path):
