@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from flows.project.sources import UrlSource
 from flows.sources.addresses import host_of, without_secrets
 from flows.sources.batch import Batch, Context, NoSuchSeriesError
-from flows.sources.files.reader import name_after_file, read_table
+from flows.sources.files.reader import name_after_file, read_table, refuse_turned
 from flows.sources.files.table import NoTableError
 from flows.sources.hosts import GOOD_MANNERS, RateLimit
 from flows.sources.http import Client
@@ -49,6 +49,7 @@ def download(source: UrlSource, context: Context) -> Batch:
         table = read_table(reply.body, place, source)
     except NoTableError as error:
         raise NoSuchSeriesError(f"{place}: the answer holds no values.", str(error)) from None
+    refuse_turned(table)
     file_name = PurePosixPath(unquote(urlsplit(source.url).path)).name
     vintage = name_after_file(table, file_name or "value", None)
     batch = named_batch(table, place, source, source, context, vintage)

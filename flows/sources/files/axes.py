@@ -50,6 +50,7 @@ def find_tables(grid: Grid, options: ReadOptions) -> Iterator[Axis]:
 def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
     rows = header_rows(grid, options)
     words = (headers.word(options.period_column),) if options.period_column else headers.PERIOD
+    words = tuple(word for word in words if not headers.is_named(word, options.vintage_column))
     for row in rows:
         header = [headers.word(cell) for cell in grid.cells[row]]
         named = [header.index(word) for word in words if word in header]
@@ -64,8 +65,10 @@ def _find_periods(grid: Grid, options: ReadOptions) -> Axis:
     below = rows[0] + 1 if options.header_row else 0
     down = _most_dated(grid.cells[below : below + _SAMPLE, :_LABEL_COLUMNS])
     across = _most_dated(grid.cells[:TITLE_ROWS].T)
-    if down and across and across.several and not _is_beside_values(grid, down.column):
-        down = None
+    if down and across:
+        corner = grid.cells[across.column, down.column]
+        is_in_title = across.several and not _is_beside_values(grid, down.column)
+        down = None if is_in_title or headers.is_named(corner, options.vintage_column) else down
     if down is not None and (across is None or down[:3] >= across[:3]):
         return Axis(grid, down.column, below)
     if across is not None:

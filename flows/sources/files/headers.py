@@ -56,5 +56,10 @@ def word(cell: Any) -> str:
     return "_".join(cell_text(cell).lower().strip(": ").replace("-", " ").split())
 
 
+def is_named(cell: Any, name: str | None) -> bool:
+    """Whether it is the header that a setting such as `vintage_column` names."""
+    return bool(name) and word(cell) == word(name)
+
+
 def find(header: list[str], words: tuple[str, ...]) -> int | None:
     return next((header.index(name) for name in words if name in header), None)

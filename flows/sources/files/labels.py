@@ -20,12 +20,14 @@ class Header:
     """names: every column's. row: the one that they mainly come from. title: the last lone text.
 
     rows: all that stand above the data, by number.
+    vintage_row: of a turned table, the one that `vintage_column` names.
     """
 
     names: Row
     row: int | None
     title: str
     rows: dict[int, Row]
+    vintage_row: int | None = None
 
 
 def find_header(body: Body, period: int, used: list[int]) -> Header:
@@ -66,6 +68,9 @@ def _main_row(texts: list[Row], period: int, used: list[int]) -> int | None:
 def _turned_header(body: Body, texts: list[Row], period: int) -> Header:
     """Where periods run across, a series is named by its code column or by all its labels."""
     rows = {at: text for at, text in enumerate(texts) if any(text[period + 1 :])}
+    named = (at for at in rows if headers.is_named(rows[at][period], body.options.vintage_column))
+    vintage_row = next(named, None)
+    rows = {at: row for at, row in rows.items() if at != vintage_row}
     code = headers.find([headers.word(text[period]) for text in rows.values()], headers.SERIES)
     naming = list(rows) if code is None else [list(rows)[code]]
     # A column under a span such as a half year holds values, even if it comes first.
@@ -76,7 +81,7 @@ def _turned_header(body: Body, texts: list[Row], period: int) -> Header:
     body.grid.accounted[naming] = True
     titles = [text[at] for text in texts for at in range(period) if text[at]]
     names = joined([rows[at] for at in naming], body.grid.cells.shape[1])
-    return Header(names, None, titles[-1] if titles else "", rows)
+    return Header(names, None, titles[-1] if titles else "", rows, vintage_row)
 
 
 def distinct_names(body: Body, header: Header, columns: list[int]) -> Row:

@@ -13,7 +13,7 @@ from flows.sources.files.dimensions import dimension_names, find_dimensions
 from flows.sources.files.labels import joined
 from flows.sources.files.numbers import is_missing, is_number
 from flows.sources.files.oddities import readable
-from flows.sources.files.periods.columns import parse_stamps
+from flows.sources.files.periods.columns import are_four_a_year, parse_stamps
 from flows.sources.files.periods.repeats import restates
 from flows.sources.files.table import (
     Body,
@@ -119,6 +119,10 @@ def _stamps(body: Body, header: list[str], period: int, is_sdmx: bool) -> tuple[
     in_file = "M" if is_sdmx or "M" in stated else "Q" if "Q" in stated else None
     options = body.options.model_copy(update={"frequency": body.options.frequency or in_file})
     stamps, kinds = parse_stamps(body.take(period), options, body.where(period), body.grid.notes)
+    quarterly = (stated == "Q") & (kinds == "month")
+    if are_four_a_year(stamps[quarterly]):  # They stand among monthly series.
+        options = options.model_copy(update={"frequency": "Q"})
+        stamps[quarterly], _ = Body(body.grid, options, body.rows[quarterly]).stamps(period)
     return stamps, stated_kinds(stated_kinds(kinds, stated), body.options.frequency)
 
 

@@ -26,6 +26,7 @@ _KEY = ["series", "frequency", "period", "vintage"]
 
 def read_file(path: Path, place: str, options: ReadOptions, context: Context) -> Batch:
     table = _read_as_known(read_bytes(path, place), place, options, context.frequencies)
+    refuse_turned(table)
     vintage = name_after_file(table, path.name, context.vintage, context.frequencies)
     if not vintage and "vintage" not in table.rows and (text := other_date(path.name)):
         table.notes.append(
@@ -45,6 +46,20 @@ def _read_as_known(raw: bytes, place: str, options: ReadOptions, known: Mapping[
             if {known.get(name) for name in table.series} == {frequency}:
                 return table
         raise
+
+
+def refuse_turned(table: Table) -> None:
+    """Unlike forecasts, data is not dated after its vintage, so the two have changed places."""
+    rows = table.rows.dropna(subset="value")
+    if "vintage" not in rows or not (rows["stamp"] > rows["vintage"]).mean() > 0.5:
+        return
+    if table.is_matrix:
+        raise InputError(
+            f"{table.place}: with these dates as the periods, most values are dated after their "
+            'vintage. If they are the vintages, head their column "vintage" and set '
+            '`vintage_column = "vintage"`. If they are neither, remove the column.'
+        )
+    table.notes.append("Most values are dated after their vintage. Have the two changed places?")
 
 
 def name_after_file(
@@ -90,11 +105,6 @@ def to_batch(
     rows = table.rows
     if "vintage" not in rows:
         rows = rows.assign(vintage=np.datetime64(vintage or context.today))
-    elif (rows["stamp"] > rows["vintage"])[rows["value"].notna()].mean() > 0.5:
-        table.notes.append(
-            "Most values are dated after their vintage, so periods and vintages may have changed "
-            "places. In a matrix, put the periods down the side and the vintages along the top."
-        )
     if options.missing is None:
         reject_sentinels(rows, place)
     snapshot = options.mode == "snapshot" or not (table.changes or options.mode == "update")

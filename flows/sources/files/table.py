@@ -36,6 +36,7 @@ class Table:
 
     A series that the file does not name is "". `changes` is true for a long list of vintages.
     title: what stands above it, which tells it from a table with the same names.
+    is_matrix: it has dates both down the side and along the top.
     place: where its first period is. name: for an unnamed series, if better than the file's.
     """
 
@@ -46,6 +47,7 @@ class Table:
     title: str = ""
     place: str = ""
     name: str = ""
+    is_matrix: bool = False
 
     @property
     def series(self) -> list[str]:

@@ -12,7 +12,7 @@ from flows.sources.files.axes import Axis, find_tables
 from flows.sources.files.calendar import calendar_names, calendar_stamps, parse_years, parts_of_year
 from flows.sources.files.dated_names import split_vintage
 from flows.sources.files.descriptions import describe
-from flows.sources.files.dimensions import dimension_names, find_dimensions
+from flows.sources.files.dimensions import carried, dimension_names, find_dimensions
 from flows.sources.files.labels import Header, distinct_names, find_header, joined, numbered
 from flows.sources.files.oddities import readable
 from flows.sources.files.periods.columns import parse_vintages
@@ -107,7 +107,9 @@ def _read(axis: Axis, options: ReadOptions, above: Header | None) -> tuple[Table
     place = grid.where(body.rows[0], period)
     # An office's real-time workbook has a sheet for each series.
     name = "" if released is None or _ANY_SHEET.fullmatch(grid.sheet) else grid.sheet
-    return Table(rows, described=described, title=header.title, place=place, name=name), header
+    table = Table(rows, described=described, title=header.title, place=place, name=name)
+    table.is_matrix = "vintage" in cells and not (vintages or grid.turned or any(series))
+    return table, header
 
 
 def _series_and_vintages(
@@ -115,6 +117,10 @@ def _series_and_vintages(
 ) -> tuple[list[int], list[str], Array | None]:
     """The columns that have names, those names, and each one's vintage if they are vintages."""
     grid, row = body.grid, header.row
+    if header.vintage_row is not None:
+        down = Body(grid.transposed(), body.options, np.array(columns))
+        vintages = down.vintages(header.vintage_row)
+        return columns, list(carried(np.array(header.names, object)[columns])), vintages
     if row is not None and _are_vintages(cells := grid.cells[row, columns]):
         vintages = parse_vintages(cells, body.options, lambda at: grid.where(row, columns[at]))
         return columns, [""] * len(columns), vintages

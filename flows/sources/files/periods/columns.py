@@ -61,8 +61,8 @@ def parse_stamps(
     )
     kinds = np.array([label.kind for label in labels], dtype=object)
     days = np.full(len(labels), _NO_DAY)
-    for kind in set(kinds):
-        at = np.flatnonzero(kinds == kind).tolist()
+    for kind in dict.fromkeys(label.kind for label in labels):
+        at = [index for index, label in enumerate(labels) if label.kind == kind]
         column = _Column([labels[i] for i in at], lambda i, at=at: located(at[i]), options, notes)  # type: ignore[misc]
         kinds[at], days[at] = _JUDGES.get(kind, _as_written)(column)
     for index in np.flatnonzero(np.isnat(days))[:1].tolist():
@@ -73,12 +73,20 @@ def parse_stamps(
 
 def parse_vintages(cells: Array, options: ReadOptions, where: Callable[[int], str]) -> Array:
     """A month or a quarter alone means its last day, the first on which it is sure."""
-    as_written = options.model_copy(update={"frequency": "M", "timezone": "UTC"})
-    days, kinds = parse_stamps(cells, as_written, where)
+    as_months = options.model_copy(update={"frequency": "M", "timezone": "UTC"})
+    days, kinds = parse_stamps(cells, as_months, where)
+    if are_four_a_year(days[kinds == "month"]):
+        days, kinds = parse_stamps(cells, as_months.model_copy(update={"frequency": "Q"}), where)
     for kind, frequency in (("month", "M"), ("Q", "Q"), ("A", "A")):
         days[kinds == kind] = period_end(days[kinds == kind], frequency)
     days[kinds == "W"] += np.timedelta64(6, "D")
     return days
+
+
+def are_four_a_year(months: Array) -> bool:
+    """Whether January to April, in several years, show that 2021:3 and its like were quarters."""
+    years, places = np.divmod(month_number(months), 12)
+    return set(places) == {0, 1, 2, 3} and len(set(years)) > 1
 
 
 def vintage_named(text: str) -> date | None:

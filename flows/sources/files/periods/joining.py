@@ -153,7 +153,7 @@ def _join_columns(
     for row, label in enumerate(dated):
         year = years[row]
         text = f"{cell_text(cells[row, column])} {cell_text(cells[row, other])}".strip()
-        if label and day is not None and cell_text(cells[row, day]).isdigit():
+        if label and label.kind == "month" and day and cell_text(cells[row, day]).isdigit():
             label = replace(label, kind="day", day=int(cell_text(cells[row, day])))
             cells[row, day] = Joined(label, text)
         elif not label and (year or parts[row] or (at[0] < row <= at[-1] + 1 and is_total[row])):

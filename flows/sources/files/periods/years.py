@@ -143,8 +143,9 @@ def _in_calendar_years(parts: Sequence[Label], written: Labels) -> Iterator[Labe
     named = [next(filter(None, (years[at] for at in run)), 0) for run in runs]
     first = next((at for at, year in enumerate(named) if year), 0)
     current = named[first] - step * (first + 1)
+    limit = 100 if max(years) < 100 else 10_000  # In short years, 00 follows 99.
     for run, year in zip(runs, named, strict=True):
         current = year or current + step
         for at in run:
             current = years[at] or current
-            yield replace(parts[at], year=current, name=(), spans=False)
+            yield replace(parts[at], year=current % limit, name=(), spans=False)

@@ -104,6 +104,22 @@ HABITS = {
         "year,month,x|2021.0,11.0,1.5|2021.0,12.0,2.5|2022.0,1.0,3.5",
         {"x": {"2021-11": 1.5, "2021-12": 2.5, "2022-01": 3.5}},
     ),
+    "days and quarters that are spelt in two ways": (
+        "t,x,y|2021-01-31,1,|2/28/2021,2,|2021-03-31,3,|2020Q3,,4|2020-IV,,5",
+        {"x": {"2021-01": 1, "2021-02": 2, "2021-03": 3}, "y": {"2020-07": 4, "2020-10": 5}},
+    ),
+    "months that run on from a short 99": (
+        "t,x|Nov-99,1|Dec,2|Jan-00,3|Feb,4",
+        {"x": {"1999-11": 1, "1999-12": 2, "2000-01": 3, "2000-02": 4}},
+    ),
+    "numbered quarters among months": (
+        "series,freq,date,value|a,M,2021-4,1|b,Q,2020-2,2|b,Q,2020-3,3|b,Q,2020-4,4|b,Q,2021-1,5",
+        {"a": {"2021-04": 1}, "b": {"2020-04": 2, "2020-07": 3, "2020-10": 4, "2021-01": 5}},
+    ),
+    "a day beside a quarter, which is no month": (
+        "year,quarter,day,x|2021,Q2,15,1.5|2021,Q3,16,2.5",
+        {"x": {"2021-04": 1.5, "2021-07": 2.5}, "day": {"2021-04": 15, "2021-07": 16}},
+    ),
     "months far from their years": (
         "time,a,b,c,name,x|"
         + "|".join(f"2021,a,b,c,{calendar.month_name[m]},{m}.5" for m in range(1, 13)),
