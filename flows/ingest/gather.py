@@ -1,5 +1,6 @@
 """Read whatever the sources have that was not read before."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 
@@ -8,8 +9,8 @@ from flows.ingest.files import Files
 from flows.ingest.inputs import Gathered, Memory
 from flows.project.project import Project
 from flows.project.sources import FileSource
-from flows.sources.batch import Context, NoSuchSeriesError
-from flows.sources.services import Download, downloads
+from flows.sources.batch import Batch, Context, NoSuchSeriesError
+from flows.sources.services import downloads
 from flows.terms.findings import Finding
 
 
@@ -26,37 +27,37 @@ def gather(project: Project, memory: Memory, vintage: date | None = None) -> Gat
         for origin, item in memory.inputs.items()
         if origin not in gathered.present and not item.is_gone
     }
+    batches: dict[str, list[Batch]] = defaultdict(list)  # Sources may share an origin.
     for source in project.sources:
-        if not isinstance(source, FileSource):
-            for download in downloads(source, project, context, cursors):
-                _fetch(download, source.optional, gathered, memory, context.today)
+        if isinstance(source, FileSource):
+            continue
+        for download in downloads(source, project, context, cursors):
+            missing: Mapping[str | None, NoSuchSeriesError] = {}
+            try:
+                batch = download.fetch()
+            except NoSuchSeriesError as error:
+                missing = dict.fromkeys(download.series or [None], error)
+            except (InputError, PipelineError) as error:
+                gathered.failures[download.origin] = error
+            else:
+                # The series that did come are kept, so that one retired code freezes no other.
+                batches[batch.origin].append(batch)
+                missing = batch.unmatched
+            if source.optional:
+                gathered.lacking += [
+                    _not_offered(series, error, memory, context.today)
+                    for series, error in missing.items()
+                ]
+            elif causes := dict.fromkeys(map(str, missing.values())):
+                gathered.failures[download.origin] = InputError(" ".join(causes))
+    for together in batches.values():
+        gathered.add(together, context.today)
     return gathered
 
 
-def _fetch(
-    download: Download, optional: bool, gathered: Gathered, memory: Memory, today: date
-) -> None:
-    missing: Mapping[str | None, NoSuchSeriesError]
-    try:
-        batch = download.fetch()
-    except NoSuchSeriesError as error:
-        missing = dict.fromkeys(download.series or [None], error)
-    except (InputError, PipelineError) as error:
-        gathered.failures[download.origin] = error
-        return
-    else:
-        # The series that did come are kept, so that one retired code freezes no other.
-        gathered.add([batch], today)
-        missing = batch.unmatched
-    if missing and not optional:
-        gathered.failures[download.origin] = InputError(
-            " ".join(dict.fromkeys(map(str, missing.values())))
-        )
-        return
-    for series, absence in missing.items():
-        subject = f'"{series}"' if series else "it"
-        effect = f"The project runs without {subject}, which is optional."
-        if series in memory.newest:
-            effect = f"The project runs without new values of {subject}, which is optional."
-        message = f"{absence.cause} {effect}"
-        gathered.lacking.append(Finding(series, today, "warning", "not_offered", message))
+def _not_offered(
+    series: str | None, error: NoSuchSeriesError, memory: Memory, day: date
+) -> Finding:
+    subject = "new values of " * (series in memory.newest) + (f'"{series}"' if series else "it")
+    message = f"{error.cause} The project runs without {subject}, which is optional."
+    return Finding(series, day, "warning", "not_offered", message)

@@ -97,7 +97,7 @@ class Gathered:
         return origin in self.present or origin in self.failures
 
     def add(self, batches: Sequence[Batch], today: date) -> Input:
-        """The batches of one origin, of which a file has one for each source that takes it."""
+        """The batches of one origin, one for each source that takes it."""
         origin = batches[0].origin
         self.fresh[origin] = offers = [o for batch in batches for o in self._offers_of(batch)]
         self.notes[origin] = [note for batch in batches for note in batch.notes]

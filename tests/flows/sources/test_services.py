@@ -283,3 +283,8 @@ def test_the_ready_fred_project_stores_the_real_vintages(tmp_path, serve, key, s
     project.write("series.csv", ready.series_file.read_text())
     assert "2019Q2 nowcast" in project.run("2019-06-01").out
     assert project.value("SELECT count(*) FROM observations") == len(rows)
+
+
+def test_two_sources_may_take_the_same_address(fetch, serve):
+    source = {"kind": "url", "url": serve(lambda *_: (200, "date,x\n2021Q1,1\n"))}
+    assert fetch(source, source | {"prefix": "b"}).values == {"x": [1], "b.x": [1]}
