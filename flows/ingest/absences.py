@@ -29,7 +29,10 @@ def require_listed(project: Project, names: Names, memory: Memory, gathered: Gat
     absent = [name for name in absent if name in project.targets or not optional & {name, None}]
     for finding in gathered.lacking:
         if finding.series in absent:
-            raise InputError(f"{finding.message} But it is a target, so mend its source.")
+            raise InputError(
+                f"{finding.message} But it is a target, so mend its source, or take it out of "
+                "`targets` in nowcast.toml."
+            )
     if absent and not gathered.failures:
         others = f" So are {len(absent) - 1} more." if len(absent) > 1 else ""
         unlisted = seen - project.listed.keys()

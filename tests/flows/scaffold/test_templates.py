@@ -133,8 +133,9 @@ def test_every_template_is_complete_and_asks_for_what_exists(tmp_path, offices, 
         assert item.name and item.group and item.frequency and item.release_lag_days is not None
     named = [series for source in project.sources for series in source.names.values()]
     assert sorted(named) == sorted(project.listed)
+    needed = set(project.targets) - {"prices"}
     for source in project.sources:
-        assert source.optional == set(project.targets).isdisjoint(source.names.values())
+        assert source.optional == needed.isdisjoint(source.names.values())
     keys = []
     for source in (source for source in project.sources if source.kind == "sdmx"):
         office = getattr(offices, source.provider)
@@ -248,6 +249,14 @@ def test_check_goes_on_past_a_missing_target_and_a_service_that_is_down(tmp_path
     assert '"retail" (key J5EK) could not be checked' in said
     assert '"unemployment" (key MGSX) has stopped' in said
     assert "404" in said.partition("Error: ")[2]
+
+
+def test_without_its_prices_a_template_needs_only_the_edit_that_it_asks_for(tmp_path, offices):
+    offices.lacks = ["prc_hicp_minr"]
+    project = start(tmp_path, "malta")
+    assert "take it out of `targets`" in project.do("ingest", expect=2).err
+    project.edit("nowcast.toml", '["gdp", "prices"]', '["gdp"]')
+    assert 'runs without "prices"' in project.do("ingest").err
 
 
 def test_check_tells_of_a_stored_series_that_the_service_has_dropped(tmp_path, offices):
