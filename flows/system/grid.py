@@ -8,7 +8,7 @@ import struct
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -116,6 +116,14 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def each(read: Callable[[Any], Any], cells: Array, dtype: type = object) -> Array:
+    """What a function gives for each cell. It is called once for cells that are alike."""
+    import pandas as pd  # Slow to import, and loading a project does not need it.
+
+    codes, distinct = pd.factorize(cells)
+    return np.asarray(np.array([read(cell) for cell in distinct], dtype)[codes])
 
 
 def read_bytes(path: Path, place: str) -> bytes:

@@ -4,8 +4,7 @@ import numpy as np
 
 from flows.sources.files.numbers import is_number
 from flows.sources.files.periods.label import Joined
-from flows.sources.files.table import each
-from flows.system.grid import Grid, cell_text
+from flows.system.grid import Grid, cell_text, each
 from flows.terms.periods import Array
 
 _MOST_PLACES = 6

@@ -22,14 +22,13 @@ from flows.sources.files.table import (
     convert_counts,
     data_rows,
     dated,
-    each,
     header_rows,
     named_column,
     stated_kinds,
     unread_dates,
     varying_first,
 )
-from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.system.grid import Grid, ReadOptions, cell_text, each
 from flows.system.text import unguard_formula
 from flows.terms.periods import Array, frequency_code
 

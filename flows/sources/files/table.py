@@ -16,7 +16,7 @@ from flows.sources.files.periods.clocks import from_counts
 from flows.sources.files.periods.columns import parse_stamps, parse_vintages
 from flows.sources.files.periods.spelling import is_period, read_label
 from flows.sources.frequency import OPEN_KINDS
-from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.system.grid import Grid, ReadOptions, cell_text, each
 from flows.terms.periods import FREQUENCY_WORDS, Array
 
 TITLE_ROWS = 100
@@ -107,12 +107,6 @@ def stated_kinds(kinds: Array, frequency: Any) -> Array:
     """A day or a month stands for the period of a frequency that is stated, for all or for each."""
     is_stated = np.isin(np.asarray(frequency, dtype=object), list(FREQUENCY_WORDS))
     return np.where(is_stated & np.isin(kinds, OPEN_KINDS), frequency, kinds)
-
-
-def each(read: Callable[[Any], Any], cells: Array, dtype: type = object) -> Array:
-    """What a function gives for each cell. It is called once for cells that are alike."""
-    codes, distinct = pd.factorize(cells)
-    return np.asarray(np.array([read(cell) for cell in distinct], dtype)[codes])
 
 
 def dated(cells: Array) -> Array:

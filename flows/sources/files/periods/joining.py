@@ -13,8 +13,7 @@ from flows.sources.files.periods.names import unit_named
 from flows.sources.files.periods.repeats import restates
 from flows.sources.files.periods.spelling import is_day, read_label, read_part
 from flows.sources.files.periods.years import Labels, as_year, date_parts
-from flows.sources.files.table import each
-from flows.system.grid import Grid, ReadOptions, cell_text
+from flows.system.grid import Grid, ReadOptions, cell_text, each
 from flows.terms.periods import Array
 
 _MOST_LINES = 2000
