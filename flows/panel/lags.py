@@ -1,5 +1,6 @@
 """Release lags, in days from a period's end: the defaults, and what past releases show."""
 
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -48,4 +49,4 @@ def learn_lag(ends: Array, days: Array) -> tuple[Array, int]:
     on_its_own = np.ones(len(days), dtype=bool)
     on_its_own[:-1] = days[:-1] < np.minimum.accumulate(days[::-1])[::-1][1:]
     ends, days = ends[on_its_own][-_RECENT:], days[on_its_own][-_RECENT:]
-    return days, round(np.median((days - ends).astype(np.int64))) if len(days) else 0
+    return days, round(median((days - ends).astype(np.int64).tolist())) if len(days) else 0
