@@ -76,13 +76,15 @@ class Record:
         self._rules: dict[str, Rules] = defaultdict(Rules)
         self._rules |= {self.names.of(s.series): Rules.of(s, project) for s in project.series}
         self._unsettled = load_spans(reader, "doubts")
+        self._with_new_rules = [
+            row["series"]
+            for row in reader.records("folded")
+            if row["rules"] != repr(self._rules[row["series"]])
+        ]
 
     def starts(self, since: Mapping[str, date]) -> dict[str, date]:
         """Where the fold must start, for series that change from a vintage on or in their rules."""
-        starts = dict(since)
-        for row in self._reader.records("folded"):
-            if row["rules"] != repr(self._rules[row["series"]]):
-                starts[row["series"]] = DAWN
+        starts = {**since, **dict.fromkeys(self._with_new_rules, DAWN)}
         for series in starts:
             for first, last in sorted(self._unsettled[series], reverse=True):
                 if first <= starts[series] <= last:

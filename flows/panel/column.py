@@ -15,7 +15,7 @@ from flows.panel.known import Observed
 from flows.panel.misfits import feast_left_in, find_misfits
 from flows.panel.monthly import to_monthly
 from flows.panel.running import RunningMonth, running_month
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.feasts import feasts_in
 from flows.project.series import Series
 from flows.project.transforms import TRANSFORMS

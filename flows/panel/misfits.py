@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flows.panel.holidays import mirrors_january_in_february
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.panel.year_to_date import is_year_to_date
 from flows.project.feasts import feasts_in
 from flows.terms.periods import Array

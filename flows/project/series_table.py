@@ -25,6 +25,7 @@ FRED_TRANSFORMS: dict[str, dict[str, Any]] = {
     "cca": {"transform": "log_diff", "annualize": True},
     "log": {"transform": "log"},
 }
+_FIELDS = frozenset(Series.model_fields)
 _NEW_YORK_COLUMNS = {"seriesid", "transformation"}
 _NEW_YORK_USED = re.compile("series(id|name)|transformation|category|frequency|model|block.*")
 # In these, "NA" may well be a name.
@@ -85,7 +86,7 @@ def _read_rows(grid: Grid, header_row: int, header: list[str]) -> tuple[Series, 
         fields = cells if ours else _from_new_york(cells, place)
         if not fields.get("series"):
             raise InputError(f"{place}: it names no series. Name one, or start the row with #.")
-        series = Series.parse({k: v for k, v in fields.items() if k in Series.model_fields}, place)
+        series = Series.parse({k: v for k, v in fields.items() if k in _FIELDS}, place)
         if series.series in listed:
             raise InputError(f'{place}: "{series.series}" is listed twice. Remove one of the rows.')
         listed[series.series] = series
@@ -96,7 +97,7 @@ def _cells(header: list[str], texts: list[str], place: str) -> Row:
     """Those that are not empty, by their column's header."""
     cells: Row = {}
     for key, text in zip(header, texts, strict=True):
-        is_setting = key in Series.model_fields and key not in _FREE_TEXT
+        is_setting = key in _FIELDS and key not in _FREE_TEXT
         if not text or (is_setting and text.lower() in _EMPTY_MARKS):
             continue
         if not key:

@@ -8,7 +8,7 @@ import numpy as np
 
 from flows.panel.column import Column, by_month
 from flows.panel.shape import correlation, ranks_of
-from flows.panel.transforms import by_mapping
+from flows.panel.unit import by_mapping
 from flows.report.results import Results
 from flows.results.forecasts import rows_by
 from flows.summaries.wording import decimals_for, number, short_unit

@@ -14,7 +14,7 @@ from flows.panel.known import Known
 from flows.panel.overdue import awaited_month
 from flows.panel.panel import Panel
 from flows.panel.release_days import ReleaseDay, release_day
-from flows.panel.transforms import by_mapping
+from flows.panel.unit import by_mapping
 from flows.project.transforms import TRANSFORMS
 from flows.results.forecasts import columns_of
 from flows.results.targets import has_its_own_periods

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flows.panel.panel import Panel
-from flows.panel.transforms import Unit, by_mapping
+from flows.panel.unit import Unit, by_mapping
 from flows.terms.forecasts import SUMMARY
 from flows.terms.periods import Array, first_day, month_number
 from storage.rows import Columns

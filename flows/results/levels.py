@@ -6,7 +6,7 @@ import numpy as np
 
 from flows.panel.column import Column
 from flows.panel.seasonal import Season, is_plainly_seasonal
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.year_to_date import own_amounts
 from flows.terms.periods import Array, first_day, period_label
 

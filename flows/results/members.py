@@ -3,7 +3,7 @@
 import numpy as np
 
 from flows.panel.panel import Panel
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.results.forecasts import period_starts, rows_by
 from flows.terms.periods import Array
 from storage.rows import Columns

@@ -12,7 +12,7 @@ from dfm_engine import Fit
 from flows.errors import InputError
 from flows.panel.known import Cell, Known
 from flows.panel.panel import Panel, Panels
-from flows.panel.transforms import by_mapping
+from flows.panel.unit import by_mapping
 from flows.project.recipe import Recipe
 from flows.results.forecasts import columns_of, last_month, period_starts, rows_by
 from flows.terms.periods import month_number

@@ -9,7 +9,7 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.panel.column import Column
 from flows.panel.panel import Panel
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.results.levels import Levels
 from flows.results.season_error import season_variances, widened
 from flows.terms.forecasts import SUMMARY

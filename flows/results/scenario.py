@@ -9,7 +9,7 @@ import pandas as pd
 from dfm_engine import Fit
 from flows.errors import InputError, did_you_mean
 from flows.panel.dated_value import DatedValue
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.results.forecasts import columns_of, publish_summary
 from flows.terms.forecasts import BOUNDS
 from flows.terms.periods import MONTHS_IN, period_label

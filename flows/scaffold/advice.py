@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.location import PROJECT_FILE
 from flows.project.recipe import BLOCKS_UNUSED
 from flows.project.series import Series, doubted_target

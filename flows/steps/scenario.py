@@ -9,7 +9,7 @@ import pandas as pd
 
 from flows.ingest.names import Names
 from flows.panel.dated_value import DatedValue
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.recipe import Recipe
 from flows.results.scenario import describe, scenario_table
 from flows.sources.batch import Context

@@ -31,8 +31,9 @@ _FLAG = re.compile(
 # East Asian text has wide forms of the digits and their signs.
 _NARROWED = {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-"}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
-# Three decimals could be a group of thousands.
-_PLAIN = r"-?[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,}))?"
+_PLAIN = r"^-?[0-9]{1,30}(\.[0-9]+)?$"
+# Its three decimals could be a group of thousands.
+_PLAIN_OR_GROUPED = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _WITH_MARK = {
     mark: re.compile(
         rf"[+-]?(?=\D?\d)([0-9]*|[1-9][0-9]{{0,2}}(\{group}[0-9]{{3}})+)"
@@ -118,10 +119,17 @@ def odd_cells(distinct: Array, options: ReadOptions) -> Array:
 def _read_plain(cells: Array, readings: Array) -> Array:
     """Fill in, all at once, the readings of the text that is simply a number, and mark it."""
     texts = pa.array([cell if isinstance(cell, str) else "" for cell in cells], pa.string())
-    plain = pc.match_substring_regex(texts, f"^{_PLAIN}$")
+    plain = pc.match_substring_regex(texts, _PLAIN)
     chosen, at = texts.filter(plain), np.asarray(plain)
-    readings[at] = np.asarray(chosen.cast(pa.float64()))[:, None]
-    readings[np.flatnonzero(at)[np.asarray(pc.match_substring(chosen, "."))], 1] = np.nan
+    # Where the decimal mark is a comma, a point can only stand between thousands.
+    has_point, is_grouped = (
+        np.asarray(pc.match_substring_regex(chosen, pattern))
+        for pattern in (r"\.", _PLAIN_OR_GROUPED)
+    )
+    point = np.asarray(chosen.cast(pa.float64()))
+    comma = np.where(has_point, np.nan, point)
+    comma[is_grouped] = np.rint(1000 * point[is_grouped])
+    readings[at] = np.column_stack([point, comma])
     return at
 
 

@@ -9,7 +9,7 @@ from flows.panel.column import build_column
 from flows.panel.known import Observed
 from flows.panel.monthly import to_monthly
 from flows.panel.panel import Panel
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.series import Series
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from dfm_engine import DFM
 from flows import load_fit
-from flows.panel.transforms import Unit
+from flows.panel.unit import Unit
 from flows.project.series import Series
 from flows.results.members import published_weights
 from tests.flows.results.news_by_hand import transformed
