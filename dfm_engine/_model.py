@@ -229,8 +229,8 @@ class DFM:
         data = with_provisional(data, provisional or {})
         check_names(self, data)
         aims = target_spec(self)
-        summed = [name for total, of in aims.totals.items() for name in (total, *of.parts)]
-        summed += [name for of in aims.totals.values() for name in of.weight_series]
+        summed = [name for total, one in aims.totals.items() for name in (total, *one.parts)]
+        summed += [name for one in aims.totals.values() for name in one.weight_series]
         by_name = levels_on_grid(levels, summed, data)
         early = self.forecast_tolerance if tolerance is _TOLERANCE else 0.0
         stop = Stop(tolerance, max_iterations, early)
@@ -243,7 +243,7 @@ class DFM:
                 stacklevel=3,
             )
         whole = solution.given(screened(spec, solution.layout, data)) if self.exclude else solution
-        found = [measure_accounts(whole, of, total, by_name) for total, of in aims.totals.items()]
+        found = [measure_accounts(whole, one, total, by_name) for total, one in aims.totals.items()]
         accounts = {one.row: one for one in found if one}
         targets = train_targets(solution, aims, self.seed, accounts, by_name)
         pool = Pool(whole, aims, self.seed, targets, accounts)

@@ -70,7 +70,7 @@ def target_spec(model: "DFM") -> TargetSpec:
 def to_unwind(model: "DFM") -> dict[Hashable, bool]:
     """Whether each is in percent. A total and its parts are tied to their levels, and stay."""
     summed = {
-        name for total, of in target_spec(model).totals.items() for name in (total, *of.parts)
+        name for total, one in target_spec(model).totals.items() for name in (total, *one.parts)
     }
     return {
         name: name in model.percent_rates

@@ -6,7 +6,6 @@ from dfm_engine._factor.layout import ONE_MONTH
 from dfm_engine._forecasters.member import regressors
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._prediction.completion import own_completion
 
 
 def monthly_signal(pool: Pool, row: int, months: int) -> Array:
@@ -15,7 +14,7 @@ def monthly_signal(pool: Pool, row: int, months: int) -> Array:
     That is lambda' f_t. A target's members are linear in the aggregated panel too, so their slopes
     apply month by month, with the weights of calm times. Intercepts and lags are left out.
     """
-    completion = own_completion(pool.future(months))
+    completion = pool.completion(months)
     layout = completion.layout
     factors = layout.windows(completion.path, ONE_MONTH, layout.width)[:months]
     common: Array = factors @ completion.loadings[row]

@@ -17,7 +17,7 @@ import numpy as np
 
 from dfm_engine._factor.noise import innovation_terms
 from dfm_engine._factor.problem import Problem
-from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._numerics.arrays import Array, ending, resized
 from dfm_engine._panel.data import last_observed
 from dfm_engine._prediction.completion import Completion, Readout
 from dfm_engine._prediction.future import Future
@@ -68,11 +68,13 @@ class _Conditioned:
         self.path = problem.infer_factors(self.estimate)[0]
         self.completion = Completion(future, self.values, self.mask, self.path.mean)
 
-    def response(self, of: Readout) -> _Response:
+    def response(self, readout: Readout) -> _Response:
         completion = self.completion
-        of_path = self.path.solve(self.future.fold(completion.on_path(of), len(self.path.mean)))
+        on_common, direct = completion.split(readout)
+        g = self.future.fold(completion.on_path(on_common), len(self.path.mean))
+        of_path = self.path.solve(g)
         of_common = completion.layout.common(self.estimate.loadings.scaled_mean, of_path)
-        direct = completion.split(of)[1][:, : self.months]
+        direct = ending(direct, self.future.months)[:, : self.months]
         return _Response(of_path, of_common, self.noise.times(of_common) + direct)
 
     @cached_property
@@ -100,25 +102,26 @@ class _Addition:
             return small
         return _Conditioned(small.future, small.values, small.mask, months)
 
-    def releases(self, of: Readout) -> Releases:
+    def releases(self, readout: Readout) -> Releases:
         """An impact is weight * (actual - expected), plus the effect of a value as expected."""
         large, before, after = self.large, self._stretched.completion, self.large.completion
         added = large.mask & ~self._stretched.mask
         rows, months = np.nonzero(added)
-        response = large.response(of)
+        response = large.response(readout)
         expected, actual = before.completed[rows, months], large.values[rows, months]
         weights = response.weights[rows, months]
         impacts = weights * (actual - expected)
         impacts += self._through_factors(added, response)[rows, months]
         # The new value's noise takes over from an older value's, and from the noise's mean.
         taken_over = after.remaining * before.noise.take(after.last_seen) - before.believed_noise
-        direct = of.coefficients * taken_over - of.noise_means * (
-            after.remaining - before.remaining
-        )
-        impacts += after.onto_last_seen(direct)[rows, months]
+        direct = readout.coefficients * ending(taken_over, readout.recent)
+        direct -= readout.noise_means * ending(after.remaining - before.remaining, readout.recent)
+        impacts += ending(after.onto_last_seen(direct), after.future.months)[rows, months]
         # The transitions that new months add to the grid belong to those months' values.
         if (late := months >= self.small.months).any():
-            impacts[late] += (before.forecast(of) - self.small.completion.forecast(of)) / late.sum()
+            impacts[late] += (
+                before.forecast(readout) - self.small.completion.forecast(readout)
+            ) / late.sum()
         return Releases(rows, months, expected, actual, weights, impacts)
 
     def _through_factors(self, added: Array, response: _Response) -> Array:
@@ -181,27 +184,27 @@ class Comparison:
             self._release = _Addition(self._corrected, _Conditioned(future, new_values, new_mask))
             self.new = self._release.large.completion
 
-    def old_forecast(self, of: Readout) -> float:
-        return self._old.completion.forecast(of)
+    def old_forecast(self, readout: Readout) -> float:
+        return self._old.completion.forecast(readout)
 
-    def releases(self, of: Readout) -> Iterator[Releases]:
+    def releases(self, readout: Readout) -> Iterator[Releases]:
         if self._firmed.any():
             rows, months = cells = np.nonzero(self._firmed)
             expected, actual = self._kept.values[cells], self._corrected.values[cells]
-            weights = self._kept.response(of).weights[cells]
+            weights = self._kept.response(readout).weights[cells]
             yield Releases(rows, months, expected, actual, weights, weights * (actual - expected))
         if self._release:
-            yield self._release.releases(of)
+            yield self._release.releases(readout)
 
-    def revisions(self, of: Readout) -> tuple[Array, Array]:
+    def revisions(self, readout: Readout) -> tuple[Array, Array]:
         """The rows of the series that were revised or lost a value, and each one's whole impact."""
         revised = self._revised & ~self._firmed
         touched, impacts = revised.any(axis=1), np.zeros(len(revised))
         if touched.any():
             changes = (self._corrected.values - self._kept.values) * revised[:, : self._kept.months]
-            impacts += (self._kept.response(of).weights * changes).sum(axis=1)
+            impacts += (self._kept.response(readout).weights * changes).sum(axis=1)
         if self._withdrawal:
-            lost = self._withdrawal.releases(of)
+            lost = self._withdrawal.releases(readout)
             np.subtract.at(impacts, lost.rows, lost.impacts)
             touched[lost.rows] = True
         return np.flatnonzero(touched), impacts[touched]

@@ -23,9 +23,8 @@ from dfm_engine._factor.problem import Problem
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
-from dfm_engine._numerics.arrays import Array, resized
-from dfm_engine._prediction.completion import Completion, own_completion
-from dfm_engine._prediction.provisional import sensitivity
+from dfm_engine._numerics.arrays import Array, ending, resized
+from dfm_engine._prediction.completion import Completion
 
 
 def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
@@ -36,24 +35,25 @@ def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Ce
         weights[is_new] = _of_new_values(pool, rows[is_new], months[is_new], targets)
     if not is_new.all():
         # A final value takes the place of its estimate.
-        future = pool.future(max(month for _, month in targets) + 1)
-        completion, places = (
-            own_completion(future),
-            np.searchsorted(provisional.rows, rows[~is_new]),
-        )
-        slopes = [sensitivity(future).of_readout(pool.readout(completion, *at)) for at in targets]
+        completion = pool.completion(max(month for _, month in targets) + 1)
+        places = np.searchsorted(provisional.rows, rows[~is_new])
+        readouts = (pool.readout(completion, *cell) for cell in targets)
+        slopes = [pool.sensitivity(completion).of_readout(readout) for readout in readouts]
         weights[~is_new] = np.transpose(slopes)[places]
     return weights
 
 
 def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
     solution, grid = pool.solution, max(months.max() + 1, pool.solution.data.months)
-    future = pool.future(max(grid, *(month + 1 for _, month in targets)))
-    completion, path = own_completion(future), _path_over(solution, grid)
-    readouts = [pool.readout(completion, *cell) for cell in targets]
+    completion = pool.completion(max(grid, *(month + 1 for _, month in targets)))
+    future, path = completion.future, _path_over(solution, grid)
     # (targets, path) and (targets, releases)
-    g = np.array([future.fold(completion.on_path(of), len(path.mean)) for of in readouts])
-    a = np.array([completion.on_innovations(of)[rows, months] for of in readouts])
+    g, a = np.empty((len(targets), len(path.mean))), np.empty((len(targets), len(rows)))
+    for at, cell in enumerate(targets):
+        readout = pool.readout(completion, *cell)
+        g[at] = future.fold(completion.on_path(completion.split(readout)[0]), len(path.mean))
+        on_innovations = completion.on_innovations(readout)
+        a[at] = ending(on_innovations, future.months - months.min())[rows, months - future.months]
     layout, loadings = solution.layout, solution.estimate.loadings.mean[rows]
     ages, groups = months - solution.last[rows], [layout.group_of(row) for row in rows.tolist()]
     # (releases, 2 width): on the windows of the release's month and of the last value's.

@@ -28,7 +28,7 @@ from dfm_engine._prediction.completion import own_completion
 from dfm_engine._prediction.future import Future
 
 
-class OnItsOwn:
+class Reweighed:
     """The old data set under the new parameters, but with its own weights."""
 
     def __init__(self, pool: Pool, old: Modelled, new: Modelled, months: int) -> None:

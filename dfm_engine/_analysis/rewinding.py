@@ -17,7 +17,6 @@ from dfm_engine._forecasters.variance import Cell, mixtures, summaries
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.completion import Completion
-from dfm_engine._prediction.future import Future
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def rewinding_of(solution: Solution, row: int, months: Array) -> Rewinding:
 def published_summaries(pool: Pool, rows: Array, months: Array) -> Array:
     """As `summaries`, for the cells of `Solution.open_cells`."""
     data, summary = pool.solution.data, np.empty((len(rows), len(SUMMARY)))
-    pool.future(months.max(initial=0) + 1)  # So that all series share one.
+    pool.completion(months.max(initial=0) + 1)  # So that all series share one.
     plain = data.rates.steps[rows] == 0
     summary[plain] = summaries(pool, rows[plain], months[plain])
     for cells, mixture in _of_rates(pool, rows, months, None):
@@ -71,11 +70,11 @@ def published_summaries(pool: Pool, rows: Array, months: Array) -> Array:
 
 
 def published_mixtures(
-    pool: Pool, future: Future, rows: Array, months: Array, as_if: Completion
+    pool: Pool, completion: Completion, rows: Array, months: Array, as_if: Completion
 ) -> Iterator[tuple[Array, Mixture]]:
     """As `mixtures`, for the cells of `Solution.open_cells`."""
     plain = np.flatnonzero(pool.solution.data.rates.steps[rows] == 0)
-    for cells, mixture in mixtures(pool, future, rows[plain], months[plain], as_if):
+    for cells, mixture in mixtures(pool, completion, rows[plain], months[plain], as_if):
         yield plain[cells], mixture
     yield from _of_rates(pool, rows, months, as_if)
 

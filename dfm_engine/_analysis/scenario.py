@@ -13,7 +13,7 @@ from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell, Joint, joint
 from dfm_engine._numerics.arrays import Array, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
-from dfm_engine._prediction.completion import Completion, own_completion
+from dfm_engine._prediction.completion import Completion
 
 
 def conditional_summaries(
@@ -21,10 +21,9 @@ def conditional_summaries(
 ) -> Array:
     """(cells, len(SUMMARY)). Assuming a moves a cell y by Cov(y, a) Var(a)^-1 (a - E[a])."""
     wanted, k = list(zip(rows.tolist(), months.tolist(), strict=True)), len(assumed)
-    future = pool.future(max(month for _, month in [*assumed, *wanted]) + 1)
-    completion = own_completion(future)
+    completion = pool.completion(max(month for _, month in [*assumed, *wanted]) + 1)
     # An assumed part or total counts through its covariances. As data, it would count twice.
-    summed = {row for row, leader in pool.leaders.items() if leader.row in pool.sums}
+    summed = {row for row, target in pool.target_of.items() if target.row in pool.sums}
     as_if = _with_values(completion, {c: v for c, v in assumed.items() if c[0] not in summed})
     rewound = rewinding(pool.solution, [*assumed, *wanted])
     both = _as_published(joint(pool, completion, rewound.sources, as_if), rewound)
@@ -35,7 +34,7 @@ def conditional_summaries(
     shifts = np.einsum("dck,dk->cd", gains, surprises)
     share_left = np.maximum(both.variances(gains) / both.variances()[k:], 1e-12)
     summary, zeros = np.empty((len(wanted), len(SUMMARY))), pool.solution.data.zeros[rows]
-    for cells, baseline in published_mixtures(pool, future, rows, months, as_if):
+    for cells, baseline in published_mixtures(pool, completion, rows, months, as_if):
         forecast, means = (
             baseline.forecast + shifts[cells].mean(axis=1),
             baseline.offsets + shifts[cells],

@@ -159,7 +159,7 @@ class Archive:
             )
         )
         noise_volatility, shock_volatility = (
-            volatility and replace(volatility, sum_squares=arrays[key])
+            volatility and replace(volatility, sum_squares=arrays[key]).exact()
             for volatility, key in (
                 (neutral.noise_volatility, "noise_volatility_energy"),
                 (neutral.shock_volatility, "shock_volatility_energy"),

@@ -116,14 +116,12 @@ class ErrorModel:
         """Volatility is too costly to smooth a second time in a sweep."""
         return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}
 
-    def afresh(self, is_rough: bool) -> "ErrorModel":
-        """With exact volatilities, as a stored fit has them. `is_rough` is for their updates."""
+    def exact(self) -> "ErrorModel":
+        """With the volatilities as a stored fit has them."""
         noise, shock = self.noise_volatility, self.shock_volatility
         if not (noise and shock):
             return self
-        return replace(
-            self, noise_volatility=noise.afresh(is_rough), shock_volatility=shock.afresh(is_rough)
-        )
+        return replace(self, noise_volatility=noise.exact(), shock_volatility=shock.exact())
 
     def coordinates(self) -> list[Array]:
         """Numbers to extrapolate, which give a valid q whatever their values."""
@@ -161,9 +159,10 @@ def neutral_errors(
     n, months = mask.shape
     persistence = noise_tails = shock_tails = noise_volatility = shock_volatility = None
     if spec.ar_noise:
-        active = np.array([layout.group_of(row).persistent for row in range(n)])
         restarts, counts = (mask & ~linked(mask)).sum(axis=1), mask.sum(axis=1).astype(float)
-        persistence = Persistence(spec.tuning.ar_grid, active, restarts, np.zeros(n), counts)
+        persistence = Persistence(
+            spec.tuning.ar_grid, layout.persistent, restarts, np.zeros(n), counts
+        )
     if spec.noise_tail_dof:
         noise_tails = Tails(spec.noise_tail_dof, 1, mask, np.ones((n, months)))
     if spec.shock_tail_dof:

@@ -59,10 +59,20 @@ class Layout:
     @cached_property
     def steps(self) -> Array:
         """(series,): the months between one value and the next."""
-        steps = np.empty(len(self.free), dtype=int)
-        for group in self.groups:
-            steps[group.rows] = group.months
-        return steps
+        return self._by_series([group.months for group in self.groups])
+
+    @cached_property
+    def spans(self) -> Array:
+        """(series,): the months that a value reaches over, such as 12 for a yearly rate."""
+        return self._by_series([len(group.month_weights) for group in self.groups])
+
+    @cached_property
+    def persistent(self) -> Array:
+        """(series,): whose noise is AR(1)."""
+        return self._by_series([group.persistent for group in self.groups])
+
+    def _by_series(self, by_group: Sequence[int]) -> Array:
+        return np.repeat(by_group, [group.rows.stop - group.rows.start for group in self.groups])
 
     def path_size(self, months: int) -> int:
         return (self.presample + months) * self.factors

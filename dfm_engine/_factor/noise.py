@@ -117,6 +117,11 @@ class NoisePrecision:
             _add_neighbours(self.link, np.ascontiguousarray(cells, dtype=float), product)
         return product
 
+    def since(self, month: int) -> "NoisePrecision":
+        """Q without the months before one."""
+        link = None if self.link is None else self.link[:, month:].copy()
+        return NoisePrecision(self.diagonal[:, month:], link, self.values[:, month:])
+
     @cached_property
     def times_values(self) -> Array:
         """(series, months): Q y."""

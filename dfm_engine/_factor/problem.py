@@ -175,5 +175,4 @@ def screened(spec: Spec, layout: Layout, data: Data) -> Data:
     """The data with how far each value is believed, if the model asks for that."""
     if not spec.errors.screened:
         return data
-    spans = np.array([len(layout.group_of(row).month_weights) for row in range(len(data.mask))])
-    return replace(data, screen=screen(data.values, data.mask, spans))
+    return replace(data, screen=screen(data.values, data.mask, layout.spans))

@@ -165,25 +165,28 @@ class Volatility:
 
     ln q(v) = ln prior(v) - sum_t ((count_t + multiplier) ln v_t + sum_squares_t / v_t) / 2
 
-    near: the q of the sweep before, from whose multiplier the search starts.
-    is_rough: whether updates may leave the mean log variance a little off zero, by their `slack`.
-    Without those, q depends only on what a stored fit keeps.
+    slack: how far the mean log variance may be from zero.
+    multiplier, slope: where the search for the multiplier starts, as in `_Smoothed`.
     """
 
     chain: Chain
     count: Array
     sum_squares: Array
-    near: _Smoothed | None = None
-    is_rough: bool = False
-    slack: float = _EXACT
+    slack: float = _MOST_SLACK
+    multiplier: float = 0.0
+    slope: float | None = None
 
     def updated(self, sum_squares: Array) -> "Volatility":
-        moved = np.abs(sum_squares - self.sum_squares).dot(self.precision) / self.count.sum()
-        slack = max(min(_SLACK_SHARE * moved, _MOST_SLACK) * self.is_rough, _EXACT)
-        return Volatility(self.chain, self.count, sum_squares, self._smoothed, self.is_rough, slack)
+        """A month's further zero errors offset as much of a rise in its standardised squares."""
+        rises, last = (sum_squares - self.sum_squares) * self.precision, self._smoothed
+        slack = min(max(_SLACK_SHARE * np.abs(rises).sum() / self.count.sum(), _EXACT), _MOST_SLACK)
+        step = min(max(rises.mean() - last.level / last.slope, -1.0), 1.0)
+        multiplier = last.multiplier + step
+        return Volatility(self.chain, self.count, sum_squares, slack, multiplier, last.slope)
 
-    def afresh(self, is_rough: bool) -> "Volatility":
-        return Volatility(self.chain, self.count, self.sum_squares, None, is_rough)
+    def exact(self) -> "Volatility":
+        """Without slack, and so the same as a stored fit's."""
+        return Volatility(self.chain, self.count, self.sum_squares, _EXACT)
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
@@ -202,11 +205,7 @@ class Volatility:
             return _Smoothed(belief, evidence + offset, multiplier, level, slope)
 
         usual_count = float(self.count.mean())
-        if near := self.near:
-            step = min(max(-near.level / near.slope, -1.0), 1.0)
-            now = smooth(near.multiplier + step, near.slope)
-        else:
-            now = smooth(0.0, -1 / usual_count)
+        now = smooth(self.multiplier, self.slope or -1 / usual_count)
         low, high = -np.inf, np.inf
         for _ in range(_MOST_STEPS):
             if not abs(level := now.level) > self.slack:

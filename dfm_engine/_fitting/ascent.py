@@ -44,7 +44,7 @@ def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
     tolerance, still_steps = stop.tolerance, 0
     # A shortcut may overshoot into overflow or NaN, and is then refused like any that loses.
     with np.errstate(all="ignore"):
-        state = _checked(problem.evaluate(_afresh(start, is_rough=True)))
+        state = _checked(problem.evaluate(start))
         trace = [state.elbo]
         anderson = Anderson()
         settled = converged = False
@@ -69,7 +69,8 @@ def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
                 still_steps = (still_steps + 1) * is_still
                 converged = converged or still_steps == 2
         if start.errors.noise_volatility:
-            state = _checked(problem.evaluate(_afresh(state.estimate, is_rough=False)))
+            errors = state.estimate.errors.exact()
+            state = _checked(problem.evaluate(replace(state.estimate, errors=errors)))
             trace[-1] = state.elbo
     return Ascent(state, np.array(trace), converged)
 
@@ -82,11 +83,6 @@ def _edge_move(problem: Problem, before: State, after: State) -> float:
         for state in (before, after)
     )
     return math.sqrt(np.vdot(new - old, new - old) / new.size)
-
-
-def _afresh(estimate: Estimate, is_rough: bool) -> Estimate:
-    errors = estimate.errors.afresh(is_rough)
-    return estimate if errors is estimate.errors else replace(estimate, errors=errors)
 
 
 def _shortcut(

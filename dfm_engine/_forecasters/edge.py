@@ -8,7 +8,7 @@ import numpy as np
 from dfm_engine._factor.noise import NoisePrecision
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.sample import Sample
-from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._numerics.arrays import Array, ending, resized
 from dfm_engine._prediction.completion import Completion, Readout, own_completion
 from dfm_engine._prediction.future import Future
 
@@ -40,21 +40,27 @@ class Edge:
         return self.by_lag(self.completion.mask, self.reach)
 
     def by_lag(self, cells: Array, reach: int) -> Array:
-        """From (series, months) to (series, lags)."""
-        return np.asarray(cells[:, self.month - np.arange(min(reach, self.month + 1))])
+        """From (series, the last months) to (series, lags)."""
+        lags = min(reach, self.month + 1)
+        later = self.completion.future.months - 1 - self.month
+        return ending(cells, lags + later)[:, lags - 1 :: -1]
 
-    def on_values(self, readout: Readout) -> Array:
-        """(series, months): a forecast's derivative in each value that is out.
+    def on_values(self, readout: Readout, reach: int) -> Array:
+        """(series, lags): a forecast's derivative in each value that is out.
 
         With g and d its coefficients on the path and on the data, that is Q Lambda P^-1 g + d.
         """
         completion, solution = self.completion, self.completion.future.solution
-        on_path = completion.future.fold(completion.on_path(readout), len(solution.path.mean))
-        common = solution.layout.common(
-            solution.estimate.loadings.scaled_mean, solution.path.solve(on_path)
+        on_common, direct = completion.split(readout)
+        g = completion.future.fold(completion.on_path(on_common), len(solution.path.mean))
+        # One month more than is wanted, as Q links each to the one before.
+        first = max(self.month - reach, 0)
+        response = solution.path.solve(g)[first * solution.layout.factors :]
+        common = solution.layout.common(solution.estimate.loadings.scaled_mean, response)
+        through_factors = resized(
+            self.noise.since(first).times(common), completion.future.months - first
         )
-        through_factors = resized(self.noise.times(common), completion.future.months)
-        return np.asarray(through_factors + completion.split(readout)[1])
+        return self.by_lag(through_factors, reach) + self.by_lag(direct, reach)
 
     def still_to_come(self, fitted: Fitted) -> Array:
         """(periods,): how far a member's forecast moved in each, from this edge until all was out.
@@ -64,8 +70,8 @@ class Edge:
         """
         member, history = fitted.member, self.sample.history
         readout = member.readout(self.completion, self.month)
-        slopes = readout.coefficients - self.on_values(readout)
-        slopes = self.by_lag(slopes, self.reach + member.reach)
+        reach = self.reach + member.reach
+        slopes = self.by_lag(readout.coefficients, reach) - self.on_values(readout, reach)
         # (periods, lags)
         lags = np.arange(slopes.shape[1])
         months = history.months[self.sample.periods, None] - lags

@@ -111,25 +111,27 @@ class Linear:
 
     def readout(self, completion: Completion, month: int) -> Readout:
         row, group, lag = self.row, completion.layout.group_of(self.row), self.lag
-        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
-        window, constant = month - np.arange(len(group.month_weights)), self.intercept
-        # (2, series, months of the window)
+        span, constant = len(group.month_weights), self.intercept
+        # (2, series, span)
         slopes = self.slopes[:, :, None] * group.month_weights
         if self.stand_in:
+            window = month - np.arange(span)
             x = levels_and_changes(completion.completed, window)
             stretch = self.stand_in.stretch(x, completion.mask[:, window])
             constant -= float(np.sum((stretch - 1) * slopes * self.stand_in.centres[:, :, None]))
             slopes = stretch * slopes
-        coefficients[:, window] += slopes.sum(axis=0)
-        coefficients[:, window - 1] -= slopes[1]
+        by_lag = np.zeros((len(completion.mask), max(span + 1, group.months + 1, self.reach)))
+        by_lag[:, :span] = slopes[0] + slopes[1]
+        by_lag[:, 1 : span + 1] -= slopes[1]
         if self.by_month is not None:
-            coefficients[:, month - np.arange(self.reach)] += self.by_month
+            by_lag[:, : self.reach] += self.by_month
         distance = abs(completion.completed[row, month - group.months] - lag.centre)
         on_lag = lag.slope * lag.limit / max(distance, lag.limit)
-        coefficients[row, month - group.months] += on_lag
-        coefficients[row, month] += self.on_factors
-        noise_means[row, month] = self.noise_mean
-        return Readout(coefficients, constant - on_lag * lag.centre, noise_means)
+        by_lag[row, group.months] += on_lag
+        by_lag[row, 0] += self.on_factors
+        readout = completion.readout(month, by_lag, constant - on_lag * lag.centre)
+        readout.noise_means[row, month - completion.future.months] = self.noise_mean
+        return readout
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.lesson import Total
 from dfm_engine._forecasters.parts.accounts import Accounts
@@ -21,6 +19,7 @@ from dfm_engine._prediction.completion import (
     own_completion,
 )
 from dfm_engine._prediction.future import Future
+from dfm_engine._prediction.provisional import Sensitivity, find_sensitivity
 
 
 class Pool:
@@ -28,7 +27,7 @@ class Pool:
 
     `seed` fixes the draws behind intervals.
     sums: by row, the totals' members that add up their parts.
-    leaders: by row, the target whose pool a series follows: its own, or for a part its total's.
+    target_of: by row, the target whose members forecast a series: itself, or for a part its total.
     """
 
     def __init__(
@@ -48,26 +47,32 @@ class Pool:
             for member in target.members
             if isinstance(member, Sum)
         }
-        self.leaders = dict(targets)
+        self.target_of = dict(targets)
         for row, summed in self.sums.items():
-            self.leaders |= {part: targets[row] for part in summed.rows if part not in self.leaders}
-        self._future: Future | None = None
+            self.target_of |= {
+                part: targets[row] for part in summed.rows if part not in self.target_of
+            }
+        self._completion: Completion | None = None
 
-    def future(self, months: int) -> Future:
-        """One of at least so many months. Predictions and their news share it."""
-        if self._future is None or self._future.months < months:
-            self._future = Future(self.solution, months, self.seed)
-        return self._future
+    def completion(self, months: int) -> Completion:
+        """The fit's own data, completed over at least so many months. All its tables share it."""
+        if self._completion is None or self._completion.future.months < months:
+            self._completion = own_completion(Future(self.solution, months, self.seed))
+        return self._completion
+
+    @once_per_completion
+    def sensitivity(self, completion: Completion) -> Sensitivity:
+        return find_sensitivity(completion.future)
 
     def readout(self, completion: Completion, row: int, month: int) -> Readout:
         """The forecast of one cell, with the weights that a completed panel gives the members."""
         if (row, month) in self.solution.data.provisional.cells:
             return _as_given(completion, row, month)
-        if not (leader := self.leaders.get(row)):
-            return _cell(completion, row, month)
-        if leader.row == row:
-            return leader.readout(completion, month, leader.weights(completion, month))
-        summed, gap = self.sums[leader.row], partial(self._gap, completion, leader.row)
+        if not (target := self.target_of.get(row)):
+            return completion.cell(row, month)
+        if target.row == row:
+            return target.readout(completion, month)
+        summed, gap = self.sums[target.row], partial(self._gap, completion, target.row)
         return summed.reconciled(completion, summed.rows.index(row), month, gap)
 
     def forecast(self, completion: Completion, row: int, month: int) -> float:
@@ -76,21 +81,18 @@ class Pool:
     @once_per_completion
     def _gap(self, completion: Completion, total: int, month: int) -> tuple[Readout, float]:
         """Where the total is out before its parts, they are brought into line with its value."""
-        read = _cell if completion.mask[total, month] else self.readout
-        gap = read(completion, total, month).plus(self.sums[total].readout(completion, month), -1)
+        is_out = completion.mask[total, month]
+        whole = completion.cell(total, month) if is_out else self.readout(completion, total, month)
+        gap = whole.plus(self.sums[total].readout(completion, month), -1)
         return gap, self.targets[total].taken_over(completion, month)
-
-
-def _cell(completion: Completion, row: int, month: int) -> Readout:
-    coefficients, noise_means = np.zeros((2, *completion.mask.shape))
-    coefficients[row, month] = 1.0
-    return Readout(coefficients, 0.0, noise_means)
 
 
 def _as_given(completion: Completion, row: int, month: int) -> Readout:
     """The value itself, even if it is so wild that other forecasts believe only a part of it."""
-    doubted = (completion.values - completion.completed)[row, month] * completion.mask[row, month]
-    return replace(_cell(completion, row, month), constant=float(doubted))
+    left_out = completion.values[row, month] - completion.completed[row, month]
+    return replace(
+        completion.cell(row, month), constant=float(left_out * completion.mask[row, month])
+    )
 
 
 def train_targets(

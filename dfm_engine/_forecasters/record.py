@@ -12,10 +12,10 @@ from dfm_engine._numerics.regression import TAIL_DOF
 
 # With fewer periods than this, the equation's record earns it only part of its share.
 _FULL_RECORD = 40
-# Weights go by inverse mse. A higher power mostly chases luck, since the members err alike.
+# Weights go by inverse mse. A higher power mostly chases noise, since the members err alike.
 _SHARPNESS = 1.0
-# But a member drops out once n ln(its mse over the best) is well past this, which luck cannot do.
-_BEYOND_LUCK = 25.0
+# But a member drops out once n ln(its mse over the best) is well past this, which chance cannot do.
+_BEYOND_CHANCE = 25.0
 _ERROR_DOFS = (4.0, 6.0, 10.0, 30.0)
 
 
@@ -23,10 +23,10 @@ def pool_weights(errors: Array, counts: Array) -> Array:
     """(members,), from their errors (members, periods).
 
     With r a member's mse over the best one's, and n the sum of the counts, they are in proportion
-    to exp(-(n ln r / _BEYOND_LUCK)^2) / r.
+    to exp(-(n ln r / _BEYOND_CHANCE)^2) / r.
     """
     weights = _by_inverse_mse(errors, counts)
-    weights *= np.exp(-((counts.sum() * np.log(weights / weights.max()) / _BEYOND_LUCK) ** 2))
+    weights *= np.exp(-((counts.sum() * np.log(weights / weights.max()) / _BEYOND_CHANCE) ** 2))
     return np.asarray(weights / weights.sum())
 
 
@@ -36,14 +36,14 @@ def _by_inverse_mse(errors: Array, counts: Array) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def challenger_weight(errors: Array, challenger_errors: Array, counts: Array) -> float:
+def newcomer_weight(errors: Array, newcomer_errors: Array, counts: Array) -> float:
     """By inverse mse, but no more than the share that would have given the smallest errors.
 
-    Inverse mse alone would let a challenger that only adds noise cost up to 6% of the RMSE.
+    Inverse mse alone would let a newcomer that only adds noise cost up to 6% of the RMSE.
     """
-    gap = errors - challenger_errors
+    gap = errors - newcomer_errors
     best = max(counts * errors @ gap, 0.0) / max(counts @ gap**2, 1e-300)
-    return float(min(_by_inverse_mse(np.array([errors, challenger_errors]), counts)[1], best))
+    return float(min(_by_inverse_mse(np.array([errors, newcomer_errors]), counts)[1], best))
 
 
 def proven_share(errors: Array, fallback_errors: Array, counts: Array) -> float:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.history import FEWEST_PERIODS, History
 from dfm_engine._forecasters.member import Lag, Linear, levels_and_changes, regressors
 from dfm_engine._forecasters.spec import TargetSpec
@@ -99,10 +98,7 @@ def find_sample(spec: TargetSpec, history: History) -> Sample | None:
     data, layout, group = solution.data, solution.layout, solution.layout.group_of(row)
     indicators = (layout.steps == 1) & (np.arange(len(data.mask)) != row)
     chosen = set(spec.predictors or data.names)
-    allowed = [
-        name in chosen and (spec.pool or is_plain_monthly(solution, i))
-        for i, name in enumerate(data.names)
-    ]
+    allowed = np.array([name in chosen for name in data.names]) & (spec.pool | (layout.spans == 1))
     # A total's parts have a member of their own.
     parts = total.parts if (total := spec.totals.get(data.names[row])) else ()
     slower = (layout.steps > 1) & allowed & [name not in parts for name in data.names]
@@ -154,11 +150,6 @@ def _coverage(history: History, candidates: Array) -> Array:
     counts = data.mask[usable][:, windows].sum(axis=(0, 2)) * whole
     shares = counts / max(counts.max(), 1)
     return np.where(shares >= _LEAST_COVERAGE, np.minimum(shares / _FULL_COVERAGE, 1.0), 0.0)
-
-
-def is_plain_monthly(solution: Solution, row: int) -> bool:
-    """A rate on the year before is monthly too, but spans twelve months."""
-    return len(solution.layout.group_of(row).month_weights) == 1
 
 
 def _is_persistent(values: Array, mask: Array) -> Array:

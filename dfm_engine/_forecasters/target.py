@@ -11,7 +11,6 @@ import numpy as np
 from dfm_engine._forecasters.gauge import Gauge
 from dfm_engine._forecasters.member import Member
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._numerics.dense import add_times
 from dfm_engine._prediction.completion import Completion, Readout, once_per_completion
 
 
@@ -48,7 +47,7 @@ class Later:
     error_scale: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """calm_weights: (members,), for the first open period. Without a gauge they always hold.
 
@@ -95,18 +94,20 @@ class Target:
                 weights = (1 - gained) * weights + gained * (np.arange(len(weights)) == at)
         return weights
 
-    @once_per_completion
     def forecasts(self, completion: Completion, month: int) -> Array:
         """(members,)"""
-        return np.array([completion.forecast(m.readout(completion, month)) for m in self.members])
+        return np.array([completion.forecast(one) for one in self._readouts(completion, month)])
 
-    def readout(self, completion: Completion, month: int, weights: Array) -> Readout:
-        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
-        constant = 0.0
-        for member, weight in zip(self.members, weights.tolist(), strict=True):
+    @once_per_completion
+    def readout(self, completion: Completion, month: int) -> Readout:
+        """The members' weighted mean."""
+        pooled = completion.zero
+        weights = self.weights(completion, month).tolist()
+        for readout, weight in zip(self._readouts(completion, month), weights, strict=True):
             if weight:
-                own = member.readout(completion, month)
-                add_times(coefficients, own.coefficients, weight)
-                add_times(noise_means, own.noise_means, weight)
-                constant += weight * own.constant
-        return Readout(coefficients, constant, noise_means)
+                pooled = pooled.plus(readout, weight)
+        return pooled
+
+    @once_per_completion
+    def _readouts(self, completion: Completion, month: int) -> list[Readout]:
+        return [member.readout(completion, month) for member in self.members]

@@ -16,12 +16,11 @@ import numpy as np
 
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.target import Target, error_level
-from dfm_engine._numerics.arrays import Array, symmetric_root, transposed
+from dfm_engine._numerics.arrays import Array, ending, symmetric_root, transposed
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._prediction.cells import cell_mixtures
-from dfm_engine._prediction.completion import Completion, Readout, own_completion
+from dfm_engine._prediction.completion import Completion
 from dfm_engine._prediction.future import DRAWS, Future
-from dfm_engine._prediction.provisional import sensitivity
 from dfm_engine._prediction.simulation import Simulation
 from dfm_engine._prediction.wide import cell_cumulants
 
@@ -69,35 +68,36 @@ class Joint:
 def summaries(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells, len(SUMMARY)): the predictive distributions' means, sds and bounds."""
     summary = np.empty((len(rows), len(SUMMARY)))
-    future, zeros = pool.future(months.max(initial=0) + 1), pool.solution.data.zeros[rows]
+    completion, zeros = pool.completion(months.max(initial=0) + 1), pool.solution.data.zeros[rows]
     # The cumulants know nothing of provisional values.
-    plain = np.flatnonzero(~_led(pool, rows, months) & (not pool.solution.data.provisional.cells))
+    plain = np.flatnonzero(
+        ~_pooled(pool, rows, months) & (not pool.solution.data.provisional.cells)
+    )
     done = np.zeros(len(rows), dtype=bool)
-    for at, cumulants in cell_cumulants(future, rows[plain], months[plain]):
+    for at, cumulants in cell_cumulants(completion.future, rows[plain], months[plain]):
         cells = plain[at]
         summary[cells], done[cells] = cumulants.summary(zeros[cells]), cumulants.nearly_normal
     left = np.flatnonzero(~done)
-    for at, mixture in mixtures(pool, future, rows[left], months[left]):
+    for at, mixture in mixtures(pool, completion, rows[left], months[left]):
         summary[left[at]] = mixture.summary(zeros[left[at]])
     return summary
 
 
 def mixtures(
-    pool: Pool, future: Future, rows: Array, months: Array, as_if: Completion | None = None
+    pool: Pool, completion: Completion, rows: Array, months: Array, as_if: Completion | None = None
 ) -> Iterator[tuple[Array, Mixture]]:
     """Some cells at a time, each with its positions in `rows` and `months`."""
-    combined = _led(pool, rows, months) | pool.solution.data.provisional.among(rows, months)
+    combined = _pooled(pool, rows, months) | pool.solution.data.provisional.among(rows, months)
     plain = np.flatnonzero(~combined)
-    added = (sensitivity(future).errors_of_cells(rows[plain], months[plain]) ** 2).sum(axis=1)
-    for cells, mixture in cell_mixtures(future, rows[plain], months[plain]):
+    errors = pool.sensitivity(completion).errors_of_cells(rows[plain], months[plain])
+    added = np.vecdot(errors, errors)
+    for cells, mixture in cell_mixtures(completion.future, rows[plain], months[plain]):
         if added[cells].any():
             mixture = replace(mixture, variances=mixture.variances + added[cells, None])
         yield plain[cells], mixture
-    if combined.any():
-        completion = own_completion(future)
-        for cell in np.flatnonzero(combined):
-            one = joint(pool, completion, [(rows[cell], months[cell])], as_if)
-            yield np.array([cell]), Mixture.around(one.forecasts, one.offsets.T, one.variances())
+    for cell in np.flatnonzero(combined):
+        one = joint(pool, completion, [(rows[cell], months[cell])], as_if)
+        yield np.array([cell]), Mixture.around(one.forecasts, one.offsets.T, one.variances())
 
 
 def joint(
@@ -107,15 +107,18 @@ def joint(
     future, k, as_if = completion.future, len(cells), as_if or completion
     forecasts, dependence, own = np.empty(k), np.ones(k), np.empty((k, DRAWS))
     on_path, on_noise, pooled = [], [], np.zeros((k, DRAWS))
-    on_provisional, is_led = [], _led(pool, *np.transpose(cells))
+    on_provisional, is_pooled = [], _pooled(pool, *np.transpose(cells))
+    noise_sds = _noise_sds(future)[:, None]
     for at, (row, month) in enumerate(cells):
-        of = pool.readout(as_if, row, month)
-        on_provisional.append(sensitivity(future).errors_of_readout(of))
-        forecasts[at], own[at] = completion.forecast(of), _loading_variance(completion, of)
-        on_path.append(completion.on_path(of))
-        on_noise.append(completion.on_innovations(of) * _noise_sds(future)[:, None])
-        if is_led[at]:
-            target, group = pool.leaders[row], completion.layout.group_of(row)
+        readout = pool.readout(as_if, row, month)
+        on_common = completion.split(readout)[0]
+        on_provisional.append(pool.sensitivity(completion).errors_of_readout(readout))
+        forecasts[at] = completion.forecast(readout)
+        own[at] = _loading_variance(completion, on_common)
+        on_path.append(completion.on_path(on_common))
+        on_noise.append(completion.on_innovations(readout) * noise_sds)
+        if is_pooled[at]:
+            target, group = pool.target_of[row], completion.layout.group_of(row)
             x = (
                 completion.completed[:, month - np.arange(len(group.month_weights))]
                 @ group.month_weights
@@ -125,20 +128,25 @@ def joint(
             )
             mixing = future.mixing(target.error.dof, "equation")
             pooled[at] = _target_variance(target, as_if, month, x, level, mixing)
-            on_noise[at][target.row, month] = 0.0  # The pool's own error stands in for it.
+            # The pool's own error stands in for the target's innovation.
+            on_noise[at][target.row, month - future.months] = 0.0
             dependence[at] = target.error.dependence
     # These are built with the draws last, which is quicker. `.T` then puts the draws first.
     means, of_rest = future.moments(np.array(on_path))
-    by_month = np.array(on_noise).transpose(2, 0, 1)
-    noisy = np.flatnonzero(by_month.any(axis=(1, 2)))
-    levels = np.reshape([future.noise_level(month) for month in noisy.tolist()], (-1, DRAWS))
+    recent = max(future.months - min(month for _, month in cells), *(n.shape[1] for n in on_noise))
+    # (recent, k, series)
+    by_month = np.array([ending(one, recent) for one in on_noise]).transpose(2, 0, 1)
+    noisy = np.flatnonzero(by_month.any(axis=(1, 2))) - recent
+    levels = np.reshape(
+        [future.noise_level(future.months + t) for t in noisy.tolist()], (-1, DRAWS)
+    )
     of_noise = np.tensordot(by_month[noisy] @ transposed(by_month[noisy]), levels, (0, 0))
     shared, sds = _relative_cov(pool, completion, cells), np.sqrt(pooled)
     of_rest += sds[:, None] * shared[:, :, None] * sds
     of_rest += np.inner(on_provisional, on_provisional)[:, :, None]
     of_rest[range(k), range(k)] += own
     own += pooled * shared.diagonal()[:, None]
-    on_cells = np.array([[sds[cell] for cell in cells] for sds in on_noise])
+    on_cells = np.array([by_month[month - future.months, :, row] for row, month in cells]).T
     offsets = means - means.mean(axis=1, keepdims=True)
     return Joint(forecasts, offsets.T, of_noise.T, of_rest.T, dependence, own.T, on_cells)
 
@@ -149,9 +157,10 @@ def draw_cells(
     """(draws, cells): the simulated values, and for a target those of its pool."""
     span = simulation.months
     drawn = simulation.values[:, rows, months - span.start]
-    combined = np.flatnonzero(_led(pool, rows, months))
-    completion = own_completion(pool.future(span.stop))
-    on_provisional = sensitivity(completion.future).errors_of_cells(rows, months)
+    combined = np.flatnonzero(_pooled(pool, rows, months))
+    completion = pool.completion(span.stop)
+    sensitivity, grid = pool.sensitivity(completion), completion.future.months
+    on_provisional = sensitivity.errors_of_cells(rows, months)
     cells = list(zip(rows[combined].tolist(), months[combined].tolist(), strict=True))
     root = symmetric_root(_relative_cov(pool, completion, cells))
     # As in `over_periods`: a target's errors share a scale, and the normals of its innovations.
@@ -163,12 +172,12 @@ def draw_cells(
     mixings = {row: dof / random.chisquare(dof, len(drawn)) for row, dof in dofs.items()}
     for cell, normal in zip(combined.tolist(), root @ normals, strict=True):
         row, at = rows[cell], months[cell] - span.start
-        target, group = pool.leaders[row], completion.layout.group_of(row)
-        of = pool.readout(completion, row, months[cell])
-        on_provisional[cell] = sensitivity(completion.future).errors_of_readout(of)
-        coefficients = of.coefficients[:, span.start : span.stop]
+        target, group = pool.target_of[row], completion.layout.group_of(row)
+        readout = pool.readout(completion, row, months[cell])
+        on_provisional[cell] = sensitivity.errors_of_readout(readout)
+        coefficients = ending(readout.coefficients, grid)[:, span.start : span.stop]
         # As in `joint`: without the target's own innovation, and with the others scaled.
-        on_noise = completion.on_innovations(of)[:, span.start : span.stop]
+        on_noise = ending(completion.on_innovations(readout), grid)[:, span.start : span.stop]
         change = (target.error.dependence**0.5 - 1) * on_noise
         change[target.row, at] = -on_noise[target.row, at]
         back = at - np.arange(len(group.month_weights))
@@ -181,7 +190,7 @@ def draw_cells(
             mixings[target.row],
         )
         drawn[:, cell] = (
-            completion.constant(of)
+            completion.constant(readout)
             + np.tensordot(simulation.values, coefficients)
             + np.tensordot(simulation.innovations, change)
             + np.sqrt(own) * normal
@@ -190,18 +199,20 @@ def draw_cells(
     return np.asarray(drawn + errors @ on_provisional.T)
 
 
-def _led(pool: Pool, rows: Array, months: Array) -> Array:
+def _pooled(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells,): those that a target's members forecast."""
     is_provisional = pool.solution.data.provisional.among(rows, months)
-    return np.asarray(np.isin(rows, list(pool.leaders)) & ~is_provisional)
+    return np.asarray(np.isin(rows, list(pool.target_of)) & ~is_provisional)
 
 
 def _relative_cov(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Array:
     """(cells, cells): of the errors from `_target_variance`, in units of that."""
     cov = np.eye(len(cells))
-    leaders = np.array([pool.leaders[row].row if row in pool.leaders else -1 for row, _ in cells])
+    totals = np.array(
+        [pool.target_of[row].row if row in pool.target_of else -1 for row, _ in cells]
+    )
     for total, summed in pool.sums.items():
-        if at := np.flatnonzero(leaders == total).tolist():
+        if at := np.flatnonzero(totals == total).tolist():
             cov[np.ix_(at, at)] = summed.relative_cov(completion, [cells[one] for one in at])
     return cov
 
@@ -211,7 +222,7 @@ def _target_variance(
 ) -> Array:
     """(draws,): from the equation's coefficients at the predictors x, and the Student-t error.
 
-    A pool adds the members' disagreement, the doubt about values that are half believed, and the
+    A pool adds the members' disagreement, the chance that a half-believed value is wrong, and the
     shock of a crash.
     """
     error, scale = target.error, target.in_calm_times(month)[1]
@@ -220,10 +231,10 @@ def _target_variance(
     if target.gauge:
         weights, forecasts = target.weights(completion, month), target.forecasts(completion, month)
         variance += weights @ (forecasts - weights @ forecasts) ** 2
-        of = target.readout(completion, month, weights)
+        direct = completion.split(target.readout(completion, month))[1]
         # A value of which the share b is believed is right with the probability b.
-        believed = completion.future.believed_share
-        effects = completion.split(of)[1] * completion.noise
+        believed = ending(completion.future.believed_share, direct.shape[1])
+        effects = direct * ending(completion.noise, direct.shape[1])
         variance += np.sum(effects**2 * (1 - believed) / believed, where=believed > 0)
         # From the target's mean. A rebound is as uncertain as the fall before it was deep.
         before = completion.completed[target.row, month - completion.layout.steps[target.row]]
@@ -241,15 +252,12 @@ def _noise_sds(future: Future) -> Array:
     )
 
 
-def _loading_variance(completion: Completion, of: Readout) -> float:
+def _loading_variance(completion: Completion, on_common: Array) -> float:
     """sum_i scale_i z_i' cov_i z_i, with z_i the forecast's derivative in i's loadings."""
-    layout, on_common = completion.layout, completion.split(of)[0]
-    loadings, variance = completion.future.solution.estimate.loadings, 0.0
+    layout, loadings = completion.layout, completion.future.solution.estimate.loadings
+    path, variance = ending(completion.path, layout.path_size(on_common.shape[1])), 0.0
     for group in layout.groups:
-        z = on_common[group.rows] @ layout.windows(
-            completion.path, group.month_weights, layout.width
-        )
-        variance += (
-            np.einsum("ia,iab,ib->i", z, loadings.cov[group.rows], z) @ loadings.scale[group.rows]
-        )
+        z = on_common[group.rows] @ layout.windows(path, group.month_weights, layout.width)
+        spread = np.einsum("ia,iab,ib->i", z, loadings.cov[group.rows], z)
+        variance += spread @ loadings.scale[group.rows]
     return variance

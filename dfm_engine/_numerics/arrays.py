@@ -34,6 +34,15 @@ def following(cells: Array) -> Array:
     return shifted
 
 
+def ending(cells: Array, months: int) -> Array:
+    """The last axis cut or padded with zeros to a number of months, from its beginning."""
+    if (missing := months - cells.shape[-1]) <= 0:
+        return cells[..., -missing:]
+    result = np.zeros((*cells.shape[:-1], months), dtype=cells.dtype)
+    result[..., missing:] = cells
+    return result
+
+
 def resized(cells: Array, months: int, fill: float = 0) -> Array:
     """The last axis cut or padded to a number of months."""
     result = np.full((*cells.shape[:-1], months), fill, dtype=cells.dtype)

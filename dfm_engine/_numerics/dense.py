@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
@@ -83,11 +83,6 @@ def _solve_ridge(
                 for b in range(j + 1):
                     cov[i, a, b] += root[i, a, j] * root[i, b, j]
     return log_det
-
-
-def add_times(total: Array, other: Array, times: float) -> None:
-    """`total += times * other` without a copy, for a contiguous total of floats."""
-    blas.daxpy(other.ravel(), total.reshape(-1), a=times)
 
 
 def inverse_root(matrix: Array) -> Array:

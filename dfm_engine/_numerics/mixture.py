@@ -20,6 +20,9 @@ SUMMARY = (
 PROBABILITIES = np.array([0.5 + side * level / 200 for level in LEVELS for side in (-1, 1)])
 _MEAN_BINS = 41
 _VARIANCE_BINS = 96
+_BINS = _MEAN_BINS * _VARIANCE_BINS
+# Abramowitz and Stegun's formula 26.2.19, whose error is under 1.5e-7.
+_NORMAL_TAIL = (0.0498673470, 0.0211410061, 0.0032776263, 0.0000380036, 0.0000488906, 0.0000053830)
 # A float64 is a sign, 11 bits of exponent and 52 of fraction. Without its last 50 bits, and read
 # as an integer, a positive x is about 4 log2(x) plus a constant, at no cost of a logarithm.
 _DROPPED_BITS = 50
@@ -49,12 +52,12 @@ class Mixture:
         """(cells, len(SUMMARY)). `zeros`, (cells,), are the values that count as zero."""
         scores, limits = ndtri(PROBABILITIES), zeros - self.forecast
         summary = np.empty((len(limits), len(SUMMARY) - 1))
-        sums, merged = np.zeros((2, _MEAN_BINS * _VARIANCE_BINS, 3))
+        sums, merged = np.zeros((_BINS, 3)), np.empty((3, _BINS))
         places = np.empty(self.offsets.shape[1], dtype=np.uint32)
         cells = zip(self.offsets, self.variances, limits.tolist(), summary, strict=True)
         for offsets, variances, limit, row in cells:
             count = _merge(offsets, variances, variances.view(np.int64), places, sums, merged, row)
-            _summarise(merged[:count], PROBABILITIES, scores, limit, row)
+            _summarise(merged, count, PROBABILITIES, scores, limit, row)
         summary[:, 1:-1] += self.forecast[:, None]
         return np.column_stack([self.forecast, summary])
 
@@ -74,7 +77,7 @@ def _merge(
     offsets, variances: (draws,). They are binned on a grid of means by log variances.
     bits: the variances, read as integers. places: (draws,), work space.
     sums: (bins, 3), work space, which is zero and left so.
-    merged: (bins, 3). Its first rows get a share, a mean and an sd, and their number is returned.
+    merged: (3, bins). Its first columns get a share, a mean and 1 / sd. Their number is returned.
     `row[0]` gets the sd of the whole mixture.
     """
     draws = len(offsets)
@@ -108,9 +111,9 @@ def _merge(
         members = sums[place, 0]
         if members:
             mean = sums[place, 1] / members
-            merged[count, 0] = members / draws
-            merged[count, 1] = mean
-            merged[count, 2] = math.sqrt(max(sums[place, 2] / members - mean * mean, 1e-300))
+            merged[0, count] = members / draws
+            merged[1, count] = mean
+            merged[2, count] = 1 / math.sqrt(max(sums[place, 2] / members - mean * mean, 1e-300))
             sums[place, 0] = sums[place, 1] = sums[place, 2] = 0.0
             count += 1
     return count
@@ -118,26 +121,33 @@ def _merge(
 
 @kernel
 def _summarise(
-    merged: Array, probabilities: Array, scores: Array, limit: float, row: Array
+    merged: Array, count: int, probabilities: Array, scores: Array, limit: float, row: Array
 ) -> None:
     """After the sd in `row`, put the quantiles of merged components, and their mass below a limit.
 
     Quantiles and the limit count from the mean.
     Halley's method starts from the normal quantiles `scores`, inside a shrinking bracket.
+
+    The normal's mass beyond |z| is taken as p(|z|)^-16 / 2, for the polynomial p of `_NORMAL_TAIL`.
+    That needs no call of exp or erfc, so the processor takes several components at once.
     """
-    sd = row[0]
+    sd, (d1, d2, d3, d4, d5, d6) = row[0], _NORMAL_TAIL
+    shares, means, steepnesses = merged[0], merged[1], merged[2]
     for k in range(len(probabilities)):
         low, high, x = -7 * sd, 7 * sd, scores[k] * sd  # The bracket is Chebyshev's.
         for _ in range(200):
             excess, density, bend = -probabilities[k], 1e-300, 0.0
-            for j in range(len(merged)):
-                steepness = 1 / merged[j, 2]
-                z = (x - merged[j, 1]) * steepness
-                excess += merged[j, 0] * 0.5 * math.erfc(-z / math.sqrt(2))
-                height = merged[j, 0] * math.exp(-z * z / 2) * steepness
-                density, bend = density + height, bend - height * z * steepness
+            for j in range(count):
+                z = (x - means[j]) * steepnesses[j]
+                a = min(abs(z), 9.0)
+                inverse = 1 / (1 + a * (d1 + a * (d2 + a * (d3 + a * (d4 + a * (d5 + a * d6))))))
+                rise = d1 + a * (2 * d2 + a * (3 * d3 + a * (4 * d4 + a * (5 * d5 + a * 6 * d6))))
+                tail = 0.5 * inverse**16
+                excess += shares[j] * (1 - tail if z > 0 else tail)
+                height = shares[j] * 16 * tail * inverse * rise * steepnesses[j] * (a < 9)
+                density, bend = density + height, bend - height * z * steepnesses[j]
             low, high = (low, x) if excess > 0 else (x, high)
-            newton = excess / density * math.sqrt(2 * math.pi)
+            newton = excess / density
             halley = x - newton / max(1 - newton * bend / density / 2, 0.5)
             is_inside = low <= halley <= high
             x = halley if is_inside else (low + high) / 2
@@ -146,7 +156,6 @@ def _summarise(
                 break
         row[1 + k] = x
     below = 0.0
-    for j in range(len(merged)):
-        z = (limit - merged[j, 1]) / merged[j, 2]
-        below += merged[j, 0] * 0.5 * math.erfc(-z / math.sqrt(2))
+    for j in range(count):
+        below += shares[j] * 0.5 * math.erfc((means[j] - limit) * steepnesses[j] / math.sqrt(2))
     row[-1] = below

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import inverse_root
+from dfm_engine._numerics.runtime import kernel
 
 TAIL_DOF = 4.0
 _STEPS = 40
@@ -63,25 +64,53 @@ def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:
     variances, the scale, and the errors' gamma mixing precisions, `tails`.
     """
     x = np.column_stack([np.ones(len(y)), *(block.columns for block in blocks)])
-    ends = np.cumsum([1, *(block.columns.shape[1] for block in blocks)])
-    prior, local = np.full(x.shape[1], _INTERCEPT_VARIANCE), np.ones(x.shape[1])
-    for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
-        prior[start:stop] = _FIRST_SHARE / max((block.columns**2).mean(axis=0).sum(), 1e-12)
+    sizes = [block.columns.shape[1] for block in blocks]
+    first = [_FIRST_SHARE / max((block.columns**2).mean(axis=0).sum(), 1e-12) for block in blocks]
+    prior, local = np.repeat([_INTERCEPT_VARIANCE, *first], [1, *sizes]), np.ones(x.shape[1])
+    ends, dofs = np.cumsum([1, *sizes]), np.array([block.dof for block in blocks], dtype=float)
     tails, scale = (TAIL_DOF + 1) / (TAIL_DOF + y**2), 0.5
     for _ in range(_STEPS):
         total = tails * precisions / scale
         mean, variances, leverage = _posterior(x, y, prior, total)
-        errors, determined = y - x @ mean, 1 - variances / prior
-        for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
-            at = slice(start, stop)
-            # MacKay's form of the variational update: the same fixed point, reached sooner.
-            shared = max((mean[at] ** 2 / local[at]).sum() / max(determined[at].sum(), 1e-9), 1e-8)
-            if np.isfinite(block.dof):
-                local[at] = (block.dof + (mean[at] ** 2 + variances[at]) / shared) / (block.dof + 1)
-            prior[at] = shared * local[at]
-        scale = (tails * precisions @ errors**2 + _ERROR_PRIOR) / (len(y) - leverage.sum() + 1)
-        tails = (TAIL_DOF + 1) / (TAIL_DOF + precisions * (errors**2 + leverage / total) / scale)
+        errors = y - x.dot(mean)
+        _update_prior(mean, variances, ends, dofs, local, prior)
+        scale = _update_tails(errors, leverage, precisions, scale, tails)
     return Regression(mean, prior, errors / (1 - leverage), leverage, leverage / total, x, total)
+
+
+@kernel
+def _update_prior(
+    mean: Array, variances: Array, ends: Array, dofs: Array, local: Array, prior: Array
+) -> None:
+    """In place: each prior variance is its block's `shared` one times a `local` factor.
+
+    This is MacKay's form of the variational update: the same fixed point, reached sooner.
+    """
+    for block in range(len(dofs)):
+        squares, determined, dof = 0.0, 0.0, dofs[block]
+        for j in range(ends[block], ends[block + 1]):
+            squares += mean[j] * mean[j] / local[j]
+            determined += 1 - variances[j] / prior[j]
+        shared = max(squares / max(determined, 1e-9), 1e-8)
+        for j in range(ends[block], ends[block + 1]):
+            if dof < np.inf:
+                local[j] = (dof + (mean[j] * mean[j] + variances[j]) / shared) / (dof + 1)
+            prior[j] = shared * local[j]
+
+
+@kernel
+def _update_tails(
+    errors: Array, leverage: Array, precisions: Array, scale: float, tails: Array
+) -> float:
+    """Returns the errors' new scale, and updates `tails` in place under it."""
+    squares, left = _ERROR_PRIOR, 1.0
+    for t in range(len(errors)):
+        squares += tails[t] * precisions[t] * errors[t] * errors[t]
+        left += 1 - leverage[t]
+    for t in range(len(errors)):
+        expected = precisions[t] * errors[t] * errors[t] + leverage[t] * scale / tails[t]
+        tails[t] = (TAIL_DOF + 1) / (TAIL_DOF + expected * left / squares)
+    return squares / left
 
 
 def _posterior(x: Array, y: Array, prior: Array, weights: Array) -> tuple[Array, Array, Array]:

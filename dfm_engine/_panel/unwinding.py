@@ -81,23 +81,22 @@ def _smoothed(y: Array, seen: Array, k: int) -> tuple[Array, Array, Array]:
     may_be_break = seen_later[k:]
     usual_g, usual_w = 1.0, _USUAL_RATIO
     of_g, of_w = np.ones(k - 1 + len(y)), np.full(len(y), usual_w)
+    band, year = np.zeros((len(y), 2 * k - 1)), np.ones(k)
     for _ in range(_ITERATIONS):
         # The rates t and t + d share all but the first d of the growths in t.
-        upper = np.cumsum(of_g[spanned[:, ::-1]], axis=1)[:, ::-1] * both_seen
-        upper[:, 0] += of_w
-        root = banded.cholesky(np.pad(upper, ((0, 0), (k - 1, 0))))
+        band[:, k - 1 :] = of_g[spanned[:, ::-1]].cumsum(axis=1)[:, ::-1] * both_seen
+        band[:, k - 1] += of_w
+        root = banded.cholesky(band)
         whitened = banded.solve_lower(root, y)
         u = banded.solve_upper(root, whitened)
         inverse = banded.covariance_band(root)[:, k - 1 :] * both_seen
         # Rate t adds its row of C^-1 to a' C^-1 a, as far as the later rates hold that growth too.
         rows = 2 * np.cumsum(inverse, axis=1) - inverse[:, :1]
-        g, share_g = (
-            of_g * np.convolve(u, np.ones(k)),
-            of_g * np.bincount(spanned.ravel(), rows.ravel()),
-        )
+        g = of_g * np.convolve(u, year)
+        share_g = of_g * np.bincount(spanned.ravel(), rows.ravel())
         w, share_w = of_w * u, of_w * inverse[:, 0]
-        usual_g = (usual_g * np.sum(g**2 / of_g) + 1) / (share_g.sum() + 1)
-        usual_w = (usual_w * np.sum(w**2 / of_w) + _USUAL_RATIO * usual_g) / (share_w.sum() + 1)
+        usual_g = (usual_g * g.dot(g / of_g) + 1) / (share_g.sum() + 1)
+        usual_w = (usual_w * w.dot(u) + _USUAL_RATIO * usual_g) / (share_w.sum() + 1)
         of_g = (_TAIL_DOF * usual_g + g**2) / (_TAIL_DOF + share_g)
         of_w = np.where(may_be_break, (_TAIL_DOF * usual_w + w**2) / (_TAIL_DOF + share_w), usual_w)
     return g, share_g, whitened * root[:, 0]

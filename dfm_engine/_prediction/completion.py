@@ -3,6 +3,9 @@
 A missing value is completed with its common component, plus what is left of the series' last
 observed noise. So for fixed parameters a forecast is `g @ path + d @ data`, which is what the news
 decomposition and scenarios rest on. Arrays are (series, months) unless they say otherwise.
+
+A forecast reads only the last months, so its arrays are (series, recent): they end where the grid
+does, and would be zero in the months before they begin.
 """
 
 from collections.abc import Callable
@@ -13,7 +16,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from dfm_engine._numerics import banded
-from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._numerics.arrays import Array, ending, resized
 from dfm_engine._prediction.future import Future
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -24,17 +27,23 @@ class Readout:
     """A forecast: `constant + sum(coefficients * completed) + sum(noise_means * (1 - remaining))`.
 
     The last term is for noise that reverts to a mean other than zero, as its last value fades.
+    coefficients, noise_means: (series, recent).
     """
 
     coefficients: Array
     constant: float
     noise_means: Array
 
+    @property
+    def recent(self) -> int:
+        return int(self.coefficients.shape[1])
+
     def plus(self, other: "Readout", times: float) -> "Readout":
+        recent = max(self.recent, other.recent)
         return Readout(
-            self.coefficients + times * other.coefficients,
+            ending(self.coefficients, recent) + times * ending(other.coefficients, recent),
             self.constant + times * other.constant,
-            self.noise_means + times * other.noise_means,
+            ending(self.noise_means, recent) + times * ending(other.noise_means, recent),
         )
 
 
@@ -46,7 +55,7 @@ class Completion:
         self.loadings = future.solution.estimate.loadings.mean
         self.values, self.mask = resized(values, future.months), resized(mask, future.months)
         self.path = future.extend(path, future.months)
-        self.answers: dict[tuple[Any, ...], tuple[object, Any]] = {}
+        self.answers: dict[tuple[Any, ...], Any] = {}
 
     @cached_property
     def common(self) -> Array:
@@ -80,49 +89,77 @@ class Completion:
     def completed(self) -> Array:
         return np.asarray(self.common + self.believed_noise)
 
-    def constant(self, of: Readout) -> float:
-        """The part of a forecast that depends on which values there are, but not on their size."""
-        return of.constant + float(np.vdot(of.noise_means, 1 - self.remaining))
+    def readout(self, month: int, by_lag: Array, constant: float = 0.0) -> Readout:
+        """From coefficients (series, lags) on a month and those before it, that month first."""
+        by_lag = by_lag[:, : month + 1]
+        shape = (len(by_lag), by_lag.shape[1] + self.future.months - 1 - month)
+        coefficients = np.zeros(shape)
+        coefficients[:, : by_lag.shape[1]] = by_lag[:, ::-1]
+        return Readout(coefficients, constant, np.zeros(shape))
 
-    def forecast(self, of: Readout) -> float:
-        return self.constant(of) + float(np.vdot(of.coefficients, self.completed))
+    @property
+    def zero(self) -> Readout:
+        """The readout that sums start from."""
+        return self.readout(self.future.months - 1, np.zeros((len(self.mask), 1)))
+
+    def cell(self, row: int, month: int) -> Readout:
+        """The readout of one completed value."""
+        return self.readout(month, np.arange(len(self.mask))[:, None] == row)
+
+    def constant(self, readout: Readout) -> float:
+        """The part of a forecast that depends on which values there are, but not on their size."""
+        faded = 1 - ending(self.remaining, readout.recent)
+        return readout.constant + float(np.vdot(readout.noise_means, faded))
+
+    def forecast(self, readout: Readout) -> float:
+        completed = ending(self.completed, readout.recent)
+        return self.constant(readout) + float(np.vdot(readout.coefficients, completed))
 
     def onto_last_seen(self, cells: Array) -> Array:
-        """Each cell's number added to that of its last seen cell."""
-        return np.bincount(self.last_seen.ravel(), cells.ravel(), cells.size).reshape(cells.shape)
+        """(series, recent): each cell's number added to that of its last seen cell."""
+        (n, months), recent = self.mask.shape, self._reach(cells)
+        places = ending(self.last_seen, cells.shape[1])
+        places = places - (months - recent) * np.arange(1, n + 1)[:, None]
+        return np.bincount(places.ravel(), cells.ravel(), n * recent).reshape(n, recent)
 
-    def split(self, of: Readout) -> tuple[Array, Array]:
-        """A forecast's coefficients on the common components, and d, on the observed values."""
-        direct = self.onto_last_seen(of.coefficients * self.remaining)
-        return of.coefficients - direct, direct
+    def split(self, readout: Readout) -> tuple[Array, Array]:
+        """(series, recent) each: its coefficients on the common components, and d on the values."""
+        direct = self.onto_last_seen(readout.coefficients * ending(self.remaining, readout.recent))
+        return ending(readout.coefficients, direct.shape[1]) - direct, direct
 
-    def on_path(self, of: Readout) -> Array:
-        """(path,): g, a forecast's coefficients on the factors."""
-        return self.layout.onto_path(self.loadings, self.split(of)[0])
+    def on_path(self, on_common: Array) -> Array:
+        """(path,): g, a forecast's coefficients on the factors, from the first part of `split`."""
+        return ending(self.layout.onto_path(self.loadings, on_common), len(self.path))
 
-    def on_innovations(self, of: Readout) -> Array:
-        """A forecast's coefficients on the innovations in the noise of the missing cells.
+    def on_innovations(self, readout: Readout) -> Array:
+        """(series, recent): its coefficients on the innovations in the noise of the missing cells.
 
         One reaches its own month and, times rho for each month, the missing ones after it.
         """
-        missing = ~self.mask[:, ::-1]
+        recent = self._reach(readout.coefficients)
+        missing = ~ending(self.mask, recent)[:, ::-1]
         decay = self.future.solution.ar_mean[:, None] * missing
-        return banded.recurse(of.coefficients[:, ::-1] * missing, decay)[:, ::-1]
+        backwards = ending(readout.coefficients, recent)[:, ::-1]
+        return banded.recurse(backwards * missing, decay)[:, ::-1]
+
+    def _reach(self, cells: Array) -> int:
+        """How many of the last months hold some recent cells and their last seen ones."""
+        months = self.mask.shape[1]
+        return months - int((self.last_seen[:, -cells.shape[1]] % months).min())
 
 
 def once_per_completion(method: Method) -> Method:
     """Keep a method's answers with the completion that is its first argument.
 
-    Every part of a total asks the total's pool the same questions.
+    Every part of a total asks the total's pool the same questions, and so does each table of a fit.
     """
 
     @wraps(method)
     def remembered(owner: object, completion: Completion, *arguments: int) -> Any:
-        key = (method, id(owner), *arguments)
+        key = (method.__name__, owner, *arguments)
         if key not in completion.answers:
-            # The owner is kept too, so that its id cannot pass to another.
-            completion.answers[key] = owner, method(owner, completion, *arguments)
-        return completion.answers[key][1]
+            completion.answers[key] = method(owner, completion, *arguments)
+        return completion.answers[key]
 
     return cast("Method", remembered)
 

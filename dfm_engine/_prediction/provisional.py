@@ -5,11 +5,10 @@ the covariance of their errors, a readout r gains the variance (r'J) C (r'J)'.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from dfm_engine._numerics.arrays import Array, symmetric_root
+from dfm_engine._numerics.arrays import Array, ending, symmetric_root
 from dfm_engine._prediction.completion import Completion, Readout
 from dfm_engine._prediction.future import Future
 
@@ -27,7 +26,7 @@ class Sensitivity:
 
     def of_readout(self, readout: Readout) -> Array:
         """(provisional,): a forecast's derivative in each value."""
-        return np.tensordot(self.slopes, readout.coefficients[:, self.start :])
+        return np.tensordot(self.slopes, ending(readout.coefficients, self.slopes.shape[2]))
 
     def errors_of_readout(self, readout: Readout) -> Array:
         """(provisional,): a forecast's coefficients on as many standard normal errors."""
@@ -39,8 +38,7 @@ class Sensitivity:
         return np.asarray(slopes.T @ self.root)
 
 
-@lru_cache(maxsize=1)
-def sensitivity(future: Future) -> Sensitivity:
+def find_sensitivity(future: Future) -> Sensitivity:
     """A change dy in the data moves the factor path by P^-1 Lambda' Q dy."""
     solution = future.solution
     data, estimate, provisional = solution.data, solution.estimate, solution.data.provisional

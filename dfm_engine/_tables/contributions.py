@@ -6,14 +6,14 @@ import pandas as pd
 from dfm_engine._forecasters.parts.accounts import Accounts, split
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._prediction.completion import Completion, own_completion
+from dfm_engine._prediction.completion import Completion
 
 
 def contribution_table(pool: Pool, end: int) -> pd.DataFrame:
     data, found = pool.solution.data, []
     for row, accounts in pool.accounts.items():
         _, months = pool.solution.open_cells(end, chosen=[row])
-        completion = own_completion(pool.future(months.max(initial=0) + 1))
+        completion = pool.completion(months.max(initial=0) + 1)
         # The total may be out before its parts, which are then backcast.
         known = np.flatnonzero(data.mask[row])
         months = np.concatenate([known[known > accounts.months[-1]], months])
@@ -55,7 +55,7 @@ def _forecast(pool: Pool, accounts: Accounts, completion: Completion, month: int
     ]
     growth = accounts.growth(values - [*before, 0.0])
     contributions = accounts.shares * growth[:-1]
-    if total not in pool.sums or any(pool.leaders[row].row != total for row in accounts.rows):
+    if total not in pool.sums or any(pool.target_of[row].row != total for row in accounts.rows):
         gap = growth[-1] - contributions.sum() - accounts.rest
         contributions += gap * accounts.variances[:-1] / accounts.variances.sum()
     return np.asarray(split(contributions[None], growth[-1:], values[-1:], accounts.units[-1])[0])

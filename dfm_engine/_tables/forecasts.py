@@ -15,7 +15,6 @@ from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.mixture import SUMMARY, Mixture
 from dfm_engine._panel.data import Data
-from dfm_engine._prediction.completion import own_completion
 
 LONGEST_HORIZON = 480
 _MOST_ASSUMPTIONS = 200
@@ -47,7 +46,7 @@ def scenario_table(
 
 
 def factor_forecast_table(pool: Pool, rotation: Array, end: int) -> pd.DataFrame:
-    solution, layout, future = pool.solution, pool.solution.layout, pool.future(end + 1)
+    solution, layout, future = pool.solution, pool.solution.layout, pool.completion(end + 1).future
     months, summary = np.arange(solution.data.months, end + 1), np.zeros((0, len(SUMMARY)))
     for month in months.tolist():
         selector = layout.selector(ONE_MONTH, layout.factors, month, future.months)
@@ -63,7 +62,7 @@ def factor_forecast_table(pool: Pool, rotation: Array, end: int) -> pd.DataFrame
 def member_table(pool: Pool, end: int) -> pd.DataFrame:
     data, found = pool.solution.data, []
     rows, months = pool.solution.open_cells(end, chosen=pool.target_rows)
-    completion = own_completion(pool.future(months.max(initial=0) + 1))
+    completion = pool.completion(months.max(initial=0) + 1)
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
         if (row, month) in data.provisional.cells:
             members = [("provisional", 1.0, data.values[row, month])]
@@ -105,7 +104,7 @@ def equation_table(pool: Pool) -> pd.DataFrame:
         rows += [
             (names[part.row], 1.0, names[at], part.slopes[at].sum() / span)
             for part in summed.equations[:-1]
-            if pool.leaders[part.row].row == total
+            if pool.target_of[part.row].row == total
             for at in np.flatnonzero(part.slopes.any(axis=1))
         ]
     return pd.DataFrame(rows, columns=["target", "share", "series", "coefficient"])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dfm_engine._analysis.news import Comparison
 from dfm_engine._analysis.rate_news import Modelled, modelled_alike
-from dfm_engine._analysis.reweighting import OnItsOwn
+from dfm_engine._analysis.reweighting import Reweighed
 from dfm_engine._analysis.rewinding import published_summaries
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._numerics.arrays import Array
@@ -38,18 +38,22 @@ def news_table(
     )
     aggregation = solution.spec.structure.aggregation
     old, new = modelled_alike(data, *(align(frame, data, aggregation) for frame in frames))
-    earlier = _forecasts(before, data.calendar.first + end) if isinstance(before, Pool) else {}
     last = np.maximum(last_observed(old.mask), last_observed(new.mask))
     rows, months = solution.open_cells(end, np.maximum(last, solution.last), targets)
-    future = pool.future(max(months.max(initial=0), last.max()) + 1)
+    future = pool.completion(max(months.max(initial=0), last.max()) + 1).future
+    earlier = {}
     if isinstance(before, Pool):
+        earlier = _forecasts(before, {data.names[row] for row in rows}, data.calendar.first + end)
         of_before = before.solution.data
         provisional = [of_before.names[row] for row in of_before.provisional.rows]
     estimated = np.array([name in provisional for name in data.names])
     comparison = Comparison(future, old.cells, new.cells, estimated)
     is_reweighed = pool.spec.pool and comparison.differs
-    on_its_own = OnItsOwn(pool, old, new, future.months) if is_reweighed else None
-    update, parts = _Update(pool, old, new, comparison, on_its_own), [_part(0, 0, "", np.zeros(0))]
+    reweighed_old = Reweighed(pool, old, new, future.months) if is_reweighed else None
+    update, parts = (
+        _Update(pool, old, new, comparison, reweighed_old),
+        [_part(0, 0, "", np.zeros(0))],
+    )
     for row, month in zip(rows.tolist(), months.tolist(), strict=True):
         changes, start = update.explain(row, month)
         if (key := (data.names[row], data.calendar.first + month)) in earlier:
@@ -70,19 +74,19 @@ class _Update:
     old: Modelled
     new: Modelled
     comparison: Comparison
-    on_its_own: OnItsOwn | None
+    reweighed_old: Reweighed | None
 
     def explain(self, row: int, month: int) -> tuple[Parts, float]:
         """The parts of a forecast's change, and the forecast from the old data."""
-        pool, comparison, on_its_own = self.pool, self.comparison, self.on_its_own
+        pool, comparison, reweighed_old = self.pool, self.comparison, self.reweighed_old
         before = self.new.rates.year_to(row, month)[1:]
         last = pool.solution.last_final(last_observed(self.new.mask))[row]
-        of, opened = pool.readout(comparison.new, row, month), before[before > last].tolist()
+        readout, opened = pool.readout(comparison.new, row, month), before[before > last].tolist()
         for other in opened:
-            of = of.plus(pool.readout(comparison.new, row, other), 1.0)
-        changes, start = _changes(comparison, of, row, month), comparison.old_forecast(of)
-        if on_its_own and row in pool.targets:
-            reweighed = sum(on_its_own.forecast(row, one) for one in (month, *opened))
+            readout = readout.plus(pool.readout(comparison.new, row, other), 1.0)
+        changes, start = _changes(comparison, readout, row, month), comparison.old_forecast(readout)
+        if reweighed_old and row in pool.targets:
+            reweighed = sum(reweighed_old.forecast(row, one) for one in (month, *opened))
             relearnt = sum(self._from_old(row, one) for one in (month, *opened))
             _credit(changes, start - reweighed, np.abs(changes["impact"]))
             is_own_release = (changes["source"] == row) & (changes["month"] >= 0)
@@ -93,8 +97,8 @@ class _Update:
         return _of_published_values(changes, self.new), start
 
     def _from_old(self, row: int, month: int) -> float:
-        if self.on_its_own and row in self.pool.targets:
-            return self.on_its_own.forecast_before_release(row, month)
+        if self.reweighed_old and row in self.pool.targets:
+            return self.reweighed_old.forecast_before_release(row, month)
         return self.comparison.old_forecast(self.pool.readout(self.comparison.new, row, month))
 
     def _add_known(self, changes: Parts, row: int, month: int, opened: list[int]) -> float:
@@ -141,10 +145,10 @@ def _of_published_values(parts: Parts, new: Modelled) -> Parts:
     return {name: column[kept] for name, column in parts.items()}
 
 
-def _changes(comparison: Comparison, of: Readout, row: int, month: int) -> Parts:
-    revised, impacts = comparison.revisions(of)
+def _changes(comparison: Comparison, readout: Readout, row: int, month: int) -> Parts:
+    revised, impacts = comparison.revisions(readout)
     parts = [_part(row, month, "revision", impacts, source=revised)]
-    for found in comparison.releases(of):
+    for found in comparison.releases(readout):
         cells = {"source": found.rows, "month": found.months, "weight": found.weights}
         values = {"expected": found.expected, "actual": found.actual}
         parts.insert(0, _part(row, month, "release", found.impacts, **cells, **values))
@@ -162,10 +166,12 @@ def _joined(parts: Sequence[Parts]) -> Parts:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _forecasts(pool: Pool, end: int) -> dict[tuple[Hashable, int], float]:
+def _forecasts(pool: Pool, names: set[Hashable], end: int) -> dict[tuple[Hashable, int], float]:
     """By series and month. Months count from 1970, however the frame labelled them."""
     data = pool.solution.data
     rows, months = pool.solution.open_cells(end - data.calendar.first)
+    wanted = np.array([name in names for name in data.names])[rows]
+    rows, months = rows[wanted], months[wanted]
     forecasts = data.published(rows, published_summaries(pool, rows, months)[:, 0])
     cells = zip(rows.tolist(), (data.calendar.first + months).tolist(), forecasts, strict=True)
     return {(data.names[row], month): forecast for row, month, forecast in cells}

@@ -12,7 +12,6 @@ from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array
-from dfm_engine._prediction.completion import own_completion
 from dfm_engine._tables.forecasts import month_to_forecast
 
 
@@ -49,7 +48,7 @@ def _as_published(
     cells = np.array([*releases, *targets])
     expected = np.zeros(len(cells))
     if (curved := data.rates.in_percent[cells[:, 0]]).any():
-        completion = own_completion(pool.future(cells[:, 1].max() + 1))
+        completion = pool.completion(cells[:, 1].max() + 1)
         rewound = rewinding(pool.solution, cells[curved].tolist())
         expected[curved] = rewound.forecasts(pool, completion)
     slopes = data.secant(cells[:, 0], expected, expected)

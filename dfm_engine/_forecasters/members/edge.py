@@ -4,7 +4,6 @@ The other regressions learn from whole periods, and so lean on whatever comes ou
 This one finds the series that are out early, whatever their frequency.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +14,8 @@ from dfm_engine._forecasters.lesson import Lesson
 from dfm_engine._forecasters.member import ByPeriod, Linear
 from dfm_engine._forecasters.members.level import recent_levels
 from dfm_engine._forecasters.members.ridge import ridge, ridge_member
-from dfm_engine._forecasters.sample import LAG_LIMIT, is_plain_monthly, seen_scaling
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._forecasters.sample import LAG_LIMIT, seen_scaling
+from dfm_engine._numerics.arrays import Array, resized
 
 # Each column is scaled by its prominence, and so shrunk the less. The period's own months have 1.
 _EARLIER = 0.5
@@ -52,8 +51,7 @@ def _at_edge(lesson: Lesson, edge: Edge, whole: Fitted) -> tuple[Linear, Array]:
     b = float(np.clip(b, 0, 1))
     of_whole, completion = whole.member, edge.completion
     assert isinstance(of_whole, Linear)
-    expected = edge.on_values(of_whole.readout(completion, edge.month))
-    by_month -= b * edge.by_lag(expected, edge.reach)
+    by_month -= b * edge.on_values(of_whole.readout(completion, edge.month), edge.reach)
     lag = replace(of_whole.lag, slope=b * of_whole.lag.slope)
     member = Linear("edge", of_whole.row, 0.0, b * of_whole.slopes, lag, by_month)
     intercept = forecast - completion.forecast(member.readout(completion, edge.month))
@@ -66,10 +64,7 @@ def _regression(lesson: Lesson, edge: Edge) -> tuple[float, Array, Array]:
     What it explains is the target's distance from its recent level.
     """
     sample, history = lesson.sample, lesson.sample.history
-    found = [column for column in _columns(edge) if column[1].any()]
-    rows = np.array([row for row, _, _ in found], dtype=int)
-    by_lag = np.reshape([weights for _, weights, _ in found], (-1, edge.reach))
-    prominence = np.array([prominence for _, _, prominence in found])
+    rows, by_lag, prominence = _columns(edge)
     x, seen = _in_the_past(edge, rows, by_lag)
     today = np.vecdot(edge.by_lag(edge.completion.completed, edge.reach)[rows], by_lag)
     centres, scales = seen_scaling(x, seen | (seen.sum(axis=0) < 2))
@@ -86,30 +81,37 @@ def _regression(lesson: Lesson, edge: Edge) -> tuple[float, Array, Array]:
     return float(forecast), by_month, errors
 
 
-def _columns(edge: Edge) -> Iterator[tuple[int, Array, float]]:
-    """Each one's series, its weights (lags,) on the months that are out, and its prominence."""
-    sample, solution, target = edge.sample, edge.sample.history.solution, edge.sample.history.row
-    group, lags = solution.layout.group_of(target), np.arange(edge.reach)
+def _columns(edge: Edge) -> tuple[Array, Array, Array]:
+    """Each one's series, its weights (columns, lags) on the months that are out, and prominence."""
+    sample, history = edge.sample, edge.sample.history
+    group, lags = history.solution.layout.group_of(history.row), np.arange(edge.reach)
     period, before = (
-        np.pad(group.month_weights, (back, edge.reach))[: edge.reach] for back in (0, group.months)
+        resized(np.append(np.zeros(back), group.month_weights), edge.reach)
+        for back in (0, group.months)
     )
-    persistent = set(sample.rows[sample.columns != sample.rows].tolist())
-    for row in [target, *np.unique(sample.rows).tolist(), *sample.slower.tolist()]:
-        is_out = edge.is_out[row]
-        delay = int(is_out.argmax())
-        last, prominence = 1.0 * (lags == delay) * is_out, 1.0 if delay < group.months else _EARLIER
-        if row == target:
-            yield row, last, _OWN_LAST
-        elif not is_plain_monthly(solution, row):
-            yield row, last, prominence
-        elif row in persistent and group.months > 1:
-            # Its level drifts away from the target's for years, so its change says more.
-            yield row, last, _EARLIER * prominence
-            yield row, last - (lags == delay + _CHANGE) * is_out, prominence
-        else:
-            yield row, period * is_out, 1.0
-            yield row, before * is_out, _EARLIER * prominence
-            yield row, 1.0 * (lags < delay + _RECENT) * is_out, _EARLIER * prominence
+    rows = np.concatenate([[history.row], np.unique(sample.rows), sample.slower])
+    # (rows, 1) each
+    delay, is_target = edge.is_out[rows].argmax(axis=1)[:, None], rows[:, None] == history.row
+    is_monthly = (history.solution.layout.spans[rows, None] == 1) & ~is_target
+    is_persistent = np.isin(rows, sample.rows[sample.columns != sample.rows])[:, None]
+    # A persistent series' level drifts away from the target's for years, so its change says more.
+    by_change = is_monthly & is_persistent & (group.months > 1)
+    by_sums, last = is_monthly & ~by_change, 1.0 * (lags == delay)
+    newest = np.where(delay < group.months, 1.0, _EARLIER)
+    # Which series have each kind of column, its weights and its prominence.
+    kinds: list[tuple[Array, Array, Array | float]] = [
+        (is_target, last, _OWN_LAST),
+        (~is_target & ~is_monthly, last, newest),
+        (by_change, last, _EARLIER * newest),
+        (by_change, last - (lags == delay + _CHANGE), newest),
+        (by_sums, period, 1.0),
+        (by_sums, before, _EARLIER * newest),
+        (by_sums, lags < delay + _RECENT, _EARLIER * newest),
+    ]
+    by_lag = np.concatenate([has * weights * edge.is_out[rows] for has, weights, _ in kinds])
+    prominence = np.concatenate([has * prominence for has, _, prominence in kinds])[:, 0]
+    used = by_lag.any(axis=1)
+    return np.tile(rows, len(kinds))[used], by_lag[used], prominence[used]
 
 
 def _seasons(edge: Edge) -> Array:
@@ -119,10 +121,10 @@ def _seasons(edge: Edge) -> Array:
     nearby years, such as an unadjusted fuel price. Today's month has not been through it yet.
     """
     sample, data = edge.sample, edge.sample.history.solution.data
-    rows = [row for row in np.unique(sample.rows) if edge.is_out[row, 0]]
     months = np.append(sample.history.months[sample.periods], edge.month)
     if sample.months.shape[1] > 1:
         return np.zeros((0, len(months)))
+    rows = np.unique(sample.rows[edge.is_out[sample.rows, 0]])
     apart = months[:, None] - months[:-1]
     weights = (apart % 12 == 0) * 0.5 ** (np.abs(apart) / 12 / _SEASON_HALF_LIFE)
     values = data.values[rows][:, months[:-1]].clip(-_LARGEST_IN_SEASON, _LARGEST_IN_SEASON)

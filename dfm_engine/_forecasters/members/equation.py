@@ -4,7 +4,7 @@ import numpy as np
 
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.members.drift import last_level, waves
-from dfm_engine._forecasters.sample import Sample, is_plain_monthly
+from dfm_engine._forecasters.sample import Sample
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.regression import Block, regress
 from dfm_engine._panel.scaling import winsorised
@@ -16,8 +16,7 @@ _LEAST_NOISE_SHARE = 0.05
 def equation_member(sample: Sample, moving_mean: bool) -> tuple[Fitted, Array] | None:
     """The member, and its slopes' variances (series,). None if no predictor is plainly monthly."""
     history, layout = sample.history, sample.blind.layout
-    is_plain = np.array([is_plain_monthly(history.solution, row) for row in sample.rows], bool)
-    used = (sample.columns == sample.rows) & is_plain
+    used = (sample.columns == sample.rows) & (layout.spans[sample.rows] == 1)
     if not used.any():
         return None
     months, k = history.months[sample.periods], int(used.sum())

@@ -11,7 +11,7 @@ import numpy as np
 from dfm_engine._forecasters.history import FEWEST_PERIODS, Fitted
 from dfm_engine._forecasters.lesson import Lesson
 from dfm_engine._forecasters.members.ridge import ridge
-from dfm_engine._forecasters.record import challenger_weight
+from dfm_engine._forecasters.record import newcomer_weight
 from dfm_engine._forecasters.sample import seen_scaling
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.rates import YEAR
@@ -21,7 +21,7 @@ from dfm_engine._prediction.completion import Completion, Readout
 _LAG_SCALE = 2.0
 # In sds of growth. A fall that is too large for one month to be believed is still a plausible rate,
 # but a slipped digit must not count in full.
-_MOST_DOUBTED = 20.0
+_MOST_RESTORED = 20.0
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ class OnRates:
         for back, slopes in enumerate(self.on_rates.T):
             by_month[:, back : back + YEAR] += slopes[:, None] * self.sums
         by_month[row, 0] += 1.0
-        coefficients, reach = np.zeros(known.shape), min(self.reach, month + 1)
-        coefficients[:, month - np.arange(reach)] = by_month[:, :reach]
-        coefficients *= counted
+        by_month = by_month[:, : month + 1]
+        window = month - np.arange(by_month.shape[1])
+        by_month *= counted[:, window]
         constant = np.vdot(self.on_rates, known[:, month - np.arange(self.on_rates.shape[1])])
-        constant += self.intercept + np.vdot(coefficients, _doubted(completion, row))
-        return Readout(coefficients, float(constant), np.zeros(known.shape))
+        constant += self.intercept + np.vdot(by_month, _screened_off(completion, row)[:, window])
+        return completion.readout(month, by_month, float(constant))
 
 
 def rates_member(lesson: Lesson) -> Fitted | None:
@@ -78,7 +78,7 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     spans = np.where(data.rates.steps > 0, data.rates.steps, np.where(is_persistent, YEAR, 1))
     sums = (np.arange(YEAR) % spans[:, None] == 0).astype(float)
     counted, known = (part[:, : data.months] for part in _terms(history.completion, sums))
-    cells = (sample.blind.completed + _doubted(sample.blind, row))[:, : data.months]
+    cells = (sample.blind.completed + _screened_off(sample.blind, row))[:, : data.months]
     cells[row] = data.values[row]
     rates = _summed(cells * counted, sums) + known
     # (series, periods, months of the period and the one before)
@@ -99,16 +99,16 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     # The others were judged on growth whose seasonal is known from later years too.
     hindsight = 0.0 if data.rates.hindsight is None else data.rates.hindsight[row, months]
     pool_errors = lesson.pool_errors + hindsight / data.scale[row] / history.spread
-    share = challenger_weight(pool_errors, errors, lesson.calm_counts)
+    share = newcomer_weight(pool_errors, errors, lesson.calm_counts)
     member = OnRates("rates", row, intercept, slopes, on_rates, sums)
     return Fitted(member, errors, calm_share=share, crash_share=share)
 
 
-def _doubted(completion: Completion, target: int) -> Array:
+def _screened_off(completion: Completion, target: int) -> Array:
     """(series, months): what the screen took from each value. A target's base effect is certain."""
-    doubted = (completion.values - completion.completed) * completion.mask
-    limited: Array = doubted.clip(-_MOST_DOUBTED, _MOST_DOUBTED)
-    limited[target] = doubted[target]
+    taken = (completion.values - completion.completed) * completion.mask
+    limited: Array = taken.clip(-_MOST_RESTORED, _MOST_RESTORED)
+    limited[target] = taken[target]
     return limited
 
 

@@ -8,7 +8,7 @@ from dfm_engine._forecasters.sample import Sample, seen_scaling
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.stepwise import stepwise
 from dfm_engine._panel.scaling import robust_scaling
-from dfm_engine._prediction.completion import Completion
+from dfm_engine._prediction.completion import Completion, Readout
 
 # docs/totals.md gives the range over which each of these hardly matters.
 # Each regression leaves out one fold of the periods, on which it is then judged.
@@ -41,22 +41,17 @@ class Equation:
     lag_slope: float
     lag_limit: float
 
-    def add_to(
-        self, coefficients: Array, weight: float, completion: Completion, month: int, step: int
-    ) -> float:
-        """Add a multiple of a period's forecast to a readout's coefficients. Returns the constant.
-
-        A period that is out is read as it is, and one before that is not by this equation again.
-        """
-        constant, reach = 0.0, self.slopes.shape[1]
-        while weight and month >= reach and (self.row < 0 or not completion.mask[self.row, month]):
-            coefficients[:, month + 1 - reach : month + 1] += weight * self.slopes
-            constant += weight * self.intercept
-            month -= step
+    def readout(self, completion: Completion, month: int, step: int) -> Readout:
+        """A period that is out is read as it is, and one that is not by this equation."""
+        readout, weight = completion.zero, 1.0
+        while weight and month >= self.slopes.shape[1]:
+            if self.row >= 0 and completion.mask[self.row, month]:
+                break
+            own = completion.readout(month, self.slopes[:, ::-1], self.intercept)
+            readout, month = readout.plus(own, weight), month - step
             distance = abs(completion.completed[self.row, month])
             weight *= self.lag_slope * self.lag_limit / max(distance, self.lag_limit)
-        coefficients[self.row, month] += weight
-        return constant
+        return readout.plus(completion.cell(self.row, month), weight)
 
 
 class Indicators:

@@ -50,16 +50,22 @@ class Sum:
         return 0  # Its equations reach back from each part's last value, which `Accounts` has.
 
     def readout(self, completion: Completion, month: int) -> Readout:
-        terms = [(at, month, share) for at, share in enumerate(self.shares)]
-        terms += [(at, month - self.step, -share) for at, _, share in terms if self.is_change[at]]
-        return self._summed(completion, terms)
+        summed = completion.zero
+        for equation, share, is_change in zip(
+            self.equations, self.shares.tolist(), self.is_change, strict=True
+        ):
+            summed = summed.plus(equation.readout(completion, month, self.step), share)
+            if is_change:
+                before = equation.readout(completion, month - self.step, self.step)
+                summed = summed.plus(before, -share)
+        return summed
 
     def error_left(self, completion: Completion, month: int) -> float:
         return 1.0 - float(self.calm_gains[:-1] @ completion.mask[self.rows, month])
 
     def reconciled(self, completion: Completion, part: int, month: int, gap: Gap) -> Readout:
         """A part's own forecast, plus its gain times the gap. A change carries earlier gaps on."""
-        readout, months = self._summed(completion, [(part, month, 1.0)]), [month]
+        readout, months = self.equations[part].readout(completion, month, self.step), [month]
         if self.is_change[part]:
             months = self._open_months(completion, part, month)
         for one in months:
@@ -89,15 +95,6 @@ class Sum:
                 elif row == equation.row:
                     on_errors[at, now + ages, part] = left
         return np.asarray(np.tensordot(on_errors @ self.error_cov, on_errors, ([1, 2], [1, 2])))
-
-    def _summed(self, completion: Completion, terms: Sequence[tuple[int, int, float]]) -> Readout:
-        """Each term is a part, a month and a weight."""
-        coefficients, noise_means = np.zeros((2, *completion.mask.shape))
-        constant = sum(
-            self.equations[part].add_to(coefficients, weight, completion, month, self.step)
-            for part, month, weight in terms
-        )
-        return Readout(coefficients, constant, noise_means)
 
     def _open_months(self, completion: Completion, part: int, month: int) -> list[int]:
         """From a month back to the part's last value."""

@@ -10,7 +10,7 @@ from dfm_engine._forecasters.parts.accounts import Accounts
 from dfm_engine._forecasters.parts.equation import Indicators, Record, fit_equation
 from dfm_engine._forecasters.parts.shares import part_shares
 from dfm_engine._forecasters.parts.summed import Sum
-from dfm_engine._forecasters.record import challenger_weight
+from dfm_engine._forecasters.record import newcomer_weight
 from dfm_engine._forecasters.sample import LAG_LIMIT, Sample
 from dfm_engine._forecasters.spec import TotalSpec
 from dfm_engine._numerics.arrays import Array
@@ -59,7 +59,7 @@ def sum_member(lesson: Lesson) -> Fitted | None:
     # (periods, k + 1), on the total's scale and at today's shares
     missed, rival = (np.array(errors).T * shares)[whole], history.spread * rival_errors[whole]
     weights, of_sum = calm_counts[whole] / calm_counts[whole].sum(), missed.sum(axis=1)
-    weight = challenger_weight(rival, of_sum, calm_counts[whole])
+    weight = newcomer_weight(rival, of_sum, calm_counts[whole])
     calm_gains = weights @ missed**2 + 1e-12
     calm_gains /= calm_gains.sum()
     pooled = (1 - weight) * rival + weight * of_sum

@@ -100,7 +100,7 @@ def test_a_members_record_at_an_edge_is_what_cutting_the_past_would_have_given()
     pool, solution = fit._pool, fit._pool.solution
     [(row, target)] = pool.targets.items()
     ends = np.flatnonzero(solution.data.mask[row])[1:]
-    history = History(own_completion(pool.future(0)), row, ends, np.ones(len(ends)))
+    history = History(pool.completion(0), row, ends, np.ones(len(ends)))
     edge, ridge = find_edges(find_sample(pool.spec, history))[0], target.members[1]
     found = edge.still_to_come(Fitted(ridge, np.zeros(len(ends)))) * history.spread
 

@@ -10,7 +10,6 @@ from dfm_engine import DFM, Fit
 from dfm_engine._forecasters.history import History
 from dfm_engine._forecasters.members.equation import _factor_indices
 from dfm_engine._forecasters.members.factor import factor_member
-from dfm_engine._prediction.completion import own_completion
 from tests.dfm_engine.panels import (
     GROWTH,
     QUARTERLY,
@@ -239,7 +238,7 @@ def test_the_factor_models_errors_are_judged_as_if_each_period_were_left_out():
         )[0]
         common = solution.layout.common(solution.estimate.loadings.mean, path.mean)
         left_out.append(problem.values[row, month] - common[row, month])
-    history = History(own_completion(fit._pool.future(0)), row, months, np.ones(len(months)))
+    history = History(fit._pool.completion(0), row, months, np.ones(len(months)))
     assert factor_member(history, False).errors * history.spread == pytest.approx(
         left_out, abs=0.02
     )

@@ -8,8 +8,7 @@ import pytest
 
 from dfm_engine import DFM, Fit
 from dfm_engine._forecasters.parts.equation import Record, fit_equation
-from dfm_engine._forecasters.record import challenger_weight
-from dfm_engine._prediction.completion import own_completion
+from dfm_engine._forecasters.record import newcomer_weight
 from tests.dfm_engine.accounts import (
     AGGREGATION,
     PARTS,
@@ -49,9 +48,9 @@ def weight(fit):
 
 def own_forecast(fit, name):
     """A part's equation for the last month's quarter, before it is brought into line."""
-    data, completion = fit._data, own_completion(fit._pool.future(0))
+    data, completion = fit._data, fit._pool.completion(0)
     summed, row = fit._pool.sums[data.row("gdp")], data.row(name)
-    readout = summed._summed(completion, [(summed.rows.index(row), data.months - 1, 1.0)])
+    readout = summed.equations[summed.rows.index(row)].readout(completion, data.months - 1, 3)
     return data.centre[row] + data.scale[row] * completion.forecast(readout)
 
 
@@ -199,10 +198,10 @@ def test_a_missing_part_is_forecast_from_its_indicator():
     assert np.linalg.norm(np.subtract(found, truths)) < 0.5 * np.linalg.norm(truths)
 
 
-def test_a_challenger_that_only_adds_noise_gets_next_to_no_weight():
+def test_a_newcomer_that_only_adds_noise_gets_next_to_no_weight():
     errors, noise, other = np.random.default_rng(0).normal(size=(3, 4000))
-    assert challenger_weight(errors, errors + noise, np.ones(4000)) < 0.03
-    assert challenger_weight(errors, 2 * other, np.ones(4000)) == pytest.approx(0.2, abs=0.02)
+    assert newcomer_weight(errors, errors + noise, np.ones(4000)) < 0.03
+    assert newcomer_weight(errors, 2 * other, np.ones(4000)) == pytest.approx(0.2, abs=0.02)
 
 
 def test_a_sum_without_its_indicators_gets_less_weight(fitted, request):

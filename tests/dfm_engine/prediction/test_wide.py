@@ -52,7 +52,9 @@ def test_a_wide_panels_cells_agree_with_brute_force(fit, name, month, expanded):
     expected = np.quantile(sample, PROBABILITIES)
     assert cell[BOUNDS].to_numpy() == pytest.approx(expected, abs=0.02 * cell["sd"])
     assert cell["prob_below_zero"] == pytest.approx(np.mean(sample < 0), abs=0.005)
-    [(_, found)] = wide.cell_cumulants(fit._pool.future(93), np.array([row]), np.array([month]))
+    [(_, found)] = wide.cell_cumulants(
+        fit._pool.completion(93).future, np.array([row]), np.array([month])
+    )
     assert found.nearly_normal[0] == expanded
     if expanded:
         assert cell["sd"] == pytest.approx(found.sd[0], rel=1e-12)
