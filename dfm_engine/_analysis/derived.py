@@ -40,7 +40,7 @@ def derived_summaries(
 
     The second is the chance that a figure and its partner in `pairs` are both below zero, or NaN.
     """
-    forecasts, offsets, covs = over_periods(pool, row, months)
+    [(_, (forecasts, offsets, covs))] = over_periods(pool, np.full(len(months), row), months)
     cov = covs.mean(axis=0) + offsets.T @ offsets / len(offsets)
     at_forecast = figures(forecasts[None])[0]
     steps = np.diag(_STEP_IN_SDS * np.sqrt(np.diag(cov)))

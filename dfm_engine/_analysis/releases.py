@@ -57,7 +57,7 @@ def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cel
     layout, loadings = solution.layout, solution.estimate.loadings.mean[rows]
     ages, groups = months - solution.last[rows], [layout.group_of(row) for row in rows.tolist()]
     # (releases, 2 width): on the windows of the release's month and of the last value's.
-    carried = future.ar_powers[rows, ages][:, None] * loadings
+    carried = solution.ar_powers(ages.max())[rows, ages][:, None] * loadings
     c, h = np.hstack([loadings, -carried]), np.hstack([loadings, -carried * (ages == 1)[:, None]])
     v = _new_noise(solution, rows, months)
     alike: dict[tuple[int, int, int], list[int]] = {}

@@ -82,9 +82,13 @@ def published_mixtures(
 def _of_rates(
     pool: Pool, rows: Array, months: Array, as_if: Completion | None
 ) -> Iterator[tuple[Array, Mixture]]:
-    for row in np.unique(rows[pool.solution.data.rates.steps[rows] > 0]).tolist():
-        cells = np.flatnonzero(rows == row)
-        rewound = rewinding_of(pool.solution, row, months[cells])
-        forecasts, offsets, covs = over_periods(pool, row, months[cells], as_if)
-        variances = np.vecdot(rewound.matrix @ covs, rewound.matrix)
-        yield cells, Mixture.around(rewound(forecasts), rewound.matrix @ offsets.T, variances.T)
+    rates = np.flatnonzero(pool.solution.data.rates.steps[rows] > 0)
+    if not rates.size:
+        return
+    for at, (forecasts, offsets, covs) in over_periods(pool, rows[rates], months[rates], as_if):
+        cells = rates[at]
+        rewound = rewinding_of(pool.solution, rows[cells[0]], months[cells])
+        # (cells, k, k): a rate's variance is the sum of its periods' covariances.
+        pairs = rewound.matrix[:, :, None] * rewound.matrix[:, None, :]
+        variances = np.tensordot(pairs, covs.T)
+        yield cells, Mixture.around(rewound(forecasts), rewound.matrix @ offsets.T, variances)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,11 @@ def pack(
     for target in pool.targets.values():
         arrays |= _target_arrays(target)
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    # As `np.savez_compressed`, but at the quickest level. A higher one gains little on floats.
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.save(entry, array, allow_pickle=False)
     return buffer.getvalue()
 
 

@@ -20,9 +20,8 @@ from dfm_engine._factor.volatility import Volatility
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.data import Screen
 
-# These bring the coordinates to the size of the loadings, beside which they are extrapolated.
+# It brings the terms of q(rho) to the size of the loadings, beside which they are extrapolated.
 _AR_COORDINATE_SCALE = 300.0
-_TAIL_COORDINATE_SCALE = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,6 @@ class Tails:
     present: Array
     precision: Array
 
-    @cached_property
-    def log_precision(self) -> Array:
-        return np.asarray(np.log(self.precision))
-
     @property
     def bound(self) -> float:
         """size / 2 * E[ln w] - KL(q || prior)."""
@@ -50,22 +45,17 @@ class Tails:
         constant = lgamma(after) - lgamma(before) + before * log(before) - after * log(after)
         # Where no error is present, ln E[w] and E[w] - 1 are zero.
         excess = self.precision.sum() - self.precision.size
-        varying = after * self.log_precision.sum() - before * excess
+        varying = after * np.log(self.precision).sum() - before * excess
         return float(np.count_nonzero(self.present) * (constant + after - before) + varying)
 
     def updated(self, squares: Array) -> "Tails":
         """E[w] = (dof + size) / (dof + the expected sum of its errors' squares)."""
-        precision = np.where(self.present, (self.dof + self.size) / (self.dof + squares), 1.0)
+        precision = (self.dof + self.size) / (self.dof + squares)
+        precision[~self.present] = 1.0
         return Tails(self.dof, self.size, self.present, precision)
 
-    def at(self, log_precision: Array) -> "Tails":
-        log_precision = log_precision * self.present
-        moved = Tails(self.dof, self.size, self.present, np.exp(log_precision))
-        vars(moved)["log_precision"] = log_precision  # Logarithms are a good part of a sweep.
-        return moved
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ErrorModel:
     """The parts of q that the options add. The paper's model has none.
 
@@ -111,11 +101,6 @@ class ErrorModel:
         parts = self.shock_tails, self.shock_volatility
         return _times_each(np.ones(months), [part.precision for part in parts if part])
 
-    @cached_property
-    def _extrapolated(self) -> dict[str, Persistence | Tails]:
-        """Volatility is too costly to smooth a second time in a sweep."""
-        return {name: part for name, part in self.parts.items() if not isinstance(part, Volatility)}
-
     def exact(self) -> "ErrorModel":
         """With the volatilities as a stored fit has them."""
         noise, shock = self.noise_volatility, self.shock_volatility
@@ -124,24 +109,22 @@ class ErrorModel:
         return replace(self, noise_volatility=noise.exact(), shock_volatility=shock.exact())
 
     def coordinates(self) -> list[Array]:
-        """Numbers to extrapolate, which give a valid q whatever their values."""
-        arrays = []
-        for part in self._extrapolated.values():
-            if isinstance(part, Persistence):
-                arrays.append(np.array([part.linear, part.quadratic]) / _AR_COORDINATE_SCALE)
-            else:
-                arrays.append(part.log_precision * _TAIL_COORDINATE_SCALE)
-        return arrays
+        """Numbers to extrapolate, which give a valid q whatever their values.
+
+        With fat tails or volatility there are none. The steps that they would save cost no more
+        than working out the noise's precision a second time in each.
+        """
+        if not self.persistence or len(self.parts) > 1:
+            return []
+        terms = np.array([self.persistence.linear, self.persistence.quadratic])
+        return [terms / _AR_COORDINATE_SCALE]
 
     def at(self, coordinates: list[Array]) -> "ErrorModel":
-        moved: dict[str, object] = {}
-        for (name, part), array in zip(self._extrapolated.items(), coordinates, strict=True):
-            if isinstance(part, Persistence):
-                linear, quadratic = array * _AR_COORDINATE_SCALE
-                moved[name] = replace(part, linear=linear, quadratic=quadratic)
-            else:
-                moved[name] = part.at(array / _TAIL_COORDINATE_SCALE)
-        return replace(self, **moved) if moved else self  # type: ignore[arg-type]
+        if not (coordinates and self.persistence):
+            return self
+        linear, quadratic = coordinates[0] * _AR_COORDINATE_SCALE
+        moved = replace(self.persistence, linear=linear, quadratic=quadratic)
+        return replace(self, persistence=moved)
 
 
 def _times_each(cells: Array, factors: Iterable[Array | None]) -> Array:

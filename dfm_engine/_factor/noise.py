@@ -96,6 +96,12 @@ class Persistence:
         cumulative = np.cumsum(self._normalised[0][row])
         return self.grid.rho[np.searchsorted(cumulative[:-1], probabilities)]
 
+    def strata(self, rows: Array, count: int) -> Array:
+        """(rows, count): the `quantiles` at the middles of so many equal strata, but quicker."""
+        below = np.floor(self._normalised[0][rows].cumsum(axis=1) * count + 0.5).astype(int)
+        times = np.diff(below, axis=1, prepend=0)
+        return np.tile(self.grid.rho, len(rows)).repeat(times.ravel()).reshape(len(rows), count)
+
 
 @dataclass(frozen=True)
 class NoisePrecision:

@@ -10,6 +10,7 @@ from dfm_engine._factor.layout import Layout
 from dfm_engine._factor.spec import PriorSpec
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.dense import identity, invert, solve_ridge
+from dfm_engine._panel.scaling import medians
 
 # A value within this many sds of the median is a tie.
 _TIE = 0.01
@@ -69,7 +70,7 @@ def steady_still_series(prior: Prior, values: Array, mask: Array) -> Prior:
     Fat tails would otherwise fit the ties with almost no noise. The next ordinary move of a policy
     rate would then be so extreme that it passed for a crisis in the whole panel.
     """
-    distances = np.abs(values - np.nanmedian(np.where(mask, values, np.nan), axis=1)[:, None])
+    distances = np.abs(values - medians(np.where(mask, values, np.nan)))
     count = mask.sum(axis=1)
     variance = np.minimum((distances**2 * mask).sum(axis=1) / count, 1.0)
     ties = (mask & (distances < _TIE * np.sqrt(variance)[:, None])).sum(axis=1)

@@ -105,8 +105,9 @@ class Problem:
         return constant_bound(self.prior, self.count, self.layout.free)
 
     @cached_property
-    def _white_noise(self) -> NoisePrecision:
-        return ErrorModel().noise(self.values, self.mask)
+    def _last_noise(self) -> dict[ErrorModel, NoisePrecision]:
+        """Each update in a sweep asks for the same one."""
+        return {}
 
     @cached_property
     def _even_shocks(self) -> Array:
@@ -118,7 +119,10 @@ class Problem:
         return [*observed, np.ones(self.months, dtype=bool)]
 
     def noise(self, errors: ErrorModel) -> NoisePrecision:
-        return errors.noise(self.values, self.mask) if errors.changes_noise else self._white_noise
+        if errors not in self._last_noise:
+            self._last_noise.clear()
+            self._last_noise[errors] = errors.noise(self.values, self.mask)
+        return self._last_noise[errors]
 
     def shocks(self, errors: ErrorModel) -> Array:
         return errors.shock_precisions(self.months) if errors.changes_shocks else self._even_shocks

@@ -39,6 +39,12 @@ class Solution:
         persistence = self.estimate.errors.persistence
         return persistence.mean if persistence else np.zeros(len(self.last))
 
+    def ar_powers(self, highest: int) -> Array:
+        """(series, highest + 1): the share of a series' noise that is left after k months."""
+        if persistence := self.estimate.errors.persistence:
+            return persistence.powers(highest)
+        return np.broadcast_to(np.eye(1, highest + 1), (len(self.last), highest + 1))
+
     def believed_share(self, months: int) -> Array:
         """(series, months): the share of each value's noise that forecasts build on.
 

@@ -165,14 +165,14 @@ class Volatility:
 
     ln q(v) = ln prior(v) - sum_t ((count_t + multiplier) ln v_t + sum_squares_t / v_t) / 2
 
-    slack: how far the mean log variance may be from zero.
+    slack: how far the mean log variance may be from zero. For a start, any will do.
     multiplier, slope: where the search for the multiplier starts, as in `_Smoothed`.
     """
 
     chain: Chain
     count: Array
     sum_squares: Array
-    slack: float = _MOST_SLACK
+    slack: float = np.inf
     multiplier: float = 0.0
     slope: float | None = None
 

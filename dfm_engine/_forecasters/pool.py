@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from dfm_engine._factor.solution import Solution
 from dfm_engine._forecasters.lesson import Total
 from dfm_engine._forecasters.parts.accounts import Accounts
@@ -28,6 +30,7 @@ class Pool:
     `seed` fixes the draws behind intervals.
     sums: by row, the totals' members that add up their parts.
     target_of: by row, the target whose members forecast a series: itself, or for a part its total.
+    has_members: (series,), true for those rows.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Pool:
             self.target_of |= {
                 part: targets[row] for part in summed.rows if part not in self.target_of
             }
+        self.has_members = np.isin(np.arange(len(solution.last)), list(self.target_of))
         self._completion: Completion | None = None
 
     def completion(self, months: int) -> Completion:

@@ -201,8 +201,7 @@ def draw_cells(
 
 def _pooled(pool: Pool, rows: Array, months: Array) -> Array:
     """(cells,): those that a target's members forecast."""
-    is_provisional = pool.solution.data.provisional.among(rows, months)
-    return np.asarray(np.isin(rows, list(pool.target_of)) & ~is_provisional)
+    return np.asarray(pool.has_members[rows] & ~pool.solution.data.provisional.among(rows, months))
 
 
 def _relative_cov(pool: Pool, completion: Completion, cells: Sequence[Cell]) -> Array:

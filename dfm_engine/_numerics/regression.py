@@ -46,15 +46,14 @@ class Regression:
     x: Array
     precisions: Array
 
-    def variances(self, of: Array) -> Array:
-        """The posterior variance of each row of `of` times the coefficients.
+    @property
+    def learnt(self) -> Array:
+        """(observations, coefficients): the E for which their covariance is diag(prior) - E'E.
 
-        With D the prior, the covariance is D - D X' (X D X' + diag(1 / precisions))^-1 X D.
+        With D the prior, E'E = D X' (X D X' + diag(1 / precisions))^-1 X D.
         """
-        through_data = (self.x * self.prior) @ of.T
-        spread = (self.x * self.prior) @ self.x.T + np.diag(1 / self.precisions)
-        explained = (through_data * np.linalg.solve(spread, through_data)).sum(axis=0)
-        return np.asarray(np.maximum(of**2 @ self.prior - explained, 0.0))
+        scaled = self.x * self.prior
+        return np.asarray(inverse_root(scaled @ self.x.T + np.diag(1 / self.precisions)) @ scaled)
 
 
 def regress(blocks: list[Block], y: Array, precisions: Array) -> Regression:

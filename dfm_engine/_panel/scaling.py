@@ -57,6 +57,11 @@ def winsorised(raw: Array) -> Array:
     return clipped
 
 
+def medians(raw: Array) -> Array:
+    """(series, 1)"""
+    return _at(np.sort(raw, axis=1), ((~np.isnan(raw)).sum(axis=1, keepdims=True) - 1) / 2)
+
+
 def robust_scaling(raw: Array) -> tuple[Array, Array]:
     """The mean and sd of each series' winsorised values."""
     centre, scale = describe(winsorised(raw))[3:]

@@ -11,7 +11,7 @@ from dfm_engine._numerics.arrays import Array, symmetric_root
 from dfm_engine._numerics.drawn import projected
 from dfm_engine._numerics.mixture import Mixture
 from dfm_engine._numerics.runtime import kernel
-from dfm_engine._prediction.future import DRAWS, STRATA, Future, inverse_gamma
+from dfm_engine._prediction.future import DRAWS, Future, inverse_gamma
 
 # So many series' draws stay in the processor's cache.
 _SERIES_AT_ONCE = 32
@@ -42,10 +42,13 @@ def cell_mixtures(future: Future, rows: Array, months: Array) -> Iterator[tuple[
         for last_seen in np.unique(last_months).tolist():
             alike = members[last_months == last_seen]
             moments = cache(partial(_moments, future, group, last_seen))
+            powers = solution.ar_powers(future.months - 1 - last_seen if last_seen >= 0 else 0)
             for series in np.split(alike, range(_SERIES_AT_ONCE, len(alike), _SERIES_AT_ONCE)):
                 cells, drawn = np.flatnonzero(np.isin(rows, series)), draw(series, last_seen >= 0)
                 wanted = np.unique(months[cells]).tolist()
-                for month, mixture in _mixtures(future, moments, drawn, last_seen, wanted):
+                for month, mixture in _mixtures(
+                    future, moments, drawn, powers[series], last_seen, wanted
+                ):
                     found = cells[months[cells] == month]
                     places = np.searchsorted(series, rows[found])
                     is_whole = np.array_equal(places, np.arange(len(series)))
@@ -59,15 +62,15 @@ def _drawing(future: Future) -> Callable[[Array, bool], _Drawn]:
     normals = future.normals("loadings", future.solution.layout.width).T.copy()
     # Quantiles are much quicker to look up in ascending order, and then to shuffle.
     of_noise, of_rho = future.strata("noise"), future.strata("persistence") if persistence else None
+    ratios = cache(lambda dof: inverse_gamma(dof)[of_noise])
 
     def draw(series: Array, with_rho: bool) -> _Drawn:
-        ratios = [inverse_gamma(dof)[of_noise] for dof in q.dof[series].tolist()]
-        noise, rho = q.scale[series, None] * ratios, None
+        noise, rho = q.scale[series, None] * [ratios(dof) for dof in q.dof[series].tolist()], None
         loadings = symmetric_root(q.cov[series]) @ normals
         loadings *= np.sqrt(noise)[:, None]
         loadings += q.mean[series, :, None]
         if persistence and with_rho:
-            rho = np.array([persistence.quantiles(row, STRATA)[of_rho] for row in series])
+            rho = persistence.strata(series, DRAWS).take(of_rho, axis=1)
         return _Drawn(series, loadings, noise, rho)
 
     return draw
@@ -87,11 +90,13 @@ def _mixtures(
     future: Future,
     moments: Callable[[int], tuple[Array, Array]],
     drawn: _Drawn,
+    powers: Array,
     last_seen: int,
     months: list[int],
 ) -> Iterator[tuple[int, Mixture]]:
     """`last_seen` is the month s whose noise lasts into later ones, or -1 if none does.
 
+    powers: (series, months since s), E[rho^(t - s)].
     Given a draw, y_t = lambda' z_t + rho^(t - s) (y_s - lambda' z_s) + the innovations since s.
     """
     solution = future.solution
@@ -112,7 +117,7 @@ def _mixtures(
         offsets, variances = np.empty((2, *remaining.shape))
         _project(drawn.loadings, mean, cov, observed, remaining, accumulated, offsets, variances)
         now, then = mean.mean(axis=1).reshape(2, -1) @ loadings.T
-        left = future.ar_powers[drawn.rows, month - last_seen] * believed_share
+        left = powers[:, month - last_seen] * believed_share
         yield month, Mixture(now + left * (observed - then), offsets, variances)
 
 

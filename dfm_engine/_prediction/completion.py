@@ -71,10 +71,12 @@ class Completion:
     @cached_property
     def remaining(self) -> Array:
         """The share of the last seen noise that each cell has: E[rho^age], if that is believed."""
-        ages = np.arange(self.mask.size).reshape(self.mask.shape) - self.last_seen
-        shares = np.take_along_axis(self.future.ar_powers, ages, axis=1)
-        believed = self.future.believed_share
-        return np.asarray(shares * (believed * self.mask).take(self.last_seen))
+        shares = (self.future.believed_share * self.mask).take(self.last_seen)
+        missing = np.flatnonzero(~self.mask & (shares > 0))
+        ages = missing - self.last_seen.take(missing)
+        powers = self.future.solution.ar_powers(ages.max(initial=0))
+        shares.flat[missing] *= powers[missing // self.future.months, ages]
+        return np.asarray(shares)
 
     @cached_property
     def believed_noise(self) -> Array:

@@ -98,14 +98,6 @@ class Future:
         """(series, months): as the solution's."""
         return self.solution.believed_share(self.months)
 
-    @cached_property
-    def ar_powers(self) -> Array:
-        """(series, months): the share of a series' noise that is left after k months."""
-        persistence = self.solution.estimate.errors.persistence
-        if persistence:
-            return persistence.powers(self.months - 1)
-        return np.broadcast_to(np.eye(1, self.months), (len(self.solution.last), self.months))
-
     def extend(self, path: Array, months: int) -> Array:
         """A path of any length, carried on by its expectation to `months`."""
         missing = self.solution.layout.path_size(months) - len(path)

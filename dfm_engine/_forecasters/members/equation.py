@@ -29,11 +29,13 @@ def equation_member(sample: Sample, moving_mean: bool) -> tuple[Fitted, Array] |
     )
     precisions = history.precisions[sample.periods] * sample.coverage
     fitted = regress([singly, Block(x @ indices), *drift], sample.y, precisions)
-    # (k, coefficients): a slope is the predictor's own coefficient plus its parts in the indices'.
-    to_slopes = np.eye(k, len(fitted.coefficients), 1)
-    to_slopes[:, 1 + k : 1 + k + indices.shape[1]] = indices
+    # A slope is the predictor's own coefficient plus its parts in the indices'.
+    own, shared = slice(1, 1 + k), slice(1 + k, 1 + k + indices.shape[1])
     slopes, variances = np.zeros((2, len(used)))
-    slopes[used], each = to_slopes @ fitted.coefficients, fitted.variances(to_slopes)
+    slopes[used] = fitted.coefficients[own] + indices @ fitted.coefficients[shared]
+    learnt = fitted.learnt
+    each = fitted.prior[own] + indices**2 @ fitted.prior[shared]
+    each = np.maximum(each - ((learnt[:, own] + learnt[:, shared] @ indices.T) ** 2).sum(axis=0), 0)
     # Without their covariances, but scaled so that they typically give the fitted values' variance.
     variances[used] = each * np.median(fitted.fitted_variance / np.maximum(x**2 @ each, 1e-300))
     member = sample.member("equation", last_level(fitted, drift), slopes)

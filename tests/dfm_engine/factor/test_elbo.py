@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dfm_engine import DFM
-from dfm_engine._factor.errors import neutral_errors
+from dfm_engine._factor.errors import Tails, neutral_errors
+from dfm_engine._factor.noise import Persistence
 from dfm_engine._fitting.ascent import Stop, ascend
 from dfm_engine._fitting.start import _from_scores
 from tests.dfm_engine.dense import Dense
@@ -189,9 +191,27 @@ def test_every_combination_of_options_ends_at_a_maximum_of_its_own_elbo(chosen):
     assert fit.converged
     assert_never_falls(fit.elbo_trace)
     estimate, random = fit._solution.estimate, np.random.default_rng(0)
+    nearby = []
     for index, array in enumerate(estimate.coordinates()):
         step = 1e-4 * random.normal(size=array.shape)
         for sign in (1, -1):
             moved = estimate.coordinates()
             moved[index] = array + sign * step
-            assert fit._solution.problem.evaluate(estimate.at(moved)).elbo < fit.elbo + 1e-9
+            nearby.append(estimate.at(moved))
+    for name, part in estimate.errors.parts.items():
+        for moved in parts_near(part, random):
+            nearby.append(replace(estimate, errors=replace(estimate.errors, **{name: moved})))
+    assert max(fit._solution.problem.evaluate(one).elbo for one in nearby) < fit.elbo + 1e-9
+
+
+def parts_near(part, random):
+    if isinstance(part, Persistence):
+        one, other = 0.03 * random.normal(size=(2, len(part.linear)))
+        for sign in (1, -1):
+            yield replace(
+                part, linear=part.linear + sign * one, quadratic=part.quadratic + sign * other
+            )
+    elif isinstance(part, Tails):
+        step = 2e-3 * random.normal(size=part.precision.shape) * part.present
+        for sign in (1, -1):
+            yield replace(part, precision=part.precision * np.exp(sign * step))
