@@ -162,7 +162,7 @@ class Fit:
     def weights(self) -> pd.DataFrame:
         """Each value's weight, shaped like the frame: near 1 if ordinary, near 0 for an outlier.
 
-        >>> most_doubted = fit.weights.stack().nsmallest(3)
+        >>> least_believed = fit.weights.stack().nsmallest(3)
         """
         return sample.tail_weight_table(self._solution)
 

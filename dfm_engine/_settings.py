@@ -10,6 +10,7 @@ from dfm_engine._forecasters.spec import TargetSpec, TotalSpec
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY, UNWOUND
 from dfm_engine._panel.data import Data
 from dfm_engine._panel.exclusion import months_of
+from dfm_engine._panel.faults import TotalsError
 
 if TYPE_CHECKING:
     from dfm_engine._model import DFM
@@ -191,7 +192,7 @@ def _check_totals(model: "DFM") -> None:
     for total, given in check.table("totals", model.totals).items():
         place = f'totals of "{total}"'
         if model.targets and total not in model.targets:
-            raise ValueError(f"{place}: a total must be a target. Add it to targets.")
+            raise TotalsError(f"{place}: a total must be a target. Add it to targets.")
         table = check.table(place, given)
         for key in table:
             check.choice(f"{place}, key", key, (*_KINDS_OF_PARTS, "weights", "indicators"))
@@ -199,14 +200,14 @@ def _check_totals(model: "DFM") -> None:
         parts = check.names(f"{place}: it", [part for some in kinds.values() for part in some])
         weights = _checked_weights(place, table.get("weights", {}))
         if weights and parts:
-            raise ValueError(f"{place}: weights take the place of add, subtract and changes.")
+            raise TotalsError(f"{place}: weights take the place of add, subtract and changes.")
         parts += tuple(weights)
         if not parts or total in parts:
-            raise ValueError(
+            raise TotalsError(
                 f"{place}: name its parts under add, subtract, changes or weights, not itself."
             )
         if "residual" in parts:
-            raise ValueError(f'{place}: "residual" is what the parts leave. Rename that series.')
+            raise TotalsError(f'{place}: "residual" is what the parts leave. Rename that series.')
         indicators = check.table(f"{place}: indicators", table.get("indicators", {}))
         for part, named in indicators.items():
             check.choice(f"{place}: indicators, part", part, parts)
@@ -214,9 +215,9 @@ def _check_totals(model: "DFM") -> None:
             for series in indicators[part]:
                 kind = model.aggregation.get(series, MONTHLY)
                 if AGGREGATIONS[kind].months > 1:
-                    raise ValueError(f'{place}: "{series}" is {kind}. Indicators must be monthly.')
+                    raise TotalsError(f'{place}: "{series}" is {kind}. Indicators must be monthly.')
                 if model.predictors and series not in model.predictors:
-                    raise ValueError(f'{place}: add the indicator "{series}" to predictors too.')
+                    raise TotalsError(f'{place}: add the indicator "{series}" to predictors too.')
         totals[total] = (
             kinds | {"indicators": indicators} | ({"weights": weights} if weights else {})
         )
@@ -228,13 +229,13 @@ def _checked_weights(place: str, given: Any) -> dict[Any, Any]:
     if all(isinstance(weight, str) for weight in weights.values()):
         return weights
     if any(isinstance(weight, str) for weight in weights.values()):
-        raise ValueError(
+        raise TotalsError(
             f"{place}: give every part's weight as a number, or every one as a series."
         )
     for part, weight in weights.items():
         weights[part] = check.number_above(f'{place}: the weight of "{part}"', weight, 0)
     if sum(weights.values()) > MOST_WEIGHT:
-        raise ValueError(
+        raise TotalsError(
             f"{place}: the weights sum to {sum(weights.values()):g}. Give shares of 1, such as "
             "0.79 for 79%, and no part that another holds already."
         )

@@ -50,8 +50,7 @@ class Tails:
 
     def updated(self, squares: Array) -> "Tails":
         """E[w] = (dof + size) / (dof + the expected sum of its errors' squares)."""
-        precision = (self.dof + self.size) / (self.dof + squares)
-        precision[~self.present] = 1.0
+        precision = np.where(self.present, (self.dof + self.size) / (self.dof + squares), 1.0)
         return Tails(self.dof, self.size, self.present, precision)
 
 

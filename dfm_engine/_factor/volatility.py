@@ -180,12 +180,13 @@ class Volatility:
         """A month's further zero errors offset as much of a rise in its standardised squares."""
         rises, last = (sum_squares - self.sum_squares) * self.precision, self._smoothed
         slack = min(max(_SLACK_SHARE * np.abs(rises).sum() / self.count.sum(), _EXACT), _MOST_SLACK)
+        slack = _EXACT if self.slack == _EXACT else slack
         step = min(max(rises.mean() - last.level / last.slope, -1.0), 1.0)
         multiplier = last.multiplier + step
         return Volatility(self.chain, self.count, sum_squares, slack, multiplier, last.slope)
 
     def exact(self) -> "Volatility":
-        """Without slack, and so the same as a stored fit's."""
+        """Without slack, as a stored fit's is. Its updates have none either."""
         return Volatility(self.chain, self.count, self.sum_squares, _EXACT)
 
     @cached_property

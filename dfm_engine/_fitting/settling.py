@@ -38,7 +38,7 @@ def settle(solution: Solution, data: Data) -> Solution:
 
 def _started_at(neutral: ErrorModel, fitted: ErrorModel) -> ErrorModel:
     """The fitted tails. The volatility starts afresh, or it would stay at a later crash's level."""
-    errors = replace(neutral, persistence=fitted.persistence)
+    errors = replace(neutral.exact(), persistence=fitted.persistence)
     if neutral.noise_tails and fitted.noise_tails:
         present = neutral.noise_tails.present
         precision = np.where(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.runtime import kernel
@@ -21,11 +21,21 @@ PROBABILITIES = np.array([0.5 + side * level / 200 for level in LEVELS for side 
 _MEAN_BINS = 41
 _VARIANCE_BINS = 96
 _BINS = _MEAN_BINS * _VARIANCE_BINS
-# Abramowitz and Stegun's formula 26.2.19, whose error is under 1.5e-7.
-_NORMAL_TAIL = (0.0498673470, 0.0211410061, 0.0032776263, 0.0000380036, 0.0000488906, 0.0000053830)
+# In sds. A normal has next to no mass beyond.
+_FARTHEST = 8.0
 # A float64 is a sign, 11 bits of exponent and 52 of fraction. Without its last 50 bits, and read
 # as an integer, a positive x is about 4 log2(x) plus a constant, at no cost of a logarithm.
 _DROPPED_BITS = 50
+
+
+def _tail_polynomial() -> tuple[float, ...]:
+    """The p for which p(z)^-16 / 2 is a normal's mass above z >= 0, within 1e-11. Highest first."""
+    z = np.linspace(0, _FARTHEST, 400)
+    exact = (2 * ndtr(-z)) ** (-1 / 16)
+    return tuple(np.polyfit(z, exact, 14, w=exact**-17 + 1e-9).tolist())
+
+
+_TAIL = _tail_polynomial()
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ class Mixture:
         """(cells, len(SUMMARY)). `zeros`, (cells,), are the values that count as zero."""
         scores, limits = ndtri(PROBABILITIES), zeros - self.forecast
         summary = np.empty((len(limits), len(SUMMARY) - 1))
-        sums, merged = np.zeros((_BINS, 3)), np.empty((3, _BINS))
+        sums, merged = np.zeros((_BINS, 3)), np.empty((6, _BINS))
         places = np.empty(self.offsets.shape[1], dtype=np.uint32)
         cells = zip(self.offsets, self.variances, limits.tolist(), summary, strict=True)
         for offsets, variances, limit, row in cells:
@@ -77,7 +87,8 @@ def _merge(
     offsets, variances: (draws,). They are binned on a grid of means by log variances.
     bits: the variances, read as integers. places: (draws,), work space.
     sums: (bins, 3), work space, which is zero and left so.
-    merged: (3, bins). Its first columns get a share, a mean and 1 / sd. Their number is returned.
+    merged: (6, bins). Its first columns get a share, a mean and 1 / sd, and their number is
+    returned. Its other rows are work space for `_summarise`.
     `row[0]` gets the sd of the whole mixture.
     """
     draws = len(offsets)
@@ -128,23 +139,26 @@ def _summarise(
     Quantiles and the limit count from the mean.
     Halley's method starts from the normal quantiles `scores`, inside a shrinking bracket.
 
-    The normal's mass beyond |z| is taken as p(|z|)^-16 / 2, for the polynomial p of `_NORMAL_TAIL`.
-    That needs no call of exp or erfc, so the processor takes several components at once.
+    The normal's mass comes from `_tail_polynomial`. That needs no call of exp or erfc, so the
+    processor takes several components at once.
     """
-    sd, (d1, d2, d3, d4, d5, d6) = row[0], _NORMAL_TAIL
+    sd = row[0]
     shares, means, steepnesses = merged[0], merged[1], merged[2]
+    size, p, rise = merged[3], merged[4], merged[5]
     for k in range(len(probabilities)):
         low, high, x = -7 * sd, 7 * sd, scores[k] * sd  # The bracket is Chebyshev's.
         for _ in range(200):
+            for j in range(count):
+                size[j], p[j], rise[j] = min(abs(x - means[j]) * steepnesses[j], _FARTHEST), 0, 0
+            for coefficient in _TAIL:  # Horner's rule for p and its derivative
+                for j in range(count):
+                    p[j], rise[j] = p[j] * size[j] + coefficient, rise[j] * size[j] + p[j]
             excess, density, bend = -probabilities[k], 1e-300, 0.0
             for j in range(count):
-                z = (x - means[j]) * steepnesses[j]
-                a = min(abs(z), 9.0)
-                inverse = 1 / (1 + a * (d1 + a * (d2 + a * (d3 + a * (d4 + a * (d5 + a * d6))))))
-                rise = d1 + a * (2 * d2 + a * (3 * d3 + a * (4 * d4 + a * (5 * d5 + a * 6 * d6))))
+                z, inverse = (x - means[j]) * steepnesses[j], 1 / p[j]
                 tail = 0.5 * inverse**16
                 excess += shares[j] * (1 - tail if z > 0 else tail)
-                height = shares[j] * 16 * tail * inverse * rise * steepnesses[j] * (a < 9)
+                height = shares[j] * 16 * tail * inverse * rise[j] * steepnesses[j]
                 density, bend = density + height, bend - height * z * steepnesses[j]
             low, high = (low, x) if excess > 0 else (x, high)
             newton = excess / density

@@ -12,6 +12,7 @@ from dfm_engine._numerics.arrays import Array
 from dfm_engine._panel.aggregation import AGGREGATIONS, MONTHLY, UNWOUND
 from dfm_engine._panel.data import Calendar, Data
 from dfm_engine._panel.exclusion import excluded_cells
+from dfm_engine._panel.faults import NothingToFitError, TotalsError
 from dfm_engine._panel.rates import no_rates, unwound
 from dfm_engine._panel.scaling import describe, robust_scaling, standardised
 
@@ -97,7 +98,7 @@ def levels_on_grid(
         return {}
     for name in names:
         if name not in getattr(levels, "columns", ()):
-            raise ValueError(
+            raise TotalsError(
                 f'totals: the level of "{name}" is missing. Give fit a frame `levels` with a '
                 "column for each total and part."
             )
@@ -111,7 +112,7 @@ def levels_on_grid(
         months = np.flatnonzero(like.mask[like.row(name)])
         # Levels may begin after the last value, as when they have just changed their unit.
         if np.isnan(by_name[name][months]).all() and begins[name] <= months[-1]:
-            raise ValueError(
+            raise TotalsError(
                 f'totals: "{name}" has its levels in other months than its values. '
                 "Put both in each period's last month."
             )
@@ -200,7 +201,7 @@ def _usable(
             stacklevel=5,
         )
     if not usable:
-        raise ValueError("No series has two different values, so there is nothing to fit.")
+        raise NothingToFitError("No series has two different values, so there is nothing to fit.")
     return usable
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from dfm_engine import ConvergenceWarning, DataWarning, Fit
+from dfm_engine._panel.faults import NothingToFitError, TotalsError
 from flows.errors import InputError
 from flows.panel.known import Known
 from flows.panel.overrides import override_findings
@@ -78,12 +79,12 @@ def fit_panel(recipe: Recipe, panel: Panel) -> Fit:
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
             fit = recipe.model_for(panel.aggregation).fit(panel.frame, **options)
-        except ValueError as error:
-            if recipe.model.exclude and "nothing to fit" in str(error):
-                raise _all_excluded(recipe.targets[0]) from None
-            if str(error).startswith("totals"):
-                raise InputError(f"{PROJECT_FILE}: {error}") from None
-            raise
+        except TotalsError as error:
+            raise InputError(f"{PROJECT_FILE}: {error}") from None
+        except NothingToFitError:
+            if not recipe.model.exclude:
+                raise
+            raise _all_excluded(recipe.targets[0]) from None
     for target in recipe.targets:
         if recipe.model.exclude and target not in fit.scaling.index:
             raise _all_excluded(target)

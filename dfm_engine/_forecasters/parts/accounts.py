@@ -11,6 +11,7 @@ from dfm_engine._forecasters.parts.identity import Identity
 from dfm_engine._forecasters.parts.shares import part_shares
 from dfm_engine._forecasters.spec import TotalSpec
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._panel.faults import TotalsError
 
 _PUBLISHED_PERIODS = 8
 # A part that is more periods than this behind the total has stopped.
@@ -114,7 +115,7 @@ def measure_accounts(
         shares = signs * now[:, :-1] / now[:, -1:]
         identity = Identity(growth[learnt], changes[learnt], shares[learnt], is_change[:-1])
         for fault in identity.faults(names):
-            raise ValueError(f'totals of "{total}": {fault}')
+            raise TotalsError(f'totals of "{total}": {fault}')
         prices = identity.prices()
         contributions = changes * prices
         last_shares = signs * prices * np.where(is_change, 100.0, now[-1])[:-1] / now[-1, -1]
@@ -142,7 +143,7 @@ def _is_usable(solution: Solution, name: Hashable, total: int, months: Array) ->
     row = data.row(name)
     step, of_total = (solution.layout.group_of(one).months for one in (row, total))
     if step != of_total:
-        raise ValueError(
+        raise TotalsError(
             f'totals of "{data.names[total]}": "{name}" has a value every {step} month(s), and the '
             f"total every {of_total}. Give both at one frequency."
         )
@@ -160,7 +161,7 @@ def _unit(
     elif min(now.min(), before.min()) > 0:
         forms = [100 * (now / before - 1), 100 * np.log(now / before)]
     else:
-        raise ValueError(
+        raise TotalsError(
             f"{place} has a level of zero or less, so it has no growth rate. "
             "A part that may be negative belongs under changes."
         )
@@ -169,5 +170,5 @@ def _unit(
     best = int(np.argmin(misses))
     if not misses[best] <= _MISMATCH * np.abs(values).sum():
         wanted = "its level" if is_change else "its growth on the period before"
-        raise ValueError(f"{place} does not follow its levels. Give the model {wanted}.")
+        raise TotalsError(f"{place} does not follow its levels. Give the model {wanted}.")
     return float(units[best]), best == 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfm_engine._forecasters.spec import TotalSpec
 from dfm_engine._numerics.arrays import Array
+from dfm_engine._panel.faults import TotalsError
 
 # Published weights are rounded, so they may sum to a little over 1.
 MOST_WEIGHT = 1.02
@@ -46,7 +47,7 @@ def _from_series(
     for part, name in spec.weights.items():
         given = np.flatnonzero(np.isfinite(levels[name]))
         if not len(given) or levels[name][given].min() <= 0:
-            raise ValueError(
+            raise TotalsError(
                 f'totals of "{total}": "{name}" has no weight for "{part}" yet, or one that is not '
                 "above zero. Check its values and its release lag."
             )

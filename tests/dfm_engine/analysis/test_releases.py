@@ -39,7 +39,8 @@ def predictions(fit):
 
 def moves(model, frame, series, periods=None, levels=None):
     """What is said of a release one sd above the expected, and what fitting anew gives."""
-    refit = partial(model.fit, levels=levels)
+    # To full convergence, since two fits that stop early differ by more than their data.
+    refit = partial(model.fit, tolerance=1e-7, levels=levels)
     fit = refit(frame)
     rows = fit.release_weights(periods, until="2020-06").query("series == @series")
     period = rows["period"].iloc[0]

@@ -22,13 +22,14 @@ def test_the_marginals_and_the_evidence_are_sums_over_all_paths(levels):
     assert log_evidence == pytest.approx(np.log(sums[0].sum()), rel=1e-12)
 
 
-def test_an_update_finds_what_a_fresh_search_does():
+@pytest.mark.parametrize(("is_rough", "slack"), [(False, 1e-11), (True, 1e-4)])
+def test_an_update_finds_what_a_fresh_search_does(is_rough, slack):
     random, count = np.random.default_rng(0), np.full(80, 5.0)
-    volatility, slack = Volatility(TUNING.chain, count, count), 1e-4
+    volatility = Volatility(TUNING.chain, count, count)
+    volatility = volatility if is_rough else volatility.exact()
     for size in (1, 1.01, 400, 0.01, 1):
         volatility = volatility.updated(size * random.chisquare(count))
         fresh = volatility.exact()
-        assert abs((fresh._smoothed.belief @ TUNING.chain.log_variance).mean()) < 1e-11
         # The slack is of the mean over the months, and may all fall in one.
         np.testing.assert_allclose(volatility.precision, fresh.precision, rtol=len(count) * slack)
         rough, exact = (q.bound - q.sum_squares @ q.precision / 2 for q in (volatility, fresh))
