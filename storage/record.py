@@ -42,7 +42,7 @@ def save_observations(store: Store, added: pa.Table, replaced: pa.Table) -> None
 
 
 def replace_derived(
-    store: Store, folded: Rows, findings: Iterable[Mapping[str, Any]], cuts: Rows, doubts: Rows
+    store: Store, folded: Rows, findings: Iterable[Mapping[str, Any]], cuts: Rows, unsettled: Rows
 ) -> None:
     """`folded` has each series, its `rules`, and `since`, the first vintage that is replaced."""
     if folded:
@@ -51,7 +51,7 @@ def replace_derived(
         store.insert("fold_log", series.drop_columns("since"))
         save_findings(store, [{**finding, "is_derived": True} for finding in findings])
         store.insert("cut_log", cuts)
-        store.insert("doubt_log", doubts)
+        store.insert("unsettled_log", unsettled)
 
 
 def forget_findings(store: Store, findings: Rows) -> None:

@@ -52,7 +52,7 @@ SELECT series, frequency, offer_id, period, value FROM chosen WHERE offer_id >= 
 WITH chosen AS (
     FROM observations JOIN (SELECT unnest($series) AS series, unnest($since) AS since) USING (series)
 )
-SELECT series, frequency, period, since - 1 AS vintage, value, true AS is_eve
+SELECT series, frequency, period, since - 1 AS vintage, value, true AS is_earlier
 FROM chosen WHERE chosen.vintage < since
 QUALIFY value IS NOT NULL AND row_number() OVER (
     PARTITION BY series, frequency, period ORDER BY chosen.vintage DESC
@@ -70,8 +70,8 @@ FROM released_cuts;
 -- name: folded
 FROM fold_log;
 
--- name: doubts
-FROM doubt_log;
+-- name: unsettled_spans
+FROM unsettled_log;
 
 -- name: derived_findings
 SELECT message
@@ -112,7 +112,7 @@ DELETE FROM finding_log AS stored USING incoming
 WHERE is_derived AND stored.series = incoming.series AND stored.vintage >= incoming.since;
 DELETE FROM cut_log AS stored USING incoming
 WHERE stored.series = incoming.series AND stored.vintage >= incoming.since;
-DELETE FROM doubt_log AS stored USING incoming
+DELETE FROM unsettled_log AS stored USING incoming
 WHERE stored.series = incoming.series AND stored.since >= incoming.since;
 
 -- name: forget_findings

@@ -75,7 +75,7 @@ class Record:
         self.decisions = load_decisions(reader, self.names)
         self._rules: dict[str, Rules] = defaultdict(Rules)
         self._rules |= {self.names.of(s.series): Rules.of(s, project) for s in project.series}
-        self._unsettled = load_spans(reader, "doubts")
+        self._unsettled = load_spans(reader, "unsettled_spans")
         self._with_new_rules = [
             row["series"]
             for row in reader.records("folded")
@@ -99,7 +99,7 @@ class Record:
     def derive(self, starts: Mapping[str, date], offers: Iterable[Offer]) -> Derived:
         asked = {"series": list(starts), "since": list(starts.values())}
         history = self._reader.frame("history", **asked)
-        is_earlier = history.pop("is_eve")  # The values in use just before a series' start.
+        is_earlier = history.pop("is_earlier")  # The values in use just before a series' start.
         earlier = {key: join([*part.values()]) for key, part in group_changes(history[is_earlier])}
         told = {row["message"] for row in self._reader.records("derived_findings", **asked)}
         folds, to_tell, unusable = {}, [], []

@@ -23,7 +23,7 @@ CREATE TABLE offer_rows (
 
 -- The rules under which each series was last folded, and the spans in which a fold cannot start.
 CREATE TABLE fold_log (series VARCHAR NOT NULL, rules VARCHAR NOT NULL);
-CREATE TABLE doubt_log (series VARCHAR NOT NULL, since DATE NOT NULL, until DATE NOT NULL);
+CREATE TABLE unsettled_log (series VARCHAR NOT NULL, since DATE NOT NULL, until DATE NOT NULL);
 
 -- The rest makes offers of an earlier store, which fold to the observations that it has.
 
@@ -122,7 +122,7 @@ FROM (FROM made JOIN periods USING (series, frequency) WHERE is_snapshot AND asi
 ANTI JOIN own USING (aside_id, period)
 ORDER BY offer_id, period;
 
--- No rules are like these, so the next ingest folds every series and finds its doubts.
+-- No rules are like these, so the next ingest folds every series and finds its unsettled spans.
 INSERT INTO fold_log SELECT DISTINCT series, '' FROM offer_log;
 
 -- `is_derived` marks what the fold finds, and will find again.
