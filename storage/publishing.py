@@ -50,7 +50,7 @@ def open_for_checking(published: Path) -> Iterator[Reader]:
                 yield reader
                 return
     with duckdb.connect(config=dict(OFFLINE)) as connection:
-        schema.create(connection)
+        schema.create_bare(connection)
         yield Reader(connection)
 
 

@@ -21,6 +21,10 @@ SELECT * FROM (
 ) WHERE value IS NOT NULL;
 COMMENT ON MACRO TABLE observations_as_of IS 'The observations as they were known on a date.';
 """
+_COLUMNS = """
+SELECT table_name, list(column_name) FROM duckdb_columns()
+WHERE database_name = current_database() GROUP BY ALL
+"""
 
 
 def read_resource(*parts: str) -> str:
@@ -71,6 +75,11 @@ def _stored_version(connection: duckdb.DuckDBPyConnection, place: str) -> tuple[
     return version, views_hash
 
 
+def create_bare(connection: duckdb.DuckDBPyConnection) -> None:
+    """Empty tables and their views, for this program alone: the comments take twice as long."""
+    connection.execute("".join(migrations()) + _views())
+
+
 def create(connection: duckdb.DuckDBPyConnection) -> None:
     connection.execute("CREATE TABLE schema_version AS SELECT 0 AS version, '' AS views_hash")
     upgrade(connection, "a new store")
@@ -106,11 +115,12 @@ def lay_as_of(connection: duckdb.DuckDBPyConnection) -> None:
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     comments = tomllib.loads(read_resource("comments.toml"))
+    columns = dict(connection.execute(_COLUMNS).fetchall())
     notes = {}
     for view, text in comments["views"].items():
         notes[f"VIEW {view}"] = text
         meanings = comments["columns"] | comments.get(view, {})
-        for column, *_ in connection.execute(f"DESCRIBE {view}").fetchall():
+        for column in columns[view]:
             notes[f'COLUMN {view}."{column}"'] = meanings[column]
     quoted = {subject: text.replace("'", "''") for subject, text in notes.items()}
     connection.execute(";".join(f"COMMENT ON {key} IS '{text}'" for key, text in quoted.items()))

@@ -45,6 +45,11 @@ SLOW = [
     "flows/test_production.py",
     "storage/test_faults.py",
 ]
+WITH_SHORTCUTS = ["flows", "released/test_examples.py", "test_docs.py", "test_docstrings.py"]
+
+
+def is_among(path, names):
+    return any(path.is_relative_to(TESTS / name) for name in names)
 
 
 def pytest_configure():
@@ -53,7 +58,7 @@ def pytest_configure():
 
 
 def pytest_itemcollected(item):
-    if any(item.path.is_relative_to(TESTS / name) for name in SLOW):
+    if is_among(item.path, SLOW):
         item.add_marker("slow")
     for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
         item.add_marker(MARKER_OF_FIXTURE[fixture])
@@ -90,12 +95,11 @@ def made_once(tmp_path_factory):
 @pytest.fixture(scope="module", autouse=True)
 def shortcuts(request, made_once):
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.is_relative_to(TESTS / "flows"):
-            from tests.shortcuts import make_empty_store, read_once
+        if is_among(request.path, WITH_SHORTCUTS):
+            from tests.shortcuts import make_empty_store, read_once, use_quick_stores
 
-            empty = made_once("empty.duckdb", make_empty_store)
-            patch.setattr("storage.store._create", lambda path: shutil.copyfile(empty, path))
-            if not request.path.is_relative_to(TESTS / "flows/sources"):
+            use_quick_stores(patch, made_once("empty.duckdb", make_empty_store))
+            if not is_among(request.path, ["flows/sources"]):
                 patch.setattr("flows.ingest.files.read_file", read_once)
         yield
 

@@ -12,6 +12,7 @@ from unittest.mock import patch
 import duckdb
 import numpy as np
 import pandas as pd
+import typer
 
 from flows.cli import main
 from storage import schema
@@ -27,6 +28,8 @@ mood,Mood,Surveys,M,none,,0
 LAGS = {"gdp": 30, "output": 15, "sales": 45, "jobs": 5, "mood": 0}
 DATES = ["2019-10-20", "2019-11-20", "2019-12-20", "2020-01-20", "2020-02-20"]
 HEAD = 'targets = ["gdp"]\nseries = "series.csv"\n[[sources]]\npath = "data/*"\n'
+# Typer would build it anew for each command.
+_parser = cache(typer.main.get_command)
 # Where today's store has what the tables of earlier versions held.
 _FORMER_TABLES = {
     "snapshot_log": "source.offer_log AS offer WHERE is_snapshot AND NOT EXISTS (FROM "
@@ -52,7 +55,12 @@ def nowcast(*arguments, expect=0):
     """In this process, which is quick."""
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     argv = ["nowcast", *map(str, arguments)]
-    with patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
+    with (
+        patch.object(sys, "argv", argv),
+        patch.object(typer.main, "get_command", _parser),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
         try:
             main()
         except SystemExit as stop:
@@ -160,8 +168,11 @@ class Folder:
 
     def query(self, sql, *parameters):
         """With a plain DuckDB client."""
-        with duckdb.connect(self.root / "nowcast.duckdb", read_only=True) as connection:
+        with self._client() as connection:
             return connection.execute(sql, parameters).df()
+
+    def _client(self):
+        return duckdb.connect(self.root / "nowcast.duckdb", read_only=True, config={"threads": 1})
 
     def value(self, sql, *parameters):
         return self.query(sql, *parameters).iloc[0, 0]
@@ -170,7 +181,7 @@ class Folder:
         """Every public view's rows in order, without what depends on the clock."""
         names = self.query("SELECT view_name FROM duckdb_views() WHERE NOT internal")["view_name"]
         columns = "COLUMNS(lambda name: name NOT IN ('started_at', 'seconds', 'made_at'))"
-        with duckdb.connect(self.root / "nowcast.duckdb", read_only=True) as connection:
+        with self._client() as connection:
             return {
                 name: connection.sql(f"SELECT {columns} FROM {name} ORDER BY ALL").df()
                 for name in names

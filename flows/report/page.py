@@ -33,6 +33,7 @@ def _environment() -> Environment:
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, optimized=False)
 
 
+@cache
 def _plotly() -> str:
     """Only its JavaScript is needed, and importing the package would slow every run."""
     package: Any = find_spec("plotly")

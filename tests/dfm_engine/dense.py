@@ -1,5 +1,7 @@
 """Slow and obvious versions of the mathematics, built from a fit's q(theta) alone."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -19,6 +21,7 @@ class Dense:
         self.presample = solution.layout.presample
         self.months = months or self.y.shape[1]
         self.size = (self.presample + self.months) * self.r
+        self._design = cache(self._design)
 
     def pick(self, t):
         matrix = np.zeros((self.r, self.size))
@@ -27,7 +30,10 @@ class Dense:
         return matrix
 
     def design(self, i, t):
-        month_weights = TAPS[self.kinds[i]]
+        return self._design(self.kinds[i], t).copy()
+
+    def _design(self, kind, t):
+        month_weights = TAPS[kind]
         return np.vstack(
             [
                 sum(
