@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfm_engine._factor.layout import ONE_MONTH, Group
-from dfm_engine._forecasters.member import regressors
+from dfm_engine._factor.layout import Group
+from dfm_engine._forecasters.member import levels_and_changes, regressors
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._prediction.completion import Completion
 
@@ -29,16 +29,19 @@ class Meter:
 
     def read(self, x: Array, observed: Array | None = None) -> Array:
         """(periods,), from their regressors and, if only those count, where they were observed."""
-        relevance = self.relevance * (1 if observed is None else observed[:, None, :])
-        sizes = (relevance * np.abs(x - self.centres) / self.scales).sum(axis=1)
+        distances, slopes = np.abs(x - self.centres), self.relevance / self.scales
+        # (periods, series)
+        sizes = distances[:, 0] * slopes[0] + distances[:, 1] * slopes[1]
+        share = self.relevance.sum()
+        if observed is not None:
+            sizes, share = sizes * observed, observed @ self.relevance.sum(axis=0)
         total = sizes.sum(axis=1)
         if self.trims:
             total -= sizes.max(axis=1)
-        share = np.maximum(relevance.sum(axis=(-2, -1)), self.least_share)
-        return np.asarray(total / share / self.usual)
+        return np.asarray(total / np.maximum(share, self.least_share) / self.usual)
 
     def read_months(self, completion: Completion, months: Array) -> Array:
-        x = regressors(completion.completed, ONE_MONTH, months)
+        x = np.moveaxis(levels_and_changes(completion.completed, months), 2, 0)
         return self.read(x, completion.mask[:, months].T)
 
 

@@ -12,15 +12,19 @@ from dfm_engine._prediction.completion import Completion, Readout
 
 def levels_and_changes(completed: Array, months: Array) -> Array:
     """(2, series, *months.shape): each series in some months, and its monthly change."""
-    return np.stack(
-        [completed[:, months], completed[:, months] - completed[:, months - 1] * (months > 0)]
-    )
+    both = np.empty((2, len(completed), *months.shape))
+    both[0], both[1] = completed.take(months, axis=1), completed.take(months - 1, axis=1)
+    both[1][:, months <= 0] = 0.0
+    np.subtract(both[0], both[1], out=both[1])
+    return both
 
 
 def regressors(completed: Array, month_weights: Array, months: Array) -> Array:
     """(periods, 2, series): both of those, aggregated to the periods that end in the months."""
     windows = months[:, None] - np.arange(len(month_weights))
-    return np.moveaxis(levels_and_changes(completed, windows) @ month_weights, 2, 0)
+    every = levels_and_changes(completed, windows)
+    summed = every.reshape(-1, len(month_weights)).dot(month_weights)
+    return np.moveaxis(summed.reshape(every.shape[:-1]), 2, 0)
 
 
 @dataclass(frozen=True)

@@ -137,16 +137,18 @@ def _summarise(
     """After the sd in `row`, put the quantiles of merged components, and their mass below a limit.
 
     Quantiles and the limit count from the mean.
-    Halley's method starts from the normal quantiles `scores`, inside a shrinking bracket.
+    Halley's method stays inside a shrinking bracket. It starts from the normal quantile in
+    `scores`, times the spread that the quantile before showed.
 
     The normal's mass comes from `_tail_polynomial`. That needs no call of exp or erfc, so the
     processor takes several components at once.
     """
-    sd = row[0]
+    sd = spread = row[0]
     shares, means, steepnesses = merged[0], merged[1], merged[2]
     size, p, rise = merged[3], merged[4], merged[5]
     for k in range(len(probabilities)):
-        low, high, x = -7 * sd, 7 * sd, scores[k] * sd  # The bracket is Chebyshev's.
+        low, high = -7 * sd, 7 * sd  # The bracket is Chebyshev's.
+        x = min(max(scores[k] * spread, low), high)
         for _ in range(200):
             for j in range(count):
                 size[j], p[j], rise[j] = min(abs(x - means[j]) * steepnesses[j], _FARTHEST), 0, 0
@@ -168,7 +170,7 @@ def _summarise(
             # What is left after the step is about the cube of this.
             if abs(excess) < (3e-5 if is_inside else 1e-6):
                 break
-        row[1 + k] = x
+        row[1 + k], spread = x, abs(x / scores[k])
     below = 0.0
     for j in range(count):
         below += shares[j] * 0.5 * math.erfc((means[j] - limit) * steepnesses[j] / math.sqrt(2))

@@ -48,9 +48,11 @@ def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
     ordered, last = np.sort(raw, axis=1), (~np.isnan(raw)).sum(axis=1, keepdims=True) - 1
     low, median, high = (_at(ordered, share * last) for share in (0.25, 0.5, 0.75))
+    reach, distances = _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.abs(raw - median)
     # What happens often is no outlier, even in a series that mostly stands still.
-    usual = _at(np.sort(np.abs(raw - median), axis=1), np.floor((1 - _MOST_OUTLIERS) * last))
-    reach = np.maximum(_WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, usual)
+    most = np.floor((1 - _MOST_OUTLIERS) * last)
+    often = np.flatnonzero((distances > reach).sum(axis=1, keepdims=True) > last - most)
+    reach[often] = _at(np.sort(distances[often], axis=1), most[often])
     largest = np.maximum(-ordered[:, :1], _at(ordered, last))
     reach[high - low <= 1e-12 * largest] = np.inf
     clipped: Array = np.clip(raw, median - reach, median + reach)

@@ -158,7 +158,7 @@ def once_per_completion(method: Method) -> Method:
 
     @wraps(method)
     def remembered(owner: object, completion: Completion, *arguments: int) -> Any:
-        key = (method.__name__, owner, *arguments)
+        key: tuple[Any, ...] = (method.__name__, owner, *arguments)
         if key not in completion.answers:
             completion.answers[key] = method(owner, completion, *arguments)
         return completion.answers[key]

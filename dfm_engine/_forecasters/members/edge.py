@@ -139,13 +139,15 @@ def _in_the_past(edge: Edge, rows: Array, by_lag: Array) -> tuple[Array, Array]:
     history, solution = edge.sample.history, edge.sample.history.solution
     data, months = solution.data, history.months[edge.sample.periods]
     x, seen = np.zeros((len(rows), len(months))), np.zeros((len(rows), len(months)), dtype=bool)
-    steps = solution.layout.steps[rows]
+    steps, newest = solution.layout.steps[rows], (by_lag != 0).argmax(axis=1)
     for step in np.unique(steps).tolist():
         weights = by_lag * (steps == step)[:, None]
         for lag in np.flatnonzero(weights.any(axis=0))[::-1].tolist():
             used, at = np.flatnonzero(weights[:, lag]), months - lag
             at = at - (data.calendar.first + at + 1) % step
-            cells = rows[used, None] * data.months + np.maximum(at, 0)
-            x[used] += weights[used, lag, None] * (at >= 0) * edge.past.take(cells)
-            seen[used] = data.mask.take(cells) & (at >= 0)
+            has_begun, at = at >= 0, np.maximum(at, 0)
+            past = edge.past.take(at, axis=1) * has_begun
+            x[used] += weights[used, lag, None] * past[rows[used]]
+            used = used[newest[used] == lag]
+            seen[used] = data.mask[rows[used]].take(at, axis=1) & has_begun
     return x.T, seen.T
