@@ -23,7 +23,7 @@ def regressors(completed: Array, month_weights: Array, months: Array) -> Array:
     """(periods, 2, series): both of those, aggregated to the periods that end in the months."""
     windows = months[:, None] - np.arange(len(month_weights))
     every = levels_and_changes(completed, windows)
-    summed = every.reshape(-1, len(month_weights)).dot(month_weights)
+    summed: Array = every.reshape(-1, len(month_weights)).dot(month_weights)
     return np.moveaxis(summed.reshape(every.shape[:-1]), 2, 0)
 
 

@@ -61,7 +61,7 @@ def _drawing(future: Future) -> Callable[[Array, bool], _Drawn]:
     q, persistence = estimate.loadings, estimate.errors.persistence
     normals = future.normals("loadings", future.solution.layout.width).T.copy()
     # Quantiles are much quicker to look up in ascending order, and then to shuffle.
-    of_noise, of_rho = future.strata("noise"), future.strata("persistence") if persistence else None
+    of_noise, of_rho = future.strata("noise"), future.strata("persistence")
     ratios = cache(lambda dof: inverse_gamma(dof)[of_noise])
 
     def draw(series: Array, with_rho: bool) -> _Drawn:

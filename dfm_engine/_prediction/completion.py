@@ -146,7 +146,7 @@ class Completion:
 
     def _reach(self, cells: Array) -> int:
         """How many of the last months hold some recent cells and their last seen ones."""
-        months = self.mask.shape[1]
+        months = self.future.months
         return months - int((self.last_seen[:, -cells.shape[1]] % months).min())
 
 
