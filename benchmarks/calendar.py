@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.data import write_us_weekly
 from benchmarks.measure import workspace
-from flows.panel.known import Known
+from flows.panel.known import Arrivals, Known
 from flows.panel.panel import Panel, Panels, build_panel
 from flows.panel.release_days import release_day
 from flows.project.project import Project, load_project
@@ -47,8 +47,10 @@ def misses(project: Project, known: Known) -> Iterator[dict[str, int]]:
         item, lags = project.listed[name], own.vintages - period_end(own.periods, frequency)
         for at in np.flatnonzero(own.vintages[1:] > own.vintages[:-1]) + 1:
             as_of, month = to_date(own.vintages[at - 1]), int(month_number(own.periods[at]))
+            came = own.vintages <= own.vintages[at - 1]
+            so_far = Arrivals(own.periods[came], own.vintages[came])
             guesses = {
-                "learnt": release_day(item, frequency, month, own.by(as_of), as_of),
+                "learnt": release_day(item, frequency, month, so_far, as_of),
                 "default lag": release_day(item, frequency, month, None, as_of),
             }
             actual = to_date(own.vintages[at])

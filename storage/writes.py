@@ -157,7 +157,8 @@ def replace_outcomes(store: Store, due: Rows, outcomes: Rows) -> None:
 
 def replace_project(store: Store, name: str, series: Rows, models: Sequence[str]) -> None:
     """`models` has the headline model first."""
-    store.replace("project_series", series)
+    if store.records("listed_series") != series:  # To rewrite a long table takes a while.
+        store.replace("project_series", series)
     store.replace("project_info", [{"name": name}])
     store.replace("project_models", pa.table({"model": models, "model_rank": range(len(models))}))
 

@@ -27,10 +27,6 @@ class Arrivals:
     def __len__(self) -> int:
         return len(self.periods)
 
-    def by(self, as_of: date) -> "Arrivals":
-        known = self.vintages <= np.datetime64(as_of)
-        return Arrivals(self.periods[known], self.vintages[known])
-
 
 @dataclass(frozen=True)
 class Observed:

@@ -30,23 +30,24 @@ def outcomes(
 ) -> list[dict[str, Any]]:
     """A row for each period later than `after`. `earlier` has those released before `since`.
 
-    Each figure is transformed within its own vintage, so a rebasing never looks like growth.
-    With `adjust_once`, only the last vintage is seasonally adjusted, and the others borrow its
-    seasonal.
+    `history` is that of the one series. Each figure is transformed within its own vintage, so a
+    rebasing never looks like growth. With `adjust_once`, only the last vintage is seasonally
+    adjusted, and the others borrow its seasonal.
     """
     # An unfinished month is no outcome, so it need not be estimated.
     each = item = item.model_copy(update={"running_month": False})
     last, seasonal = to_date(history.vintages.max()), None
     if adjust_once:
         each = item.model_copy(update={"seasonal": "none"})
-        seasonal = _last_seasonal(item, each, history.on(last), start, cache)
+        [observed] = history.on(last).values()
+        seasonal = _last_seasonal(item, each, observed, start, cache)
     found = {row["period"]: row for row in earlier if row["period"] > after}
     figures: dict[date, float] = {}
     touched = _touched(history, after, since)
     for vintage in sorted({*touched, last}):
         if vintage != last and all(period in found for period in touched[vintage]):
             continue
-        observed = history.on(vintage)
+        [observed] = history.on(vintage).values()
         try:
             column = build_column(each, observed if len(observed.values) else None, start, cache)
         except InputError:

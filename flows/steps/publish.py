@@ -10,11 +10,12 @@ from functools import partial
 from flows.errors import InputError
 from flows.ingest.names import Names
 from flows.panel.column import choose_frequency
+from flows.panel.history import History
 from flows.panel.panel import Panels
 from flows.project.project import Project
 from flows.scoring.outcomes import outcomes
 from flows.stored.change import explain_run
-from flows.stored.known import load_histories
+from flows.stored.known import load_history
 from flows.system.shell import command_line
 from storage import corrections, writes
 from storage.errors import PublishingBlockedError
@@ -62,12 +63,15 @@ def _update_outcomes(store: Store, project: Project) -> None:
     if not due:
         return
     names, cache = [row["series"] for row in due], project.location.seasonal_cache
-    histories = load_histories(store, names, date.max, store.value("last_ingest"))
+    whole = load_history(store, names, date.max, store.value("last_ingest"))
+    histories: dict[str, dict[str, History]] = defaultdict(dict)
+    for (name, code), history in whole.one_by_one():
+        histories[name][code] = history
     stored, rows = defaultdict(list), []
     for row in store.records("outcomes", series=names):
         stored[row["series"]].append(row)
     for entry in due:
-        item, available = project.listed[entry["series"]], histories.get(entry["series"], {})
+        item, available = project.listed[entry["series"]], histories[entry["series"]]
         try:
             frequency = choose_frequency(item, available)
         except InputError:

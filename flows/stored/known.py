@@ -1,10 +1,10 @@
 """The observations that the store knew on a date."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import groupby, pairwise
+from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
@@ -34,21 +34,23 @@ def load_known_on(
     """What was known on each of some dates, from one reading of the store."""
     ingest_id = reader.value("last_ingest") if ingest_id is None else ingest_id
     names = [item.series for item in listed]
-    found: dict[date, dict[str, dict[str, Observed]]] = {day: {} for day in days}
-    cuts = reader.records("seams", series=names)
-    for name, histories in load_histories(reader, names, max(days), ingest_id).items():
-        for frequency, history in histories.items():
-            own = [cut for cut in cuts if (cut["series"], cut["frequency"]) == (name, frequency)]
-            for day, series in found.items():
-                if len((observed := history.on(day)).values):
-                    series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
-    return {day: Known(day, series, day, ingest_id) for day, series in found.items()}
+    history, cuts = load_history(reader, names, max(days), ingest_id), defaultdict(list)
+    for cut in reader.records("seams", series=names):
+        cuts[cut["series"], cut["frequency"]].append(cut)
+
+    def known_on(day: date) -> Known:
+        series: dict[str, dict[str, Observed]] = {}
+        for (name, frequency), observed in history.on(day).items():
+            if len(observed.values):
+                own = cuts[name, frequency]
+                series.setdefault(name, {})[frequency] = _with_seams(observed, own, day)
+        return Known(day, series, day, ingest_id)
+
+    return {day: known_on(day) for day in days}
 
 
-def load_histories(
-    reader: Reader, names: Iterable[str], last: date, ingest_id: int
-) -> dict[str, dict[str, History]]:
-    """By series and frequency, up to the vintage `last`, as the store was after an ingest."""
+def load_history(reader: Reader, names: Iterable[str], last: date, ingest_id: int) -> History:
+    """Up to the vintage `last`, as the store was after an ingest."""
     series = sorted(set(names))
     rows = reader.table("changes", series=series, last=last, ingest_id=ingest_id)
     keys, periods, vintages, values = (column.to_numpy() for column in rows.columns)
@@ -56,13 +58,11 @@ def load_histories(
     # several times quicker than DuckDB's, or than `np.lexsort`.
     ranks = (keys * _DAYS + periods.view(np.int64)) * _DAYS + vintages.view(np.int64)
     order = ranks.argsort(kind="stable")
-    keys, periods, vintages, values = keys[order], periods[order], vintages[order], values[order]
-    found: dict[str, dict[str, History]] = {}
-    for start, end in pairwise(np.flatnonzero(np.diff(keys, prepend=-1, append=-1)).tolist()):
-        (place, letter), own = divmod(int(keys[start]), 256), slice(start, end)
-        history = History(chr(letter), periods[own], vintages[own], values[own])
-        found.setdefault(series[place], {})[history.frequency] = history
-    return found
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    named = [(series[key // 256], chr(key % 256)) for key in keys[starts].tolist()]
+    edges = [*starts.tolist(), len(keys)]
+    return History(named, edges, periods[order], vintages[order], values[order])
 
 
 def to_be_seen(

@@ -156,7 +156,8 @@ def test_past_vintages_of_an_indicator_borrow_the_last_ones_seasonal(specs):
         (p, day, v) for day, cells in changes.items() for p, v in zip(*cells, strict=True)
     )
     months, vintages, levels = zip(*rows, strict=True)
-    history = History("M", np.array(months), np.array(vintages, "datetime64[D]"), np.array(levels))
+    columns = np.array(months), np.array(vintages, "datetime64[D]"), np.array(levels)
+    history = History([("x", "M")], [0, len(rows)], *columns)
     scored = (item, history, date(2019, 12, 1), None, None)
     borrowed = pd.DataFrame(outcomes(*scored, adjust_once=True))
     assert len(specs) == 2

@@ -19,9 +19,10 @@ NEXT_MONTHS = MONTHS + pd.offsets.MonthBegin()
 
 
 def guess(periods, days, month, as_of, frequency="M", lag=None):
-    arrivals = Arrivals(*(np.array(part, "datetime64[D]") for part in (periods, days)))
+    periods, days = (np.array(part, "datetime64[D]") for part in (periods, days))
+    arrivals = Arrivals(periods[days <= as_of], days[days <= as_of])
     item, month = Series(series="x", release_lag_days=lag), int(month_number(month))
-    return release_day(item, frequency, month, arrivals.by(as_of), as_of)
+    return release_day(item, frequency, month, arrivals, as_of)
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,8 @@ def test_the_outcomes_of_totals_so_far_do_not_take_a_seam_for_a_new_year():
     own, item = GDP["2016":"2020"], Series(series="y", transform="ytd_yoy")
     values = changed(own.groupby(own.index.year).cumsum(), pd.Timestamp("2018-04-01"), 1e-3, 4)
     known = observed(values, "Q")
-    history = History("Q", known.periods, np.full_like(known.periods, "2021-02-01"), known.values)
+    vintages = np.full_like(known.periods, "2021-02-01")
+    history = History([("y", "Q")], [0, len(vintages)], known.periods, vintages, known.values)
     rows = outcomes(item, history, date(2019, 6, 1), None, None)
     expected = 100 * own.pct_change(4)["2019-07":]
     assert [row["first_release"] for row in rows] == pytest.approx(list(expected))

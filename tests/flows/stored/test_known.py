@@ -11,7 +11,7 @@ import pytest
 from flows.panel.known import Known, Observed
 from flows.project.project import load_project
 from flows.project.series import Series
-from flows.stored.known import load_histories, load_known, load_known_on, seen_by
+from flows.stored.known import load_history, load_known, load_known_on, seen_by
 from storage import schema
 from storage.reader import Reader
 from storage.store import open_store
@@ -138,12 +138,13 @@ def test_histories_agree_with_a_replay_of_a_shuffled_log():
         schema.create(connection)
         shuffled = [log[at] for at in random.permutation(len(log))]
         connection.executemany("INSERT INTO observation_log VALUES (?,?,?,?,?,1,NULL)", shuffled)
-        histories = load_histories(Reader(connection), ["b", "absent", "a"], date.max, 1)
+        history = load_history(Reader(connection), ["b", "absent", "a"], date.max, 1)
+        assert load_history(Reader(connection), ["absent"], date.max, 1).on(date.max) == {}
     for name, frequency, day in product("ab", "MQ", days):
         own = [row[2:] for row in log if row[:2] == (name, frequency) and row[3] <= day]
         last = {period: value for period, _, value in own}
         first = {period: since for period, since, value in own[::-1] if value is not None}
-        found = histories[name][frequency].on(day)
+        found = history.on(day)[name, frequency]
         assert list(zip(found.periods.tolist(), found.values, strict=True)) == [
             cell for cell in last.items() if cell[1] is not None
         ]
