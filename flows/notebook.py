@@ -188,7 +188,7 @@ def _run(project: Project, as_of: date) -> Nowcast:
         )
         summary = summarise(reader, project.location, as_of, (), (), is_pseudo).results()
         run = find_run(reader, None, None)
-        page = report_of(Results.load(project.location, reader, run, panels=panels)).encode()
+        page = report_of(Results.load(project.location, reader, run, panels=panels))
         fit = stored_fit(reader, run)
     series = series.merge(_series_table(project.location.root).drop(columns="name"), on="series")
     return Nowcast(

@@ -78,7 +78,7 @@ def report(
             page = unpacked(reader.records("pinned_files", run_id=run["run_id"])[0]["report"])
         else:
             page = report_of(Results.load(location, reader, run, o.date_or_pin(since)))
-    say(save_whole(output or location.report, page.encode()))
+    say(save_whole(output or location.report, page))
 
 
 def export(

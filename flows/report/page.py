@@ -9,20 +9,22 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_LIBRARY = "<!-- Plotly -->"
+# Where page.html wants Plotly. It is put in as bytes, since so much text is slow to copy.
+_LIBRARY = b"<!-- Plotly -->"
 
 
-def render_page(template: str, **content: Any) -> str:
-    return _environment().get_template(template).render(plotly=_plotly(), **content)
+def render_page(template: str, **content: Any) -> bytes:
+    page = _environment().get_template(template).render(**content)
+    return page.encode().replace(_LIBRARY, _plotly())
 
 
-def packed(page: str) -> bytes:
+def packed(page: bytes) -> bytes:
     """The page as a pin stores it: compressed, and without Plotly, which is most of its size."""
-    return zlib.compress(page.replace(_plotly(), _LIBRARY).encode())
+    return zlib.compress(page.replace(_plotly(), _LIBRARY))
 
 
-def unpacked(content: bytes) -> str:
-    return zlib.decompress(content).decode().replace(_LIBRARY, _plotly())
+def unpacked(content: bytes) -> bytes:
+    return zlib.decompress(content).replace(_LIBRARY, _plotly())
 
 
 @cache
@@ -34,8 +36,8 @@ def _environment() -> Environment:
 
 
 @cache
-def _plotly() -> str:
+def _plotly() -> bytes:
     """Only its JavaScript is needed, and importing the package would slow every run."""
     package: Any = find_spec("plotly")
     script = Path(package.origin).with_name("package_data") / "plotly.min.js"
-    return script.read_text(encoding="utf-8")
+    return script.read_bytes()

@@ -30,10 +30,10 @@ def write_report(
     """The newest run's report is report.html. That of a given date has a file of its own."""
     results = Results.load(location, reader, find_run(reader, as_of, None), panels=panels)
     path = location.report_as_of(as_of) if as_of else location.report
-    save_whole(path, report_of(results).encode())
+    save_whole(path, report_of(results))
 
 
-def report_of(results: Results) -> str:
+def report_of(results: Results) -> bytes:
     reader, run, run_id = results.reader, results.run, results.run["run_id"]
     return render_page(
         "report.html",

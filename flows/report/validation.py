@@ -34,7 +34,7 @@ def write_validation(found: Validation, model: str, path: Path) -> Path:
         factors={name: _factor(own) for name, own in found.factors.groupby("factor", sort=False)},
         densities=densities,
     )
-    return save_whole(path, page.encode())
+    return save_whole(path, page)
 
 
 def _factor(own: pd.DataFrame) -> Figure:
