@@ -37,7 +37,7 @@ def draw(pool: Pool, rotation: Array, count: int, end: int, seed: int) -> Draws:
     solution = pool.solution
     data, layout, random = solution.data, solution.layout, np.random.default_rng(seed)
     rows, months = solution.open_cells(end)
-    reach = max(len(layout.group_of(row).month_weights) for row in range(len(data.mask)))
+    reach = int(layout.spans.max())
     span = range(
         max(int(solution.last.min()) - reach, 0), max(months.max(initial=0) + 1, data.months)
     )

@@ -33,12 +33,12 @@ class Span:
             raise InputError("Give either --dates, or --from, --to and --every.")
         if self.start and self.end and self.start > self.end:
             raise InputError(f"--from {self.start} is after --to {self.end}. Swap them.")
-        if self.pseudo and not (self.start or self.dates):
-            raise InputError("--pseudo needs --from or --dates, as there are no vintages to go by.")
 
 
 def resolve_dates(project: Project, span: Span) -> list[date]:
     if span.pseudo:
+        if not (span.start or span.dates):
+            raise InputError("--pseudo has no vintages to go by. Give the first date with --from.")
         warn_of_default_lags(project)
     if span.dates:
         refuse_future(project, max(span.dates))

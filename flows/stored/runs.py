@@ -16,7 +16,10 @@ def find_run(reader: Reader, as_of: date | None, model: str | None) -> dict[str,
         models = [row["model"] for row in reader.records("stored_models")]
         if model and models:
             raise InputError(f'No run of a model "{model}" is stored.{did_you_mean(model, models)}')
-        raise InputError("No run is stored yet. Make one with `nowcast run`.")
+        raise InputError(
+            "No run is stored yet, or all are forgotten. Make one with `nowcast run`, or bring "
+            "one back with `nowcast forget --as-of DATE --undo`."
+        )
     if as_of and found[0]["as_of"] != as_of:
         raise InputError(
             f"No run is stored as of {as_of}; the nearest is {found[0]['as_of']}. "

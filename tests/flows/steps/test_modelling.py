@@ -85,3 +85,10 @@ def test_select_gives_the_same_table_on_two_workers(project):
         project.do("select", "--factors", "1,2,3", "--workers", workers)
         tables.append(project.query("FROM selection"))
     pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def test_in_pseudo_real_time_only_a_ranking_by_forecasts_needs_a_first_date(project):
+    pseudo = "select", "--factors", "1,2", "--pseudo", "--to", DATES[0]
+    assert "with --from" in project.do(*pseudo, "--by", "rmse", expect=2).err
+    project.do(*pseudo)
+    assert project.value("SELECT count(*) FROM selection") == 2
