@@ -21,6 +21,8 @@ _ENTRY = ("offer_id", "series", "frequency", "vintage", "turn", "origin", "is_sn
 
 def load_offers(reader: Reader, since: Mapping[str, date]) -> tuple[list[Offer], dict[Key, Cells]]:
     """Each series' offers from a vintage on, and its tape after all that is stored."""
+    if not since:
+        return [], {}
     asked = {"series": list(since), "since": list(since.values())}
     entries: dict[Key, dict[int, dict[str, Any]]] = defaultdict(dict)
     for entry in reader.records("offers", **asked):

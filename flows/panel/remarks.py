@@ -1,6 +1,7 @@
 """What a run warns of in the series of its panel. Each remark is a kind and a text."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -26,18 +27,13 @@ def remarks_on(columns: Mapping[str, Column]) -> Iterator[tuple[str, str, str]]:
         alike = {name: c for name, c in columns.items() if c.step == step and len(c.months)}
         seasonal = which_are_seasonal(_stacked([c.levels for c in alike.values()]), 12 // step)
         trending = which_trend(_stacked([c.values for c in alike.values()]), 12 // step)
-        for (name, column), has_season, trends in zip(
-            alike.items(), seasonal, trending, strict=True
-        ):
-            if has_season and _keeps_its_season(column):
-                marked = column.unit.series.seasonal
-                yield (
-                    name,
-                    "seasonal",
-                    f'is plainly seasonal but marked "{marked}". Mark it "adjust".',
-                )
-            if trends:
-                yield name, "trending", _on_a_trend(column)
+        for name in compress(alike, seasonal):
+            if _keeps_its_season(alike[name]):
+                marked = f'marked "{alike[name].unit.series.seasonal}"'
+                yield name, "seasonal", f'is plainly seasonal but {marked}. Mark it "adjust".'
+        yield from (
+            (name, "trending", _on_a_trend(alike[name])) for name in compress(alike, trending)
+        )
 
 
 def _stacked(series: list[Array]) -> Array:

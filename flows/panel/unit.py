@@ -128,5 +128,7 @@ def by_mapping(units: Iterable[Unit]) -> list[tuple[Unit, list[int]]]:
     """The places of the units that share a `mapping`, and one of them to map all their values."""
     groups: dict[tuple[str, int], tuple[Unit, list[int]]] = {}
     for at, unit in enumerate(units):
-        groups.setdefault(unit.mapping, (unit, []))[1].append(at)
+        if unit.mapping not in groups:
+            groups[unit.mapping] = unit, []
+        groups[unit.mapping][1].append(at)
     return list(groups.values())

@@ -51,7 +51,7 @@ def to_date(day: Any) -> date:
 
 
 def period_label(period: Any, frequency: str) -> str:
-    day = to_date(period)
+    day = period if type(period) is date else to_date(period)
     if frequency == "Q":
         return f"{day.year}Q{(day.month + 2) // 3}"
     return day.isoformat()[: {"A": 4, "M": 7}.get(frequency, 10)]
