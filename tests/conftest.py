@@ -65,8 +65,9 @@ def pytest_itemcollected(item):
 
 
 def pytest_collection_modifyitems(items):
-    """The long files go first, or one worker would be left waiting for servers at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_production.py", "test_faults.py"))
+    """The long files go first, so that the workers end together on short ones."""
+    first = [["flows/test_production.py"], ["test_docs.py", "storage", "released", *SLOW]]
+    items.sort(key=lambda item: [not is_among(item.path, names) for names in first])
 
 
 @pytest.fixture(scope="session", autouse=True)

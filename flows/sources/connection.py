@@ -2,6 +2,8 @@
 
 import os
 import ssl
+from functools import lru_cache
+from pathlib import Path
 
 import certifi
 import httpx
@@ -25,15 +27,21 @@ def connect(timeout: httpx.Timeout) -> httpx.Client:
 
 def _trusted() -> ssl.SSLContext:
     """The system's certificates, and also certifi's, since a slim container has none."""
-    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     file = os.environ.get("SSL_CERT_FILE") or certifi.where()
     try:
-        context.load_verify_locations(file, os.environ.get("SSL_CERT_DIR") or None)
+        return _loaded(file, os.environ.get("SSL_CERT_DIR") or None, Path(file).stat().st_mtime_ns)
     except OSError as error:
         raise InputError(
             f"No certificates can be read from {file} ({error}). "
             "Set SSL_CERT_FILE to a file of them in PEM format, or unset it."
         ) from None
+
+
+@lru_cache(maxsize=1)
+def _loaded(file: str, folder: str | None, _changed_at: int) -> ssl.SSLContext:
+    """Kept until the file changes, since loading it takes longer than many a request."""
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.load_verify_locations(file, folder)
     return context
 
 
