@@ -4,6 +4,8 @@ BENCH_VENV ?= .venv-bench
 LOWEST_VENV ?= .venv-lowest
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+# Where Python writes no bytecode itself, every process that a test starts would compile the source.
+COMPILE := $(BIN)/python -m compileall -q dfm_engine flows storage
 QUICK := --quiet --numprocesses 2 --dist loadfile -m "not slow and not server and not browser"
 
 .PHONY: install demo test quick lowest lint wheel bench lock
@@ -14,13 +16,14 @@ $(READY): pyproject.toml requirements.lock
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.lock -e .
-	$(BIN)/python -m compileall -q dfm_engine flows storage
+	$(COMPILE)
 	touch $@
 
 demo: $(READY)
 	$(BIN)/nowcast demo demo
 
 test: $(READY)
+	$(COMPILE)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 quick: $(READY)

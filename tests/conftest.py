@@ -49,10 +49,13 @@ WITH_SHORTCUTS = ["flows", "released/test_examples.py", "test_docs.py", "test_do
 
 
 def is_among(path, names):
-    return any(path.is_relative_to(TESTS / name) for name in names)
+    return path.as_posix().startswith(tuple(f"{TESTS.as_posix()}/{name}" for name in names))
 
 
 def pytest_configure():
+    from flows.system.garbage import collect_rarely
+
+    collect_rarely()
     # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
