@@ -102,7 +102,9 @@ def evaluate(
     found = evaluation.evaluate(scores, horizons, others, not all_periods, desk, headline)
     remark(*made_again, *found.notes)
     if len(desk):
-        remark("The desk's rows score what was pinned, and rmse_ours the model's own figures then.")
+        remark(
+            "The rows `desk` score what you pinned. Their rmse_ours is the model's on those days."
+        )
     unused = evaluation.RIVAL_COLUMNS if style == "table" and not rivals and desk.empty else []
     if style == "table" and found.table[evaluation.HEADLINE_COLUMNS].isna().all(axis=None):
         unused = [*unused, *evaluation.HEADLINE_COLUMNS]

@@ -188,6 +188,7 @@ def _series_table(proposals: Sequence[Proposal]) -> str:
         row = item.model_dump() | {
             "blocks": " ".join(item.blocks),
             "annualize": str(item.annualize).lower(),
+            "running_month": str(item.running_month).lower(),
             "measure": item.measure + "?" * item.measure_in_doubt,
             "unit": proposal.unit,
             "note": note_on(proposal),

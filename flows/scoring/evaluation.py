@@ -166,7 +166,10 @@ def _left_out(found: Windows, kept: Windows) -> Iterator[str]:
         yield f"too few periods have a forecast {' or '.join(thin)} days before to compare there."
     some, every = ({p for label in kept for p in w[label]["period"]} for w in (found, kept))
     if some - every:
-        yield f"{len(some - every)} of {len(some)} periods lack a horizon, and count only in `all`."
+        yield (
+            f"{len(some - every)} of {len(some)} periods have no forecast at one of the --days, so "
+            "they count only in the row `all`."
+        )
 
 
 def _rival_rows(

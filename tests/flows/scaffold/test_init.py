@@ -20,6 +20,8 @@ def test_a_spreadsheet_with_awkward_names_goes_from_init_to_a_nowcast(tmp_path):
     assert "These are proposals" in said
     table = pd.read_csv(tmp_path / "new/series.csv", index_col="series")
     assert not table.index.str.match("[=@]").any()
+    as_written = pd.read_csv(tmp_path / "new/series.csv", dtype=str)
+    assert {*as_written["annualize"], *as_written["running_month"]} == {"true", "false"}
     chosen = table[["frequency", "transform", "annualize", "seasonal"]]
     assert list(chosen.loc[AWKWARD[0]]) == ["Q", "log_diff", True, "none"]
     assert list(chosen.loc[AWKWARD[2]]) == ["M", "log_diff", False, "adjust"]

@@ -142,7 +142,7 @@ def test_a_horizon_with_few_periods_is_left_out_and_does_not_shrink_the_others()
     found, without = evaluate(scores, [0, 30, 60]), evaluate(scores, [0, 30])
     pd.testing.assert_frame_equal(found.table, without.table)
     assert "too few periods have a forecast 60 days before" in found.notes[0]
-    assert "count only in `all`" in found.notes[1]
+    assert "no forecast at one of the --days" in found.notes[1]
 
 
 def test_an_outcome_that_did_not_move_has_no_direction():
