@@ -22,9 +22,9 @@ def run(program, command, *arguments):
         return ""
     assert program == "nowcast"
     needs_direct = command in ("run", "backfill", "select") and "--direct" not in arguments
-    printed = nowcast(command, *arguments, *["--direct"] * needs_direct).out
-    assert printed
-    return printed
+    printed = nowcast(command, *arguments, *["--direct"] * needs_direct)
+    assert printed.out
+    return printed.out + printed.err
 
 
 def edit(header, old, new):
