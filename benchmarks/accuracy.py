@@ -8,10 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.data import newest_panel, real_data, write_us_weekly
-from benchmarks.engine import fastest
+from benchmarks.data import real_data, write_us_weekly
 from benchmarks.measure import nowcast, query, workspace
-from dfm_engine import DFM
 
 MODELS = '[models.recommended]\npreset = "recommended"\n[models.paper]\nfactors = 2\n'
 OPTIONS = {
@@ -47,9 +45,6 @@ def every_vintage(root: Path) -> None:
         "backfill", "--direct", "--workers", 2, "--project", write_us_weekly(root, MODELS)
     )
     print(f"Both models on every vintage: {done.seconds:.0f} s")
-    panel = newest_panel(root)
-    model = DFM.recommended(aggregation=panel.aggregation, targets=["GDPC1"])
-    print(f"One fit of the preset on the newest vintage: {fastest(model, panel.frame)[0]:.2f} s")
     show_scores(root)
     for title, where in (("all periods", ""), ("outside 2020", "AND year(period) <> 2020")):
         print(

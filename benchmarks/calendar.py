@@ -73,7 +73,7 @@ def impacts(job: Job) -> dict[str, float]:
     """For the indicators that matter to the nowcast: what they did, over what was said."""
     rows = compute(job, Panels(None)).tables["calendar"].to_pandas()
     panel = build_panel(job.recipe, job.known)
-    rows = rows[rows["target_period"] == pd.Period(panel.as_of, "Q").start_time]
+    rows = rows[pd.to_datetime(rows["target_period"]) == pd.Period(panel.as_of, "Q").start_time]
     rows = rows[rows["series"] != TARGET]
     sizes = rows["impact_per_sd"].abs()
     ratios = []
