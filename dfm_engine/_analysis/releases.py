@@ -10,21 +10,25 @@ Here y = h'F + N(0, v) is how the fit will read the value. So h is c, but after 
 noise restarts, h'F is lambda' z_t. The slope is the weight that the news will give the value if it
 comes alone, but for terms of the order of the loadings' uncertainty.
 
+One member of a pool learns anew from what is out. For a series' next value, the slope that it will
+then have takes the place of today's.
+
 In a crash a pool is not linear: a value that is out also stands in for those that are not, and
 moves the members' weights. There the slope is taken between two forecasts with the value in place.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from dfm_engine._factor.path import FactorPath, update_factors
 from dfm_engine._factor.problem import Problem
 from dfm_engine._factor.solution import Solution
+from dfm_engine._forecasters.member import ByPeriod
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array, ending, resized
-from dfm_engine._prediction.completion import Completion
+from dfm_engine._prediction.completion import Completion, Readout
 
 
 def release_weights(pool: Pool, rows: Array, months: Array, targets: Sequence[Cell]) -> Array:
@@ -47,10 +51,12 @@ def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cel
     solution, grid = pool.solution, max(months.max() + 1, pool.solution.data.months)
     completion = pool.completion(max(grid, *(month + 1 for _, month in targets)))
     future, path = completion.future, _path_over(solution, grid)
-    # (targets, path) and (targets, releases)
-    g, a = np.empty((len(targets), len(path.mean))), np.empty((len(targets), len(rows)))
-    for at, cell in enumerate(targets):
-        readout = pool.readout(completion, *cell)
+    readouts = [pool.readout(completion, *cell) for cell in targets]
+    relearnt = list(_relearnt(pool, completion, targets))
+    readouts += [readout for _, readout, _ in relearnt]
+    # (readouts, path) and (readouts, releases)
+    g, a = np.empty((len(readouts), len(path.mean))), np.empty((len(readouts), len(rows)))
+    for at, readout in enumerate(readouts):
         g[at] = future.fold(completion.on_path(completion.split(readout)[0]), len(path.mean))
         on_innovations = completion.on_innovations(readout)
         a[at] = ending(on_innovations, future.months - months.min())[rows, months - future.months]
@@ -82,7 +88,25 @@ def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cel
             for k in wild:
                 ends = [each.forecast(pool.readout(each, *targets[k])) for each in (low, high)]
                 weights[k, at] = (ends[1] - ends[0]) / sd
-    return np.asarray(weights.T)
+    for (k, _, slopes), as_it_is in zip(relearnt, weights[len(targets) :], strict=True):
+        is_next_predictor = (ages == layout.steps[rows]) & (rows != targets[k][0])
+        weights[k] += (slopes[rows] - as_it_is) * is_next_predictor
+    return np.asarray(weights[: len(targets)].T)
+
+
+def _relearnt(
+    pool: Pool, completion: Completion, targets: Sequence[Cell]
+) -> Iterator[tuple[int, Readout, Array]]:
+    """For each member that a release makes learn anew: its target's place, and two things times its
+    weight, which are its readout today and its `next_slopes` (series,).
+    """
+    for at, (row, month) in enumerate(targets):
+        if not (target := pool.targets.get(row)) or _is_wild(pool, completion, (row, month)):
+            continue
+        for member, weight in zip(target.members, target.weights(completion, month), strict=True):
+            if isinstance(member, ByPeriod) and month in member.months:
+                readout = completion.zero.plus(member.readout(completion, month), weight)
+                yield at, readout, weight * member.next_slopes[member.months.index(month)]
 
 
 def _is_wild(pool: Pool, completion: Completion, cell: Cell) -> bool:

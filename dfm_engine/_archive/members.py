@@ -28,6 +28,7 @@ def write_member(member: Member) -> tuple[dict[str, Any], dict[str, Array]]:
             for at, one in enumerate(member.members)
             for key, array in (written[at][1] | {f"slopes_in_{name}": one.slopes}).items()
         }
+        arrays[f"next_slopes_in_{name}"] = member.next_slopes
         by_period = [plain for plain, _ in written]
         return {"name": name, "months": member.months, "by_period": by_period}, arrays
     assert isinstance(member, Linear)
@@ -71,7 +72,8 @@ def read_member(
             return _read_linear(stored["by_period"][at], target, slopes, own)
 
         months = tuple(stored["months"])
-        return ByPeriod(months, tuple(map(of_period, range(len(months)))))
+        next_slopes = array(f"next_slopes_in_{stored['name']}")
+        return ByPeriod(months, tuple(map(of_period, range(len(months)))), next_slopes.copy)
     return _read_linear(stored, target, slopes, array)
 
 

@@ -1,7 +1,9 @@
 """One forecaster of a target, as a linear function of the completed panel."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -140,11 +142,20 @@ class Linear:
 
 @dataclass(frozen=True)
 class ByPeriod:
-    """One member for each of the periods that end in `months`. The last does later ones too."""
+    """One member for each of the periods that end in `months`. The last does later ones too.
+
+    They are learnt anew after every release, and `find_next_slopes` says to what effect.
+    """
 
     months: tuple[int, ...]
     members: tuple[Linear, ...]
+    find_next_slopes: Callable[[], Array]
     on_factors: ClassVar[float] = 0.0
+
+    @cached_property
+    def next_slopes(self) -> Array:
+        """(periods, series): the slope on each one's next value, once that is out."""
+        return self.find_next_slopes()
 
     @property
     def name(self) -> str:

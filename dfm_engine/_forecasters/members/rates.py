@@ -90,7 +90,7 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     y, last = recent[row, :, 0], recent[row, :, step]
     on_last = _LAG_SCALE / max(y.std(), 1e-12)
     regressors = np.column_stack([x / scales, on_last * last])
-    intercept, found, errors = ridge(regressors, y, lesson.counts * usable)
+    intercept, found, errors, _ = ridge(regressors, y, lesson.counts * usable)
     on_rates, slopes = np.zeros((len(sums), 2 * step)), np.zeros((2, len(sums)))
     on_rates[rows] = (found[:-1] / scales).reshape(2, -1).T @ readings
     slopes[0] = on_rates[:, :step].sum(axis=1)

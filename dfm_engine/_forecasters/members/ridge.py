@@ -16,13 +16,13 @@ def ridge_member(lesson: Lesson) -> Fitted:
     """It takes observed values as they are, so it is trusted in a crash too."""
     sample = lesson.sample
     x = np.column_stack([sample.x, _LAG_SCALE * sample.lag])
-    intercept, slopes, errors = ridge(x, sample.y, lesson.calm_counts)
+    intercept, slopes, errors, _ = ridge(x, sample.y, lesson.calm_counts)
     member = sample.member("ridge", intercept, slopes[:-1], _LAG_SCALE * slopes[-1])
     return Fitted(member, errors, crash_share=1.0)
 
 
-def ridge(x: Array, y: Array, counts: Array) -> tuple[float, Array, Array]:
-    """The intercept, the slopes (k,) and the errors (periods,) of each period when it is left out.
+def ridge(x: Array, y: Array, counts: Array) -> tuple[float, Array, Array, float]:
+    """The intercept, the slopes (k,), the left-out errors (periods,) and the mean penalty.
 
     With X = U D V', weighted and centred, a penalty p keeps d_j^2 / (d_j^2 + p) of direction j.
     The penalties are averaged by mse^(-n / 4), the root of their leave-one-out likelihood, since
@@ -46,4 +46,5 @@ def ridge(x: Array, y: Array, counts: Array) -> tuple[float, Array, Array]:
     shares = (mse / mse.min()) ** (-total / 4)
     shares /= shares.sum()
     slopes = shares @ coefficients
-    return float(y_mean - x_mean @ slopes), slopes, shares @ errors
+    penalty = float(np.exp(shares @ np.log(penalties[:, 0])))
+    return float(y_mean - x_mean @ slopes), slopes, shares @ errors, penalty

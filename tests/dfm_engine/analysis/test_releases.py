@@ -55,13 +55,9 @@ def moves(model, frame, series, periods=None, levels=None):
 @pytest.mark.parametrize("model", [NORMAL, PRESET])
 @pytest.mark.parametrize("series", [0, 2, 4])
 @pytest.mark.slow
-def test_a_release_of_one_sd_moves_the_target_so_far(model, series, request):
+def test_a_release_of_one_sd_moves_the_target_so_far(model, series):
     said, done = moves(model, economy(), series)
-    assert done[0] == pytest.approx(said[0], abs=0.1 * np.abs(said).max())
-    if model.pool and series != 2:
-        reason = "The pool learns anew at the edge that the release makes: see docs/outlook.md."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert done[1] == pytest.approx(said[1], abs=0.1 * np.abs(said).max())
+    assert done == pytest.approx(said, abs=0.1 * np.abs(said).max())
 
 
 @pytest.mark.parametrize("series", [0, 4])
