@@ -89,7 +89,9 @@ def test_a_release_may_skip_a_period():
 @pytest.mark.parametrize(
     "model", [NORMAL, DFM.recommended(aggregation=QUARTERLY, volatility=False)]
 )
-def test_the_weight_is_that_of_the_news(model):
+def test_the_weight_is_that_of_the_news(model, monkeypatch):
+    """News holds the members as they are, so here none is to learn anew."""
+    monkeypatch.setattr("dfm_engine._analysis.releases._relearnt", lambda *_: ())
     frame = economy(last_months=(-1, 2))
     fit = model.fit(frame)
     weights = fit.release_weights(until="2020-06")
