@@ -59,4 +59,4 @@ bench: $(READY)
 	$(BIN)/uv pip install --quiet --python $(BENCH_VENV)/bin/python -c requirements.lock -e . --group bench
 	$(BENCH_VENV)/bin/python -m benchmarks.peers
 	$(BENCH_VENV)/bin/python -m benchmarks.engine
-	$(BENCH_VENV)/bin/python -m benchmarks.release
+	$(BENCH_VENV)/bin/python -m benchmarks.preset

@@ -15,6 +15,7 @@ import pandas as pd
 from benchmarks.data import write_us_weekly
 from benchmarks.measure import (
     CHECKOUT,
+    RELEASE,
     Measured,
     compare,
     compile_bytecode,
@@ -24,7 +25,6 @@ from benchmarks.measure import (
     workspace,
 )
 
-RELEASE = "c2fdfae"
 FIRST_DAY, FIRST_MONTH = "2015-01-01", "2000-01"
 WEEKDAYS_A_YEAR = 261
 PROJECT = (
@@ -142,7 +142,7 @@ def main(folder: Path, options: argparse.Namespace) -> None:
     compile_bytecode()
     programs = {"ours": {"PYTHONPATH": str(CHECKOUT)}}
     if not options.alone:
-        programs[RELEASE] = unpack_release(folder / "release", RELEASE)
+        programs[RELEASE] = unpack_release(folder / "release")
     if not options.no_us:
         us_vintages(folder / "us", programs, options.rounds)
     ages = [round(years * WEEKDAYS_A_YEAR) for years in options.years]

@@ -17,7 +17,7 @@ import duckdb
 import pandas as pd
 
 CHECKOUT = Path(__file__).parents[1]
-RELEASE = "3873822"
+RELEASE = "c2fdfae"
 _PACKAGES = ("dfm_engine", "flows", "storage")
 
 
@@ -69,9 +69,9 @@ def compile_bytecode(checkout: Path = CHECKOUT) -> None:
         compileall.compile_dir(checkout / package, quiet=1)
 
 
-def unpack_release(folder: Path, commit: str = RELEASE) -> dict[str, str]:
+def unpack_release(folder: Path) -> dict[str, str]:
     """The environment in which `nowcast` is that release, on the same libraries."""
-    archive = subprocess.check_output(["git", "archive", commit, *_PACKAGES], cwd=CHECKOUT)
+    archive = subprocess.check_output(["git", "archive", RELEASE, *_PACKAGES], cwd=CHECKOUT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as packages:
         packages.extractall(folder, filter="data")
     compile_bytecode(folder)

@@ -1,12 +1,13 @@
-"""The preset beside that of release c2fdfae, in turns and by CPU time.
+"""The preset's speed beside that of version c2fdfae, in turns and by CPU time.
 
-python -m benchmarks.preset [world] [wide]
+python -m benchmarks.preset [world] [paper] [wide] [compilation]
 """
 
 import pickle
 import shutil
 import sys
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +24,7 @@ from benchmarks.measure import (
 )
 from benchmarks.world import load_economy, panel_as_of
 
-RELEASE = "c2fdfae"
-ROUNDS = 2
+ROUNDS = 3
 CASES_EACH = 4
 SERIES, MONTHS = 2500, 300
 # Prints the mean seconds of a fit and its forecasts. The first one only loads the kernels.
@@ -35,16 +35,28 @@ from dfm_engine import DFM
 times, cases = [], pickle.loads(open(sys.argv[1], "rb").read())
 for frame, aggregation, month in cases[:1] + cases:
     started = time.process_time()
-    DFM.recommended(aggregation=aggregation, targets=["GDP"]).fit(frame).predict(until=month)
+    model = DFM.recommended(aggregation=aggregation, targets=["GDP"])
+    model = DFM(2, aggregation=aggregation) if sys.argv[2] == "paper" else model
+    model.fit(frame).predict(until=month)
     times.append(time.process_time() - started)
 print(sum(times[1:]) / len(cases))
+"""
+# All that a daily run asks of the engine.
+_ONE_RUN = """
+import pickle, sys
+from dfm_engine import DFM
+
+frame, aggregation, _ = pickle.loads(open(sys.argv[1], "rb").read())[0]
+fit = DFM.recommended(aggregation=aggregation, targets=["GDP"]).fit(frame)
+fit.predict(), fit.news(frame.iloc[:-1]), fit.intervals("factors")
 """
 
 Programs = list[dict[str, str]]
 
 
-def world(folder: Path, programs: Programs) -> list[list[float]]:
-    """A fit and the forecasts of all series, on some dates of each economy, evenly spread."""
+@cache
+def write_cases(folder: Path) -> Path:
+    """The panels of some dates of each economy, evenly spread."""
     cases, path = [], folder / "cases"
     for name, own in pd.read_csv(real_data("world/rivals.csv")).groupby("panel"):
         recipe, known = load_economy(folder / name, name)
@@ -53,11 +65,33 @@ def world(folder: Path, programs: Programs) -> list[list[float]]:
             panel = panel_as_of(recipe, known, date.fromisoformat(case["as_of"]))
             cases.append((panel.frame, panel.aggregation, pd.Period(case["quarter"]).asfreq("M")))
     path.write_bytes(pickle.dumps(cases))
-    command = sys.executable, "-c", _PROGRAM, path
+    return path
+
+
+def world(folder: Path, programs: Programs, model: str = "preset") -> list[list[float]]:
+    """A fit and the forecasts of all series."""
+    command = sys.executable, "-c", _PROGRAM, write_cases(folder), model
     return [
         [float(measure(*command, cwd=folder, **program).output) for program in programs]
         for _ in range(ROUNDS)
     ]
+
+
+def paper(folder: Path, programs: Programs) -> list[list[float]]:
+    """The same for the paper's model with two factors."""
+    return world(folder, programs, "paper")
+
+
+def compilation(folder: Path, programs: Programs) -> list[list[float]]:
+    """What an empty cache of kernels adds to a first run."""
+    command = sys.executable, "-c", _ONE_RUN, write_cases(folder)
+
+    def added(turn: int, at: int) -> float:
+        program = programs[at] | {"NUMBA_CACHE_DIR": str(folder / f"kernels-{turn}-{at}")}
+        first, second = (measure(*command, cwd=folder, **program).cpu_seconds for _ in range(2))
+        return first - second
+
+    return [[added(turn, at) for at in range(len(programs))] for turn in range(ROUNDS)]
 
 
 def write_wide(root: Path) -> None:
@@ -90,9 +124,9 @@ def wide(folder: Path, programs: Programs) -> list[list[float]]:
 
 def main(folder: Path, chosen: list[str]) -> None:
     compile_bytecode()
-    sides = {"PYTHONPATH": str(CHECKOUT)}, unpack_release(folder / "release", RELEASE)
+    sides = {"PYTHONPATH": str(CHECKOUT)}, unpack_release(folder / "release")
     programs = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
-    for timed in (world, wide):
+    for timed in (world, paper, wide, compilation):
         if timed.__name__ in chosen or not chosen:
             # The least counts, so a first round may compile.
             rounds = timed(folder, programs)
