@@ -83,7 +83,7 @@ def _with_same_sum(pool: Pool, row: int) -> Sequence[Learner]:
     weight = target.calm_weights[[member is summed for member in target.members]].item()
 
     def same_sum(lesson: Lesson) -> Fitted:
-        return Fitted(summed, lesson.pool_errors, calm_share=weight, crash_share=weight)
+        return Fitted(summed, lesson.pool_errors(), calm_share=weight, crash_share=weight)
 
     return [same_sum if learn is sum_member else learn for learn in MEMBERS]
 

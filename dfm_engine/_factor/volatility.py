@@ -76,16 +76,22 @@ class Chain:
         """(months, levels) given the likelihoods times `tilt`, (levels,); and the log evidence."""
         belief, backward = np.empty((2, *likelihood.shape))
         totals, carried = np.empty(len(likelihood)), np.ones((2, self.levels))
-        _filter(likelihood[::-1].copy(), tilt, self.transition, carried, totals, backward)
+        _filter(likelihood, tilt, self.transition, True, carried, totals, backward)
         carried[0] = self.stationary
-        _filter(likelihood, tilt, self._arrivals, carried, totals, belief)
+        _filter(likelihood, tilt, self._arrivals, False, carried, totals, belief)
         _combine(likelihood, tilt, backward, belief)
         return belief, float(np.log(totals).sum())
 
 
 @kernel
 def _filter(
-    likelihood: Array, tilt: Array, matrix: Array, carried: Array, totals: Array, out: Array
+    likelihood: Array,
+    tilt: Array,
+    matrix: Array,
+    backwards: bool,
+    carried: Array,
+    totals: Array,
+    out: Array,
 ) -> None:
     """Carry a message along the months: weigh it, scale it to a sum of 1, and apply the matrix.
 
@@ -93,8 +99,8 @@ def _filter(
     and `totals[t]` its weighed sum. carried: (2, levels), the first message and work space.
     """
     months, levels = likelihood.shape
-    for t in range(months):
-        total = 0.0
+    for step in range(months):
+        t, total = np.uint64(months - 1 - step if backwards else step), 0.0
         for j in range(levels):
             out[t, j] = carried[0, j]
             carried[1, j] = carried[0, j] * likelihood[t, j] * tilt[j]
@@ -116,12 +122,12 @@ def _filter(
 
 @kernel
 def _combine(likelihood: Array, tilt: Array, backward: Array, forward: Array) -> None:
-    """Turn the forward messages into the marginals. The backward ones begin with the last month."""
+    """Turn the forward messages into the marginals."""
     months, levels = likelihood.shape
     for t in range(months):
-        total, back = 0.0, np.uint64(months - 1 - t)
+        total = 0.0
         for j in range(levels):
-            forward[t, j] *= likelihood[t, j] * tilt[j] * backward[back, j]
+            forward[t, j] *= likelihood[t, j] * tilt[j] * backward[t, j]
             total += forward[t, j]
         share = 1 / total
         for j in range(levels):

@@ -48,14 +48,14 @@ def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
         trace = [state.elbo]
         anderson = Anderson()
         settled = converged = False
-        change = np.inf
+        change, edge = np.inf, _at_the_edge(problem, state) if stop.forecast_tolerance else 0.0
         while len(trace) < stop.max_iterations and not converged:
             moments = problem.moments(state.path.mean, banded.covariance_band(state.path.root))
             errors = problem.update_errors(moments, state.estimate)
             statistics = problem.statistics(moments, errors)
             plain = problem.regress_on(statistics, errors)
             shortcut = None if settled else _shortcut(problem, state, statistics, plain, anderson)
-            last, state = state, shortcut or _checked(problem.evaluate(plain))
+            state = shortcut or _checked(problem.evaluate(plain))
             # The paper's criterion (32).
             before, change = (
                 change,
@@ -65,7 +65,9 @@ def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
             settled = not settled and change < tolerance
             trace.append(state.elbo)
             if stop.forecast_tolerance:
-                is_still = _edge_move(problem, last, state) < stop.forecast_tolerance
+                old_edge, edge = edge, _at_the_edge(problem, state)
+                move = (edge - old_edge).ravel()
+                is_still = math.sqrt(move.dot(move) / len(move)) < stop.forecast_tolerance
                 still_steps = (still_steps + 1) * is_still
                 converged = converged or still_steps == 2
         if start.errors.noise_volatility:
@@ -75,14 +77,10 @@ def ascend(problem: Problem, start: Estimate, stop: Stop) -> Ascent:
     return Ascent(state, np.array(trace), converged)
 
 
-def _edge_move(problem: Problem, before: State, after: State) -> float:
-    """In the series' sds: the root mean square change in their last common components."""
-    layout, size = problem.layout, problem.layout.path_size(_EDGE_MONTHS)
-    old, new = (
-        layout.common(state.estimate.loadings.mean, state.path.mean[-size:])
-        for state in (before, after)
-    )
-    return math.sqrt(np.vdot(new - old, new - old) / new.size)
+def _at_the_edge(problem: Problem, state: State) -> Array:
+    """(series, months): the last months' common components, in the series' sds."""
+    path = state.path.mean[-problem.layout.path_size(_EDGE_MONTHS) :]
+    return problem.layout.common(state.estimate.loadings.mean, path)
 
 
 def _shortcut(

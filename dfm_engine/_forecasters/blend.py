@@ -53,7 +53,7 @@ def pools(model: Blend, lesson: Lesson, learners: Sequence[Learner]) -> tuple[li
         )
 
     for learn in learners:
-        fitted = learn(replace(lesson, pool_errors=pool_at(0).errors))
+        fitted = learn(replace(lesson, pool_errors=lambda: pool_at(0).errors))
         if fitted and fitted.calm_share is None:
             rivals.append(fitted)
             records.append(_edge_errors(fitted, lesson))
@@ -79,7 +79,7 @@ def _by_record(errors: Array, rivals: Sequence[Fitted], lesson: Lesson) -> Array
 def _edge_errors(fitted: Fitted, lesson: Lesson) -> Array:
     """(edges, periods): a member's errors, had it seen of each period only what is out today."""
     to_come = np.array([edge.still_to_come(fitted) for edge in lesson.edges])
-    to_come -= np.average(to_come, axis=1, weights=lesson.calm_counts, keepdims=True)
+    to_come -= (to_come @ lesson.calm_counts / lesson.calm_counts.sum())[:, None]
     return np.asarray(fitted.errors + to_come)
 
 

@@ -70,6 +70,8 @@ class Edge:
         """
         member, history = fitted.member, self.sample.history
         readout = member.readout(self.completion, self.month)
+        if not readout.coefficients.any():
+            return np.zeros(len(self.sample.periods))
         reach = self.reach + member.reach
         slopes = self.by_lag(readout.coefficients, reach) - self.on_values(readout, reach)
         # (periods, lags)

@@ -26,7 +26,7 @@ class Lesson:
     edges: those of the open periods, the earliest first.
     counts: how much each period counts, by its age and by how many predictors it has.
     calmness: 1 for an ordinary period, and next to 0 for a crash.
-    pool_errors: those of the members so far, together.
+    pool_errors: gives those of the members so far, together.
     """
 
     spec: TargetSpec
@@ -34,7 +34,7 @@ class Lesson:
     edges: tuple[Edge, ...]
     counts: Array
     calmness: Array
-    pool_errors: Array
+    pool_errors: Callable[[], Array]
     total: Total | None
 
     @property

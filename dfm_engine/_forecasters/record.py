@@ -9,6 +9,7 @@ import numpy as np
 
 from dfm_engine._numerics.arrays import Array
 from dfm_engine._numerics.regression import TAIL_DOF
+from dfm_engine._numerics.runtime import kernel
 
 # With fewer periods than this, the equation's record earns it only part of its share.
 _FULL_RECORD = 40
@@ -81,9 +82,17 @@ def error_distribution(squares: Array, recency: Array) -> tuple[float, float]:
 
 
 def student_scale(squares: Array, recency: Array, dof: float = TAIL_DOF) -> float:
-    """The fixed point of s = mean(e^2 (dof + 1) / (dof + e^2 / s))."""
-    scale = float(np.median(squares)) + 1e-12
+    """The fixed point of s = mean(e^2 (dof + 1) / (dof + e^2 / s)), from the median."""
+    middle = np.sort(squares)[(len(squares) - 1) // 2 : len(squares) // 2 + 1]
     weighed = recency * squares * ((dof + 1) / recency.sum())
+    return _settled_scale((middle[0] + middle[-1]) / 2 + 1e-12, squares, weighed, float(dof))
+
+
+@kernel
+def _settled_scale(scale: float, squares: Array, weighed: Array, dof: float) -> float:
     for _ in range(20):
-        scale = float(weighed.dot(scale / (dof * scale + squares))) + 1e-12
+        total = 1e-12
+        for t in range(len(squares)):
+            total += weighed[t] * scale / (dof * scale + squares[t])
+        scale = total
     return scale

@@ -51,12 +51,13 @@ def train(
     if sample is None or not spec.pool:
         return _target(history, blend, _error(history, blend, 1.0))
     wildness, edges = Wildness(sample), find_edges(sample)
-    lesson = Lesson(spec, sample, edges, _counts(sample), wildness.calmness, blend.errors, total)
+    counts, calmness = _counts(sample), wildness.calmness
+    lesson = Lesson(spec, sample, edges, counts, calmness, lambda: blend.errors, total)
     blends, in_crash = pools(blend, lesson, learners)
     few_periods = 1 + (_FEW_PERIODS / len(sample.periods)) ** 2
-    error = _error(history, blends[0], wildness.calmness)
+    error = _error(history, blends[0], calmness)
     later = tuple(
-        Later(edge.month, one.weights, few_periods * _scale(history, one, wildness.calmness, error))
+        Later(edge.month, one.weights, few_periods * _scale(history, one, calmness, error))
         for edge, one in zip(edges, blends[1:], strict=False)
     )
     calm = _target(history, blends[0], replace(error, scale=few_periods * error.scale))

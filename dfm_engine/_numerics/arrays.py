@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+def read_only(array: Array) -> Array:
+    """For one that a cache gives to every caller."""
+    array.flags.writeable = False
+    return array
+
+
 def transposed(stack: Array) -> Array:
     """A copy, since products of many small matrices are far slower on a strided view."""
     return np.ascontiguousarray(np.swapaxes(stack, -1, -2))

@@ -5,16 +5,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.arrays import Array, read_only
 from dfm_engine._numerics.runtime import kernel
 
 
 @lru_cache(maxsize=32)
 def identity(size: int) -> Array:
-    """Shared, and so read-only."""
-    matrix = np.eye(size)
-    matrix.flags.writeable = False
-    return matrix
+    return read_only(np.eye(size))
 
 
 def invert(matrix: Array) -> tuple[Array, float]:

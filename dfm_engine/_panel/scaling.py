@@ -47,13 +47,14 @@ def standardised(raw: Array, centre: Array, scale: Array) -> Array:
 def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
     ordered, last = np.sort(raw, axis=1), (~np.isnan(raw)).sum(axis=1, keepdims=True) - 1
-    low, median, high = (_at(ordered, share * last) for share in (0.25, 0.5, 0.75))
+    low, median, high, highest = _at(ordered, last * [0.25, 0.5, 0.75, 1.0]).T[:, :, None]
     reach, distances = _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.abs(raw - median)
     # What happens often is no outlier, even in a series that mostly stands still.
     most = np.floor((1 - _MOST_OUTLIERS) * last)
     often = np.flatnonzero((distances > reach).sum(axis=1, keepdims=True) > last - most)
-    reach[often] = _at(np.sort(distances[often], axis=1), most[often])
-    largest = np.maximum(-ordered[:, :1], _at(ordered, last))
+    if often.size:
+        reach[often] = _at(np.sort(distances[often], axis=1), most[often])
+    largest = np.maximum(-ordered[:, :1], highest)
     reach[high - low <= 1e-12 * largest] = np.inf
     clipped: Array = np.clip(raw, median - reach, median + reach)
     return clipped
@@ -71,7 +72,7 @@ def robust_scaling(raw: Array) -> tuple[Array, Array]:
 
 
 def _at(ordered: Array, places: Array) -> Array:
-    """(series, 1): each row at a place between its items. `np.nanquantile` is many times slower."""
+    """(series, places): each row at places between its items. `np.nanquantile` is far slower."""
     rows = np.arange(len(ordered))[:, None]
     below, above = (ordered[rows, f(places).astype(int)] for f in (np.floor, np.ceil))
     return np.asarray(below + (above - below) * (places % 1))

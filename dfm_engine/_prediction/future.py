@@ -14,7 +14,7 @@ from dfm_engine._factor.errors import Tails
 from dfm_engine._factor.solution import Solution
 from dfm_engine._factor.volatility import Volatility
 from dfm_engine._numerics import banded, sobol
-from dfm_engine._numerics.arrays import Array
+from dfm_engine._numerics.arrays import Array, read_only
 from dfm_engine._numerics.drawn import for_each_draw, product, transpose
 
 DRAWS = sobol.POINTS
@@ -29,12 +29,23 @@ _SOBOL_MONTHS = sobol.DIMENSIONS // len(_MONTHLY_STREAMS)
 
 @lru_cache(maxsize=256)
 def inverse_gamma(dof: float) -> Array:
-    """(draws,): the quantiles of dof / chi2(dof) at the `STRATA`. Shared, and so read-only."""
+    """(draws,): the quantiles of dof / chi2(dof) at the `STRATA`."""
     # The exact inverse is slow, and its logarithm is almost a straight line in the normal score.
     exact = np.log(dof / 2 / gammaincinv(dof / 2, ndtr(-_NODES)))
-    quantiles = np.asarray(np.exp(np.interp(_SCORES, _NODES, exact)))
-    quantiles.flags.writeable = False
-    return quantiles
+    return read_only(np.exp(np.interp(_SCORES, _NODES, exact)))
+
+
+@lru_cache(maxsize=256)
+def _shuffled(*key: int) -> Array:
+    return read_only(np.random.default_rng(key).permutation(DRAWS))
+
+
+@lru_cache(maxsize=4)
+def _paired_normals(seed: int, stream: int, size: int) -> Array:
+    random = np.random.default_rng([seed, stream])
+    half = random.permuted(np.tile(_SCORES[DRAWS // 2 :], (size, 1)), axis=1).T
+    half *= random.choice([-1.0, 1.0], size=half.shape)
+    return read_only(np.concatenate([half, -half]))
 
 
 class Future:
@@ -52,15 +63,14 @@ class Future:
         # Where a path holds the state that the VAR runs on from: its last months, newest first.
         self._state = np.arange(-r * lags, 0).reshape(lags, r)[::-1].ravel()
         self._responses = [for_each_draw(np.eye(r * lags), DRAWS)]
-        self._mean_responses: list[Array] = []
+        self._mean_responses: Array = np.empty((0, r * lags))
 
     def strata(self, stream: str, month: int = 0) -> Array:
         """(draws,): which of as many strata each lies in. Months count from the sample's end."""
         if stream in _MONTHLY_STREAMS and 0 <= month < _SOBOL_MONTHS:
             dimension = month * len(_MONTHLY_STREAMS) + _MONTHLY_STREAMS.index(stream)
             return np.asarray(sobol.sobol_strata(self.seed)[dimension])
-        key = [self.seed, _STREAMS.index(stream), abs(month), int(month < 0)]
-        return np.random.default_rng(key).permutation(DRAWS)
+        return _shuffled(self.seed, _STREAMS.index(stream), abs(month), int(month < 0))
 
     def uniforms(self, stream: str, month: int = 0) -> Array:
         return np.asarray(STRATA[self.strata(stream, month)])
@@ -71,10 +81,7 @@ class Future:
 
     def normals(self, stream: str, size: int) -> Array:
         """(draws, size), in pairs of opposite sign."""
-        random = np.random.default_rng([self.seed, _STREAMS.index(stream)])
-        half = random.permuted(np.tile(_SCORES[DRAWS // 2 :], (size, 1)), axis=1).T
-        half *= random.choice([-1.0, 1.0], size=half.shape)
-        return np.concatenate([half, -half])
+        return _paired_normals(self.seed, _STREAMS.index(stream), size)
 
     def noise_level(self, month: int) -> Array:
         """(draws,): what the volatility multiplies the noise variance by in a month."""
@@ -174,10 +181,11 @@ class Future:
 
     def _mean_response(self, size: int) -> Array:
         """(size, state): the expectation of a path's next values, given its last state."""
-        r, means = self.solution.layout.factors, self._mean_responses
-        while len(means) * r < size:
-            means.append(self._response(len(means) + 1)[:r].mean(axis=2))
-        return np.reshape(means, (-1, len(self._state)))[:size]
+        r = self.solution.layout.factors
+        while len(known := self._mean_responses) < size:
+            following = self._response(len(known) // r + 1)[:r].mean(axis=2)
+            self._mean_responses = np.concatenate([known, following])
+        return known[:size]
 
     @cached_property
     def _state_root(self) -> Array:

@@ -28,7 +28,7 @@ def sum_member(lesson: Lesson) -> Fitted | None:
     if not lesson.total:
         return None
     sample, accounts, levels = lesson.sample, lesson.total.accounts, lesson.total.levels
-    counts, calmness, rival_errors = lesson.counts, lesson.calmness, lesson.pool_errors
+    counts, calmness, rival_errors = lesson.counts, lesson.calmness, lesson.pool_errors()
     history, data = sample.history, sample.history.solution.data
     spec = lesson.spec.totals[data.names[accounts.row]]
     named = spec.indicators

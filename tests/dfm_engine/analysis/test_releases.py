@@ -1,5 +1,6 @@
 """The weights of coming releases, against what those releases then do."""
 
+import pickle
 from functools import partial
 
 import numpy as np
@@ -105,3 +106,11 @@ def test_the_weight_is_that_of_the_news(model, monkeypatch):
 def test_a_period_that_is_out_is_refused():
     with pytest.raises(ValueError, match="Name a later period"):
         DFM(aggregation=QUARTERLY).fit(economy()).release_weights({0: "2019-12"})
+
+
+def test_a_fit_that_has_been_used_can_go_to_another_process():
+    fit = PRESET.fit(economy())
+    predicted = fit.predict()
+    copy = pickle.loads(pickle.dumps(fit))
+    pd.testing.assert_frame_equal(copy.predict(), predicted)
+    pd.testing.assert_frame_equal(copy.release_weights(), fit.release_weights())
