@@ -24,10 +24,10 @@ from benchmarks.measure import (
 )
 from benchmarks.world import load_economy, panel_as_of
 
-ROUNDS = 3
+ROUNDS = 5
 CASES_EACH = 4
 SERIES, MONTHS = 2500, 300
-# Prints the mean seconds of a fit and its forecasts. The first one only loads the kernels.
+# Prints the seconds of each fit with its forecasts. The first one only loads the kernels.
 _PROGRAM = """
 import pickle, sys, time
 from dfm_engine import DFM
@@ -39,7 +39,7 @@ for frame, aggregation, month in cases[:1] + cases:
     model = DFM(2, aggregation=aggregation) if sys.argv[2] == "paper" else model
     model.fit(frame).predict(until=month)
     times.append(time.process_time() - started)
-print(sum(times[1:]) / len(cases))
+print(*times[1:])
 """
 # All that a daily run asks of the engine.
 _ONE_RUN = """
@@ -68,16 +68,16 @@ def write_cases(folder: Path) -> Path:
     return path
 
 
-def world(folder: Path, programs: Programs, model: str = "preset") -> list[list[float]]:
+def world(folder: Path, programs: Programs, model: str = "preset") -> list[list[list[str]]]:
     """A fit and the forecasts of all series."""
     command = sys.executable, "-c", _PROGRAM, write_cases(folder), model
     return [
-        [float(measure(*command, cwd=folder, **program).output) for program in programs]
+        [measure(*command, cwd=folder, **program).output.split() for program in programs]
         for _ in range(ROUNDS)
     ]
 
 
-def paper(folder: Path, programs: Programs) -> list[list[float]]:
+def paper(folder: Path, programs: Programs) -> list[list[list[str]]]:
     """The same for the paper's model with two factors."""
     return world(folder, programs, "paper")
 
@@ -128,11 +128,15 @@ def main(folder: Path, chosen: list[str]) -> None:
     programs = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
     for timed in (world, paper, wide, compilation):
         if timed.__name__ in chosen or not chosen:
-            # The least counts, so a first round may compile.
-            rounds = timed(folder, programs)
-            ours, theirs = np.min(rounds, axis=0)
+            # (rounds, programs, cases). Each case's least counts, so a first round may compile.
+            rounds = np.array(timed(folder, programs), dtype=float).reshape(ROUNDS, 2, -1)
+            ours, theirs = rounds.min(axis=0).mean(axis=1)
             print(f"{timed.__name__}: {ours:.3f} s over {theirs:.3f} s is {ours / theirs:.2f}")
-            print("  by round:", *(f"{one / other:.2f}" for one, other in rounds), flush=True)
+            print(
+                "  by round:",
+                *(f"{one / other:.2f}" for one, other in rounds.mean(axis=2)),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
