@@ -55,7 +55,8 @@ class Pool:
             self.target_of |= {
                 part: targets[row] for part in summed.rows if part not in self.target_of
             }
-        self.has_members = np.isin(np.arange(len(solution.last)), list(self.target_of))
+        self.has_members = np.zeros(len(solution.data.mask), dtype=bool)
+        self.has_members[list(self.target_of)] = True
         self._completion: Completion | None = None
 
     def completion(self, months: int) -> Completion:

@@ -207,14 +207,15 @@ def _usable(
 
 def _warn_of_levels(values: Array, mask: Array, names: Sequence[Hashable]) -> None:
     """By each series' correlation with time. `values` are 0 outside the `mask`."""
-    time = np.arange(mask.shape[1], dtype=float)
-    count, total = mask.sum(axis=1), values.sum(axis=1)
-    middle = mask @ time / count
+    powers = np.arange(mask.shape[1]) ** np.arange(3.0)[:, None]
+    # (series,) each: the sums of 1, t and t^2 over its values, and of y and t y.
+    count, times, squares = powers.dot(mask.astype(float).T)
+    total, product = powers[:2].dot(values.T)
     with np.errstate(all="ignore"):
-        covariance = values @ time - total * middle
-        spread = np.einsum("it,it->i", values, values) - total**2 / count
-        correlation = covariance / np.sqrt(spread * (mask @ time**2 - count * middle**2))
-    if len(rows := np.flatnonzero((count >= _VALUES_TO_TELL) & (abs(correlation) > _TRENDING))):
+        covariance = product - total * times / count
+        variances = (np.vecdot(values, values) - total**2 / count) * (squares - times**2 / count)
+        is_trending = covariance**2 > _TRENDING**2 * variances
+    if len(rows := (is_trending & (count >= _VALUES_TO_TELL)).nonzero()[0]):
         listed = ", ".join(f'"{names[row]}"' for row in rows[:5]) + " and others" * (len(rows) > 5)
         warnings.warn(
             f"A steady trend suggests that these are still in levels: {listed}. Give their growth "

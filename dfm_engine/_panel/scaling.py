@@ -40,7 +40,7 @@ def standardised(raw: Array, centre: Array, scale: Array) -> Array:
     """(raw - centre) / scale, and zero where missing."""
     values: Array = raw - centre[:, None]
     values /= scale[:, None]
-    values[np.isnan(raw)] = 0.0
+    np.copyto(values, 0.0, where=np.isnan(raw))
     return values
 
 
