@@ -97,8 +97,10 @@ def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cel
 def _relearnt(
     pool: Pool, completion: Completion, targets: Sequence[Cell]
 ) -> Iterator[tuple[int, Readout, Array]]:
-    """For each member that a release makes learn anew: its target's place, and two things times its
-    weight, which are its readout today and its `next_slopes` (series,).
+    """The members that learn anew after a release, for each target's period.
+
+    It gives that period's place in `targets`, the member's readout today, and its `next_slopes`
+    (series,). The last two are multiplied by the member's weight in the pool.
     """
     for at, (row, month) in enumerate(targets):
         if not (target := pool.targets.get(row)) or _is_wild(pool, completion, (row, month)):

@@ -95,10 +95,11 @@ def rates_member(lesson: Lesson) -> Fitted | None:
     on_rates[rows] = (found[:-1] / scales).reshape(2, -1).T @ readings
     slopes[0] = on_rates[:, :step].sum(axis=1)
     on_rates[row, [0, step]] = -1.0, on_last * found[-1]
-    errors = np.where(usable, errors / history.spread, lesson.pool_errors())
+    pool_errors = lesson.pool_errors()
+    errors = np.where(usable, errors / history.spread, pool_errors)
     # The others were judged on growth whose seasonal is known from later years too.
     hindsight = 0.0 if data.rates.hindsight is None else data.rates.hindsight[row, months]
-    pool_errors = lesson.pool_errors() + hindsight / data.scale[row] / history.spread
+    pool_errors = pool_errors + hindsight / data.scale[row] / history.spread
     share = newcomer_weight(pool_errors, errors, lesson.calm_counts)
     member = OnRates("rates", row, intercept, slopes, on_rates, sums)
     return Fitted(member, errors, calm_share=share, crash_share=share)
