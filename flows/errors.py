@@ -1,7 +1,8 @@
-"""The two failures that the command line reports as one message, without a traceback."""
+"""The two failures that the command line reports without a traceback, and what is no failure."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -11,6 +12,24 @@ class InputError(Exception):
 
 class PipelineError(Exception):
     """Something foreseen went wrong that is not the input's fault (exit 1)."""
+
+
+@contextmanager
+def stops_unmasked() -> Iterator[None]:
+    """Ctrl-C or SIGTERM leaves the block as itself, so that a stop is not taken for a failure.
+
+    A signal can arrive anywhere, and libraries such as DuckDB then raise errors of their own.
+    """
+    try:
+        yield
+    except Exception as error:
+        behind: BaseException | None = error
+        while behind is not None:
+            # Prefect's class for SIGTERM goes by its name, as most commands do without Prefect.
+            if type(behind).__name__ in ("KeyboardInterrupt", "TerminationSignal"):
+                raise behind from None
+            behind = behind.__context__
+        raise
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

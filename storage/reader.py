@@ -88,7 +88,10 @@ def _attached(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
             connection.execute(f"ATTACH '{quoted}' AS nowcast (READ_ONLY); USE nowcast")
         except duckdb.Error as error:
             raise _unreadable(path, error) from None
-        yield connection
+        try:
+            yield connection
+        finally:
+            connection.interrupt()  # After Ctrl-C, closing would wait for the query's threads.
 
 
 def _unreadable(path: Path, error: duckdb.Error) -> StoreError:

@@ -1,16 +1,20 @@
-"""A command that does not let the last of two values for one flag win in silence.
-
-It only warns, since scripts rely on a later flag overriding an earlier one.
-"""
+"""What every command does beyond Typer's own."""
 
 import sys
 from typing import Any
 
 from typer.core import TyperCommand
 
+from flows.errors import stops_unmasked
+
 
 class Command(TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        with stops_unmasked():
+            return super().invoke(ctx)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Two values for one flag only get a warning, since scripts rely on the last winning."""
         given = self._parsed(ctx, args)[2]
         for option in dict.fromkeys(given):
             if given.count(option) > 1 and not option.multiple:

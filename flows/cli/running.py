@@ -12,7 +12,7 @@ from flows.cli import options as o
 from flows.cli.opening import load
 from flows.cli.output import remark, say
 from flows.cli.prefect_setup import check_configured_server, prefect_starting, set_environment
-from flows.errors import InputError, PipelineError
+from flows.errors import InputError, PipelineError, stops_unmasked
 from flows.system.shell import command_line
 from storage.errors import PublishingBlockedError
 
@@ -129,7 +129,8 @@ def backfill(
 @contextmanager
 def _resumable() -> Iterator[None]:
     try:
-        yield
+        with stops_unmasked():
+            yield
     except KeyboardInterrupt:
         remark("Stopped. The runs that were stored stay, and the same command makes the rest.")
         raise

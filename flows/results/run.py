@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from dfm_engine import ConvergenceWarning, DataWarning, Fit
 from dfm_engine._panel.faults import NothingToFitError, TotalsError
-from flows.errors import InputError
+from flows.errors import InputError, stops_unmasked
 from flows.panel.known import Known
 from flows.panel.overrides import override_findings
 from flows.panel.panel import Panel, Panels
@@ -116,7 +116,8 @@ def compute(job: Job, panels: Panels) -> Result:
     }
     result = Result(row, job.recipe.settings)
     try:
-        _fill(result, job, panels)
+        with stops_unmasked():
+            _fill(result, job, panels)
     except Exception as error:  # Whatever it is, the run is recorded and the other dates go on.
         result.bad_input = isinstance(error, InputError)
         reason = str(error) if result.bad_input else f"{type(error).__name__}: {error}"

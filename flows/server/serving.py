@@ -27,7 +27,7 @@ from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from flows.daily import daily
-from flows.errors import PipelineError
+from flows.errors import PipelineError, stops_unmasked
 from flows.orchestration.deployed import report_lost
 from flows.orchestration.tasks import project_label, reporting_to
 from flows.project.project import Project
@@ -45,6 +45,7 @@ def serve(project: Project) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
+        stops_unmasked(),
         _only_server_of(project),
         # Runs import from the working folder first, where users may have a `flows` of their own.
         tempfile.TemporaryDirectory() as folder,

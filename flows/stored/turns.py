@@ -16,6 +16,7 @@ from zoneinfo import ZoneInfo
 from filelock import FileLock, Timeout
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
+from flows.errors import stops_unmasked
 from flows.project.project import Project
 from storage.errors import QueryError, StoreError
 from storage.reader import open_published
@@ -68,7 +69,8 @@ class Turns:
             _write(record, self._file)
             # A run that is stopped by a signal stays in the record as one that never ended.
             try:
-                yield lost
+                with stops_unmasked():
+                    yield lost
             except Exception as error:
                 turn.has_ended, turn.error = True, str(error) or type(error).__name__
                 raise

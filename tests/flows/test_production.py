@@ -90,6 +90,11 @@ def outcome(env, flow_run_id):
     return wait_for(lambda: finished(env, flow_run_id), PATIENCE, every=1)["state_type"]
 
 
+def tasks_of(env, flow_run_id):
+    of_run = {"flow_runs": {"id": {"any_": [flow_run_id]}}}
+    return {task["name"] for task in post(env, "task_runs/filter", of_run)}
+
+
 def begun(project, process, wanted=lambda _: True):
     """Waits for such a run of the daily deployment, which `process` is to start."""
     record = project.root / "store/daily.json"
@@ -123,11 +128,8 @@ def test_a_run_shows_named_tasks_and_an_artifact_and_bad_input_is_one_message(se
     )
     assert "2019Q4 nowcast" in artifact[0]["data"]
     assert "<b>" not in artifact[0]["data"]
-    of_run = {"flow_runs": {"id": {"any_": [run["id"]]}}}
     expected = {"ingest", "build the panel", "fit small", "store", "publish"}
-    wait_for(
-        lambda: expected <= {task["name"] for task in post(server, "task_runs/filter", of_run)}
-    )
+    wait_for(lambda: expected <= tasks_of(server, run["id"]))
     project.write("data/bad.csv", "date,x\n2020-01,1\n2020-02,oops\n")
     failed = nowcast_process("backfill", "--project", project.root, env=server, expect=2)
     assert len(failed.err.splitlines()) == 1
@@ -214,6 +216,7 @@ def test_serve_takes_over_a_blocked_deployment_and_runs_at_once_after_downtime(s
         with stalled(project):
             stopped = post(server, f"deployments/{deployment}/create_flow_run")["id"]
             begun(project, serve, lambda turn: turn.flow_run_id == stopped)
+            wait_for(lambda: "ingest" in tasks_of(server, stopped))  # So it stops in a known place.
             serve.send_signal(signal.SIGTERM)
             assert serve.wait(PATIENCE) == 0
     assert outcome(server, stopped) == "CANCELLED"

@@ -1,5 +1,6 @@
 """The record of a deployment's runs, and the slots of a schedule."""
 
+import signal
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -54,6 +55,17 @@ def test_a_run_that_is_stopped_is_lost_and_one_that_fails_is_not(turns):
     assert turns.is_behind(march(6, 8))
     assert run(turns, march(9)) is None
     assert found(turns, march(9, 8)) == [("lost", march(5))]
+
+
+def test_a_stop_that_breaks_prefects_own_code_is_still_a_stop(turns):
+    from prefect.exceptions import TerminationSignal
+
+    with pytest.raises(TerminationSignal), turns.take(march(5), "stopped"):
+        try:
+            raise TerminationSignal(signal.SIGTERM)
+        finally:
+            raise ValueError("Task run is not set")
+    assert found(turns, march(5, 8)) == [("lost", march(5))]
 
 
 def test_damaged_files_do_not_stop_the_schedule(turns, tmp_path):
