@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+import zlib
 from typing import Any
 
 import numpy as np
@@ -71,11 +72,20 @@ def pack(
         arrays |= _target_arrays(target)
     buffer = io.BytesIO()
     # As `np.savez_compressed`, but at the quickest level. A higher one gains little on floats.
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(buffer, "w", compresslevel=1) as archive:
         for name, array in arrays.items():
+            archive.compression = zipfile.ZIP_STORED if _is_noise(array) else zipfile.ZIP_DEFLATED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                 np.save(entry, array, allow_pickle=False)
     return buffer.getvalue()
+
+
+def _is_noise(array: Array) -> bool:
+    """Whether compressing it would take noticeable time, and yet a sample shrinks by little."""
+    if np.size(array) < 100_000:
+        return False
+    sample = array.ravel()[::97].tobytes()
+    return len(zlib.compress(sample, 1)) > 0.8 * len(sample)
 
 
 def _as_items(value: Any) -> Any:

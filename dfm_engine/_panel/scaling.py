@@ -46,29 +46,48 @@ def standardised(raw: Array, centre: Array, scale: Array) -> Array:
 
 def winsorised(raw: Array) -> Array:
     """Values pulled in towards the median, so that one extreme month cannot set the scale."""
-    ordered, last = np.sort(raw, axis=1), (~np.isnan(raw)).sum(axis=1, keepdims=True) - 1
+    clipped: Array = np.clip(raw, *_limits(_ordered(raw)))
+    return clipped
+
+
+def _limits(ordered: Array) -> tuple[Array, Array]:
+    """(series, 1) each: the lowest and highest value that `winsorised` leaves as it is."""
+    last = _last(ordered)
     low, median, high, highest = _at(ordered, last * [0.25, 0.5, 0.75, 1.0]).T[:, :, None]
-    reach, distances = _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE, np.abs(raw - median)
+    reach = _WINSOR_LIMIT * (high - low) / _NORMAL_QUARTILE_RANGE
     # What happens often is no outlier, even in a series that mostly stands still.
     most = np.floor((1 - _MOST_OUTLIERS) * last)
-    often = np.flatnonzero((distances > reach).sum(axis=1, keepdims=True) > last - most)
+    beyond = (ordered < median - reach) | (ordered > median + reach)
+    often = np.flatnonzero(beyond.sum(axis=1, keepdims=True) > last - most)
     if often.size:
-        reach[often] = _at(np.sort(distances[often], axis=1), most[often])
+        reach[often] = _at(np.sort(np.abs(ordered[often] - median[often]), axis=1), most[often])
     largest = np.maximum(-ordered[:, :1], highest)
     reach[high - low <= 1e-12 * largest] = np.inf
-    clipped: Array = np.clip(raw, median - reach, median + reach)
-    return clipped
+    return median - reach, median + reach
 
 
 def medians(raw: Array) -> Array:
     """(series, 1)"""
-    return _at(np.sort(raw, axis=1), ((~np.isnan(raw)).sum(axis=1, keepdims=True) - 1) / 2)
+    return _at(_ordered(raw), _last(raw) / 2)
 
 
 def robust_scaling(raw: Array) -> tuple[Array, Array]:
     """The mean and sd of each series' winsorised values."""
-    centre, scale = describe(winsorised(raw))[3:]
+    ordered = _ordered(raw)
+    centre, scale = describe(np.clip(ordered, *_limits(ordered), out=ordered))[3:]
     return centre, scale
+
+
+def _ordered(raw: Array) -> Array:
+    """A copy with each row rising, NaN last, and in one piece, which is quicker to sort."""
+    ordered = np.array(raw, dtype=float, order="C")
+    ordered.sort()
+    return ordered
+
+
+def _last(raw: Array) -> Array:
+    """(series, 1): the place of each row's highest value once it is ordered."""
+    return np.asarray(raw.shape[1] - 1 - np.isnan(raw).sum(axis=1, keepdims=True))
 
 
 def _at(ordered: Array, places: Array) -> Array:

@@ -62,25 +62,36 @@ class Completion:
         return self.layout.common(self.loadings, self.path)
 
     @cached_property
+    def _missing(self) -> Array:
+        return np.flatnonzero(~self.mask)
+
+    @cached_property
     def last_seen(self) -> Array:
         """Each cell's latest observed cell, as a flat index; before the first, any."""
-        n, months = self.mask.shape
-        latest = np.maximum.accumulate(self.mask * np.arange(months), axis=1)
-        return np.asarray(latest + months * np.arange(n)[:, None])
+        places, missing = np.arange(self.mask.size), self._missing
+        # Only a gap's cells look back: to the cell before the gap, or else to their series' first.
+        is_first = missing % self.future.months == 0
+        begins = is_first | (np.diff(missing, prepend=-1) > 1)
+        places[missing] = np.maximum.accumulate(begins * (missing - 1 + is_first))
+        return places.reshape(self.mask.shape)
 
     @cached_property
     def remaining(self) -> Array:
         """The share of the last seen noise that each cell has: E[rho^age], if that is believed."""
-        shares = (self.future.believed_share * self.mask).take(self.last_seen)
-        missing = np.flatnonzero(~self.mask & (shares > 0))
-        ages = missing - self.last_seen.take(missing)
+        shares, missing = self.future.believed_share * self.mask, self._missing
+        seen = self.last_seen.take(missing)
+        left = shares.take(seen)
+        ages = (missing - seen) * (left > 0)
         powers = self.future.solution.ar_powers(ages.max(initial=0))
-        shares.flat[missing] *= powers[missing // self.future.months, ages]
+        shares.flat[missing] = left * powers[missing // self.future.months, ages]
         return np.asarray(shares)
 
     @cached_property
     def believed_noise(self) -> Array:
-        return np.asarray(self.remaining * (self.values - self.common).take(self.last_seen))
+        noise: Array = self.values - self.common
+        noise.flat[self._missing] = noise.take(self.last_seen.take(self._missing))
+        noise *= self.remaining
+        return noise
 
     @cached_property
     def noise(self) -> Array:

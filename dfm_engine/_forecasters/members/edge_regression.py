@@ -10,6 +10,7 @@ from dfm_engine._forecasters.members.level import recent_levels
 from dfm_engine._forecasters.members.ridge import ridge
 from dfm_engine._forecasters.sample import LAG_LIMIT, seen_scaling
 from dfm_engine._numerics.arrays import Array, resized
+from dfm_engine._numerics.runtime import kernel
 
 # Each column is scaled by its prominence, and so shrunk the less. The period's own months have 1.
 _EARLIER = 0.5
@@ -172,15 +173,32 @@ def _in_the_past(edge: Edge, rows: Array, by_lag: Array) -> tuple[Array, Array]:
     history, solution = edge.sample.history, edge.sample.history.solution
     data, months = solution.data, history.months[edge.sample.periods]
     x, seen = np.zeros((len(rows), len(months))), np.zeros((len(rows), len(months)), dtype=bool)
-    steps, newest = solution.layout.steps[rows], (by_lag != 0).argmax(axis=1)
-    for step in np.unique(steps).tolist():
-        weights = by_lag * (steps == step)[:, None]
-        for lag in np.flatnonzero(weights.any(axis=0))[::-1].tolist():
-            used, at = np.flatnonzero(weights[:, lag]), months - lag
-            at = at - (data.calendar.first + at + 1) % step
-            has_begun, at = at >= 0, np.maximum(at, 0)
-            past = edge.past.take(at, axis=1) * has_begun
-            x[used] += weights[used, lag, None] * past[rows[used]]
-            used = used[newest[used] == lag]
-            seen[used] = data.mask[rows[used]].take(at, axis=1) & has_begun
+    steps, first = solution.layout.steps, data.calendar.first
+    # (steps, lags, periods): the month that is read, which is negative before the data begins.
+    at = months - np.arange(by_lag.shape[1])[:, None]
+    kinds, kind_of = np.unique(steps[rows], return_inverse=True)
+    at = at - (first + at + 1) % kinds[:, None, None]
+    _add_lags(edge.past, data.mask, rows, by_lag, at, kind_of, x, seen)
     return x.T, seen.T
+
+
+@kernel
+def _add_lags(
+    past: Array,
+    mask: Array,
+    rows: Array,
+    by_lag: Array,
+    at: Array,
+    kind_of: Array,
+    x: Array,
+    seen: Array,
+) -> None:
+    """The oldest lag first, so that the newest decides `seen`."""
+    for c in range(len(rows)):
+        for lag in range(by_lag.shape[1] - 1, -1, -1):
+            if by_lag[c, lag] != 0:
+                for p in range(x.shape[1]):
+                    month = at[kind_of[c], lag, p]
+                    seen[c, p] = month >= 0 and mask[rows[c], month]
+                    if month >= 0:
+                        x[c, p] += by_lag[c, lag] * past[rows[c], month]
