@@ -70,8 +70,7 @@ class _Conditioned:
 
     def response(self, readout: Readout) -> _Response:
         completion = self.completion
-        on_common, direct = completion.split(readout)
-        g = self.future.fold(completion.on_path(on_common), len(self.path.mean))
+        g, direct = completion.split_to_path(readout, len(self.path.mean))
         of_path = self.path.solve(g)
         of_common = completion.layout.common(self.estimate.loadings.scaled_mean, of_path)
         direct = ending(direct, self.future.months)[:, : self.months]

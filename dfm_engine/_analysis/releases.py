@@ -24,7 +24,6 @@ import numpy as np
 from dfm_engine._factor.path import FactorPath, update_factors
 from dfm_engine._factor.problem import Problem
 from dfm_engine._factor.solution import Solution
-from dfm_engine._forecasters.member import ByPeriod
 from dfm_engine._forecasters.pool import Pool
 from dfm_engine._forecasters.variance import Cell
 from dfm_engine._numerics.arrays import Array, ending, resized
@@ -57,7 +56,7 @@ def _of_new_values(pool: Pool, rows: Array, months: Array, targets: Sequence[Cel
     # (readouts, path) and (readouts, releases)
     g, a = np.empty((len(readouts), len(path.mean))), np.empty((len(readouts), len(rows)))
     for at, readout in enumerate(readouts):
-        g[at] = future.fold(completion.on_path(completion.split(readout)[0]), len(path.mean))
+        g[at] = completion.split_to_path(readout, len(path.mean))[0]
         on_innovations = completion.on_innovations(readout)
         a[at] = ending(on_innovations, future.months - months.min())[rows, months - future.months]
     layout, loadings = solution.layout, solution.estimate.loadings.mean[rows]
@@ -106,9 +105,9 @@ def _relearnt(
         if not (target := pool.targets.get(row)) or _is_wild(pool, completion, (row, month)):
             continue
         for member, weight in zip(target.members, target.weights(completion, month), strict=True):
-            if isinstance(member, ByPeriod) and month in member.months:
+            if month in member.next_slopes:
                 readout = completion.zero.plus(member.readout(completion, month), weight)
-                yield at, readout, weight * member.next_slopes[member.months.index(month)]
+                yield at, readout, weight * member.next_slopes[month]
 
 
 def _is_wild(pool: Pool, completion: Completion, cell: Cell) -> bool:

@@ -17,7 +17,6 @@ from dfm_engine._factor.solution import Solution
 from dfm_engine._fitting.settling import settle
 from dfm_engine._forecasters.history import Fitted
 from dfm_engine._forecasters.lesson import Learner, Lesson
-from dfm_engine._forecasters.member import ByPeriod
 from dfm_engine._forecasters.members import MEMBERS
 from dfm_engine._forecasters.parts.training import sum_member
 from dfm_engine._forecasters.pool import Pool
@@ -52,7 +51,7 @@ class Reweighed:
             moved = self._solution.last != pool.solution.last
             moved[row] &= not with_release
             # The members of a fit from an older release do not depend on the edge.
-            by_edge = any(isinstance(one, ByPeriod) for one in pool.targets[row].members)
+            by_edge = any(one.next_slopes for one in pool.targets[row].members)
             # A rate's release cannot be set into the old data, which is unwound as a whole.
             is_apart = not (with_release and self._old.rates.steps[row])
             self._retrained[row, with_release] = pool

@@ -28,7 +28,7 @@ def write_member(member: Member) -> tuple[dict[str, Any], dict[str, Array]]:
             for at, one in enumerate(member.members)
             for key, array in (written[at][1] | {f"slopes_in_{name}": one.slopes}).items()
         }
-        arrays[f"next_slopes_in_{name}"] = member.next_slopes
+        arrays[f"next_slopes_in_{name}"] = np.array([*member.next_slopes.values()])
         by_period = [plain for plain, _ in written]
         return {"name": name, "months": member.months, "by_period": by_period}, arrays
     assert isinstance(member, Linear)

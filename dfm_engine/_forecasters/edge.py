@@ -51,8 +51,7 @@ class Edge:
         With g and d its coefficients on the path and on the data, that is Q Lambda P^-1 g + d.
         """
         completion, solution = self.completion, self.completion.future.solution
-        on_common, direct = completion.split(readout)
-        g = completion.future.fold(completion.on_path(on_common), len(solution.path.mean))
+        g, direct = completion.split_to_path(readout, len(solution.path.mean))
         # One month more than is wanted, as Q links each to the one before.
         first = max(self.month - reach, 0)
         response = solution.path.solve(g)[first * solution.layout.factors :]

@@ -1,7 +1,7 @@
 """One forecaster of a target, as a linear function of the completed panel."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -73,6 +73,13 @@ class Member(Protocol):
     def reach(self) -> int:
         """How many months it reads, up to a period's last, if more than its `regressors` do."""
 
+    @property
+    def next_slopes(self) -> Mapping[int, Array]:
+        """For a member that is learnt anew after every release, by the last month of each period:
+
+        (series,), the slope on each one's next value, once that is out. Other members have none.
+        """
+
     def readout(self, completion: Completion, month: int) -> Readout:
         """Its forecast of the period that ends in a month."""
 
@@ -107,6 +114,7 @@ class Linear:
     on_factors: float = 0.0
     noise_mean: float = 0.0
     stand_in: StandIn | None = None
+    next_slopes: ClassVar[Mapping[int, Array]] = {}
 
     @property
     def reach(self) -> int:
@@ -144,7 +152,7 @@ class Linear:
 class ByPeriod:
     """One member for each of the periods that end in `months`. The last does later ones too.
 
-    They are learnt anew after every release, and `find_next_slopes` says to what effect.
+    `find_next_slopes` gives (periods, series), and is called only if those are needed.
     """
 
     months: tuple[int, ...]
@@ -153,9 +161,8 @@ class ByPeriod:
     on_factors: ClassVar[float] = 0.0
 
     @cached_property
-    def next_slopes(self) -> Array:
-        """(periods, series): the slope on each one's next value, once that is out."""
-        return self.find_next_slopes()
+    def next_slopes(self) -> Mapping[int, Array]:
+        return dict(zip(self.months, self.find_next_slopes(), strict=True))
 
     @property
     def name(self) -> str:

@@ -144,6 +144,11 @@ class Completion:
         """(path,): g, a forecast's coefficients on the factors, from the first part of `split`."""
         return ending(self.layout.onto_path(self.loadings, on_common), len(self.path))
 
+    def split_to_path(self, readout: Readout, size: int) -> tuple[Array, Array]:
+        """g (size,) and d (series, recent), for a path of a size that is carried on by `extend`."""
+        on_common, direct = self.split(readout)
+        return self.future.fold(self.on_path(on_common), size), direct
+
     def on_innovations(self, readout: Readout) -> Array:
         """(series, recent): its coefficients on the innovations in the noise of the missing cells.
 

@@ -4,7 +4,9 @@ Unwinding takes the seasonal for slow and steady. Where it is not, as with movin
 unwound growth is noisy, while the target's rate still moves with its predictors' rates.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -39,7 +41,8 @@ class OnRates:
     slopes: Array
     on_rates: Array
     sums: Array
-    on_factors: float = 0.0
+    on_factors: ClassVar[float] = 0.0
+    next_slopes: ClassVar[Mapping[int, Array]] = {}
 
     @property
     def reach(self) -> int:

@@ -4,7 +4,7 @@ Everything is standardised. With s the `shares`, and v the parts, of which a cha
 value in the period before, the total is sum_k s_k v_k + rest.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -30,6 +30,7 @@ class Sum:
 
     name: ClassVar[str] = "parts"
     on_factors: ClassVar[float] = 0.0
+    next_slopes: ClassVar[Mapping[int, Array]] = {}
 
     row: int
     step: int
