@@ -13,11 +13,13 @@ from flows.sources.files.periods.repeats import (
     restates,
 )
 from flows.sources.files.periods.spelling import is_period, read_label
+from flows.sources.files.periods.years import is_year
 from flows.sources.files.table import Body, NoTableError, numbers_columns
 from flows.system.grid import cell_text
 from flows.terms.periods import Array
 
 _SAMPLE = 50
+_FIGURE_IN_WORDS = re.compile(r"\D{0,15}(\d+([.,]\d+)*)\D{0,15}")
 
 
 def is_no_data(body: Body, period: int, column: int, word: str, days: Array) -> bool:
@@ -111,15 +113,18 @@ def value_columns(body: Body, names: list[str], period: int, others: list[int]) 
         elif all(is_missing(cell) or _is_spoilt_number(cell) for cell in cells):
             columns.append(column)  # So that its cells are shown.
         elif names[column] and not (grid.turned and (column < period or _is_note(body, column))):
-            grid.notes.append(f'Column "{names[column]}" holds no numbers, so it was left out.')
+            line = "Row" if grid.turned else "Column"
+            grid.notes.append(f'{line} "{names[column]}" holds no numbers, so it was left out.')
     if not columns:
         raise NoTableError(f"{grid.place}: no column holds numbers. Check the download.")
     return columns
 
 
 def _is_note(body: Body, column: int) -> bool:
-    """Where periods run across, its text falls under the first of them."""
-    return bool((body.grid.cells[body.rows[1:], column] == "").all())
+    """Where periods run across, its text falls under the first of them. "about 100" is no note."""
+    first, *others = body.grid.cells[body.rows, column]
+    figure = _FIGURE_IN_WORDS.fullmatch(cell_text(first))
+    return all(cell == "" for cell in others) and not (figure and not is_year(figure[1]))
 
 
 def _is_spoilt_number(cell: object) -> bool:

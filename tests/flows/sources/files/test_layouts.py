@@ -260,6 +260,7 @@ def values_of(batch):
         ("t,a,,c|2021-01,1,5,7|2021-02,2,6,8", 4, "2 number(s) were not read: column 3"),
         ("series,date,value,low|a,2021-01,1,0.5|a,2021-02,2,1.5", 2, 'column 4 ("low")'),
         ("Base 2015,100|,|t,a|2021-01,1|2021-02,2", 2, "100 in row 1, column 2"),
+        ("item,2021-01,2021-02|a,1,2|b,about 100,|c,4,5", 4, 'Row "b" holds no numbers'),
     ],
 )
 def test_every_number_is_read_or_reported_with_its_place(content, read, told):
@@ -274,6 +275,7 @@ def test_every_number_is_read_or_reported_with_its_place(content, read, told):
         ",date,a|0,2021-01,1|1,2021-02,2",
         "Year,Month,Date,a|2020,12,2020-12-05,1|2020,12,2020-12-12,2|2021,1,2021-01-02,3",
         "sasdate,a|Transform:,5|1/1/2020,1|1/1/2021,2",
+        "item,2021-01,2021-02|a,1,2|Source:,The office in 2021.,",
     ],
 )
 def test_row_numbers_codes_and_repeats_of_the_date_are_neither_series_nor_news(content):
