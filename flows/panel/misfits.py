@@ -8,6 +8,7 @@ from flows.panel.holidays import mirrors_january_in_february
 from flows.panel.unit import Unit
 from flows.panel.year_to_date import is_year_to_date
 from flows.project.feasts import feasts_in
+from flows.project.transforms import TRANSFORMS
 from flows.terms.periods import Array
 
 # A zero is suspect if it is this many large steps from its neighbour. Large is the 95th percentile.
@@ -17,11 +18,12 @@ _FEWEST_STEPS = 12
 
 def find_misfits(unit: Unit, levels: Array) -> Iterator[tuple[str, str]]:
     """The kind and the text of each."""
-    transform, has_totals = unit.series.transform, is_year_to_date(levels, unit.per_year)
-    if transform == "ytd_yoy":
+    transform = TRANSFORMS[unit.series.transform]
+    has_totals = is_year_to_date(levels, unit.per_year)
+    if transform.of_year_to_date:
         if not has_totals and len(levels) > 2 * unit.per_year > 2:
             yield "year_to_date", 'does not start again each year. Use "yoy" for "ytd_yoy".'
-    elif has_totals and transform != "yoy":
+    elif has_totals and not (transform.over_a_year and transform.is_growth):
         yield "year_to_date", 'looks like year-to-date totals. Give it the transform "ytd_yoy".'
     yield from (("zero", text) for text in _zeros_for_gaps(levels))
 

@@ -9,6 +9,7 @@ from flows.panel.column import Column
 from flows.panel.seasonal import which_are_seasonal
 from flows.panel.shape import which_trend
 from flows.panel.year_to_date import is_year_to_date
+from flows.project.transforms import TRANSFORMS
 from flows.terms.periods import Array, first_day, period_label
 
 _FALLBACKS = {
@@ -47,13 +48,13 @@ def _stacked(series: list[Array]) -> Array:
 def _keeps_its_season(column: Column) -> bool:
     """Totals for the year to date have a remark of their own."""
     item = column.unit.series
-    is_removed = item.seasonal == "adjust" or item.transform in ("yoy", "ytd_yoy")
+    is_removed = item.seasonal == "adjust" or TRANSFORMS[item.transform].over_a_year
     return not is_removed and not is_year_to_date(column.levels, column.unit.per_year)
 
 
 def _on_a_trend(column: Column) -> str:
     item, remedy = column.unit.series, "Difference it once more, or let the project start later."
-    if item.transform in ("none", "log") and item.measure == "level":
+    if not TRANSFORMS[item.transform].differences and item.measure == "level":
         remedy = f'Give it "{"log_diff" if np.nanmin(column.levels) > 0 else "diff"}".'
     return f'plainly trends under the transform "{item.transform}". {remedy}'
 

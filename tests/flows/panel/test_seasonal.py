@@ -269,6 +269,13 @@ def test_a_plainly_seasonal_series_that_is_not_adjusted_gets_a_warning(tmp_path)
     assert project.run(DATES[0]).out.count("is plainly seasonal") == 1
 
 
+@pytest.mark.parametrize("transform", ["yoy", "yoy_diff"])
+def test_a_change_over_a_year_has_no_season_to_warn_of(tmp_path, transform):
+    project = seasonal_project(tmp_path, "source", DATES[:1])
+    project.edit("series.csv", "log_diff,source", f"{transform},source")
+    assert "is plainly seasonal" not in project.run(DATES[0]).out
+
+
 def test_our_adjustment_is_close_to_the_german_statistical_offices(shared):
     file = shared / "data/formats/destatis_hospitality_nsa_and_sa.csv"
     table = nowcast("read", file).table().pivot(index="period", columns="series", values="value")
