@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -16,6 +17,9 @@ os.environ.update(
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
     PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
 )
+if hasattr(time, "tzset"):  # A zone in which it is about noon, so that today lasts for the run.
+    os.environ["TZ"] = f"Etc/GMT{time.gmtime().tm_hour - 12:+d}"
+    time.tzset()
 
 
 # A test that asks for one of these fixtures needs no marker of its own.
