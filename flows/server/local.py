@@ -145,8 +145,9 @@ def _answers(port: int) -> bool:
 
 def _serve(scheduling: bool) -> None:
     """Start serving after one line of input, and stop when the input ends with the parent."""
-    # The parent handles Ctrl-C, and still has the end of its flow run to report.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # These may be sent to the whole group, and the parent still has the end of a run to report.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_IGN)
     # Before loading, which takes so long that another program could take a port that was free.
     bound = _listening_socket(_USUAL_PORT if scheduling else 0)
     port = bound.getsockname()[1]

@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,8 @@ _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 120
 
 Pending = Callable[[], list[Result]]
+# In a local worker: a flag in memory that it shares with its parent.
+_is_over: Any = None
 
 
 @dataclass(frozen=True)
@@ -91,24 +94,50 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
         yield Runner(lambda jobs: partial(compute_chunk, jobs, seasonal_cache), 1)
         return
     # Forking would copy DuckDB's and Prefect's threads in an unknown state.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    context = multiprocessing.get_context("spawn")
+    is_over = context.RawValue("b", False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (is_over,))
+
+    def submit(jobs: list[Job]) -> Pending:
+        with _ignoring_ctrl_c():  # A worker that starts here takes that over, for its imports.
+            return pool.submit(_compute_until_over, jobs, seasonal_cache).result
+
     try:
         # A worker starts with its first job, and can get ready while the caller is still ingesting.
         for _ in range(min(workers, os.cpu_count() or 1)):
-            pool.submit(int)
-        yield Runner(
-            lambda jobs: pool.submit(compute_chunk, jobs, seasonal_cache).result, 2 * workers
-        )
+            submit([])
+        yield Runner(submit, 2 * workers)
     except BrokenExecutor:
         raise PipelineError(
             "A worker process died, perhaps for lack of memory. Run the command again to resume."
         ) from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        with _ignoring_ctrl_c():  # A pool whose shutdown is interrupted never ends its workers.
+            is_over.value = True
+            pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _compute_until_over(jobs: list[Job], seasonal_cache: Path | None) -> list[Result]:
+    """Once the parent wants no more results, a worker finishes only the job that it is on."""
+    return compute_chunk(takewhile(lambda _: not _is_over.value, jobs), seasonal_cache)
+
+
+def _start_worker(is_over: Any) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    global _is_over
+    _is_over = is_over
     collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent: Any = multiprocessing.parent_process()

@@ -74,6 +74,16 @@ def test_a_command_that_is_stopped_leaves_no_server(project, how, new_prefect_ho
             wait_for(lambda: has_ended(command), 60)
 
 
+def test_the_server_leaves_a_signal_for_its_group_to_its_parent(new_prefect_home, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(new_prefect_home()))
+    with local_server(scheduling=False) as server:
+        assert server.port
+        server.process.terminate()
+        server.open()
+        server.wait_until_ready()
+    assert server.process.returncode == 0
+
+
 def test_no_other_program_can_take_the_port_while_the_server_loads():
     with local_server(scheduling=False) as server, socket.socket() as other:
         other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

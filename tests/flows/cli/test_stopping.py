@@ -4,11 +4,16 @@ import os
 import signal
 import subprocess
 import threading
+import time
+from datetime import date
 
 import duckdb
 import psutil
 import pytest
 
+from flows.project.project import load_project
+from flows.steps.runners import local_runner
+from flows.steps.runs import plan_runs
 from tests.processes import running, wait_for
 from tests.projects import DATES
 
@@ -46,4 +51,28 @@ def test_a_users_long_query_ends(project):
         wait_for(lambda: psutil.Process(command.pid).cpu_times().user > 2)
         command.send_signal(signal.SIGINT)
         assert command.wait(60) == 130
+        assert "Traceback" not in command.stderr.read()
+
+
+def test_a_worker_drops_the_jobs_that_nobody_waits_for(project):
+    project.do("ingest")
+    jobs = 500 * plan_runs(load_project(project.root), [date.fromisoformat(DATES[0])], False, True)
+    with local_runner(2, None) as runner:
+        pending = runner.submit(jobs)
+        runner.submit([])()  # It comes later, so by now a worker has the others.
+    assert len(pending()) < len(jobs)
+
+
+def test_ctrl_c_twice_while_the_workers_start(project):
+    def have_begun_to_import():
+        children = psutil.Process(command.pid).children()
+        return any(child.cpu_times().user > 0.2 for child in children)
+
+    arguments = ["backfill", "--every", "day", "--workers", 2, "--direct"]
+    with running("nowcast", *arguments, cwd=project.root, stderr=subprocess.PIPE) as command:
+        wait_for(have_begun_to_import, every=0.02)
+        for _ in range(2):
+            os.killpg(command.pid, signal.SIGINT)
+            time.sleep(0.3)
+        assert command.wait(100)
         assert "Traceback" not in command.stderr.read()
