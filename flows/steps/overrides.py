@@ -1,8 +1,11 @@
 """Put a value of the user's in the place of a source's, for the model alone."""
 
+import logging
 import math
 from datetime import date
 from typing import Any
+
+import numpy as np
 
 from flows.errors import InputError, did_you_mean
 from flows.ingest.names import Names
@@ -17,6 +20,11 @@ from flows.stored.known import Overrides, is_outdated, load_known
 from flows.terms.periods import period_label
 from storage import corrections
 from storage.store import Store
+
+log = logging.getLogger(__name__)
+
+# A value is far off if it is this many times the range of its neighbours from their middle.
+_NEIGHBOURS, _FAR_OFF = 24, 3
 
 
 def override(project: Project, given: DatedValue, reason: str, since: date | None) -> Corrected:
@@ -35,6 +43,7 @@ def override(project: Project, given: DatedValue, reason: str, since: date | Non
         # Build the column, to refuse now a value that the series' transform cannot take.
         changed = now.with_values({cell: value}).series[item.series][frequency]
         build_column(item, changed, project.start, project.location.seasonal_cache)
+        _warn_if_far_off(now, cell, value)
         details = {"value": value, "reason": reason, "replaced": then.value(cell)}
         corrections.log_override(store, "override", since, cell._asdict() | details)
         outdated = _outdated(store, project, item.series, since)
@@ -82,6 +91,25 @@ def _refuse_outside(known: Known, cell: Cell, value: float | None) -> None:
         nearest = min(periods.tolist(), key=lambda period: abs(period - cell.period))
         label = period_label(nearest, cell.frequency)
         raise InputError(f"The source has no value for {cell}. The nearest is for {label}.")
+
+
+def _warn_if_far_off(known: Known, cell: Cell, value: float | None) -> None:
+    """The user may have typed a change, as `scenario` takes it, where the source has a level."""
+    observed = known.series[cell.series][cell.frequency]
+    nearest = np.argsort(np.abs(observed.periods - np.datetime64(cell.period)), stable=True)
+    # Without the value itself, which may be overridden just because it is absurd.
+    nearby = observed.values[nearest[observed.periods[nearest] != cell.period][:_NEIGHBOURS]]
+    if value is None or not len(nearby):
+        return
+    if abs(value - np.median(nearby)) > _FAR_OFF * np.ptp(nearby):
+        log.warning(
+            "Warning: %.10g is far from the values around %s, which run from %.10g to %.10g. "
+            "It is taken in the source's units. If you meant a change, override it again.",
+            value,
+            cell,
+            nearby.min(),
+            nearby.max(),
+        )
 
 
 def _outdated(store: Store, project: Project, series: str, since: date) -> list[dict[str, Any]]:

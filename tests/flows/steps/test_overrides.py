@@ -181,3 +181,8 @@ def test_a_series_whose_newest_values_are_set_aside_is_not_stale(desk):
     assert "stale" not in desk.run(DATES[3]).out
     coming = desk.query(f"FROM calendar WHERE series = 'mood' AND as_of = '{DATES[3]}'")
     assert set(coming["period"]) == {pd.Timestamp("2020-01-01")}
+
+
+@pytest.mark.parametrize(("value", "warns"), [(25, True), (90_000, True), (9000, False)])
+def test_a_change_in_the_place_of_a_level_gets_a_warning(desk, value, warns):
+    assert ("source's units" in override(desk, f"jobs@2019-10={value}").err) == warns
