@@ -23,15 +23,18 @@ def pin(
     ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Remove the pin.")] = False,
     project: o.Folder = o.HERE,
+    since: o.Since = None,
 ) -> None:
     """Mark the headline model's run as published, and keep its briefing as it is."""
     from flows.steps import desk
 
-    if undo and (note or figure):
-        raise InputError("--undo removes the whole pin, so it takes no --note or --figure.")
+    if undo and (note or figure or since):
+        raise InputError(
+            "--undo removes the whole pin, so it takes no --note, --figure or --since."
+        )
     figures = [o.dated_value(text, "--figure", "GDP@2026Q3=0.4") for text in figure or ()]
-    loaded = load(project)
-    say(desk.unpin(loaded, as_of) if undo else desk.pin(loaded, as_of, note, figures))
+    loaded, earlier = load(project), o.date_or_pin(since)
+    say(desk.unpin(loaded, as_of) if undo else desk.pin(loaded, as_of, note, figures, earlier))
 
 
 def forget(

@@ -13,6 +13,7 @@ from flows.report.report import report_of, write_report
 from flows.report.results import Results
 from flows.steps.corrections import existing_store
 from flows.steps.publish import publishing, update_derived
+from flows.stored.change import Since
 from flows.stored.runs import find_pinned, find_run
 from flows.summaries.provenance import provenance
 from flows.summaries.wording import Row, point, run_in_words
@@ -23,9 +24,15 @@ from storage.reader import Reader
 
 log = logging.getLogger(__name__)
 
+_DISCARDS = "That discards the pin's note, figures, briefing and workbook."
+
 
 def pin(
-    project: Project, as_of: date | None, note: str | None, figures: Sequence[DatedValue]
+    project: Project,
+    as_of: date | None,
+    note: str | None,
+    figures: Sequence[DatedValue],
+    since: Since | None,
 ) -> str:
     """Pinning the same run again adds to its figures, and keeps its note unless given another."""
     with existing_store(project) as store:
@@ -40,11 +47,11 @@ def pin(
         if (pinned := find_pinned(store, day)) and pinned["run_id"] != run_id:
             raise InputError(
                 f"An earlier run as of {day} is pinned, and stands. To pin the new one in its "
-                f"place, first run `nowcast pin --as-of {day} --undo`."
+                f"place, first run `nowcast pin --as-of {day} --undo`. {_DISCARDS}"
             )
         note = pinned["note"] if pinned and note is None else note
         desk.pin(store, run_id, note or None, _figures(store, run_id, figures))
-        results = Results.load(project.location, store, run)
+        results = Results.load(project.location, store, run, since)
         desk.keep_files(store, run_id, packed(report_of(results)), workbook_of(results))
         lines = [f"{run_in_words(run)}.", *provenance(store, run)]
     _publish_with_report(project)
@@ -94,9 +101,11 @@ def unpin(project: Project, as_of: date | None) -> str:
             last = find_pinned(store, None)
             hint = f" The last pinned run is as of {last['as_of']}." if last else ""
             raise InputError(f"No run as of {day} is pinned.{hint}")
+        discarded = provenance(store, pinned)
         desk.unpin(store, pinned["run_id"])
     _publish_with_report(project)
-    return f"The run as of {day} is no longer pinned."
+    done = f"The run as of {day} is no longer pinned, and the pin's files are discarded. It said:"
+    return "\n  ".join([done, *discarded])
 
 
 def forget(project: Project, as_of: date, undo: bool) -> str:
@@ -116,7 +125,7 @@ def forget(project: Project, as_of: date, undo: bool) -> str:
         if not undo and find_pinned(store, as_of):
             raise InputError(
                 f"The run as of {as_of} is pinned as published. "
-                f"To forget it, first run `nowcast pin --as-of {as_of} --undo`."
+                f"To forget it, first run `nowcast pin --as-of {as_of} --undo`. {_DISCARDS}"
             )
         desk.set_forgotten(store, as_of, not undo)
     _publish_with_report(project)

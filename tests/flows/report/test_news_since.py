@@ -142,6 +142,13 @@ def test_since_a_pin_it_starts_from_what_was_published(copy):
     assert_same(news(copy, "--since", FIRST), said.table())
 
 
+def test_a_pin_keeps_the_briefing_with_the_change_that_was_asked_for(copy):
+    copy.do("pin", "--since", DATES[0])
+    copy.do("run", "--as-of", LAST, "--force")
+    copy.do("report", "--as-of", LAST)
+    assert "since 20 October 2019" in (copy.root / "report.html").read_text(encoding="utf-8")
+
+
 def test_dates_that_cannot_be_compared_are_refused(ends):
     for since, words in {
         DATES[4]: "is after the run",

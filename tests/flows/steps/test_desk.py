@@ -226,3 +226,9 @@ def test_the_advice_for_a_run_that_was_pruned_and_then_pinned_works(desk):
     assert "--force" in said and "--current" in said
     desk.run(DAY, "--force")
     desk.do(*scenario, "--current")
+
+
+def test_undoing_a_pin_says_what_is_discarded(desk):
+    desk.do("pin", "--note", NOTE, "--figure", "gdp@2019Q4=0.4")
+    said = desk.do("pin", "--undo").out
+    assert NOTE in said and "The desk published 0.4" in said
