@@ -6,7 +6,6 @@ from prefect import flow, runtime
 
 from flows.orchestration.deployed import in_turn
 from flows.orchestration.tasks import PrefectOrchestrator, project_label
-from flows.project.project import load_project
 from flows.steps.backfill import Backfilled, run_backfill
 from flows.steps.dates import Every, Span
 
@@ -45,6 +44,6 @@ def backfill(
 
     >>> print(backfill("demo", every="week"))  # doctest: +SKIP
     """
-    loaded, span = load_project(project), Span(start, end, every, dates or (), pseudo)
-    with in_turn(loaded, "backfill"):
+    span = Span(start, end, every, dates or (), pseudo)
+    with in_turn(project, "backfill") as loaded:
         return run_backfill(loaded, span, force, PrefectOrchestrator(workers, scheduler))

@@ -122,7 +122,7 @@ def _hand_over_slots(
         )
 
     schedule, handed = project.schedule, datetime.now(UTC)
-    is_behind = Turns(project).is_behind(handed)
+    is_behind = Turns(project.location, schedule).is_behind(handed)
     while not stopped.wait(1):
         now = datetime.now(UTC)
         try:

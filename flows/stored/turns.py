@@ -17,7 +17,8 @@ from filelock import FileLock, Timeout
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from flows.errors import stops_unmasked
-from flows.project.project import Project
+from flows.project.location import Location
+from flows.project.schedule import Schedule
 from storage.errors import QueryError, StoreError
 from storage.reader import open_published
 
@@ -50,9 +51,9 @@ class Record(BaseModel):
 class Turns:
     """Of one flow, "daily" or "backfill", in one project."""
 
-    def __init__(self, project: Project, flow: str = "daily") -> None:
-        self._project, self._has_slots = project, flow == "daily"
-        self._file = project.location.store / f"{flow}.json"
+    def __init__(self, location: Location, schedule: Schedule, flow: str = "daily") -> None:
+        self._location, self._schedule, self._has_slots = location, schedule, flow == "daily"
+        self._file = location.store / f"{flow}.json"
         self._lock = self._file.with_suffix(".lock")
 
     @contextmanager
@@ -93,7 +94,7 @@ class Turns:
         record = self._read()
         if not record.last or not record.last.has_ended or record.last.error:
             return True
-        return bool(self._project.schedule.slots_between(record.newest_slot or now, now))
+        return bool(self._schedule.slots_between(record.newest_slot or now, now))
 
     def _mishaps(self, record: Record, lost: Turn | None, until: datetime) -> list[Mishap]:
         now = datetime.now(UTC)
@@ -101,18 +102,18 @@ class Turns:
         if lost:
             found.append(Mishap(kind="lost", slot=lost.slot, noticed=now))
         if self._has_slots and (since := self._served_until(record)):
-            missed = self._project.schedule.slots_between(since, until)
+            missed = self._schedule.slots_between(since, until)
             found += [Mishap(kind="missed", slot=slot, noticed=now) for slot in missed]
         return found
 
     def _served_until(self, record: Record) -> datetime | None:
         """Runs from outside a deployment, such as cron's, answer for the whole of their day."""
-        schedule, published, day = self._project.schedule, self._project.location.published, None
+        schedule, published, day = self._schedule, self._location.published, None
         if schedule.cron and published.is_file():
             # A damaged copy must not stop the run that would replace it.
             with suppress(StoreError, QueryError), open_published(published) as reader:
                 day = max((run["as_of"] for run in reader.records("newest_attempts")), default=None)
-        if not day or (record.newest_slot and day <= self._project.local_date(record.newest_slot)):
+        if not day or (record.newest_slot and day <= schedule.local(record.newest_slot).date()):
             return record.newest_slot
         return datetime.combine(day, time.max, ZoneInfo(str(schedule.zone)))
 

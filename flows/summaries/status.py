@@ -21,7 +21,10 @@ from storage.reader import Reader, open_published
 
 _TIME_TO_START = timedelta(minutes=5)
 _MOST_NAMED = 20
-_MISHAPS = {"lost": "Runs that began and never ended", "missed": "Slots that had no run"}
+_MISHAPS = {
+    "lost": "Runs that were stopped or died before their end",
+    "missed": "Slots at which no run began",
+}
 
 
 @dataclass(frozen=True)
@@ -132,20 +135,21 @@ def _next_slot(project: Project, after: date) -> date:
 
 def _schedule(project: Project) -> Iterator[Entry]:
     """An entry for each thing that went wrong with the schedule, and none if all is well."""
-    turns, name = Turns(project), project.schedule.cron or "daily"
+    turns, name = Turns(project.location, project.schedule), project.schedule.cron or "daily"
     record = turns.look(datetime.now(UTC) - _TIME_TO_START)
     if not record.last:  # Its runs are started in some other way, at any time of their day.
         record = turns.look(_on(project, project.today(), time.min))
     for kind, heading in _MISHAPS.items():
-        slots = sorted(project.schedule.local(m.slot) for m in record.mishaps if m.kind == kind)
+        moments = (project.schedule.local(m.slot) for m in record.mishaps if m.kind == kind)
+        slots = sorted({moment.replace(second=0, microsecond=0) for moment in moments})
         if slots:
-            named = ", ".join(f"{slot:%Y-%m-%d %H:%M}" for slot in slots[-_MOST_NAMED:])
+            named = ", ".join(f"{slot:%Y-%m-%d %H:%M %Z}" for slot in slots[-_MOST_NAMED:])
             if (more := len(slots) - _MOST_NAMED) > 0:
                 named += f", and {'at least ' * (len(slots) >= MOST_SLOTS)}{more} before those"
             yield Entry("schedule", name, kind, slots[-1].date(), detail=f"{heading}: {named}.")
     if record.last and record.last.error:
         slot = project.schedule.local(record.last.slot)
-        detail = f"The run of {slot:%Y-%m-%d %H:%M} failed: {record.last.error}"
+        detail = f"The run of {slot:%Y-%m-%d %H:%M %Z} failed: {record.last.error}"
         yield Entry("schedule", name, "failed", slot.date(), detail=detail)
 
 

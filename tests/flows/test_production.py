@@ -213,6 +213,13 @@ def test_serve_takes_over_a_blocked_deployment_and_runs_at_once_after_downtime(s
         assert not found["schedules"] and not found["global_concurrency_limit"]
         (slot,) = planned()
         assert pd.offsets.BusinessMonthEnd().is_on_offset(slot) and slot.hour == hour
+        of_first = {"logs": {"flow_run_id": {"any_": [first.flow_run_id]}}}
+        wait_for(lambda: "Real GDP" in str(post(server, "logs/filter", of_first)))
+        project.edit("series.csv", "log_diff,true", "logdif,true")
+        typo = post(server, f"deployments/{deployment}/create_flow_run")["id"]
+        assert outcome(server, typo) == "FAILED"
+        project.edit("series.csv", "logdif,true", "log_diff,true")
+        assert "logdif" in mishaps(project)["failed"]
         with stalled(project):
             stopped = post(server, f"deployments/{deployment}/create_flow_run")["id"]
             begun(project, serve, lambda turn: turn.flow_run_id == stopped)

@@ -18,7 +18,8 @@ def march(day, hour=7):
 @pytest.fixture
 def turns(tmp_path):
     Folder(tmp_path, '[schedule]\ncron = "0 7 * * 1-5"\n', dates=[])
-    return Turns(load_project(tmp_path))
+    project = load_project(tmp_path)
+    return Turns(project.location, project.schedule)
 
 
 def run(turns, slot):
