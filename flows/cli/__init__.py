@@ -20,9 +20,11 @@ def main() -> None:
     # The engine keeps to one thread, and idle ones spin for a while after they are started.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler = logging.StreamHandler()
-    for package in ("dfm_engine", "flows", "storage"):
+    # SQLAlchemy logs a traceback for a Ctrl-C that arrives while it closes the store.
+    handler.addFilter(lambda record: KeyboardInterrupt not in (record.exc_info or ()))
+    for package in ("dfm_engine", "flows", "storage", "sqlalchemy"):
         logger = logging.getLogger(package)
-        logger.setLevel(logging.INFO)
+        logger.setLevel(logging.WARNING if package == "sqlalchemy" else logging.INFO)
         logger.handlers = [handler]
         logger.propagate = False
     try:

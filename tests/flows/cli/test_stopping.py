@@ -10,10 +10,12 @@ from datetime import date
 import duckdb
 import psutil
 import pytest
+from duckdb_sqlalchemy import ConnectionWrapper
 
 from flows.project.project import load_project
 from flows.steps.runners import local_runner
 from flows.steps.runs import plan_runs
+from storage.lock import writer_lock
 from tests.processes import running, wait_for
 from tests.projects import DATES
 
@@ -35,6 +37,16 @@ def test_a_run_ends_quietly_and_records_no_failure(project, monkeypatch, place):
         assert "Error" not in project.do("run", "--as-of", DATES[1], expect=130).err
     project.run(DATES[2])
     assert list(project.query("SELECT status FROM runs")["status"]) == ["succeeded"] * 2
+
+
+def test_ctrl_c_while_the_store_closes_logs_no_traceback(project, monkeypatch, caplog):
+    def close(connection):
+        really_close(connection)
+        raise KeyboardInterrupt
+
+    really_close = ConnectionWrapper.close
+    monkeypatch.setattr(ConnectionWrapper, "close", close)
+    assert "Traceback" not in project.do("ingest", expect=130).err + caplog.text
 
 
 def test_a_backfill_says_how_to_go_on(project, monkeypatch):
@@ -69,7 +81,11 @@ def test_ctrl_c_twice_while_the_workers_start(project):
         return any(child.cpu_times().user > 0.2 for child in children)
 
     arguments = ["backfill", "--every", "day", "--workers", 2, "--direct"]
-    with running("nowcast", *arguments, cwd=project.root, stderr=subprocess.PIPE) as command:
+    (project.root / "store").mkdir()
+    with (
+        writer_lock(project.root / "store"),  # So that the command waits in a known place.
+        running("nowcast", *arguments, cwd=project.root, stderr=subprocess.PIPE) as command,
+    ):
         wait_for(have_begun_to_import, every=0.02)
         for _ in range(2):
             os.killpg(command.pid, signal.SIGINT)
