@@ -1,4 +1,6 @@
+import io
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,15 @@ def test_a_fit_survives_being_saved(options):
     pd.testing.assert_frame_equal(restored.predict(), fit.predict(), check_exact=True)
     for block in ("factors", "loadings", "transitions", "noise"):
         pd.testing.assert_frame_equal(restored.intervals(block), fit.intervals(block), rtol=1e-12)
+
+
+def test_a_large_fit_compresses_only_what_shrinks_and_comes_back_whole():
+    fit = DFM(1, noise_tail_dof=5).fit(simulate(400, 260, missing=0.0)[0])
+    packed = fit.to_bytes()
+    entries = zipfile.ZipFile(io.BytesIO(packed)).infolist()
+    as_they_are = [entry.filename for entry in entries if entry.compress_type == zipfile.ZIP_STORED]
+    assert as_they_are == ["noise_tails_weight.npy"]
+    pd.testing.assert_frame_equal(Fit.from_bytes(packed).predict(), fit.predict(), check_exact=True)
 
 
 def test_retuning_the_engine_changes_new_fits_and_no_stored_one(monkeypatch):
