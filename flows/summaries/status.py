@@ -140,8 +140,10 @@ def _schedule(project: Project) -> Iterator[Entry]:
     if not record.last:  # Its runs are started in some other way, at any time of their day.
         record = turns.look(_on(project, project.today(), time.min))
     for kind, heading in _MISHAPS.items():
-        moments = (project.schedule.local(m.slot) for m in record.mishaps if m.kind == kind)
-        slots = sorted({moment.replace(second=0, microsecond=0) for moment in moments})
+        # In UTC, since the hour that the clocks repeat would count as one in local time.
+        moments = (item.slot.astimezone(UTC) for item in record.mishaps if item.kind == kind)
+        minutes = sorted({moment.replace(second=0, microsecond=0) for moment in moments})
+        slots = [project.schedule.local(minute) for minute in minutes]
         if slots:
             named = ", ".join(f"{slot:%Y-%m-%d %H:%M %Z}" for slot in slots[-_MOST_NAMED:])
             if (more := len(slots) - _MOST_NAMED) > 0:

@@ -69,6 +69,18 @@ def test_a_stop_that_breaks_prefects_own_code_is_still_a_stop(turns):
     assert found(turns, march(5, 8)) == [("lost", march(5))]
 
 
+def test_status_names_each_lost_minute_once_also_when_the_clocks_go_back(tmp_path):
+    folder = Folder(tmp_path, '[schedule]\ntimezone = "Europe/Oslo"\n')
+    folder.do("ingest")
+    project = load_project(tmp_path)
+    turns = Turns(project.location, project.schedule)
+    for hour, second in ((0, 0), (0, 20), (1, 0)):
+        slot = datetime(2025, 10, 26, hour, 30, second, tzinfo=UTC)
+        with pytest.raises(KeyboardInterrupt), turns.take(slot, str(slot)):
+            raise KeyboardInterrupt
+    assert "end: 2025-10-26 02:30 CEST, 2025-10-26 02:30 CET." in folder.do("status").out
+
+
 def test_damaged_files_do_not_stop_the_schedule(turns, tmp_path):
     run(turns, march(5))
     for name in ("store/daily.json", "nowcast.duckdb"):
