@@ -74,13 +74,14 @@ def pack(
     # As `np.savez_compressed`, but at the quickest level. A higher one gains little on floats.
     with zipfile.ZipFile(buffer, "w", compresslevel=1) as archive:
         for name, array in arrays.items():
-            archive.compression = zipfile.ZIP_STORED if _is_noise(array) else zipfile.ZIP_DEFLATED
+            as_it_is = _resists_compression(array)
+            archive.compression = zipfile.ZIP_STORED if as_it_is else zipfile.ZIP_DEFLATED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                 np.save(entry, array, allow_pickle=False)
     return buffer.getvalue()
 
 
-def _is_noise(array: Array) -> bool:
+def _resists_compression(array: Array) -> bool:
     """Whether compressing it would take noticeable time, and yet a sample shrinks by little."""
     if np.size(array) < 100_000:
         return False

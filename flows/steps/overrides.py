@@ -43,7 +43,8 @@ def override(project: Project, given: DatedValue, reason: str, since: date | Non
         # Build the column, to refuse now a value that the series' transform cannot take.
         changed = now.with_values({cell: value}).series[item.series][frequency]
         build_column(item, changed, project.start, project.location.seasonal_cache)
-        _warn_if_far_off(now, cell, value)
+        if value is not None:
+            _warn_if_far_off(now, cell, value)
         details = {"value": value, "reason": reason, "replaced": then.value(cell)}
         corrections.log_override(store, "override", since, cell._asdict() | details)
         outdated = _outdated(store, project, item.series, since)
@@ -93,15 +94,13 @@ def _refuse_outside(known: Known, cell: Cell, value: float | None) -> None:
         raise InputError(f"The source has no value for {cell}. The nearest is for {label}.")
 
 
-def _warn_if_far_off(known: Known, cell: Cell, value: float | None) -> None:
+def _warn_if_far_off(known: Known, cell: Cell, value: float) -> None:
     """The user may have typed a change, as `scenario` takes it, where the source has a level."""
     observed = known.series[cell.series][cell.frequency]
     nearest = np.argsort(np.abs(observed.periods - np.datetime64(cell.period)), stable=True)
     # Without the value itself, which may be overridden just because it is absurd.
     nearby = observed.values[nearest[observed.periods[nearest] != cell.period][:_NEIGHBOURS]]
-    if value is None or not len(nearby):
-        return
-    if abs(value - np.median(nearby)) > _FAR_OFF * np.ptp(nearby):
+    if len(nearby) and abs(value - np.median(nearby)) > _FAR_OFF * np.ptp(nearby):
         log.warning(
             "Warning: %.10g is far from the values around %s, which run from %.10g to %.10g. "
             "It is taken in the source's units. If you meant a change, override it again.",

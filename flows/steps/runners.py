@@ -99,7 +99,7 @@ def local_runner(workers: int, seasonal_cache: Path | None) -> Iterator[Runner]:
     pool = ProcessPoolExecutor(workers, context, _start_worker, (is_over,))
 
     def submit(jobs: list[Job]) -> Pending:
-        with _ignoring_ctrl_c():  # A worker that starts here takes that over, for its imports.
+        with _ignoring_ctrl_c():  # A worker that starts here then ignores it during its imports.
             return pool.submit(_compute_until_over, jobs, seasonal_cache).result
 
     try:
